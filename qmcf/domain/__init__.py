@@ -1,0 +1,1 @@
+"""Frozen values and Werner physics. Nothing here knows a file format, a solver or a component."""

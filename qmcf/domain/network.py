@@ -1,0 +1,248 @@
+"""Nodes, links and the network they make."""
+
+import math
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+
+from qmcf.domain import values
+from qmcf.errors import InputError, suggestion, warn
+
+EARTH_RADIUS = 6371.0088  # km, the mean radius
+LIGHT_IN_FIBRE = 200_000.0  # km/s
+
+
+@attrs.frozen
+class Node:
+    """A place that holds qubits and swaps pairs.
+
+    Attributes:
+        name: What links and demands call it.
+        label: What reports call it. Demands may use it too, where it is unique.
+        position: Longitude and latitude, in degrees.
+        swap_success: The probability that a swap here succeeds. At 0, no route passes through.
+        swap_fidelity: The fidelity that swapping two perfect pairs here gives.
+        memory: The qubits it can hold on average. None is unlimited.
+        operation_time: Seconds that each pair occupies a qubit here, beyond its link's round trip.
+    """
+
+    name: str = values.name()
+    label: str | None = values.name(None)
+    position: tuple[float, float] | None = values.position()
+    swap_success: float = values.number(0.5, 0, 1)
+    swap_fidelity: float = values.number(1.0, 0.25, 1)
+    memory: float | None = values.number(None)
+    operation_time: float = values.number(0.0)
+
+
+@attrs.frozen
+class Link:
+    """A source of elementary pairs between two nodes.
+
+    Attributes:
+        source: The name of one end.
+        target: The name of the other.
+        capacity: Elementary pairs per second; 0 is a dead link. None takes it from the fibre:
+            `attempt_rate · efficiency · 10^(-attenuation · length / 10)`.
+        fidelity: The fidelity of its Werner pairs.
+        length: Kilometres. None takes the great circle between its ends.
+        attempt_rate: Attempts per second.
+        efficiency: The probability that an attempt succeeds, apart from loss in the fibre.
+        attenuation: Decibels per kilometre.
+        congestion_weight: Its weight under `min-congestion:measure=total`.
+    """
+
+    source: str = values.name()
+    target: str = values.name()
+    capacity: float | None = values.number(None)
+    fidelity: float = values.number(1.0, 0.25, 1)
+    length: float | None = values.number(None)
+    attempt_rate: float | None = values.number(None)
+    efficiency: float = values.number(1.0, 0, 1)
+    attenuation: float = values.number(0.2)
+    congestion_weight: float = values.number(1.0)
+
+    def __attrs_post_init__(self) -> None:
+        if self.source == self.target:
+            raise InputError(f'source and target are both "{self.source}". A link joins two nodes.')
+
+
+NODE_VALUES = tuple(attrs.fields_dict(Node))[3:]
+LINK_VALUES = tuple(attrs.fields_dict(Link))[2:]
+
+
+@attrs.frozen(repr=False)
+class Network:
+    """Links and the nodes they join.
+
+    Attributes:
+        links: In order; plans refer to them by index. Parallel links stay distinct.
+        nodes: Those given, then any other end of a link, with default hardware.
+        directed: If false, both directions share each link's capacity.
+    """
+
+    links: tuple[Link, ...] = attrs.field(converter=values.all_of(Link))
+    nodes: tuple[Node, ...] = attrs.field(default=(), converter=values.all_of(Node))
+    directed: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        listed = Counter(node.name for node in self.nodes)
+        if len(listed) < len(self.nodes):
+            raise InputError(f'two nodes are named "{listed.most_common(1)[0][0]}". Rename or remove one.')
+        ends = dict.fromkeys(end for link in self.links for end in (link.source, link.target))
+        object.__setattr__(self, "nodes", self.nodes + tuple(Node(end) for end in ends if end not in listed))
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
+
+    @classmethod
+    def from_networkx(cls, graph: Any, **defaults: float) -> "Network":
+        """The network of a NetworkX graph of any of the four classes.
+
+        Attributes named like a field of `Node` or `Link` are read, and others are not. Keywords
+        such as `fidelity=0.99` fill what a node or an edge leaves out.
+        """
+        node_defaults, link_defaults = split_values(defaults)
+        nodes = [
+            _from_attributes(Node, [str(name)], node_defaults, data) for name, data in graph.nodes(data=True)
+        ]
+        edges = [([str(u), str(v)], data) for u, v, data in graph.edges(data=True) if u != v]
+        if loops := graph.number_of_edges() - len(edges):
+            warn(f"left out {loops} self-loop{'s' * (loops > 1)}: a link joins two different nodes.")
+        links = [_from_attributes(Link, ends, link_defaults, data) for ends, data in edges]
+        return cls(links, nodes, directed=graph.is_directed())
+
+    def to_networkx(self) -> Any:
+        """A NetworkX graph with every value as an attribute; a multigraph if any links are parallel."""
+        import networkx as nx
+
+        graph = nx.MultiDiGraph() if self.directed else nx.MultiGraph()
+        graph.add_nodes_from((node.name, _attributes(node, 1)) for node in self.nodes)
+        keys = [graph.add_edge(link.source, link.target, **_attributes(link, 2)) for link in self.links]
+        return graph if any(keys) else (nx.DiGraph if self.directed else nx.Graph)(graph)
+
+    def with_values(self, **changes: float | None) -> "Network":
+        """A copy with each value, such as `swap_success=0.9`, set on every node or link."""
+        of_nodes, of_links = split_values(changes)
+        links = [attrs.evolve(link, **of_links) for link in self.links] if of_links else self.links
+        nodes = [attrs.evolve(node, **of_nodes) for node in self.nodes] if of_nodes else self.nodes
+        fibre = sorted(of_links.keys() & {"attempt_rate", "efficiency", "attenuation"})
+        if fibre and (fixed := sum(link.capacity is not None for link in links)):
+            warn(f"{fibre[0]} does not change the capacity of the {fixed} links that state their own.")
+        return Network(links, nodes, directed=self.directed)
+
+    def node(self, name: str) -> Node:
+        """The node with this name, or with this name or label in any letter case or Unicode form."""
+        if name in self._by_name:
+            return self._by_name[name]
+        matches = self._by_alias.get(_folded(str(name)), [])
+        matches = [node for node in matches if node.label == name] or matches
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            names = ", ".join(f'"{node.name}"' for node in matches[:20])
+            raise InputError(f'"{name}" could be any of the nodes {names}. Use one of these names.')
+        known = [text for node in self.nodes for text in (node.name, node.label) if text]
+        raise InputError(f'no node "{name}".{suggestion(str(name), known)}')
+
+    @cached_property
+    def _by_name(self) -> dict[str, Node]:
+        return {node.name: node for node in self.nodes}
+
+    @cached_property
+    def _by_alias(self) -> dict[str, list[Node]]:
+        aliases = defaultdict(list)
+        for node in self.nodes:
+            for alias in {_folded(text) for text in (node.name, node.label) if text}:
+                aliases[alias].append(node)
+        return aliases
+
+
+def split_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Hardware values sorted into those of nodes and those of links."""
+    for key in given.keys() - {*NODE_VALUES, *LINK_VALUES}:
+        raise InputError(f'unknown key "{key}".{suggestion(str(key), NODE_VALUES + LINK_VALUES)}')
+    return (
+        {key: given[key] for key in NODE_VALUES if key in given},
+        {key: given[key] for key in LINK_VALUES if key in given},
+    )
+
+
+def titles(network: Network) -> dict[str, str]:
+    """What people call each node: its label, with its name too where the label alone would mislead."""
+    taken = Counter(text for node in network.nodes for text in {node.name, node.label})
+    return {
+        node.name: node.name
+        if node.label in (None, node.name)
+        else str(node.label)
+        if taken[node.label] == 1
+        else f"{node.label} ({node.name})"
+        for node in network.nodes
+    }
+
+
+def known_length(network: Network, link: Link) -> float | None:
+    """The link's kilometres, as stated or as the great circle between its ends."""
+    if link.length is not None:
+        return link.length
+    here, there = network.node(link.source).position, network.node(link.target).position
+    if here is None or there is None:
+        return None
+    x1, y1, x2, y2 = map(math.radians, (*here, *there))
+    haversine = math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
+    return 2 * EARTH_RADIUS * math.asin(min(1.0, math.sqrt(haversine)))
+
+
+def length(network: Network, link: Link, needed_by: str) -> float:
+    """The link's kilometres, or an error that says what needed them."""
+    if (kilometres := known_length(network, link)) is None:
+        raise InputError(
+            f"link {link.source} – {link.target} has no length, which {needed_by} needs. "
+            "Give it a length in km, or give both its ends a position."
+        )
+    return kilometres
+
+
+def capacity(network: Network, link: Link) -> float:
+    """The link's pairs per second, as stated or from its fibre."""
+    if link.capacity is not None:
+        return link.capacity
+    if link.attempt_rate is None:
+        raise InputError(
+            f"link {link.source} – {link.target} has no capacity. Give it a capacity or an attempt_rate, "
+            "or set one for all links in network.defaults or with --capacity."
+        )
+    loss = link.attenuation * length(network, link, "its attempt_rate") if link.attenuation else 0.0
+    return link.attempt_rate * link.efficiency * 10 ** (-loss / 10)
+
+
+def holding_times(network: Network) -> dict[str, dict[int, float]]:
+    """For each node with a memory limit, the seconds that a pair of each of its links occupies a qubit."""
+    times: dict[str, dict[int, float]] = {node.name: {} for node in network.nodes if node.memory is not None}
+    for index, link in enumerate(network.links if times else ()):
+        for end in (link.source, link.target):
+            if end in times:
+                round_trip = 2 * length(network, link, f"the memory of {end}") / LIGHT_IN_FIBRE
+                times[end][index] = round_trip + network.node(end).operation_time
+    return times
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+def _attributes(item: Node | Link, names: int) -> dict[str, Any]:
+    fields = list(attrs.asdict(item, recurse=False).items())[names:]
+    return {key: value for key, value in fields if value is not None}
+
+
+def _from_attributes(kind: Any, names: list[str], defaults: dict[str, Any], data: Mapping[str, Any]) -> Any:
+    keys = [field.name for field in attrs.fields(kind)[len(names) :]]
+    try:
+        return kind(*names, **defaults | {key: data[key] for key in keys if data.get(key) is not None})
+    except InputError as error:
+        raise InputError(f"{kind.__name__.lower()} {' – '.join(names)}: {error}") from None

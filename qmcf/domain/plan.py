@@ -1,0 +1,150 @@
+"""A plan: routes, rates, prices and a schedule."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import attrs
+
+from qmcf.domain.scenario import Scenario
+from qmcf.domain.schedule import Schedule, Share
+
+
+@attrs.frozen
+class Route:
+    """A simple path, a recipe, and the rate at which it delivers.
+
+    Attributes:
+        nodes: Names, from the demand's source to its target.
+        links: Indices into the plan's links, in the same order.
+        rate: Delivered pairs per second.
+        fidelity: The fidelity of a delivered pair.
+        cost: Elementary pairs per delivered pair, link by link.
+        steps: The recipe's swaps and purifications, as in `Recipe.steps`; None for a formula.
+        storage_time: The longest that an elementary pair waits for its partners, in seconds.
+    """
+
+    nodes: tuple[str, ...]
+    links: tuple[int, ...]
+    rate: float
+    fidelity: float
+    cost: tuple[float, ...]
+    steps: str | None
+    storage_time: float
+
+
+@attrs.frozen
+class DemandResult:
+    """What a demand gets.
+
+    Attributes:
+        source: A node's name.
+        target: A node's name.
+        rate: Delivered pairs per second, over all its routes.
+        unserved: Why it has no route, or None if it has one.
+        routes: The fastest first.
+    """
+
+    source: str
+    target: str
+    rate: float
+    unserved: str | None
+    routes: tuple[Route, ...]
+
+
+@attrs.frozen
+class LinkResult:
+    """How a link is used.
+
+    Attributes:
+        source: A node's name.
+        target: A node's name.
+        capacity: Elementary pairs per second, as stated or from its fibre.
+        load: Elementary pairs per second that routes take.
+        price: How much the objective improves per extra pair per second of capacity.
+    """
+
+    source: str
+    target: str
+    capacity: float
+    load: float
+    price: float
+
+    @property
+    def utilisation(self) -> float:
+        """Load over capacity; 0 for a dead link."""
+        return self.load / self.capacity if self.capacity else 0.0
+
+
+@attrs.frozen
+class MemoryResult:
+    """How the memory of a node that has a limit is used.
+
+    Attributes:
+        node: Its name.
+        memory: The qubits it has.
+        occupancy: The qubits in use, on average.
+        price: How much the objective improves per extra qubit.
+    """
+
+    node: str
+    memory: float
+    occupancy: float
+    price: float
+
+
+@attrs.frozen(repr=False)
+class Plan:
+    """The answer to a scenario.
+
+    Attributes:
+        status: `optimal` where `value` and `bound` agree to 1e-6 (1e-5 for a conic objective) and every
+            stage of the objective was finished; otherwise `feasible`.
+        value: The objective at this plan.
+        bound: What no plan can beat.
+        total_rate: Delivered pairs per second, over all demands.
+        formulation: `layered`, `paths` or `columns`.
+        solver: Its name, in lower case.
+        demands: One for each of the scenario's, in order.
+        links: One for each of the scenario's, in order.
+        memories: One for each node with a memory limit.
+        schedule: When each link serves each route.
+        scenario: The whole input, with the components that were used.
+    """
+
+    status: Literal["optimal", "feasible"]
+    value: float
+    bound: float
+    total_rate: float
+    formulation: str
+    solver: str
+    demands: tuple[DemandResult, ...]
+    links: tuple[LinkResult, ...]
+    memories: tuple[MemoryResult, ...]
+    schedule: Schedule
+    scenario: Scenario
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        """The routes of all demands."""
+        return tuple(route for demand in self.demands for route in demand.routes)
+
+    @property
+    def gap(self) -> float:
+        """The distance from `value` to `bound`, relative to the larger."""
+        return relative_gap(self.value, self.bound)
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.status}, value {self.value:.9g}, {len(self.routes)} routes>"
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """The distance between two numbers, relative to the larger."""
+    return 0.0 if value == bound else abs(bound - value) / max(abs(value), abs(bound))
+
+
+def shares(routes: Sequence[Sequence[Route]], capacities: Sequence[float]) -> Iterator[Share]:
+    """What each demand's routes need of each of their links."""
+    for demand, own in enumerate(routes):
+        for number, route in enumerate(own):
+            for link, cost in zip(route.links, route.cost, strict=True):
+                yield Share(link, demand, number, cost * route.rate, capacities[link])
