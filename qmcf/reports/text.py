@@ -1,0 +1,34 @@
+"""Users' text and numbers, made safe and short for any report."""
+
+import unicodedata
+
+from rich.text import Text
+
+_BIDI_CONTROLS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
+
+
+def printable(text: str) -> str:
+    """`text` with each character that would steer a terminal or reorder a line written as its escape."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(char)[1:-1]
+        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or ord(char) in _BIDI_CONTROLS
+        else char
+        for char in text
+    )
+
+
+def plain(text: str, style: str = "") -> Text:
+    """`text` for a rich console, never read as markup."""
+    return Text(printable(text), style=style)
+
+
+def figure(number: float, digits: int = 6) -> str:
+    """A number to so many significant digits, with no exponent where none is needed."""
+    return f"{number:.0f}" if 10**digits <= abs(number) < 1e10 else f"{number + 0.0:.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 link` or `2,375 links`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
