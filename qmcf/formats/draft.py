@@ -1,0 +1,104 @@
+"""A network as a reader found it, and the one place where that becomes a `Network`."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from qmcf.domain.network import LINK_VALUES, Link, Network, Node, split_values
+from qmcf.errors import InputError
+from qmcf.formats.notes import Notes, at, shown
+
+Record = tuple[str, dict[str, Any]]  # Where something stands in its file, and its values by key.
+
+
+@attrs.define
+class Draft:
+    """Nodes and links with only the values that their file states.
+
+    Attributes:
+        notes: Of the file that holds the links.
+        links: Each has a `source` and a `target`.
+        nodes: Each has a `name`. Other ends of links are added to them.
+        directed: As in `Network`.
+        defaults: What the format itself implies for a value that is left out.
+        unused: The links' columns or attributes that were not read.
+    """
+
+    notes: Notes
+    links: list[Record]
+    nodes: list[Record] = attrs.Factory(list)
+    directed: bool = False
+    defaults: dict[str, Any] = attrs.Factory(dict)
+    unused: list[str] = attrs.Factory(list)
+
+
+def as_name(value: Any, key: str) -> str:
+    """The text of a name. A whole number is its digits, even where a program stored it as 1.0."""
+    if isinstance(value, str) and value.strip():
+        return str(value)
+    if type(value) in (int, float) and abs(value) < 1e100:
+        return str(int(value) if value == int(value) else value)
+    raise InputError(f"{key} must be a name, not {shown(value)}.")
+
+
+def checked_defaults(defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults that are given, if each is a valid value of a node or a link."""
+    given = {key: value for key, value in defaults.items() if value is not None}
+    of_nodes, of_links = split_values(given)
+    Node("a", **of_nodes), Link("a", "b", **of_links)
+    return given
+
+
+def build(draft: Draft, defaults: Mapping[str, Any]) -> Network:
+    """The network of `draft`, with `defaults` for what its nodes and links leave out."""
+    of_nodes, of_links = split_values(draft.defaults | dict(defaults))
+    links = _made(Link, draft.links, of_links)
+    nodes = _made(Node, draft.nodes, of_nodes)
+    declared = {node.name for node in nodes}
+    ends = dict.fromkeys(end for link in links for end in (link.source, link.target))
+    implied = [Node(end, **of_nodes) for end in ends if end not in declared]
+    if implied:
+        _warn_of_twins(nodes + implied, len(nodes), draft.notes)
+    if "capacity" in of_links and any("attempt_rate" in v and "capacity" not in v for _, v in draft.links):
+        draft.notes.warn("The default capacity also replaces what a link's own attempt_rate would give.")
+    with at(draft.notes.place):
+        return Network(links, nodes + implied, directed=draft.directed)
+
+
+def warn_of_gaps(draft: Draft, defaults: Mapping[str, Any]) -> None:
+    """Warn where a file gives a value for most links, and qmcf's own default would pass for the rest."""
+    for key in LINK_VALUES:
+        default = attrs.fields_dict(Link)[key].default
+        if default is not None and key not in defaults and key not in draft.defaults:
+            gaps = [place for place, values in draft.links if key not in values]
+            if 0 < len(gaps) < len(draft.links):
+                first = gaps[0].removeprefix(f"{draft.notes.place}, ")
+                draft.notes.warn(
+                    f"No {key} for {len(gaps):,} of {len(draft.links):,} links (first at {first}), "
+                    f"so they get {default:g}."
+                )
+
+
+def _made(kind: Any, records: list[Record], defaults: dict[str, Any]) -> list[Any]:
+    made = []
+    for place, values in records:
+        try:
+            made.append(kind(**defaults | values))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    return made
+
+
+def _warn_of_twins(nodes: list[Node], declared: int, notes: Notes) -> None:
+    """A link's end that is typed a little differently makes a new node, and cuts the network there."""
+    seen: dict[str, str] = {}
+    for number, node in enumerate(nodes):
+        for text in (node.name, node.label or node.name):
+            twin = seen.setdefault("".join(unicodedata.normalize("NFKC", text).casefold().split()), node.name)
+            if twin != node.name and number >= declared:
+                notes.warn(
+                    f"{shown(twin)} and {shown(text)} are two nodes. If they are one, write them alike."
+                )
+                return

@@ -1,0 +1,14 @@
+"""How large an input may be. Each limit is far above real use, and docs/formats.md states it."""
+
+from qmcf.errors import InputError
+
+FILE_BYTES = 512 * 2**20  # Of a file, and of a workbook once unpacked.
+NESTING = 100  # Levels of lists, mappings or elements.
+ALIASED_VALUES = 20_000_000  # Values that YAML aliases may stand for, in all.
+WORKBOOK_CELLS = 50_000_000  # Cells in a workbook, counting the empty ones before a filled one.
+ATTRIBUTES = 1000  # Columns of a table, or different attributes of a graph's nodes or links.
+
+
+def too_deep(place: str) -> InputError:
+    """The error for a file nested past the limit."""
+    return InputError(f"{place}: nested more than {NESTING} levels deep, which is the limit. Flatten it.")

@@ -1,0 +1,63 @@
+"""Telling the user where a fault is, and what a reader assumed."""
+
+import reprlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+
+from qmcf.errors import InputError, warn
+
+
+@attrs.define
+class Notes:
+    """What was assumed while one input was read.
+
+    Attributes:
+        place: What messages call the input.
+        lines: A sentence for each assumption.
+    """
+
+    place: str
+    lines: list[str] = attrs.Factory(list)
+
+    def about(self, place: str) -> "Notes":
+        """The same notes, continued for a file that this input refers to."""
+        return Notes(place, self.lines)
+
+    def add(self, sentence: str) -> None:
+        """Record an assumption."""
+        self.lines.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        """Record an assumption that the user should see without asking."""
+        self.add(sentence)
+        warn(f"{self.place}: {sentence}")
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put `place` before the message of an `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def shown(value: Any) -> str:
+    """A value from a file, short enough for a message."""
+    if isinstance(value, str):
+        return f'"{value}"' if len(value) <= 60 else f'"{value[:57]}..."'
+    if isinstance(value, dict | list):
+        return "a mapping" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and abs(value) >= 1e100:
+        return "a number of over 100 digits"
+    return "nothing" if value is None else reprlib.repr(value)
+
+
+def listed(values: Iterable[Any], most: int = 12) -> str:
+    """The first few of `values`, for a message."""
+    items = list(values)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(shown, items[:most])) + rest

@@ -1,0 +1,211 @@
+"""The scenario schema, which is the same in YAML, JSON and TOML."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node
+from qmcf.domain.scenario import Demand, Scenario
+from qmcf.errors import InputError, suggestion
+from qmcf.formats.demands import build_demands, read_demand_table
+from qmcf.formats.draft import Draft, Record, as_name, build, checked_defaults, warn_of_gaps
+from qmcf.formats.networks import read_network
+from qmcf.formats.notes import Notes, at, shown
+from qmcf.formats.quantities import quantity
+from qmcf.formats.reading import Reading
+from qmcf.formats.yaml_document import Located, is_blank, typed
+
+VERSION = 1
+_COMPONENTS = ("protocol", "objective", "scheduler")
+_SCENARIO_KEYS = ("version", "network", "demands", *_COMPONENTS)
+_NETWORK_KEYS = ("file", "fields", "directed", "defaults", "nodes", "links")
+_NAMES = ("name", "label", "source", "target")
+
+
+def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
+    """The whole scenario as plain data, without the values that are at their defaults."""
+    network: dict[str, Any] = {"directed": True} if scenario.network.directed else {}
+    network["nodes"] = [_stated(node) for node in scenario.network.nodes]
+    network["links"] = [_stated(link) for link in scenario.network.links]
+    data = {"version": VERSION, "network": network, "demands": [_stated(d) for d in scenario.demands]}
+    return data | {key: value for key, value in _stated(scenario).items() if key in _COMPONENTS}
+
+
+def scenario_from_data(data: Any, place: str) -> Scenario:
+    """The scenario that `data` holds inline. No path in it is followed."""
+    return read_scenario(data, Notes(place), folder=None, fields={}).scenario
+
+
+def read_scenario(data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str]) -> Reading:
+    """The scenario in `data`, whose paths start at `folder`. Without a folder it must be inline."""
+    with at(notes.place):
+        check_version(data)
+        data = _mapping(data, _SCENARIO_KEYS, "a scenario")
+        if "network" not in data:
+            raise InputError(
+                'there is no "network". `qmcf example figure-3` prints a scenario to start from.'
+            )
+        components = {key: _component(data[key], key) for key in _COMPONENTS if key in data}
+    draft, network = _network(data["network"], notes, folder, fields)
+    if isinstance(demands := data.get("demands", []), str):
+        path = _folder(folder, notes, "demands") / demands
+        records = read_demand_table(path, notes.about(str(path)))
+    else:
+        records = inline_records(demands, Demand, notes.place)
+    return Reading.of(notes.place, Scenario(network, build_demands(records, network), **components), draft)
+
+
+def check_version(data: Any) -> None:
+    """Refuse a scenario or a plan of a version that this qmcf does not know."""
+    version = typed(data.get("version")) if isinstance(data, dict) else None
+    if version is not None and (isinstance(version, bool) or version not in (VERSION, str(VERSION))):
+        newer = isinstance(version, int | float) and version > VERSION
+        fix = "Upgrade qmcf to open it." if newer else f"Write version: {VERSION}."
+        raise InputError(f"its version is {shown(version)}, and this qmcf reads version {VERSION}. {fix}")
+
+
+def inline_records(items: Any, kind: Any, place: str) -> list[Record]:
+    """The records of a list of nodes, links or demands."""
+    noun, keys = kind.__name__.lower(), attrs.fields_dict(kind)
+    required = [key for key, field in keys.items() if field.default is attrs.NOTHING]
+    if not isinstance(items, list):
+        raise InputError(f"{place}: {noun}s must be a list, not {shown(items)}.")
+    records = []
+    for number, item in enumerate(items, 1):
+        where = f"{place}, {noun} {number}" + (f" (line {item.line})" if isinstance(item, Located) else "")
+        with at(where):
+            given = _mapping(item, keys, f"a {noun}")
+            for key in required:
+                if key not in given:
+                    raise InputError(f'"{key}" is missing. A {noun} needs {" and ".join(required)}.')
+            records.append((where, {key: _value(key, value) for key, value in given.items()}))
+    return records
+
+
+def _network(
+    data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str]
+) -> tuple[Draft, Network]:
+    with at(f"{notes.place}, network"):
+        data = _mapping(data, _NETWORK_KEYS, "network")
+        if ("file" in data) == ("links" in data):
+            raise InputError('give either "file" or "links".')
+        fields = _fields(data.get("fields", {})) | dict(fields)
+        if fields and "links" in data:
+            raise InputError("fields name the columns of a network file, and these links are listed here.")
+        if not isinstance(directed := typed(data.get("directed", False)), bool):
+            raise InputError(f"directed must be true or false, not {shown(directed)}.")
+        if not isinstance(data.get("file", ""), str):
+            raise InputError(f"file must be a path or topohub:KEY, not {shown(data['file'])}.")
+    with at(f"{notes.place}, network.defaults"):
+        given = _mapping(data.get("defaults", {}), NODE_VALUES + LINK_VALUES, "defaults")
+        defaults = checked_defaults({key: quantity(key, value) for key, value in given.items()})
+    nodes = inline_records(data.get("nodes", []), Node, notes.place)
+    if "links" in data:
+        draft = Draft(notes, inline_records(data["links"], Link, notes.place), nodes, directed)
+        _warn_of_stray_node(draft)
+    else:
+        draft = read_network(str(data["file"]), _folder(folder, notes, "network.file"), fields, notes)
+        if "directed" in data and draft.directed and not directed:
+            draft.notes.warn("Read as undirected, so two opposite arcs are two parallel links.")
+        draft.directed = directed if "directed" in data else draft.directed
+        warn_of_gaps(draft, defaults)
+        _amend(draft, nodes)
+    return draft, build(draft, defaults)
+
+
+def _amend(draft: Draft, changes: list[Record]) -> None:
+    """Give a file's nodes the values that the scenario lists for them, by name or by label."""
+    if not changes:
+        return
+    nodes = {values["name"]: (place, values) for place, values in draft.nodes}
+    for place, values in draft.links:
+        for end in (values["source"], values["target"]):
+            nodes.setdefault(end, (place, {"name": end}))
+    known = Network([], [Node(name, values.get("label")) for name, (_, values) in nodes.items()])
+    amended = set()
+    for place, values in changes:
+        with at(place):
+            if (name := known.node(values["name"]).name) in amended:
+                raise InputError(f"node {shown(name)} is listed twice. Keep one.")
+        amended.add(name)
+        nodes[name] = place, nodes[name][1] | values | {"name": name}
+    draft.nodes = list(nodes.values())
+
+
+def _warn_of_stray_node(draft: Draft) -> None:
+    """A listed node that no link reaches, beside a link's end that is not listed, is likely a slip."""
+    names = dict.fromkeys(values["name"] for _, values in draft.nodes)
+    ends = dict.fromkeys(values[end] for _, values in draft.links for end in ("source", "target"))
+    stray, unlisted = [name for name in names if name not in ends], [end for end in ends if end not in names]
+    if stray and unlisted:
+        draft.notes.warn(f"No link reaches the node {shown(stray[0])}.{suggestion(stray[0], unlisted)}")
+
+
+def _folder(folder: Path | None, notes: Notes, key: str) -> Path:
+    if folder is None:
+        raise InputError(f"{notes.place}: {key} names a file, and this scenario must hold everything itself.")
+    return folder
+
+
+def _mapping(data: Any, keys: Collection[str], what: str) -> dict[str, Any]:
+    """The entries of `data` that give something, if every key is one of `keys`."""
+    if not isinstance(data, dict):
+        raise InputError(f"{what} must be a mapping of {', '.join(keys)}, not {shown(data)}.")
+    for key in data:
+        if key not in keys:
+            raise InputError(f"unknown key {shown(key)}.{_advice(str(key), keys)}")
+    return {key: value for key, value in data.items() if not _left_out(key, value)}
+
+
+def _left_out(key: str, value: Any) -> bool:
+    """A null leaves a value out, but a node may be called `Null`."""
+    return is_blank(value) and not (value and key in _NAMES and key != "label")
+
+
+def _advice(key: str, keys: Collection[str]) -> str:
+    if keys is _SCENARIO_KEYS and key in _NETWORK_KEYS:
+        return ' It belongs under "network".'
+    if keys is _NETWORK_KEYS and key in _SCENARIO_KEYS:
+        return ' It belongs beside "network", not under it.'
+    if keys in (_SCENARIO_KEYS, _NETWORK_KEYS) and key in NODE_VALUES + LINK_VALUES:
+        return ' It belongs under "network.defaults".'
+    if key.isdigit():
+        return " A comma ends a value here, so write numbers such as 1200.5."
+    return suggestion(key, keys)
+
+
+def _value(key: str, value: Any) -> Any:
+    if key in _NAMES:
+        return as_name(value, key)
+    if key == "position":
+        if not (isinstance(value, list | tuple) and len(value) == 2):
+            raise InputError(f"position must be [longitude, latitude] in degrees, not {shown(value)}.")
+        return [_value("longitude", value[0]), _value("latitude", value[1])]
+    if isinstance(value, list | dict):
+        raise InputError(f"{key} must be a number, not {shown(value)}.")
+    return quantity(key, value)
+
+
+def _fields(data: Any) -> dict[str, str]:
+    if not isinstance(data, dict):
+        raise InputError(f"fields must be a mapping such as {{capacity: weight}}, not {shown(data)}.")
+    return {key: as_name(value, f"fields.{key}") for key, value in data.items()}
+
+
+def _component(value: Any, key: str) -> str | dict[str, Any]:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, dict) and isinstance(value.get("name"), str):
+        return typed(value) | {"name": str(value["name"])}
+    raise InputError(f'{key} must be a name, or a mapping of "name" and parameters, not {shown(value)}.')
+
+
+def _stated(item: Any) -> dict[str, Any]:
+    """The fields of a domain value that differ from their defaults."""
+    return {
+        field.name: list(value) if field.name == "position" else value
+        for field in attrs.fields(type(item))
+        if (value := getattr(item, field.name)) != field.default
+    }
