@@ -43,6 +43,17 @@ def as_name(value: Any, key: str) -> str:
     raise InputError(f"{key} must be a name, not {shown(value)}.")
 
 
+def without_loops(links: list[Record], notes: Notes) -> list[Record]:
+    """The links that join two different nodes."""
+    loops = [place for place, values in links if values["source"] == values["target"]]
+    if loops:
+        notes.warn(
+            f"Left out {len(loops):,} self-loop{'s' * (len(loops) > 1)} (first at {notes.within(loops[0])}): "
+            "a link joins two different nodes."
+        )
+    return [link for link in links if link[1]["source"] != link[1]["target"]]
+
+
 def checked_defaults(defaults: Mapping[str, Any]) -> dict[str, Any]:
     """The defaults that are given, if each is a valid value of a node or a link."""
     given = {key: value for key, value in defaults.items() if value is not None}
@@ -67,18 +78,32 @@ def build(draft: Draft, defaults: Mapping[str, Any]) -> Network:
         return Network(links, nodes + implied, directed=draft.directed)
 
 
-def warn_of_gaps(draft: Draft, defaults: Mapping[str, Any]) -> None:
-    """Warn where a file gives a value for most links, and qmcf's own default would pass for the rest."""
+def warn_of_slips(draft: Draft, defaults: Mapping[str, Any]) -> None:
+    """Warn of what is valid in a network file, but more often a slip that changes the plan."""
     for key in LINK_VALUES:
         default = attrs.fields_dict(Link)[key].default
         if default is not None and key not in defaults and key not in draft.defaults:
             gaps = [place for place, values in draft.links if key not in values]
             if 0 < len(gaps) < len(draft.links):
-                first = gaps[0].removeprefix(f"{draft.notes.place}, ")
                 draft.notes.warn(
-                    f"No {key} for {len(gaps):,} of {len(draft.links):,} links (first at {first}), "
-                    f"so they get {default:g}."
+                    f"No {key} for {len(gaps):,} of {len(draft.links):,} links "
+                    f"(first at {draft.notes.within(gaps[0])}), so they get {default:g}."
                 )
+    if not draft.nodes:  # A bare list of links, which often has one twice, or once for each direction.
+        _warn_of_repeat(draft)
+
+
+def _warn_of_repeat(draft: Draft) -> None:
+    seen: dict[tuple[str, str], str] = {}
+    for place, values in draft.links:
+        ends = values["source"], values["target"]
+        if earlier := seen.get(ends) or (not draft.directed and seen.get(ends[::-1])):
+            draft.notes.warn(
+                f"The links at {draft.notes.within(earlier)} and {draft.notes.within(place)} join the same "
+                "nodes. Such links are kept as parallel ones, so their capacities add up."
+            )
+            return
+        seen[ends] = place
 
 
 def _made(kind: Any, records: list[Record], defaults: dict[str, Any]) -> list[Any]:

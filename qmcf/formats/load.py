@@ -1,39 +1,79 @@
 """Opening any input."""
 
+import os
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from qmcf import examples
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import Demand, Scenario
+from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
-from qmcf.formats.documents import parse_json, parse_toml
-from qmcf.formats.files import decode, read_bytes
-from qmcf.formats.notes import Notes
+from qmcf.formats.draft import Draft, build, checked_defaults, warn_of_slips
+from qmcf.formats.networks import Document, open_source
+from qmcf.formats.notes import Notes, at
 from qmcf.formats.reading import Reading
-from qmcf.formats.scenario import read_scenario
+from qmcf.formats.scenario import check_version, read_scenario
 from qmcf.formats.yaml_document import parse_yaml
 
 
-def read_input(source: str | PathLike[str], fields: Mapping[str, str] | None = None) -> Reading:
-    path, notes = Path(source), Notes(str(source))
-    if str(source) in examples.names() and not path.is_file():
-        return read_scenario(parse_yaml(examples.text(str(source)), notes.place), notes, None, fields or {})
-    parse = {".json": parse_json, ".toml": parse_toml}.get(path.suffix, parse_yaml)
-    data = parse(decode(read_bytes(path), notes), notes.place)
-    if isinstance(data, dict) and "scenario" in data:
-        return read_scenario(data["scenario"], notes, None, fields or {})
-    return read_scenario(data, notes, path.parent, fields or {})
+def load(source: str | os.PathLike[str], *, fields: Mapping[str, str] | None = None) -> Scenario:
+    """Read a scenario.
 
+    Args:
+        source: The path of a scenario, a network file or a saved plan; `topohub:KEY`; or the name of a
+            bundled example, unless a file has that name. A network alone gives no demands.
+        fields: Which column or attribute of a network file holds a value, as in `{"capacity": "weight"}`.
 
-def load(source: str | PathLike[str], *, fields: Mapping[str, str] | None = None) -> Scenario:
+    Raises:
+        InputError: The input cannot be used. The message names the place and the fix.
+    """
     return read_input(source, fields).scenario
 
 
-def load_network(source: str | PathLike[str], *, fields: Mapping[str, str] | None = None) -> Network:
-    return load(source, fields=fields).network
+def load_network(
+    source: str | os.PathLike[str], *, fields: Mapping[str, str] | None = None, **defaults: float
+) -> Network:
+    """Read the network of anything that `load` opens.
+
+    Keywords such as `capacity=100` or `swap_success=0.9` fill what the input leaves out.
+    """
+    return _read(source, fields or {}, checked_defaults(defaults)).scenario.network
 
 
-def read_demands(path: str | PathLike[str], network: Network) -> tuple[Demand, ...]:
-    return build_demands(read_demand_table(Path(path), Notes(str(path))), network)
+def read_input(source: str | os.PathLike[str], fields: Mapping[str, str] | None = None) -> Reading:
+    """The scenario that `load` gives, with what was assumed in reading it."""
+    return _read(source, fields or {}, {})
+
+
+def read_demands(path: str | os.PathLike[str], network: Network) -> tuple[Demand, ...]:
+    """The demands in a table, with their ends found in `network`."""
+    return build_demands(read_demand_table(Path(path), Notes(os.fspath(path))), network)
+
+
+def _read(source: str | os.PathLike[str], fields: Mapping[str, str], defaults: Mapping[str, Any]) -> Reading:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a path or a name to load, not a {type(source).__name__}.")
+    notes = Notes(name := os.fspath(source))
+    found = _example(name, notes) or open_source(name, fields, notes)
+    if isinstance(found, Draft):
+        warn_of_slips(found, defaults)
+        return Reading.of(name, Scenario(build(found, defaults)), found)
+    if isinstance(found.data, dict) and "scenario" in found.data and "network" not in found.data:
+        with at(name):
+            check_version(found.data)
+        notes.add("The scenario of a saved plan.")
+        return read_scenario(found.data["scenario"], notes, None, fields, defaults)
+    notes.add(f"A scenario in {found.language}.")
+    return read_scenario(found.data, notes, Path(name).parent, fields, defaults)
+
+
+def _example(name: str, notes: Notes) -> Document | None:
+    """The example of that name, if it is a bare word and no file has it."""
+    if not name.replace("-", "").isalnum() or os.path.isfile(name):  # noqa: PTH113 (Path.is_file can raise)
+        return None
+    if name not in (known := examples.names()):
+        raise InputError(f'no file or example is called "{name}".{suggestion(name, known)}')
+    notes.add("A bundled example.")
+    return Document("YAML", parse_yaml(examples.text(name), name))

@@ -26,6 +26,10 @@ class Notes:
         """The same notes, continued for a file that this input refers to."""
         return Notes(place, self.lines)
 
+    def within(self, place: str) -> str:
+        """A place in this input without the input's name, such as `row 4`."""
+        return place.removeprefix(f"{self.place}, ")
+
     def add(self, sentence: str) -> None:
         """Record an assumption."""
         self.lines.append(sentence)

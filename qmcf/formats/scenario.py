@@ -10,7 +10,7 @@ from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
-from qmcf.formats.draft import Draft, Record, as_name, build, checked_defaults, warn_of_gaps
+from qmcf.formats.draft import Draft, Record, as_name, build, checked_defaults, warn_of_slips
 from qmcf.formats.networks import read_network
 from qmcf.formats.notes import Notes, at, shown
 from qmcf.formats.quantities import quantity
@@ -35,11 +35,21 @@ def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
 
 def scenario_from_data(data: Any, place: str) -> Scenario:
     """The scenario that `data` holds inline. No path in it is followed."""
-    return read_scenario(data, Notes(place), folder=None, fields={}).scenario
+    return read_scenario(data, Notes(place), folder=None, fields={}, defaults={}).scenario
 
 
-def read_scenario(data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str]) -> Reading:
-    """The scenario in `data`, whose paths start at `folder`. Without a folder it must be inline."""
+def read_scenario(
+    data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str], defaults: Mapping[str, Any]
+) -> Reading:
+    """The scenario in `data`.
+
+    Args:
+        data: As parsed from YAML, JSON or TOML.
+        notes: Of its file.
+        folder: Where its paths start. Without one it must be inline.
+        fields: These take precedence over its `network.fields`.
+        defaults: These fill what its own `network.defaults` leave out too.
+    """
     with at(notes.place):
         check_version(data)
         data = _mapping(data, _SCENARIO_KEYS, "a scenario")
@@ -48,12 +58,12 @@ def read_scenario(data: Any, notes: Notes, folder: Path | None, fields: Mapping[
                 'there is no "network". `qmcf example figure-3` prints a scenario to start from.'
             )
         components = {key: _component(data[key], key) for key in _COMPONENTS if key in data}
-    draft, network = _network(data["network"], notes, folder, fields)
+    draft, network = _network(data["network"], notes, folder, fields, defaults)
     if isinstance(demands := data.get("demands", []), str):
         path = _folder(folder, notes, "demands") / demands
         records = read_demand_table(path, notes.about(str(path)))
     else:
-        records = inline_records(demands, Demand, notes.place)
+        records = _records(demands, Demand, notes.place)
     return Reading.of(notes.place, Scenario(network, build_demands(records, network), **components), draft)
 
 
@@ -66,7 +76,7 @@ def check_version(data: Any) -> None:
         raise InputError(f"its version is {shown(version)}, and this qmcf reads version {VERSION}. {fix}")
 
 
-def inline_records(items: Any, kind: Any, place: str) -> list[Record]:
+def _records(items: Any, kind: Any, place: str) -> list[Record]:
     """The records of a list of nodes, links or demands."""
     noun, keys = kind.__name__.lower(), attrs.fields_dict(kind)
     required = [key for key, field in keys.items() if field.default is attrs.NOTHING]
@@ -85,7 +95,7 @@ def inline_records(items: Any, kind: Any, place: str) -> list[Record]:
 
 
 def _network(
-    data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str]
+    data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str], defaults: Mapping[str, Any]
 ) -> tuple[Draft, Network]:
     with at(f"{notes.place}, network"):
         data = _mapping(data, _NETWORK_KEYS, "network")
@@ -100,17 +110,17 @@ def _network(
             raise InputError(f"file must be a path or topohub:KEY, not {shown(data['file'])}.")
     with at(f"{notes.place}, network.defaults"):
         given = _mapping(data.get("defaults", {}), NODE_VALUES + LINK_VALUES, "defaults")
-        defaults = checked_defaults({key: quantity(key, value) for key, value in given.items()})
-    nodes = inline_records(data.get("nodes", []), Node, notes.place)
+        defaults = {**defaults, **checked_defaults({key: _value(key, value) for key, value in given.items()})}
+    nodes = _records(data.get("nodes", []), Node, notes.place)
     if "links" in data:
-        draft = Draft(notes, inline_records(data["links"], Link, notes.place), nodes, directed)
+        draft = Draft(notes, _records(data["links"], Link, notes.place), nodes, directed)
         _warn_of_stray_node(draft)
     else:
         draft = read_network(str(data["file"]), _folder(folder, notes, "network.file"), fields, notes)
         if "directed" in data and draft.directed and not directed:
             draft.notes.warn("Read as undirected, so two opposite arcs are two parallel links.")
         draft.directed = directed if "directed" in data else draft.directed
-        warn_of_gaps(draft, defaults)
+        warn_of_slips(draft, defaults)
         _amend(draft, nodes)
     return draft, build(draft, defaults)
 

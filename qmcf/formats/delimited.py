@@ -1,0 +1,102 @@
+"""Tables in text: CSV, TSV and their kin, with headings or as a plain list of links."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
+
+from qmcf.domain.network import LINK_VALUES
+from qmcf.errors import InputError
+from qmcf.formats.headings import ENDS, means
+from qmcf.formats.notes import Notes, listed
+from qmcf.formats.quantities import is_number
+from qmcf.formats.tables import HEADING_ROWS, NO_HEADINGS, Row, Table, below_headings, find_headings, tidy
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*", re.MULTILINE)
+_SPACED_LINK = re.compile(r"\s*+[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?\s*+|\s*+")
+
+
+def parse_table(text: str, fields: Mapping[str, str], notes: Notes, third: str | None) -> Table:
+    """The table in `text`. If it has no headings, `third` is what a third column holds."""
+    found = {}
+    for separator in _SEPARATORS:
+        rows: list[Row] = []
+        with suppress(InputError):  # Quotes are out of place under the wrong separator.
+            rows.extend(islice(_rows(text[:1_000_000], separator, notes), HEADING_ROWS))
+        index = find_headings(rows, fields)
+        if index is not None and (separator != " " or _starts_with_ends(rows[index][1], fields)):
+            found[separator] = index
+    separator = min(found, key=found.__getitem__) if found else _plain_separator(text)
+    notes.add(f"A table, separated by {_SEPARATORS[separator]}.")
+    mark = None if separator == ";" else ""  # Where semicolons are used, 1.234 is often a thousand.
+    if found:
+        return below_headings(list(_rows(text, separator, notes)), found[separator], notes, mark)
+    if separator == " ":
+        headings, text = _commented_headings(text), _COMMENT.sub("", text)
+    else:
+        headings, text = None, re.sub(r"(?m)^#.*", "", text)
+    rows = list(_rows(text, separator, notes))
+    return Table(notes, headings or _assumed_headings(rows, separator, fields, notes, third), rows, mark)
+
+
+def _rows(text: str, separator: str, notes: Notes) -> Iterator[Row]:
+    """The rows that are not empty."""
+    if separator == " ":
+        text = text.replace("\t", " ").replace("\xa0", " ")
+    elif '" ' in text:
+        text = re.sub(rf'" ++(?=[{separator}\n]|$)', '"', text)
+    number = 0
+    try:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+        for number, cells in enumerate(reader, 1):
+            if cells := tidy(cells):
+                yield number, cells
+    except csv.Error as error:
+        raise InputError(f"{notes.place}, row {number + 1}: {error}. Check the quotes in this row.") from None
+
+
+def _starts_with_ends(cells: list[str], fields: Mapping[str, str]) -> bool:
+    """Between spaces, a title such as `Links from A to B` must not pass for headings."""
+    return len(cells) > 1 and means(cells[0], "source", fields) and means(cells[1], "target", fields)
+
+
+def _plain_separator(text: str) -> str:
+    lines = _COMMENT.sub("", text[:1_000_000]).strip().split("\n")[:HEADING_ROWS]
+    if all(map(_SPACED_LINK.fullmatch, lines)):
+        return " "
+    return next((separator for separator in _SEPARATORS if separator in lines[0]), " ")
+
+
+def _commented_headings(text: str) -> list[str] | None:
+    """Headings from a comment such as `# source target length`, which NumPy writes."""
+    for line in text[:10_000].split("\n"):
+        cells = line.lstrip("# \t").split()
+        named = any(means(cell, key, {}) for cell in cells[2:10] for key in LINK_VALUES)
+        if line.startswith("#") and named and _starts_with_ends(cells, {}):
+            return cells
+    return None
+
+
+def _assumed_headings(
+    rows: list[Row], separator: str, fields: Mapping[str, str], notes: Notes, third: str | None
+) -> list[str]:
+    """The headings of a plain list: two ends, and perhaps a number."""
+    number, cells = rows[0] if rows else (1, [])
+    if not (len(cells) == 2 or (len(cells) == 3 and third and is_number(cells[2]))) or fields.keys() & ENDS:
+        fix = (
+            "Add them, or name the columns with --field source=NAME --field target=NAME."
+            if third
+            else "Add them."
+        )
+        raise InputError(
+            f"{notes.place}: {NO_HEADINGS}; row {number} has {listed(cells) or 'nothing'}. {fix}"
+        )
+    headings = list(ENDS)
+    if third and any(len(cells) > 2 for _, cells in rows):
+        headings.append(next((name for name in fields.values() if name in ("3", "weight")), third))
+    say = notes.add if separator == " " else notes.warn
+    say(f"There are no headings, so every row from row {number} on is read as {', '.join(headings)}.")
+    return headings

@@ -1,0 +1,172 @@
+"""Which column or attribute holds which value, and in what unit."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
+
+import attrs
+
+from qmcf.domain.network import LINK_VALUES, NODE_VALUES
+from qmcf.errors import InputError, suggestion
+from qmcf.formats import limits
+from qmcf.formats.notes import Notes, listed, shown
+from qmcf.formats.quantities import unit_scale, unknown_unit
+
+ENDS = ("source", "target")
+NODE_KEYS = ("label", "longitude", "latitude", "position", *NODE_VALUES)
+_TEXT_KEYS = (*ENDS, "label")
+
+# Other words for a key, in lower case and run together. `weight`, `rate` and `bandwidth` are no words
+# for a link's capacity: in most files they hold a cost or a classical bit rate.
+_WORDS = {
+    "source": "from src origin start sender alice a u node1 nodea site1 sitea enda aend",
+    "target": "to dst dest destination end receiver sink bob b v node2 nodeb site2 siteb endb bend zend",
+    "capacity": "cap pairrate eprrate entanglementrate generationrate pairspersecond pairss",
+    "length": "distance dist",
+    "attenuation": "lossdbkm lossdbperkm",
+    "label": "name",
+    "longitude": "lon lng long",
+    "latitude": "lat",
+    "swap_success": "swapprobability swapsuccessprobability",
+    "memory": "memories memorysize",
+    "min_fidelity": "fidelity fmin minimumfidelity requiredfidelity targetfidelity fidelitythreshold",
+    "max_hops": "hops maximumhops hoplimit",
+    "rate": "requestedrate demandrate",
+    "min_rate": "minimumrate",
+}
+_BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in\s)?(.*?)\s*[)\]]\W*")
+_WORD_BREAK = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z])(?=[A-Z])")
+_FILLER = re.compile(r"^(link|edge|fibre|fiber|channel)|(node|site|city)?(id|name)?$")
+_LONGEST = 80  # Characters. Anything longer is a sentence, not a heading.
+
+
+@attrs.frozen
+class Column:
+    """Where a value stands among the headings, and the scale of the unit that its heading names."""
+
+    index: int
+    scale: Decimal | None
+
+
+def check_fields(fields: Mapping[str, str], keys: Collection[str], place: str) -> None:
+    """Refuse a field for something that this kind of file cannot give."""
+    for key in fields:
+        if key not in keys:
+            raise InputError(f"{place}: no field {shown(key)} is read from this file.{suggestion(key, keys)}")
+
+
+def means(heading: str, key: str, fields: Mapping[str, str]) -> bool:
+    """Whether `heading` stands for `key`."""
+    if key in fields:
+        return heading == fields[key] or _squashed(heading) == _squashed(fields[key]) != ""
+    return _unit_in(heading, key, _words(key)) is not None
+
+
+def match(
+    headings: Sequence[str], keys: Collection[str], fields: Mapping[str, str], notes: Notes
+) -> dict[str, Column]:
+    """The column of each key that has one. `fields` names columns, and the rest go by their headings."""
+    if len(headings) > limits.ATTRIBUTES:
+        raise InputError(f"{notes.place} has over {limits.ATTRIBUTES:,} columns or attributes, the limit.")
+    columns: dict[str, Column] = {}
+    for key in keys:
+        if key in fields:
+            columns[key] = _asked_for(key, fields[key], headings, notes)
+    taken = {column.index for column in columns.values()}
+    free = {index: heading for index, heading in enumerate(headings) if index not in taken}
+    for key in keys:
+        if key not in fields and (column := _recognised(key, free, notes)):
+            columns[key] = column
+            del free[column.index]
+    for key, column in columns.items():
+        if _squashed(heading := headings[column.index]) != _squashed(key) or column.scale:
+            scaled = f", multiplied by {column.scale:f}" if column.scale not in (None, 1) else ""
+            in_km = ", in km" if key == "length" and not column.scale else ""
+            notes.add(f"{shown(heading)} is read as {key}{scaled}{in_km}.")
+    return columns
+
+
+def doubt(heading: str, missing: Collection[str]) -> str | None:
+    """A warning, if an unread heading looks like one of the `missing` keys or like a key out of place."""
+    squashed = _squashed(heading[:_LONGEST])
+    for owner, keys in (
+        ("link", LINK_VALUES),
+        ("node", NODE_VALUES),
+        ("demand", ("min_fidelity", "max_hops")),
+    ):
+        if squashed in map(_squashed, keys):
+            return f"{shown(heading)} is not read here, as it is a value of a {owner}."
+    words = {_squashed(key): key for key in missing if key not in _TEXT_KEYS}
+    near = difflib.get_close_matches(squashed, words, n=1, cutoff=0.78)
+    near = near or [word for word in words if len(word) > 4 and word in squashed]
+    return f"{shown(heading)} is not read. If it means {words[near[0]]}, rename it." if near else None
+
+
+def _asked_for(key: str, wanted: str, headings: Sequence[str], notes: Notes) -> Column:
+    found = [index for index, heading in enumerate(headings) if heading == wanted]
+    found = found or [index for index, heading in enumerate(headings) if means(heading, key, {key: wanted})]
+    if len(found) > 1:
+        raise InputError(f"{notes.place}: several columns are called {shown(wanted)}. Rename all but one.")
+    if not found:
+        advice = suggestion(wanted, filter(None, headings)) or " Leave that field out."
+        raise InputError(f"{notes.place} has no {shown(wanted)} to read {key} from.{advice}")
+    units = [unit for _, unit in _splits(headings[found[0]]) if unit]
+    scale = next(filter(None, (unit_scale(key, unit) for unit in units)), None)
+    if scale is None and key not in _TEXT_KEYS and _BRACKETED.fullmatch(headings[found[0]][:_LONGEST]):
+        notes.warn(f"{shown(wanted)} names no unit of {key}, so its numbers are taken as they stand.")
+    return Column(found[0], scale)
+
+
+def _recognised(key: str, free: Mapping[int, str], notes: Notes) -> Column | None:
+    """The column headed by the key itself, or else by another word for it."""
+    for words in [_words(key)] if key in ENDS else [{_squashed(key)}, _words(key)]:
+        units = {
+            i: unit for i, heading in free.items() if (unit := _unit_in(heading, key, words)) is not None
+        }
+        if len(units) > 1:
+            raise InputError(
+                f"{notes.place}: {key} could be any of {listed(free[index] for index in units)}. "
+                "Rename or remove all but one."
+            )
+        for index, unit in units.items():
+            if not unit or key in _TEXT_KEYS:
+                return Column(index, None)
+            if (scale := unit_scale(key, unit)) is None:
+                raise InputError(f"{notes.place}, heading {shown(free[index])}: {unknown_unit(key, unit)}")
+            return Column(index, scale)
+    return None
+
+
+def _unit_in(heading: str, key: str, words: Collection[str]) -> str | None:
+    """The unit that follows one of `words` in `heading`: empty if there is none, None if no word is there.
+
+    What stands in brackets is meant as a unit. Other words after a key may make it something else.
+    """
+    for head, unit in _splits(heading):
+        word = _squashed(head)
+        found = word in words or _FILLER.sub("", word) in words
+        if found and (not unit or _BRACKETED.fullmatch(heading) or unit_scale(key, unit)):
+            return unit
+    return None
+
+
+def _splits(heading: str) -> list[tuple[str, str]]:
+    """Each way to see `heading` as some words and then a unit, the longest words first."""
+    if len(heading) > _LONGEST:
+        return []
+    if bracketed := _BRACKETED.fullmatch(heading):
+        return [(bracketed[1], bracketed[2].strip("-–"))]
+    heading = heading.rstrip(" :*.")
+    breaks = [found.start() for found in _WORD_BREAK.finditer(heading)][::-1]
+    splits = [(heading[:cut], re.sub(r"^[\s_,./-]*(in[\s_])?", "", heading[cut:])) for cut in breaks]
+    return splits if heading.endswith("%") else [(heading, ""), *splits]
+
+
+def _words(key: str) -> set[str]:
+    return {_squashed(key), *_WORDS.get(key, "").split()}
+
+
+def _squashed(text: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())

@@ -1,0 +1,186 @@
+"""Rows of text, from any kind of table, as records of links or demands."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from qmcf.domain.network import LINK_VALUES
+from qmcf.errors import InputError
+from qmcf.formats.draft import Draft, Record, without_loops
+from qmcf.formats.headings import ENDS, Column, check_fields, doubt, match, means
+from qmcf.formats.notes import Notes, listed, shown
+from qmcf.formats.quantities import decimal_marks, is_number, quantity
+
+Row = tuple[int, list[str]]  # Its number as a spreadsheet shows it, and its cells.
+
+HEADING_ROWS = 100  # The headings are looked for in so many rows that are not empty.
+NO_HEADINGS = 'no row has the headings "source" and "target" (or "from" and "to")'
+UNCALCULATED = "\0formula"  # Stands for a formula that was saved without its result.
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+_INDEX = re.compile(
+    r"(unnamed\W*\d+|index|idx|(link|edge|demand)?[\W_]*id|no|nr|number|row)?\W*", re.IGNORECASE
+)
+_ALSO_NAMES = {"a", "b", "u", "v", "alice", "bob"}  # Headings that are as likely to be nodes.
+
+
+@attrs.frozen
+class Table:
+    """Headings and the rows below them.
+
+    Attributes:
+        notes: Of the file, or of the sheet.
+        headings: One for each column, where it has one.
+        rows: None is empty.
+        mark: The decimal mark to assume where no cell shows it, as `quantity` takes it.
+    """
+
+    notes: Notes
+    headings: list[str]
+    rows: list[Row]
+    mark: str | None = ""
+
+
+def tidy(cells: Sequence[str]) -> list[str]:
+    """The cells up to the last filled one, without what the eye cannot see."""
+    tidied = [
+        cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip(_INVISIBLE).strip()
+        for cell in cells
+    ]
+    while tidied and not tidied[-1]:
+        tidied.pop()
+    return [cell if cell.isascii() else cell.replace("\xa0", " ") for cell in tidied]
+
+
+def find_headings(rows: Sequence[Row], fields: Mapping[str, str]) -> int | None:
+    """The index of the first row that has a heading for each end."""
+    first = [cells[:200] for _, cells in rows[:HEADING_ROWS]]
+    for index, cells in enumerate(first):
+        found = all(any(means(cell, end, fields) for cell in cells) for end in ENDS)
+        if found and (fields.keys() & ENDS or not _is_link(cells, first[index + 1 :])):
+            return index
+    return None
+
+
+def below_headings(rows: list[Row], index: int, notes: Notes, mark: str | None = "") -> Table:
+    """The table whose headings are `rows[index]`."""
+    number, headings = rows[index]
+    if index:
+        notes.add(f"The headings are in row {number}. What stands above them is not read.")
+    for above, cells in rows[:index]:
+        if sum(map(bool, cells)) >= max(3, sum(map(bool, headings))) and any(map(is_number, cells)):
+            raise InputError(
+                f"{notes.place}, row {above}: values above the headings. Move the row below them."
+            )
+    return Table(notes, headings, [row for row in rows[index + 1 :] if row[1] != headings], mark)
+
+
+def draft_table(table: Table, fields: Mapping[str, str]) -> Draft:
+    """The network that has a link for each row."""
+    links, unused = read_records(table, LINK_VALUES, fields)
+    return Draft(table.notes, without_loops(links, table.notes), unused=unused)
+
+
+def read_records(
+    table: Table, values: Collection[str], fields: Mapping[str, str]
+) -> tuple[list[Record], list[str]]:
+    """A record of ends and `values` for each row, and the headings that were not read."""
+    notes, keys = table.notes, (*ENDS, *values)
+    check_fields(fields, keys, notes.place)
+    columns = match(table.headings, keys, fields, notes)
+    if not columns.keys() >= set(ENDS):
+        raise InputError(f"{notes.place}: {NO_HEADINGS}. Add them.")
+    rows = [row for row in table.rows if not _is_comment(row, notes)]
+    if not rows:
+        raise InputError(f"{notes.place} has no rows below its headings. Add one for each link or demand.")
+    _check_unheaded(table, rows, columns)
+    mark = _decimal_mark(table, rows, [column for key, column in columns.items() if key not in ENDS])
+    records = []
+    for number, cells in rows:
+        place = f"{notes.place}, row {number}"
+        try:
+            records.append((place, _values(cells, columns, mark)))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    return records, _unused(table, rows, columns, [key for key in values if key not in columns])
+
+
+def _values(cells: list[str], columns: Mapping[str, Column], mark: str | None) -> dict[str, Any]:
+    values = {}
+    for key, column in columns.items():
+        cell = _cell(cells, column)
+        if cell == UNCALCULATED:
+            raise InputError(
+                f"the {key} is a formula with no saved result. Open and save the workbook in Excel."
+            )
+        if key not in ENDS:
+            if cell:
+                values[key] = quantity(key, cell, column.scale, mark)
+        elif not cell:
+            raise InputError(f"the {key} is empty. Fill it in, or remove the row.")
+        elif "\n" in cell:
+            raise InputError(f"the {key} {shown(cell)} runs over several lines. Check its quotes.")
+        else:
+            values[key] = cell
+    return values
+
+
+def _cell(cells: list[str], column: Column) -> str:
+    return cells[column.index] if column.index < len(cells) else ""
+
+
+def _is_link(cells: list[str], later: list[list[str]]) -> bool:
+    """Whether a row such as `A, B, 5` holds nodes that happen to be named like headings."""
+    if len(cells) == 2:
+        reappears = any(set(cells) & set(row) and row != cells for row in later)
+        return reappears or any(cell.casefold() in _ALSO_NAMES for cell in cells)
+    return (len(cells) == 3 and is_number(cells[2])) or cells[2].startswith("{")
+
+
+def _is_comment(row: Row, notes: Notes) -> bool:
+    number, cells = row
+    if cells[0].startswith("#") and len(cells) > 1 and not cells[0][1:].isdigit():
+        raise InputError(
+            f'{notes.place}, row {number}: it starts with "#", so it may be a comment or a row of values. '
+            'Remove the row, or the "#".'
+        )
+    return cells[0].startswith("#") and len(cells) == 1
+
+
+def _check_unheaded(table: Table, rows: list[Row], columns: Mapping[str, Column]) -> None:
+    """A number under no heading, right of any index column, shows that the row has slipped."""
+    start = min(column.index for column in columns.values())
+    holes = [index for index, heading in enumerate(table.headings) if index > start and not heading]
+    for number, cells in rows:
+        for cell in [cells[index] for index in holes if index < len(cells)] + cells[len(table.headings) :]:
+            if is_number(cell):
+                raise InputError(
+                    f"{table.notes.place}, row {number}: {shown(cell)} stands under no heading. Add the "
+                    "heading, or put quotes around a name or number that holds the separator."
+                )
+
+
+def _decimal_mark(table: Table, rows: list[Row], columns: list[Column]) -> str | None:
+    if table.mark == ".":
+        return table.mark
+    marks = decimal_marks({_cell(cells, column) for _, cells in rows for column in columns})
+    if marks == {","}:
+        table.notes.add("The decimal mark is a comma.")
+    return table.mark if not marks else marks.pop() if len(marks) == 1 else None
+
+
+def _unused(table: Table, rows: list[Row], columns: Mapping[str, Column], missing: list[str]) -> list[str]:
+    read = {column.index for column in columns.values()}
+    unused = []
+    for index, heading in enumerate(table.headings):
+        if index not in read and not _INDEX.fullmatch(heading):
+            unused.append(heading)
+            if warning := doubt(heading, missing):
+                table.notes.warn(warning)
+            elif any(index < len(cells) and is_number(cells[index]) for _, cells in rows[:HEADING_ROWS]):
+                table.notes.warn(f"The numbers under {shown(heading)} are not read.")
+    if unused:
+        table.notes.add(f"Columns not read: {listed(unused)}.")
+    return unused
