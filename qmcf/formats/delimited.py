@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
 
+import attrs
+
 from qmcf.domain.network import LINK_VALUES
 from qmcf.errors import InputError
 from qmcf.formats.headings import ENDS, means
@@ -16,6 +18,7 @@ from qmcf.formats.tables import HEADING_ROWS, NO_HEADINGS, Row, Table, below_hea
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*", re.MULTILINE)
+_COMMENT_LINE = re.compile(r"^#(?!\d).*", re.MULTILINE)
 _SPACED_LINK = re.compile(r"\s*+[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?\s*+|\s*+")
 
 
@@ -31,15 +34,16 @@ def parse_table(text: str, fields: Mapping[str, str], notes: Notes, third: str |
             found[separator] = index
     separator = min(found, key=found.__getitem__) if found else _plain_separator(text)
     notes.add(f"A table, separated by {_SEPARATORS[separator]}.")
-    mark = None if separator == ";" else ""  # Where semicolons are used, 1.234 is often a thousand.
     if found:
-        return below_headings(list(_rows(text, separator, notes)), found[separator], notes, mark)
-    if separator == " ":
-        headings, text = _commented_headings(text), _COMMENT.sub("", text)
+        table = below_headings(list(_rows(text, separator, notes)), found[separator], notes, separator)
     else:
-        headings, text = None, re.sub(r"(?m)^#.*", "", text)
-    rows = list(_rows(text, separator, notes))
-    return Table(notes, headings or _assumed_headings(rows, separator, fields, notes, third), rows, mark)
+        comment = _COMMENT if separator == " " else _COMMENT_LINE
+        rows = list(_rows(comment.sub("", text), separator, notes))
+        headings = separator == " " and _commented_headings(text)
+        table = Table(
+            notes, headings or _assumed_headings(rows, separator, fields, notes, third), rows, separator
+        )
+    return attrs.evolve(table, headings=_rejoined(table)) if separator == " " else table
 
 
 def _rows(text: str, separator: str, notes: Notes) -> Iterator[Row]:
@@ -74,10 +78,17 @@ def _commented_headings(text: str) -> list[str] | None:
     """Headings from a comment such as `# source target length`, which NumPy writes."""
     for line in text[:10_000].split("\n"):
         cells = line.lstrip("# \t").split()
-        named = any(means(cell, key, {}) for cell in cells[2:10] for key in LINK_VALUES)
+        named = any(means(cell, key, {}) for cell in cells[2:10] for key in (*LINK_VALUES, "weight"))
         if line.startswith("#") and named and _starts_with_ends(cells, {}):
             return cells
     return None
+
+
+def _rejoined(table: Table) -> list[str]:
+    """The headings, with those that spaces have cut, such as `length (m)`, put together again."""
+    headings = re.split(r" (?![(\[])", " ".join(table.headings))
+    last = max(3, max((len(cells) for _, cells in table.rows), default=0)) - 1
+    return [*headings[:last], " ".join(headings[last:])] if len(headings) > last else headings
 
 
 def _assumed_headings(

@@ -1,5 +1,6 @@
 """A network as a reader found it, and the one place where that becomes a `Network`."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +12,8 @@ from qmcf.errors import InputError
 from qmcf.formats.notes import Notes, at, shown
 
 Record = tuple[str, dict[str, Any]]  # Where something stands in its file, and its values by key.
+
+_NUMERAL = re.compile(r"\d{1,15}(\.0*)?(e[+-]\d\d)?")
 
 
 @attrs.define
@@ -118,10 +121,11 @@ def _made(kind: Any, records: list[Record], defaults: dict[str, Any]) -> list[An
 
 def _warn_of_twins(nodes: list[Node], declared: int, notes: Notes) -> None:
     """A link's end that is typed a little differently makes a new node, and cuts the network there."""
-    seen: dict[str, str] = {}
+    seen: dict[str | float, str] = {}
     for number, node in enumerate(nodes):
-        for text in (node.name, node.label or node.name):
-            twin = seen.setdefault("".join(unicodedata.normalize("NFKC", text).casefold().split()), node.name)
+        for text in {node.name: None, node.label or node.name: None}:
+            folded = "".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".,;")
+            twin = seen.setdefault(float(folded) if _NUMERAL.fullmatch(folded) else folded, node.name)
             if twin != node.name and number >= declared:
                 notes.warn(
                     f"{shown(twin)} and {shown(text)} are two nodes. If they are one, write them alike."

@@ -19,6 +19,13 @@ _NAMESPACE = "{http://graphml.graphdrawing.org/xmlns}"
 _IDS = {"node": ("id",), "edge": ("source", "target")}
 
 
+class _GrowingChunks(io.StringIO):
+    """Expat scans an unfinished tag again for each chunk, so equal chunks would take quadratic time."""
+
+    def read(self, size: int | None = -1, /) -> str:
+        return super().read(2**16 + self.tell() // 32)
+
+
 def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     """The network in GraphML text. Nodes are named by their ids."""
     from networkx import GraphMLReader
@@ -80,7 +87,7 @@ def _elements(text: str, place: str) -> Iterator[tuple[str, Xml]]:
 
     depth = 0
     try:
-        for event, xml in iterparse(io.StringIO(text.lstrip()), ("start", "end")):
+        for event, xml in iterparse(_GrowingChunks(text.lstrip()), ("start", "end")):
             if event == "end":
                 depth -= 1
                 yield xml.tag.removeprefix(_NAMESPACE), xml

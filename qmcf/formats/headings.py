@@ -76,8 +76,10 @@ def match(
             columns[key] = _asked_for(key, fields[key], headings, notes)
     taken = {column.index for column in columns.values()}
     free = {index: heading for index, heading in enumerate(headings) if index not in taken}
+    plain_ends = set(ENDS) <= set(map(_squashed, headings))  # Else "Source" beside "From" may be a citation.
     for key in keys:
-        if key not in fields and (column := _recognised(key, free, notes)):
+        key_first = plain_ends or key not in ENDS
+        if key not in fields and (column := _recognised(key, key_first, free, notes)):
             columns[key] = column
             del free[column.index]
     for key, column in columns.items():
@@ -119,9 +121,9 @@ def _asked_for(key: str, wanted: str, headings: Sequence[str], notes: Notes) -> 
     return Column(found[0], scale)
 
 
-def _recognised(key: str, free: Mapping[int, str], notes: Notes) -> Column | None:
-    """The column headed by the key itself, or else by another word for it."""
-    for words in [_words(key)] if key in ENDS else [{_squashed(key)}, _words(key)]:
+def _recognised(key: str, key_first: bool, free: Mapping[int, str], notes: Notes) -> Column | None:
+    """The one column headed by a word for `key`. With `key_first`, the key itself beats other words."""
+    for words in [{_squashed(key)}, _words(key)] if key_first else [_words(key)]:
         units = {
             i: unit for i, heading in free.items() if (unit := _unit_in(heading, key, words)) is not None
         }

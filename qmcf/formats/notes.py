@@ -52,7 +52,8 @@ def at(place: str) -> Iterator[None]:
 def shown(value: Any) -> str:
     """A value from a file, short enough for a message."""
     if isinstance(value, str):
-        return f'"{value}"' if len(value) <= 60 else f'"{value[:57]}..."'
+        text = value if len(value) <= 60 else f"{value[:57]}..."
+        return '"' + text.replace("\n", "\\n") + '"'
     if isinstance(value, dict | list):
         return "a mapping" if isinstance(value, dict) else "a list"
     if isinstance(value, int) and abs(value) >= 1e100:

@@ -33,11 +33,12 @@ _UNITS = {
 
 _PLAIN = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d{1,4})?")
 _QUANTITY = re.compile(r"([+-]?[\d.,](?:[\d.,]|[\s'’_](?=\d{3}))*+)([eE][+-]?\d{1,4})?\s*+(\D.*)?")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and one to others.
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and one to others.
 _WRITTEN_WITH = {
     ".": re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:[,\s'’_]\d{3})+)(?:\.\d*)?"),
     ",": re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:[.\s'’_]\d{3})+)(?:,\d+)?"),
 }
+_LOOKALIKES = str.maketrans("−．，％", "-.,%")
 _EXACT = Context(prec=50, traps=[])
 
 
@@ -91,8 +92,8 @@ def quantity(key: str, value: Any, scale: Decimal | None = None, mark: str | Non
         value = repr(value)
     if scale is None and mark in ("", ".") and _PLAIN.fullmatch(value):
         return float(value)
-    parts = _QUANTITY.fullmatch(value.strip().replace("−", "-"))
-    digits = parts and _with_point(key, parts[1], mark)
+    parts = _QUANTITY.fullmatch(value.strip().translate(_LOOKALIKES))
+    digits = parts and _with_point(key, parts[1], mark, small=bool(parts[2]))
     if not (parts and digits and _PLAIN.fullmatch(digits)):
         raise InputError(f"{key} must be a number, not {shown(value)}. Write one, or leave it out.")
     if parts[3] and (scale := unit_scale(key, parts[3])) is None:
@@ -100,11 +101,14 @@ def quantity(key: str, value: Any, scale: Decimal | None = None, mark: str | Non
     return float(_EXACT.multiply(Decimal(digits + (parts[2] or "")), scale or 1))
 
 
-def _with_point(key: str, digits: str, mark: str | None) -> str | None:
-    """`digits` ungrouped and with a decimal point, or None if they are no number."""
+def _with_point(key: str, digits: str, mark: str | None, small: bool) -> str | None:
+    """`digits` ungrouped and with a decimal point, or None if they are no number.
+
+    What stands before an exponent is `small`, as is a fraction or an angle: it has no thousands.
+    """
     possible = [candidate for candidate, form in _WRITTEN_WITH.items() if form.fullmatch(digits)]
-    if _EITHER_WAY.fullmatch(digits):
-        if _UNITS.get(key) in (_FRACTION, _DEGREES) or (mark == "" and "." in digits):
+    if EITHER_WAY.fullmatch(digits):
+        if small or _UNITS.get(key) in (_FRACTION, _DEGREES) or (mark == "" and "." in digits):
             mark = digits[-4]
         if not mark:
             whole, rest = digits[:-4], digits[-3:]

@@ -1,5 +1,6 @@
 """The scenario schema, which is the same in YAML, JSON and TOML."""
 
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
 from qmcf.formats.draft import Draft, Record, as_name, build, checked_defaults, warn_of_slips
+from qmcf.formats.headings import ENDS
 from qmcf.formats.networks import read_network
 from qmcf.formats.notes import Notes, at, shown
 from qmcf.formats.quantities import quantity
@@ -89,7 +91,7 @@ def _records(items: Any, kind: Any, place: str) -> list[Record]:
             given = _mapping(item, keys, f"a {noun}")
             for key in required:
                 if key not in given:
-                    raise InputError(f'"{key}" is missing. A {noun} needs {" and ".join(required)}.')
+                    raise InputError(f'"{key}" is missing. Every {noun} needs one.')
             records.append((where, {key: _value(key, value) for key, value in given.items()}))
     return records
 
@@ -114,7 +116,7 @@ def _network(
     nodes = _records(data.get("nodes", []), Node, notes.place)
     if "links" in data:
         draft = Draft(notes, _records(data["links"], Link, notes.place), nodes, directed)
-        _warn_of_stray_node(draft)
+        _settle_ends(draft)
     else:
         draft = read_network(str(data["file"]), _folder(folder, notes, "network.file"), fields, notes)
         if "directed" in data and draft.directed and not directed:
@@ -144,13 +146,25 @@ def _amend(draft: Draft, changes: list[Record]) -> None:
     draft.nodes = list(nodes.values())
 
 
-def _warn_of_stray_node(draft: Draft) -> None:
-    """A listed node that no link reaches, beside a link's end that is not listed, is likely a slip."""
+def _settle_ends(draft: Draft) -> None:
+    """Join the names that differ only where no eye can see it, and warn of a node that no link reaches."""
     names = dict.fromkeys(values["name"] for _, values in draft.nodes)
-    ends = dict.fromkeys(values[end] for _, values in draft.links for end in ("source", "target"))
+    spellings = {_visible(name): name for name in names}
+    ends: dict[str, None] = {}
+    for _, values in draft.links:
+        for key in ENDS:
+            if values[key] not in names:
+                values[key] = spellings.setdefault(_visible(values[key]), values[key])
+            ends[values[key]] = None
     stray, unlisted = [name for name in names if name not in ends], [end for end in ends if end not in names]
     if stray and unlisted:
-        draft.notes.warn(f"No link reaches the node {shown(stray[0])}.{suggestion(stray[0], unlisted)}")
+        draft.notes.warn(
+            f"No link reaches the node {shown(stray[0])}.{suggestion(stray[0], unlisted[:1000])}"
+        )
+
+
+def _visible(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip()
 
 
 def _folder(folder: Path | None, notes: Notes, key: str) -> Path:

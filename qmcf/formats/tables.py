@@ -12,7 +12,7 @@ from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record, without_loops
 from qmcf.formats.headings import ENDS, Column, check_fields, doubt, match, means
 from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.quantities import decimal_marks, is_number, quantity
+from qmcf.formats.quantities import EITHER_WAY, decimal_marks, is_number, quantity
 
 Row = tuple[int, list[str]]  # Its number as a spreadsheet shows it, and its cells.
 
@@ -23,6 +23,7 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _INDEX = re.compile(
     r"(unnamed\W*\d+|index|idx|(link|edge|demand)?[\W_]*id|no|nr|number|row)?\W*", re.IGNORECASE
 )
+_NUMBERED = re.compile(r"\d+(\.0+)?")
 _ALSO_NAMES = {"a", "b", "u", "v", "alice", "bob"}  # Headings that are as likely to be nodes.
 
 
@@ -34,13 +35,13 @@ class Table:
         notes: Of the file, or of the sheet.
         headings: One for each column, where it has one.
         rows: None is empty.
-        mark: The decimal mark to assume where no cell shows it, as `quantity` takes it.
+        separator: What stood between the cells. A workbook has none.
     """
 
     notes: Notes
     headings: list[str]
     rows: list[Row]
-    mark: str | None = ""
+    separator: str | None
 
 
 def tidy(cells: Sequence[str]) -> list[str]:
@@ -64,7 +65,7 @@ def find_headings(rows: Sequence[Row], fields: Mapping[str, str]) -> int | None:
     return None
 
 
-def below_headings(rows: list[Row], index: int, notes: Notes, mark: str | None = "") -> Table:
+def below_headings(rows: list[Row], index: int, notes: Notes, separator: str | None) -> Table:
     """The table whose headings are `rows[index]`."""
     number, headings = rows[index]
     if index:
@@ -74,7 +75,7 @@ def below_headings(rows: list[Row], index: int, notes: Notes, mark: str | None =
             raise InputError(
                 f"{notes.place}, row {above}: values above the headings. Move the row below them."
             )
-    return Table(notes, headings, [row for row in rows[index + 1 :] if row[1] != headings], mark)
+    return Table(notes, headings, [row for row in rows[index + 1 :] if row[1] != headings], separator)
 
 
 def draft_table(table: Table, fields: Mapping[str, str]) -> Draft:
@@ -104,6 +105,7 @@ def read_records(
             records.append((place, _values(cells, columns, mark)))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
+    _restore_whole_names(records, notes)
     return records, _unused(table, rows, columns, [key for key in values if key not in columns])
 
 
@@ -150,25 +152,51 @@ def _is_comment(row: Row, notes: Notes) -> bool:
 
 
 def _check_unheaded(table: Table, rows: list[Row], columns: Mapping[str, Column]) -> None:
-    """A number under no heading, right of any index column, shows that the row has slipped."""
-    start = min(column.index for column in columns.values())
+    """A cell under no heading, right of any index column, may show that its row has slipped.
+
+    Text there is a remark, unless the row ends in a name that a separator could have cut in two.
+    """
+    start, *_, last = sorted(column.index for column in columns.values())
+    ends_in_name = table.separator and last in (columns["source"].index, columns["target"].index)
     holes = [index for index, heading in enumerate(table.headings) if index > start and not heading]
+    remark = None
     for number, cells in rows:
         for cell in [cells[index] for index in holes if index < len(cells)] + cells[len(table.headings) :]:
-            if is_number(cell):
+            if cell and (ends_in_name or is_number(cell)):
                 raise InputError(
                     f"{table.notes.place}, row {number}: {shown(cell)} stands under no heading. Add the "
                     "heading, or put quotes around a name or number that holds the separator."
                 )
+            remark = remark or (cell and f"{shown(cell)} in row {number}")
+    if remark:
+        table.notes.warn(f"Text under no heading is not read, such as {remark}.")
 
 
 def _decimal_mark(table: Table, rows: list[Row], columns: list[Column]) -> str | None:
-    if table.mark == ".":
-        return table.mark
-    marks = decimal_marks({_cell(cells, column) for _, cells in rows for column in columns})
-    if marks == {","}:
-        table.notes.add("The decimal mark is a comma.")
-    return table.mark if not marks else marks.pop() if len(marks) == 1 else None
+    """What settles `1,234` and `1.234` in this table, as `quantity` takes it."""
+    if table.separator is None:  # A workbook's numbers say nothing of how its text was typed.
+        return ""
+    cells = dict.fromkeys(_cell(cells, column) for _, cells in rows for column in columns)
+    if marks := decimal_marks(cells):
+        if marks == {","}:
+            table.notes.add("The decimal mark is a comma.")
+        return marks.pop() if len(marks) == 1 else None
+    if table.separator == "\t":
+        doubtful = next((cell for cell in cells if "." in cell and EITHER_WAY.fullmatch(cell)), None)
+        if doubtful:
+            table.notes.warn(
+                f'The point in "{doubtful}" is read as a decimal mark, not as grouping thousands.'
+            )
+    return None if table.separator == ";" else ""  # Those who use semicolons often write 1.234 for 1234.
+
+
+def _restore_whole_names(records: list[Record], notes: Notes) -> None:
+    """Where all nodes are numbered, `1.0` is how a program wrote the node `1`."""
+    names = {values[end] for _, values in records for end in ENDS}
+    if all(map(_NUMBERED.fullmatch, names)) and any("." in name for name in names):
+        notes.add('The nodes are numbered, so a name such as "1.0" is read as "1".')
+        for _, values in records:
+            values.update({end: values[end].partition(".")[0] for end in ENDS})
 
 
 def _unused(table: Table, rows: list[Row], columns: Mapping[str, Column], missing: list[str]) -> list[str]:

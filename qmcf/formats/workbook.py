@@ -50,7 +50,7 @@ def read_sheet(
     if others := [s for s in sheets if s != name and not re.search(expected, s, re.IGNORECASE)]:
         notes.warn(f"The {kind} are read from the sheet {shown(name)}, and nothing from {listed(others)}.")
     place = f"{notes.place}, sheet {shown(name)}" if len(sheets) > 1 else notes.place
-    return below_headings(sheets[name], starts[name], notes.about(place))
+    return below_headings(sheets[name], starts[name], notes.about(place), separator=None)
 
 
 def _sheets(data: bytes, place: str) -> dict[str, list[Row]]:
@@ -106,7 +106,7 @@ def _rows(data: bytes, place: str, results: bool) -> Iterator[tuple[tuple[str, i
 
 
 def _text(cell: Any) -> str:
-    """What the cell shows, with all its digits, and in a form that no locale reads differently."""
+    """What the cell shows, but with all its digits and a decimal point."""
     value = cell.value
     if type(value) not in (int, float):
         return "" if value is None else str(value)

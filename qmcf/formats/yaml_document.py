@@ -61,10 +61,10 @@ def parse_yaml(text: str, place: str) -> Any:
         documents = [builder.value(next(events), 0) for event in events if _kind(event) == "DocumentStart"]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(
-            f"{place}, line {line}: not valid YAML: {error.problem}. "
-            "Indent with spaces, close each bracket, and quote names that hold punctuation."
-        ) from None
+        fix = "Indent with spaces, close each bracket, and quote names that hold punctuation."
+        if "\xa0" in text:
+            fix = "The file holds no-break spaces. Replace them with plain ones."
+        raise InputError(f"{place}, line {line}: not valid YAML: {error.problem}. {fix}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{place}: not valid YAML: {str(error).splitlines()[0]}.") from None
     documents = [document for document in documents if not is_blank(document)]
