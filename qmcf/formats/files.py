@@ -18,6 +18,7 @@ _MARKS = {  # UTF-32 comes first, as its little-endian mark starts with that of 
 }
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_NOT_WESTERN = re.compile(r"[^\0-\x7f\xa0]{3}|\ufffd|[£¥³¹¼¾¿¯][^\W\d]|[^\W\d][£¥¹¼¾¿¯Ÿ]")
 _SAVE_AS_UTF8 = "Save it as UTF-8."
 
 
@@ -80,8 +81,8 @@ def _from_code_page(data: bytes, notes: Notes) -> str:
     matches = from_bytes(b"\n".join(lines[:1000])[:100_000], cp_isolation=_CODE_PAGES, threshold=1.0)
     chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
     western = b" ".join(lines[:1000]).decode("cp1252", "replace")
-    if not re.search(r"[^\0-\x7f]{3}|\ufffd|[£¥³¹¼¾¿¯][^\W\d]|[^\W\d][£¥³¹¼¾¿¯Ÿ]", western):
-        chaos["cp1252"] = -1.0  # A few short names are too little for statistics, and these read well.
+    # A few short names are too little for statistics, so the commonest page wins unless it reads badly.
+    chaos["cp1252"] = 1.5 if _NOT_WESTERN.search(western) else -1.0
     for page in sorted(_CODE_PAGES, key=lambda page: chaos.get(page, 2.0)):
         try:
             text = data.decode(page)

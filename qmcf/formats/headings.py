@@ -38,7 +38,8 @@ _WORDS = {
 }
 _BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in\s)?(.*?)\s*[)\]]\W*")
 _WORD_BREAK = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z])(?=[A-Z])")
-_FILLER = re.compile(r"^(link|edge|fibre|fiber|channel)|(node|site|city)?(id|name)?$")
+_AFTER_END = re.compile(r"(node|site|city)?(id|name)?$")  # As in "Source node" and "to_id".
+_BEFORE_VALUE = re.compile(r"^(link|edge|fibre|fiber|channel)")  # As in "Fibre length".
 _LONGEST = 80  # Characters. Anything longer is a sentence, not a heading.
 
 
@@ -146,9 +147,10 @@ def _unit_in(heading: str, key: str, words: Collection[str]) -> str | None:
 
     What stands in brackets is meant as a unit. Other words after a key may make it something else.
     """
+    filler = _AFTER_END if key in ENDS else _BEFORE_VALUE
     for head, unit in _splits(heading):
         word = _squashed(head)
-        found = word in words or _FILLER.sub("", word) in words
+        found = word in words or filler.sub("", word) in words
         if found and (not unit or _BRACKETED.fullmatch(heading) or unit_scale(key, unit)):
             return unit
     return None

@@ -57,9 +57,7 @@ def _files(place: str) -> dict[str, Path]:
     try:
         import topohub
     except ImportError:
-        raise InputError(
-            f'{place} needs the "topologies" extra. Install it with: pip install topohub'
-        ) from None
+        raise InputError(f'{place} needs an extra. Install it with: pip install "qmcf[topologies]"') from None
     folder = Path(topohub.__file__).with_name("data")
     return {
         file.relative_to(folder).as_posix().removesuffix(".json"): file for file in folder.rglob("*.json")

@@ -46,8 +46,8 @@ def read_sheet(
             f'Call one sheet "{kind}", and no other like it.'
         )
     notes.add(f"An Excel workbook, sheet {shown(name)}.")
-    expected = "|".join(_SHEET_NAMES.values())
-    if others := [s for s in sheets if s != name and not re.search(expected, s, re.IGNORECASE)]:
+    of_other_kind = {s for s in starts if any(re.search(p, s, re.IGNORECASE) for p in _SHEET_NAMES.values())}
+    if others := [sheet for sheet in sheets if sheet != name and sheet not in of_other_kind]:
         notes.warn(f"The {kind} are read from the sheet {shown(name)}, and nothing from {listed(others)}.")
     place = f"{notes.place}, sheet {shown(name)}" if len(sheets) > 1 else notes.place
     return below_headings(sheets[name], starts[name], notes.about(place), separator=None)

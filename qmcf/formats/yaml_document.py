@@ -60,6 +60,8 @@ def parse_yaml(text: str, place: str) -> Any:
     try:
         documents = [builder.value(next(events), 0) for event in events if _kind(event) == "DocumentStart"]
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # Some versions of libyaml look ahead and stop first.
+            raise limits.too_deep(place) from None
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         fix = "Indent with spaces, close each bracket, and quote names that hold punctuation."
         if "\xa0" in text:

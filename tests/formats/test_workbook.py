@@ -1,0 +1,90 @@
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from qmcf import Demand, InputError, Link, QmcfWarning
+from qmcf.formats import limits
+from qmcf.formats.load import load_network, read_demands
+
+HEADINGS = ["source", "target", "capacity"]
+
+
+@pytest.fixture
+def workbook(write):
+    def workbook(formats=(), replace=(b"", b""), **sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        for cell, form in formats:
+            sheet[cell].number_format = form
+        book.save("draft.xlsx")
+        with zipfile.ZipFile("draft.xlsx") as draft, zipfile.ZipFile("book.xlsx", "w") as final:
+            for name in draft.namelist():
+                final.writestr(name, draft.read(name).replace(*replace))
+        return "book.xlsx"
+
+    return workbook
+
+
+def test_cells_are_read_as_they_show(workbook):
+    rows = [
+        ["Testbed"],
+        [],
+        [None, "From", "To", "Fidelity (%)"],
+        [None, 1.0, 10, 0.9925],
+        [None, 1, "NO", 98],
+    ]
+    network = load_network(workbook(Sheet=rows, formats=[("C4", "000"), ("D4", "0.0%")]))
+    assert network.links == (Link("1", "010", fidelity=0.9925), Link("1", "NO", fidelity=0.98))
+
+
+def test_a_number_keeps_its_value_beside_text_with_a_decimal_comma(workbook):
+    network = load_network(workbook(Sheet=[HEADINGS, ["x", "y", 1.234], ["y", "z", "120,5"]]))
+    assert [link.capacity for link in network.links] == [1.234, 120.5]
+
+
+def test_a_formula_gives_its_saved_result_or_an_error(workbook):
+    rows = [HEADINGS, ["x", "y", "=6*7"]]
+    with pytest.raises(InputError, match="row 2: the capacity is a formula with no saved result"):
+        load_network(workbook(Sheet=rows), capacity=1)
+    saved = workbook(Sheet=rows, replace=(b"6*7</f>", b"6*7</f><v>42</v>"))
+    assert load_network(saved).links == (Link("x", "y", 42),)
+
+
+def test_rows_past_a_wrongly_stated_size_are_read(workbook):
+    book = workbook(Sheet=[HEADINGS, ["x", "y", 1], ["y", "z", 2]], replace=(b"A1:C3", b"A1:C2"))
+    assert len(load_network(book).links) == 2
+
+
+def test_links_and_demands_find_their_sheets(workbook):
+    book = workbook(Demands=[["source", "target", "rate"], ["y", "x", 2]], Links=[HEADINGS, ["x", "y", 1]])
+    network = load_network(book)
+    assert network.links == (Link("x", "y", 1),)
+    assert read_demands(book, network) == (Demand("y", "x", rate=2),)
+
+
+def test_no_sheet_is_passed_over_in_silence(workbook):
+    rows = [HEADINGS, ["x", "y", 1]]
+    with pytest.raises(InputError, match='any of the sheets "North", "South"'):
+        load_network(workbook(North=rows, South=rows))
+    with pytest.warns(QmcfWarning, match='nothing from "Nodes"'):
+        load_network(workbook(Nodes=[["name", "memory"], ["x", 3]], North=rows))
+    with pytest.warns(QmcfWarning, match='nothing from "Extra links"'):
+        load_network(workbook(**{"Extra links": [["y", "z", 3]], "Links": rows}))
+
+
+def test_damaged_and_oversized_workbooks_are_refused(workbook, write, monkeypatch):
+    book = workbook(Sheet=[HEADINGS, ["x", "y", 1]])
+    with pytest.raises(InputError, match=r"cut.xlsx is not an xlsx workbook"):
+        load_network(write("cut.xlsx", Path(book).read_bytes()[:500]))
+    monkeypatch.setattr(limits, "WORKBOOK_CELLS", 5)
+    with pytest.raises(InputError, match="limit of 5 cells"):
+        load_network(book)
+    monkeypatch.setattr(limits, "FILE_BYTES", Path("draft.xlsx").stat().st_size)
+    with pytest.raises(InputError, match="unpacks to over"):
+        load_network("draft.xlsx")
