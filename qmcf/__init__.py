@@ -3,12 +3,47 @@
 The names in `__all__`, and `qmcf.testing`, are the public API. Every other module is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from qmcf.domain.chain import Chain
 from qmcf.domain.network import Link, Network, Node
-from qmcf.domain.plan import Plan, Route
+from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
 from qmcf.domain.recipe import Recipe, purify, swap
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.domain.schedule import Schedule, Share, Slot
 from qmcf.errors import ComponentError, InfeasibleError, InputError, QmcfError, QmcfWarning, SolverError
+from qmcf.objectives import Model, Objective, Outcome
 from qmcf.protocols import Protocol
 from qmcf.schedulers import Scheduler
+
+if TYPE_CHECKING:
+    from qmcf.formats.load import load, load_network
+    from qmcf.formats.plan_json import load_plan
+    from qmcf.optimize.solve import solve
+    from qmcf.optimize.verify import Verdict, verify
+    from qmcf.reports.saving import save
+
+# These need CVXPY, NumPy or matplotlib, so they are imported on first use.
+_LAZY = {
+    "load": "formats.load",
+    "load_network": "formats.load",
+    "load_plan": "formats.plan_json",
+    "save": "reports.saving",
+    "simulate": "simulation",
+    "Simulation": "simulation",
+    "sweep": "sweeps",
+    "Sweep": "sweeps",
+    "plot_map": "reports.map",
+    "plot_schedule": "reports.timeline",
+    "plot_sweep": "reports.sweep_plot",
+    "solve": "optimize.solve",
+    "Verdict": "optimize.verify",
+    "verify": "optimize.verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'qmcf' has no attribute {name!r}")
+    return getattr(import_module(f"qmcf.{_LAZY[name]}"), name)

@@ -100,7 +100,9 @@ class Chain:
     @cached_property
     def pairs(self) -> tuple[Recipe, ...]:
         """The recipe of each link's elementary pair."""
-        return tuple(elementary(place, link.fidelity, self.repeaters) for place, link in enumerate(self.links))
+        return tuple(
+            elementary(place, link.fidelity, self.repeaters) for place, link in enumerate(self.links)
+        )
 
 
 def chain_along(network: Network, nodes: Sequence[str], links: Sequence[int]) -> Chain:

@@ -136,6 +136,11 @@ class Plan:
     def __repr__(self) -> str:
         return f"<Plan: {self.status}, value {self.value:.9g}, {len(self.routes)} routes>"
 
+    def _repr_html_(self) -> str:
+        from qmcf.reports.notebook import plan_table  # Notebooks look for this method on the object itself.
+
+        return plan_table(self)
+
 
 def relative_gap(value: float, bound: float) -> float:
     """The distance between two numbers, relative to the larger."""

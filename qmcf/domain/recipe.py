@@ -11,6 +11,8 @@ import attrs
 
 from qmcf.errors import InputError
 
+_Place = tuple[int, Sequence[Any]]  # The place of a recipe's first link, and the whole chain's repeaters.
+
 
 def _costs(cost: Iterable[float]) -> tuple[float, ...]:
     return tuple(cost)
@@ -30,11 +32,9 @@ class Recipe:
 
     cost: tuple[float, ...] = attrs.field(converter=_costs)
     fidelity: float
-    _steps: str | None = attrs.field(default=None, kw_only=True, alias="_steps", repr=False)
-    # The place of its first link, and the repeaters of the whole chain. A formula has neither.
-    _place: tuple[int, Sequence[Any]] | None = attrs.field(
-        default=None, kw_only=True, alias="_place", repr=False, eq=False
-    )
+    # Only the functions below set these, so a recipe changed with `attrs.evolve` becomes a formula.
+    _steps: str | None = attrs.field(default=None, init=False, repr=False)
+    _place: _Place | None = attrs.field(default=None, init=False, repr=False, eq=False)
 
     @property
     def steps(self) -> str | None:
@@ -52,9 +52,16 @@ def from_werner(w: Any) -> Any:
     return (1 + 3 * w) / 4
 
 
+def _built(cost: Iterable[float], fidelity: float, steps: str | None, place: _Place | None) -> Recipe:
+    recipe = Recipe(cost, fidelity)
+    object.__setattr__(recipe, "_steps", steps)
+    object.__setattr__(recipe, "_place", place)
+    return recipe
+
+
 def elementary(place: int, fidelity: float, repeaters: Sequence[Any]) -> Recipe:
     """The pair that the link at `place` of a chain emits."""
-    return Recipe((1.0,), fidelity, _steps=str(place), _place=(place, repeaters))
+    return _built((1.0,), fidelity, str(place), (place, repeaters))
 
 
 def swap(*parts: Recipe) -> Recipe:
@@ -75,11 +82,11 @@ def swap(*parts: Recipe) -> Recipe:
         end += len(part.cost)
     tries = 1 / (success + 1e-300)  # Stays finite where a long chain's success underflows to 0.
     steps = [part._steps for part in parts]
-    return Recipe(
+    return _built(
         [cost * tries for part in parts for cost in part.cost],
         from_werner(w),
-        _steps=None if None in steps else f"swap({', '.join(map(str, steps))})",
-        _place=(first, repeaters),
+        None if None in steps else f"swap({', '.join(map(str, steps))})",
+        (first, repeaters),
     )
 
 
@@ -92,11 +99,11 @@ def purify(part: Recipe) -> Recipe:
     _expect_recipes("purify", [part])
     good, bad = part.fidelity, (1 - part.fidelity) / 3
     success = good * good + 2 * good * bad + 5 * bad * bad
-    return Recipe(
+    return _built(
         [2 * cost / success for cost in part.cost],
         (good * good + bad * bad) / success,
-        _steps=part._steps and f"purify({part._steps})",
-        _place=part._place,
+        part._steps and f"purify({part._steps})",
+        part._place,
     )
 
 
@@ -104,10 +111,12 @@ def _expect_recipes(step: str, parts: Sequence[Any]) -> None:
     for part in parts or [None]:
         if not isinstance(part, Recipe):
             hint = " Unpack a list with *, as in swap(*chain.pairs)." if isinstance(part, Iterable) else ""
-            raise InputError(f"{step} takes recipes, and got {type(part).__name__ if parts else 'none'}.{hint}")
+            raise InputError(
+                f"{step} takes recipes, and got {type(part).__name__ if parts else 'none'}.{hint}"
+            )
 
 
-def _locate(parts: Sequence[Recipe]) -> tuple[int, Sequence[Any]]:
+def _locate(parts: Sequence[Recipe]) -> _Place:
     """Where on its chain a run of recipes starts. Formulas take their place from their neighbours."""
     starts, repeaters, hops = set(), None, 0
     for part in parts:

@@ -39,7 +39,9 @@ class Demand:
         if self.source == self.target:
             raise InputError(f'source and target are both "{self.source}". A demand joins two nodes.')
         if self.rate is not None and self.min_rate > self.rate:
-            raise InputError(f"min_rate {self.min_rate:g} is above rate {self.rate:g}. Lower it, or raise rate.")
+            raise InputError(
+                f"min_rate {self.min_rate:g} is above rate {self.rate:g}. Lower it, or raise rate."
+            )
 
 
 DEMAND_VALUES = tuple(attrs.fields_dict(Demand))[2:]

@@ -1,0 +1,50 @@
+"""Lexicographic max-min fairness, by progressive filling."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import cvxpy as cp
+import numpy as np
+
+from qmcf import Model, Objective, Outcome
+
+
+@attrs.frozen
+class MaxMinFair(Objective):
+    """Maximise the smallest `rate / weight`, then the next smallest, and so on.
+
+    Its value is the smallest. Each stage raises the level of all rising demands together. Those that
+    hold the level back then keep their rate, and the others rise on.
+    """
+
+    def goal(self, model: Model) -> Any:
+        return cp.Maximize(cp.min(model.rates / model.weights))
+
+    def next_stage(self, outcome: Outcome) -> Objective | None:
+        count = len(outcome.demands)
+        return _Filling(np.ones(count, bool), np.zeros(count)).next_stage(outcome)
+
+
+@attrs.frozen(eq=False)
+class _Filling(Objective):
+    rising: Any
+    kept: Any
+
+    def goal(self, model: Model) -> Any:
+        return cp.Maximize(cp.min((model.rates / model.weights)[np.flatnonzero(self.rising)]))
+
+    def constraints(self, model: Model) -> Iterator[Any]:
+        settled = np.flatnonzero(~self.rising)
+        yield model.rates[settled] >= self.kept[settled]
+
+    def next_stage(self, outcome: Outcome) -> Objective | None:
+        asked = np.array([demand.rate or np.inf for demand in outcome.demands])
+        level = outcome.value * np.array([demand.weight for demand in outcome.demands])
+        drag = np.where(self.rising, outcome.marginal_costs * level, -np.inf)
+        settled = self.rising & ((drag > 1e-6 * outcome.value) | (level >= asked * (1 - 1e-9)))
+        if not settled.any():
+            settled[drag.argmax()] = True
+        rising = self.rising & ~settled
+        kept = np.where(settled, outcome.rates * (1 - 1e-10), self.kept)  # Leaves room for rounding.
+        return _Filling(rising, kept) if rising.any() else None

@@ -1,0 +1,61 @@
+"""Every order of swaps."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qmcf import Chain, Protocol, Recipe, swap
+
+
+@attrs.frozen
+class OptimalSwap(Protocol):
+    """The best mix of all swap orders.
+
+    All orders give one fidelity. At link prices p, the cheapest pair between nodes i and j costs
+
+        C(i, i + 1) = p[i],    C(i, j) = min over i < k < j of (C(i, k) + C(k, j)) / swap_success[k].
+    """
+
+    def recipes(self, chain: Chain) -> Iterator[Recipe]:
+        return _orders(chain.pairs)
+
+    def cheapest(self, chain: Chain, prices: Sequence[float]) -> Iterator[Recipe]:
+        least = _least_costs(chain, np.array(prices)).tolist()
+        success = [1.0, *(repeater.swap_success for repeater in chain.repeaters)]
+
+        def between(i: int, j: int) -> Recipe:
+            if j == i + 1:
+                return chain.pairs[i]
+            k = min(range(i + 1, j), key=lambda k: (least[k - i][i] + least[j - k][k]) / success[k])
+            return swap(between(i, k), between(k, j))
+
+        yield between(0, chain.hops)
+
+    def limits(self, chains: Chain, prices: Any) -> tuple[Any, Any]:
+        return _least_costs(chains, prices)[chains.hops, 0], swap(*chains.pairs).fidelity
+
+
+def _orders(pairs: Sequence[Recipe]) -> Iterator[Recipe]:
+    if len(pairs) == 1:
+        yield pairs[0]
+    for k in range(1, len(pairs)):
+        for left in _orders(pairs[:k]):
+            for right in _orders(pairs[k:]):
+                yield swap(left, right)
+
+
+def _least_costs(chain: Chain, prices: Any) -> Any:
+    """`C(i, i + span)` at `[span, i]`. Further axes of `prices` run over many chains."""
+    hops = chain.hops
+    tries = np.array([1 / repeater.swap_success for repeater in chain.repeaters])
+    least = np.empty((hops + 1, *prices.shape))
+    least[1] = prices
+    for span in range(2, hops + 1):
+        starts = hops - span + 1
+        least[span] = np.inf
+        for k in range(1, span):
+            joined = (least[k, :starts] + least[span - k, k : k + starts]) * tries[k - 1 : k - 1 + starts]
+            np.minimum(least[span, :starts], joined, out=least[span, :starts])
+    return least

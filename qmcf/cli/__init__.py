@@ -1,0 +1,63 @@
+"""The `qmcf` command. Each module is one subcommand, and imports what is slow only when it runs."""
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from qmcf.cli.console import complain
+from qmcf.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
+
+_COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _name in (name for name in _COMMANDS if find_spec(f"qmcf.cli.{name}")):
+    app.command(_name)(import_module(f"qmcf.cli.{_name}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"qmcf {version('qmcf')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _qmcf(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Provably optimal plans for entanglement distribution in quantum networks.
+
+    To begin: qmcf solve surfnet
+    """
+
+
+def main() -> None:
+    """Run the command line, with errors and warnings as plain sentences on standard error."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", QmcfWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(prog_name="qmcf")
+        except QmcfError as error:
+            complain("error", str(error))
+            sys.exit(3 if isinstance(error, InfeasibleError) else 4 if isinstance(error, SolverError) else 2)
+        except MemoryError:
+            complain("error", "out of memory. Lower max_hops, or solve fewer demands at once.")
+            sys.exit(4)
+        except BrokenPipeError:  # Whoever read the output has stopped, as `head` does.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    complain("warning", str(message))

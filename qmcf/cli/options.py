@@ -1,0 +1,171 @@
+"""The options that several commands share, and what they do."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import attrs
+import typer
+
+from qmcf.domain.network import Network
+from qmcf.domain.scenario import Demand, Scenario, by_name, split_demand_values
+from qmcf.errors import InputError
+from qmcf.registry import resolve, with_components
+
+if TYPE_CHECKING:
+    from qmcf.formats.load import Reading
+
+
+def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+_demands = functools.partial(_option, "Demands")
+_every = functools.partial(_option, "Set on every link, node or demand")
+_component = functools.partial(
+    _option, "Components: NAME, file.py:Class or module:Class, then any :key=value", "SPEC"
+)
+_method = functools.partial(_option, "Method")
+_VALUES = ("capacity", "fidelity", "attempt_rate", "swap_success", "min_fidelity", "max_hops", "rate")
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+@attrs.frozen
+class Input:
+    """What to read, and what to change in it."""
+
+    source: Annotated[
+        str,
+        typer.Argument(metavar="INPUT", help="A scenario, a network file, topohub:KEY or a bundled example."),
+    ]
+    field: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=NAME", help="The attribute or column that holds a value. Repeatable."),
+    ] = None
+    demand: Annotated[list[str] | None, _demands("A:B", "A demand from A to B. Repeatable.")] = None
+    demands: Annotated[Path | None, _demands("FILE", "A table of demands.")] = None
+    random_demands: Annotated[int | None, _demands("N", "N random pairs of nodes.")] = None
+    seed: Annotated[int, _demands("S", "The seed of everything random; 0 if not given.")] = 0
+    capacity: Annotated[float | None, _every("PAIRS/S", "Elementary pairs per second.")] = None
+    fidelity: Annotated[float | None, _every("F", "The fidelity of elementary pairs.")] = None
+    attempt_rate: Annotated[float | None, _every("HZ", "Gives links without a capacity one by length.")] = (
+        None
+    )
+    swap_success: Annotated[float | None, _every("Q", "The probability that a swap succeeds.")] = None
+    min_fidelity: Annotated[float | None, _every("F", "The least fidelity that a demand accepts.")] = None
+    max_hops: Annotated[int | None, _every("N", "The most links in a route.")] = None
+    rate: Annotated[float | None, _every("PAIRS/S", "What a demand asks for.")] = None
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The values to set everywhere."""
+        return {key: getattr(self, key) for key in _VALUES if getattr(self, key) is not None}
+
+    def read(self) -> "tuple[Reading, Scenario]":
+        """What the file holds, and the scenario once the options have changed it."""
+        from qmcf.formats.load import read_demands, read_input
+
+        fields = dict(assignment("--field", text, "capacity=weight") for text in self.field or [])
+        reading = read_input(self.source, fields or None)
+        scenario = reading.scenario
+        if self.demand or self.demands or self.random_demands is not None:
+            wishes = [_demand(text, scenario.network) for text in self.demand or []]
+            if self.demands:
+                wishes += read_demands(self.demands, scenario.network)
+            if self.random_demands is not None:
+                wishes += scenario.with_random_demands(self.random_demands, self.seed).demands
+            scenario = attrs.evolve(scenario, demands=wishes)
+        try:
+            Demand(
+                "a", "b", **split_demand_values(self.values)[1]
+            )  # A bad value is one even with no demands.
+            return reading, scenario.with_values(**self.values) if self.values else scenario
+        except InputError as error:
+            raise InputError(f"on the command line, {error}") from None
+
+    def scenario(self) -> Scenario:
+        """The scenario, in which every link has a capacity."""
+        reading, scenario = self.read()
+        reading.require_capacities(scenario.network)
+        return scenario
+
+    def check_outputs(self, outputs: Iterable[Path], endings: tuple[str, ...]) -> None:
+        """Refuse, before any work is done, a file that cannot be written or that is being read."""
+        from qmcf.reports.saving import ending_of
+
+        for output in outputs:
+            ending_of(output, endings)
+            for read in filter(None, (Path(self.source), self.demands)):
+                if output.exists() and read.exists() and output.samefile(read):
+                    raise InputError(f"-o {output} would overwrite the input. Choose another name.")
+
+
+@attrs.frozen
+class Components:
+    """Components in place of the scenario's."""
+
+    protocol: Annotated[str | None, _component("How a chain of links makes one pair.")] = None
+    objective: Annotated[str | None, _component("What makes a plan the best.")] = None
+    scheduler: Annotated[str | None, _component("How routes take turns on a link.")] = None
+
+    def applied(self, scenario: Scenario, place: str) -> Scenario:
+        """The scenario with instances of these components, or else of its own, which are from `place`."""
+        chosen = attrs.asdict(self)
+        instances = {kind: resolve(kind, spec) for kind, spec in chosen.items() if spec is not None}
+        try:
+            return with_components(scenario, **instances)
+        except InputError as error:
+            raise type(error)(f"{place}: {error}") from error
+
+
+@attrs.frozen
+class Method:
+    """How to solve."""
+
+    formulation: Annotated[str, _method("NAME", "auto (the default), layered, paths or columns.")] = "auto"
+    solver: Annotated[str | None, _method("NAME", "Any installed CVXPY solver.")] = None
+    time_limit: Annotated[float | None, _method("SECONDS", "Then give the best plan so far.")] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take `Input`, `Components` or `Method`, whose fields Typer then sees as its own."""
+    own = inspect.signature(command).parameters
+    groups = {name: p.annotation for name, p in own.items() if p.annotation in (Input, Components, Method)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        built = {
+            name: groups[name](**{key: given.pop(key) for key in keys}) for name, keys in members.items()
+        }
+        command(**built, **given)
+
+    flat = [p for name in own for p in (members[name].values() if name in groups else [own[name]])]
+    wrapper.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in flat}
+    return wrapper
+
+
+def assignment(option: str, text: str, example: str) -> tuple[str, str]:
+    """The two sides of `KEY=VALUE`."""
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise InputError(f'{option} "{text}" must look like {option} {example}.')
+    return key.replace("-", "_"), value
+
+
+def _demand(text: str, network: Network) -> Demand:
+    """The demand `A:B`. Where a name holds a colon too, the one reading that names two nodes is taken."""
+    found, problem = [], "write it as SOURCE:TARGET."
+    for place in (place for place, char in enumerate(text) if char == ":"):
+        try:
+            found.append(by_name(Demand(text[:place], text[place + 1 :]), network))
+        except InputError as error:
+            problem = str(error)
+    if len(found) != 1:
+        problem = "it can be split in several ways. Use --demands with a table." if found else problem
+        raise InputError(f"--demand {text}: {problem}")
+    return found[0]

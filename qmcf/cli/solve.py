@@ -1,0 +1,96 @@
+"""`qmcf solve`."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qmcf.cli.console import complain, console, output_reserved
+from qmcf.cli.options import AsJson, Components, Input, Method, grouped
+from qmcf.domain.plan import Plan, relative_gap
+from qmcf.optimize.clock import Clock
+from qmcf.reports.text import figure
+
+
+@grouped
+def command(
+    given: Input,
+    components: Components,
+    method: Method,
+    schedule: Annotated[bool, typer.Option("--schedule", help="Also print every link's slots.")] = False,
+    as_json: AsJson = False,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="Save as .json, .csv, .html, .png, .svg or .pdf."
+        ),
+    ] = None,
+) -> None:
+    """Find the best routes, rates and schedule, and report them."""
+    from qmcf.formats.plan_json import plan_to_json
+    from qmcf.reports.saving import ENDINGS, save
+    from qmcf.reports.terminal import print_plan
+
+    given.check_outputs(outputs or [], ENDINGS)
+    plan = planned(given, components, method)
+    for output in outputs or []:
+        save(plan, output)
+    if as_json:
+        sys.stdout.write(plan_to_json(plan))
+    else:
+        print_plan(console(), plan, schedule=schedule)
+
+
+def planned(given: Input, components: Components, method: Method) -> Plan:
+    """Solve with progress on a terminal. Ctrl-C ends the search and keeps the best plan so far."""
+    with output_reserved():
+        scenario = components.applied(given.scenario(), given.source)
+
+        from qmcf.optimize.solve import solve_by
+
+        with _progress() as watcher, _interruptible(Clock(method.time_limit, watcher)) as clock:
+            plan = solve_by(clock, scenario, method.formulation, method.solver)
+    if plan.status != "optimal":
+        complain(
+            "warning", f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
+        )
+    return plan
+
+
+@contextmanager
+def _progress() -> Iterator[Any]:
+    errors = console(stderr=True)
+    if not errors.is_terminal:
+        yield None
+        return
+    from rich.text import Text
+
+    def show(rounds: int, value: float, bound: float) -> None:
+        gap = figure(100 * relative_gap(value, bound), 3)
+        status.update(Text(f"round {rounds}, value {figure(value, 8)}, gap {gap}%; Ctrl-C keeps this plan"))
+
+    with errors.status("finding routes") as status:
+        yield show
+
+
+@contextmanager
+def _interruptible(clock: Clock) -> Iterator[Clock]:
+    """A first Ctrl-C stops the clock, and a second the program."""
+    if threading.current_thread() is not threading.main_thread():
+        yield clock
+        return
+
+    def interrupt(*_: Any) -> None:
+        signal.signal(signal.SIGINT, previous)
+        clock.stop()
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield clock
+    finally:
+        signal.signal(signal.SIGINT, previous)

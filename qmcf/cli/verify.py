@@ -1,0 +1,53 @@
+"""`qmcf verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import attrs
+import typer
+
+from qmcf.cli.console import console, output_reserved, print_json
+from qmcf.cli.options import AsJson, Components, grouped
+from qmcf.reports.text import counted, figure, plain
+
+_FAULTS_SHOWN = 20
+
+
+@grouped
+def command(
+    file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan saved with -o plan.json.")],
+    components: Components,
+    as_json: AsJson = False,
+) -> None:
+    """Check a saved plan from scratch. Exits with 1 if it has a fault."""
+    from qmcf.formats.plan_json import load_plan
+
+    plan = load_plan(file)
+    with output_reserved():
+        plan = attrs.evolve(plan, scenario=components.applied(plan.scenario, str(file)))
+
+        from qmcf.optimize.verify import verify
+
+        verdict = verify(plan)
+    if as_json:
+        print_json({"faults": verdict.faults, "proven": verdict.proven})
+    elif verdict:
+        lines = [
+            f"{file} holds: {counted(len(plan.routes), 'route')} and the schedule give the value {figure(plan.value, 8)}."
+        ]
+        if verdict.proven:
+            lines.append("Its prices prove it optimal.")
+        elif plan.status == "optimal":
+            lines.append(
+                "Its bound was not checked: prices alone prove only a weighted sum of rates optimal."
+            )
+        else:
+            lines.append("It does not claim to be optimal, and its bound was not checked.")
+        console().print(*map(plain, lines), sep="\n", soft_wrap=True)
+    else:
+        lines = [f"{file} has {counted(len(verdict.faults), 'fault')}:"]
+        lines += [f"- {fault}" for fault in verdict.faults[:_FAULTS_SHOWN]]
+        lines += ["- ... --json lists them all"] * (len(verdict.faults) > _FAULTS_SHOWN)
+        console().print(*map(plain, lines), sep="\n", soft_wrap=True)
+    if not verdict:
+        raise typer.Exit(1)

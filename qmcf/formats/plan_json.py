@@ -1,0 +1,98 @@
+"""Plans as JSON."""
+
+import json
+import math
+import os
+import types
+import typing
+from functools import cache
+from typing import Any
+
+import attrs
+
+from qmcf.domain.plan import Plan
+from qmcf.domain.scenario import Scenario
+from qmcf.errors import InputError, suggestion
+from qmcf.formats.documents import read_json
+from qmcf.formats.scenario import scenario_from_data, scenario_to_data
+from qmcf.registry import KINDS, describe
+
+VERSION = 1
+
+
+def plan_to_json(plan: Plan) -> str:
+    """The whole plan, with a line for each demand, link and slot."""
+    return _laid_out({"version": VERSION, **_fields(plan)}, "") + "\n"
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    """A plan that was saved as JSON. Its numbers are taken as they stand; `verify` checks them."""
+    return plan_from_data(read_json(path), str(path))
+
+
+def is_plan(data: Any) -> bool:
+    """Whether a JSON document is meant as a plan."""
+    return isinstance(data, dict) and "network" not in data and bool(data.keys() & {"scenario", "schedule"})
+
+
+def plan_from_data(data: Any, file: str) -> Plan:
+    """The plan in a JSON document."""
+    if not is_plan(data):
+        raise InputError(f"{file} is not a plan. Save one with: qmcf solve INPUT -o plan.json")
+    if (version := data.get("version")) != VERSION or isinstance(version, bool):
+        raise InputError(
+            f"{file}: this qmcf reads plans of version {VERSION}, not {version!r:.20}. Upgrade qmcf."
+        )
+    return _read(Plan, {key: value for key, value in data.items() if key != "version"}, file, "")
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    if isinstance(value, Scenario):
+        described = {kind: describe(kind, getattr(value, kind)) for kind in KINDS}
+        return scenario_to_data(attrs.evolve(value, **described))
+    return {name: getattr(value, name) for name in _hints(type(value))}
+
+
+def _laid_out(value: Any, indent: str) -> str:
+    """JSON with a line for each key of a mapping, and one for each item of a list."""
+    inner = indent + " "
+    if attrs.has(type(value)):
+        value = _fields(value)
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    encode = json.JSONEncoder(default=_fields, allow_nan=False).encode
+    if isinstance(value, list | tuple) and value:
+        return "[\n" + ",\n".join(inner + encode(item) for item in value) + f"\n{indent}]"
+    return encode(value)
+
+
+_hints = cache(typing.get_type_hints)
+
+
+def _read(kind: Any, value: Any, file: str, place: str) -> Any:
+    """`value` as the type that the domain declares for it."""
+    if type(value) is kind and (kind is not float or math.isfinite(value)):
+        return value
+    if kind is float and type(value) is int and abs(value) < 1e300:
+        return float(value)
+    if kind is Scenario:
+        return scenario_from_data(value, f"{file}, scenario")
+    origin, options = typing.get_origin(kind), typing.get_args(kind)
+    if origin is types.UnionType:
+        return None if value is None else _read(options[0], value, file, place)
+    if origin is typing.Literal and value in options:
+        return value
+    if origin is tuple and isinstance(value, list):
+        return tuple([_read(options[0], item, file, f"{place}[{index}]") for index, item in enumerate(value)])
+    where = f"{file}, {place.lstrip('.')}" if place else file
+    if attrs.has(kind) and isinstance(value, dict):
+        hints = _hints(kind)
+        for key in sorted(value.keys() - hints.keys()):
+            raise InputError(f'{where}: unknown key "{key}".{suggestion(key, hints)}')
+        for key in sorted(hints.keys() - value.keys()):
+            raise InputError(f'{where}: "{key}" is missing. Save the plan again.')
+        return kind(**{key: _read(hint, value[key], file, f"{place}.{key}") for key, hint in hints.items()})
+    names = {float: "a finite number", int: "a whole number", str: "text", tuple: "a list"}
+    expected = " or ".join(options) if origin is typing.Literal else names.get(origin or kind, "a mapping")
+    raise InputError(f"{where}: expected {expected}, not {json.dumps(value):.40}. Save the plan again.")

@@ -1,0 +1,98 @@
+"""The `Objective` interface, and what it is handed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+
+from qmcf.domain.network import Link
+from qmcf.domain.scenario import Demand
+
+Expression = Any  # A CVXPY expression. CVXPY is slow to import, so this module leaves it alone.
+Array = Any  # A NumPy array.
+
+
+@attrs.frozen(eq=False)
+class Model:
+    """The quantities of a plan, as non-negative CVXPY vectors.
+
+    Capacities, memories, `rate` and `min_rate` are already enforced.
+
+    Attributes:
+        demands: The demands that some route can serve.
+        links: The network's links.
+        weights: The `weight` of each of `demands`, as a NumPy array.
+        scale: Roughly the rate that each of `demands` could get alone, as a NumPy array. Dividing by it
+            inside a logarithm or a square helps conic solvers where rates differ by many decades.
+    """
+
+    demands: tuple[Demand, ...]
+    links: tuple[Link, ...]
+    weights: Array
+    scale: Array
+    _quantity: Callable[[str], Expression]
+
+    @property
+    def rates(self) -> Expression:
+        """Delivered pairs per second, for each of `demands`."""
+        return self._quantity("rates")
+
+    @property
+    def worth(self) -> Expression:
+        """`Σ route rate · Objective.worth(route fidelity)`, for each of `demands`."""
+        return self._quantity("worth")
+
+    @property
+    def loads(self) -> Expression:
+        """Elementary pairs per second, for each of `links`."""
+        return self._quantity("loads")
+
+    @property
+    def utilisation(self) -> Expression:
+        """Load over capacity, for each of `links`."""
+        return self._quantity("utilisation")
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """The optimum of one stage of an objective. The vectors are NumPy arrays, ordered as in `Model`.
+
+    Attributes:
+        demands: The demands that some route can serve.
+        value: The stage's goal.
+        rates: Delivered pairs per second.
+        utilisation: Load over capacity.
+        marginal_costs: How much the goal would suffer from carrying one more pair per second for a
+            demand. Where it is 0, that demand has a route with room to spare.
+    """
+
+    demands: tuple[Demand, ...]
+    value: float
+    rates: Array
+    utilisation: Array
+    marginal_costs: Array
+
+
+class Objective(ABC):
+    """What makes a plan the best. Write `goal`; the other methods are optional."""
+
+    @abstractmethod
+    def goal(self, model: Model) -> Any:
+        """`cvxpy.Maximize` of a concave expression, or `cvxpy.Minimize` of a convex one."""
+
+    def constraints(self, model: Model) -> Iterable[Any]:
+        """Further convex CVXPY constraints."""
+        return ()
+
+    def worth(self, fidelity: float) -> float:
+        """What a pair of this fidelity adds to `model.worth`: 0 or more, and never less for a better pair."""
+        return 1.0
+
+    def next_stage(self, outcome: Outcome) -> "Objective | None":
+        """An objective to solve next, to break ties or to go on in a lexicographic order.
+
+        Every later stage keeps the first stage's constraints, `worth` and value, and the plan reports
+        that value. To keep anything else, a stage states it in its own `constraints`.
+        """
+        return None

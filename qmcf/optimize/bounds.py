@@ -1,0 +1,47 @@
+"""Bounds on the optimum, from prices.
+
+Charge any price for each pair that a link makes. If no route gains at those prices, no plan beats what
+the links would earn when full. Whatever a route does gain is added, times the most rate it could have.
+Every price is first raised by a *floor*, whose whole cost is a known small part of the value. The floor
+makes rounding errors harmless, breaks ties towards short routes on wide links, and ends long detours.
+"""
+
+import numpy as np
+
+from qmcf.optimize.market import Market
+from qmcf.optimize.problem import Floats, Problem, inverse
+
+
+def with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0.0) -> tuple[Floats, float]:
+    """Higher prices, and the most that any plan pays for the rise: `budget`, and a little for `noise`.
+
+    Negative prices that come to less than `noise` are taken for rounding errors, and start from 0.
+    """
+    room, negative = problem.room, np.minimum(prices, 0)
+    rise = inverse(room) * budget / max(1, np.count_nonzero(room))
+    rise -= negative if -negative @ room <= noise else negative * (room == 0)
+    return prices + rise, float(rise @ room)
+
+
+def most_rate(market: Market) -> Floats:
+    """By demand, a rate that no plan exceeds."""
+    return np.minimum(market.problem.max_rate, market.problem.end_room / market.least_cost)
+
+
+def unclaimed(market: Market) -> float:
+    """The most that any plan gains at the market's prices, which were searched with a bar of 0."""
+    open_ = np.flatnonzero((market.gains > 0) & (market.bar < np.inf))
+    gains, rates, income = market.gains[open_], most_rate(market)[open_], market.income[open_]
+    total = float(gains @ rates)
+    if market.subsidised or not len(open_):
+        return total
+    # Raising all prices by a factor 1 + δ costs δ times their total, and ends the gain of each demand
+    # whose cheapest route already spends income / (1 + δ). Try every δ at which one does.
+    spent = np.where(market.premium[open_] == 0, np.maximum(income - gains, 0), 0)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        rises = gains / spent
+        order = np.argsort(-rises)
+        still = np.cumsum(np.pad([(gains * rates)[order], (spent * rates)[order]], ((0, 0), (1, 0))), axis=1)
+        totals = rises[order] * market.prices.dot(market.problem.room)
+        totals += np.maximum(still[0, :-1] - rises[order] * still[1, :-1], 0)
+    return float(np.min(totals, initial=total, where=np.isfinite(totals)))

@@ -1,0 +1,40 @@
+"""When to stop, and whom to tell how far the solve has come."""
+
+import math
+import time
+from collections.abc import Callable
+
+from qmcf.errors import InputError
+
+
+class Clock:
+    """A deadline that can also be brought forward, as by Ctrl-C."""
+
+    def __init__(
+        self, seconds: float | None = None, watcher: Callable[[int, float, float], None] | None = None
+    ) -> None:
+        if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
+            raise InputError(f"the time limit must be a number of seconds, 0 or more, not {seconds!r}.")
+        self._deadline = math.inf if seconds is None else time.monotonic() + seconds
+        self._watcher = watcher
+        self._rounds = 0
+
+    @property
+    def left(self) -> float:
+        """Seconds until the deadline."""
+        return max(0.0, self._deadline - time.monotonic())
+
+    @property
+    def expired(self) -> bool:
+        """Whether it is time to hand in the best plan so far."""
+        return self.left == 0
+
+    def stop(self) -> None:
+        """Expire now."""
+        self._deadline = -math.inf
+
+    def tick(self, value: float, bound: float) -> None:
+        """Tell the watcher that a round has ended, with its number, value and bound."""
+        self._rounds += 1
+        if self._watcher:
+            self._watcher(self._rounds, value, bound)

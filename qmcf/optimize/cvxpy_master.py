@@ -1,0 +1,132 @@
+"""Any program on any CVXPY solver, solved afresh each time."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from qmcf.errors import InputError, SolverError, suggestion
+from qmcf.optimize.clock import Clock
+from qmcf.optimize.master import OutOfTimeError, Solution, UnboundedError
+from qmcf.optimize.model import Program
+
+_ACCURATE, _NEARLY, _ROUGHLY = 1e-9, 1e-7, 1e-4
+
+
+def _settings(solver: str, nearly: float) -> dict[str, Any]:
+    """Tolerances under which `optimal` means `_ACCURATE`, and `optimal_inaccurate` means `nearly`."""
+    if solver == cp.ECOS:
+        names = ("abstol", "reltol", "feastol")
+        return {"max_iters": 300} | dict.fromkeys(names, _ACCURATE) | {f"{n}_inacc": nearly for n in names}
+    if solver == cp.CLARABEL:
+        names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+        return dict.fromkeys(names, _ACCURATE) | {f"reduced_{name}": nearly for name in names}
+    if solver in (cp.SCS, cp.OSQP):
+        return {"eps_abs": _ACCURATE, "eps_rel": _ACCURATE}
+    return {}
+
+
+installed = cache(cp.installed_solvers)
+
+
+def solver_named(name: str) -> str:
+    """CVXPY's name for an installed solver given in any letter case."""
+    if str(name).upper() in installed():
+        return name.upper()
+    known = [solver.lower() for solver in installed()]
+    if str(name).upper() in cp.settings.SOLVERS:
+        raise InputError(f'the solver "{name}" is not installed. These are: {", ".join(known)}.')
+    raise InputError(f'no solver "{name}".{suggestion(str(name), known)}')
+
+
+class CvxpyMaster:
+    """Uses the solver given, or else ECOS and then Clarabel where ECOS fails or is absent."""
+
+    def __init__(self, program: Program, solver: str | None) -> None:
+        self.program = program
+        self._solvers = (
+            [solver] if solver else [name for name in (cp.ECOS, cp.CLARABEL) if name in installed()]
+        )
+        self.name = self._solvers[0].lower()
+        self._matrix: Any = None
+        self._balance: Any = None
+        self._unit = self._change_on_halving(np.ones(program.ties.shape[0])) or 1.0
+
+    def add(self, matrix: Any, balance: Any = None) -> None:
+        """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
+        self._matrix = matrix if self._matrix is None else sp.hstack([self._matrix, matrix], format="csc")
+        self._balance = balance
+
+    def solve(self, clock: Clock) -> Solution | None:
+        """The optimum, or None if the variables so far allow no solution."""
+        solution = None
+        for _ in range(3):  # A gain far from its unit was solved to the wrong tolerance.
+            if (solution := self._first_success(clock)) is None:
+                break
+            size = max(
+                self._change_on_halving(self.program.ties @ solution.stacked), solution.magnitude / 100
+            )
+            if not size or 1 / 30 < size / self._unit < 30:
+                break
+            self._unit = size
+        return solution
+
+    def _first_success(self, clock: Clock) -> Solution | None:
+        program, flows = self.program, cp.Variable(self._matrix.shape[1], nonneg=True)
+        tie = program.tied - (program.ties @ self._matrix) @ flows == 0
+        balance = [self._balance @ flows == 0] if self._balance is not None and self._balance.shape[0] else []
+        problem = cp.Problem(cp.Maximize(program.gain / self._unit), [tie, *balance, *program.constraints])
+        statuses = []
+        for nearly in (_NEARLY, _ROUGHLY):
+            for solver in self._solvers:
+                if clock.expired:
+                    raise OutOfTimeError
+                statuses.append(_attempt(problem, solver, _settings(solver, nearly)))
+                inaccurate = statuses[-1] == cp.OPTIMAL_INACCURATE
+                if statuses[-1] == cp.OPTIMAL or (inaccurate and solver in (cp.ECOS, cp.CLARABEL)):
+                    self.name = solver.lower()
+                    error = nearly if inaccurate else _ACCURATE if _settings(solver, nearly) else _NEARLY
+                    return self._solution(problem, np.maximum(flows.value, 0), tie.dual_value, error)
+            if cp.INFEASIBLE in statuses:
+                return None
+            if cp.UNBOUNDED in statuses:
+                raise UnboundedError
+        raise SolverError(f"{' and '.join(self._solvers)} found no optimum (status: {statuses[-1]}).")
+
+    def _solution(self, problem: Any, flows: Any, duals: Any, error: float) -> Solution:
+        program, gain = self.program, problem.solution.opt_val * self._unit
+        duals = np.atleast_1d(duals) * self._unit
+        # The Lagrangian with the ties priced out, plus what the solver's tolerance could hide.
+        dual_gain = gain - duals @ program.tied.value + error * max(self._unit, abs(gain))
+        return Solution(program, flows, self._matrix @ flows, float(gain), float(dual_gain), duals)
+
+    def _change_on_halving(self, tied: Any) -> float:
+        """How much the gain moves when everything is halved; 0 if that cannot be told."""
+        gains = []
+        for factor in (1, 0.5):
+            for name, variable in self.program.quantities.variables.items():
+                variable.value = np.maximum(self.program.part(name, tied), 0) * factor
+            with np.errstate(all="ignore"):
+                gains.append(self.program.gain.value)
+        if gains[0] is None or not np.isfinite(gains).all():
+            return 0.0
+        return float(abs(gains[0] - gains[1]))
+
+
+def _attempt(problem: Any, solver: str, settings: dict[str, Any]) -> str:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # CVXPY warns of inaccuracy, which the status also tells.
+        try:
+            problem.get_problem_data(solver)
+        except cp.SolverError:
+            raise InputError(
+                f'the solver "{solver.lower()}" cannot solve this objective. Leave the choice to qmcf.'
+            ) from None
+        try:
+            problem.solve(solver=solver, warm_start=False, **settings)
+        except cp.SolverError:
+            return "failed"
+    return str(problem.status)

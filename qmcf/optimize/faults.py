@@ -1,0 +1,152 @@
+"""Checking a plan from its routes alone, in plain Python that shares nothing with the search."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import pairwise
+
+from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics, link_physics, node_physics
+from qmcf.domain.network import Network
+from qmcf.domain.plan import Plan, Route, shares
+from qmcf.domain.recipe import Recipe, replay
+from qmcf.domain.scenario import Demand, least_fidelity
+from qmcf.domain.schedule import schedule_faults, slots_by_route, storage_time
+from qmcf.errors import InputError
+from qmcf.optimize.asking import ask, chooses, paid, same
+from qmcf.optimize.problem import Problem
+from qmcf.protocols import Protocol
+
+_ROUNDING = 1e-9
+_RATE_TOLERANCE = 1e-6
+
+
+def plan_faults(plan: Plan, problem: Problem) -> Iterator[str]:
+    """Everything about a plan's routes, rates, loads and schedule that is not as its scenario demands."""
+    scenario = plan.scenario
+    counts = len(plan.demands), len(plan.links), tuple(memory.node for memory in plan.memories)
+    if counts != (len(scenario.demands), len(scenario.network.links), problem.memory_nodes):
+        yield "its demands, links or memories are not those of its scenario"
+        return
+    recipes, sound = _Recipes(scenario.network, scenario.protocol), True
+    for number, (wish, result) in enumerate(zip(scenario.demands, plan.demands, strict=True)):
+        name = f"demand {number} ({wish.source} → {wish.target})"
+        for place, route in enumerate(result.routes):
+            if fault := _path_fault(scenario.network, wish, route):
+                sound = False
+            if fault := fault or recipes.fault(route):
+                yield f"route {place} of {name} {fault}"
+        rate = math.fsum(route.rate for route in result.routes)
+        if (result.source, result.target) != (wish.source, wish.target):
+            yield f"{name} is shown as {result.source} → {result.target}"
+        if not _close(rate, result.rate):
+            yield f"{name} is shown with rate {result.rate:.9g}, and its routes deliver {rate:.9g}"
+        if wish.rate is not None and rate > wish.rate * (1 + _RATE_TOLERANCE):
+            yield f"{name} gets {rate:.9g}, more than its rate {wish.rate:.9g}"
+        if rate < wish.min_rate * (1 - _RATE_TOLERANCE):
+            yield f"{name} gets {rate:.9g}, less than its min_rate {wish.min_rate:.9g}"
+        if bool(result.routes) == bool(result.unserved):
+            yield f"{name} must say why it is unserved exactly when it has no route"
+    if not _close(total := math.fsum(route.rate for route in plan.routes), plan.total_rate):
+        yield f"total_rate is {plan.total_rate:.9g}, and the routes deliver {total:.9g}"
+    if sound:
+        yield from _load_faults(plan, problem)
+
+
+def _load_faults(plan: Plan, problem: Problem) -> Iterator[str]:
+    capacities, loads = problem.capacity.tolist(), [0.0] * len(plan.links)
+    needs = list(shares([demand.routes for demand in plan.demands], capacities))
+    for share in needs:
+        loads[share.link] += share.load
+    fits = True
+    for number, (link, shown) in enumerate(zip(plan.scenario.network.links, plan.links, strict=True)):
+        load, capacity, faults = loads[number], capacities[number], []
+        if load > capacity * (1 + _ROUNDING):
+            fits = False
+            faults.append(f"carries {load:.9g}, over its capacity {capacity:.9g}")
+        if not _close(load, shown.load):
+            faults.append(f"is shown with load {shown.load:.9g}, and its routes take {load:.9g}")
+        if (shown.source, shown.target) != (link.source, link.target) or not _close(capacity, shown.capacity):
+            faults.append(f"is shown as {shown.source} – {shown.target} with capacity {shown.capacity:.9g}")
+        for fault in faults:
+            yield f"link {number} ({link.source} – {link.target}) {fault}"
+    for memory, limit, held in zip(plan.memories, problem.memory, problem.holding @ loads, strict=True):
+        if held > limit * (1 + _ROUNDING):
+            yield f"node {memory.node} holds {held:.9g} qubits on average, over its memory {limit:.9g}"
+        if not (_close(held, memory.occupancy) and _close(limit, memory.memory)):
+            yield f"node {memory.node} holds {held:.9g} of {limit:.9g} qubits, which is not as shown"
+    if not fits:
+        return
+    if not _close(plan.schedule.frame, plan.scenario.scheduler.frame):
+        yield f"the frame is {plan.schedule.frame:g} s, and the scheduler's is {plan.scenario.scheduler.frame:g} s"
+    if faults := list(schedule_faults(plan.schedule, needs)):
+        yield from faults
+        return
+    for (demand, place), slots in slots_by_route(plan.schedule).items():
+        wait, stated = storage_time(slots.values()), plan.demands[demand].routes[place].storage_time
+        if abs(wait - stated) > _ROUNDING * plan.schedule.frame:
+            yield f"route {place} of demand {demand} has storage_time {stated:.9g}, and its slots give {wait:.9g}"
+
+
+def _path_fault(network: Network, wish: Demand, route: Route) -> str | None:
+    nodes, links = route.nodes, route.links
+    if not links or not len(nodes) - 1 == len(links) == len(route.cost):
+        return "does not have one link and one cost for each hop"
+    if (nodes[0], nodes[-1]) != (wish.source, wish.target):
+        return f"runs from {nodes[0]} to {nodes[-1]}"
+    if len(set(nodes)) < len(nodes):
+        return "repeats a node"
+    for hop, index in zip(pairwise(nodes), links, strict=True):
+        ends = (
+            (network.links[index].source, network.links[index].target)
+            if 0 <= index < len(network.links)
+            else ()
+        )
+        if hop != ends and (network.directed or hop != ends[::-1]):
+            return f"uses link {index}, which does not lead from {hop[0]} to {hop[1]}"
+    if not 0 < route.rate < math.inf or not all(0 < cost < math.inf for cost in route.cost):
+        return "has a rate or a cost that is not above 0"
+    if wish.max_hops is not None and len(links) > wish.max_hops:
+        return f"has {len(links)} hops, and max_hops is {wish.max_hops}"
+    if not route.fidelity >= least_fidelity(wish):
+        return f"has fidelity {route.fidelity:.9g}, which is too low"
+    return None
+
+
+class _Recipes:
+    """Asks the protocol again about each route's own hardware."""
+
+    def __init__(self, network: Network, protocol: Protocol) -> None:
+        self._protocol = protocol
+        self._link = cache(lambda index: link_physics(network, network.links[index]))
+        self._node = cache(lambda name: node_physics(network.node(name)))
+        self._verdict = cache(self._judge)
+
+    def fault(self, route: Route) -> str | None:
+        physics = tuple(map(self._link, route.links)), tuple(map(self._node, route.nodes[1:-1]))
+        return self._verdict(*physics, route.cost, route.fidelity, route.steps)
+
+    def _judge(
+        self, links, repeaters, cost: Sequence[float], fidelity: float, steps: str | None
+    ) -> str | None:  # type: ignore[no-untyped-def]
+        chain = Chain(
+            tuple(LinkPhysics(*row) for row in links), tuple(NodePhysics(*row) for row in repeaters)
+        )
+        stated = Recipe(cost, fidelity)
+        if not chooses(self._protocol):
+            offered = any(r.steps == steps and same(r, stated, _ROUNDING) for r in ask(self._protocol, chain))
+        else:  # There are too many to list: the steps must add up, and no better than the protocol's best.
+            try:
+                built = stated if steps is None else replay(steps, chain.pairs)
+            except InputError as error:
+                return f"has wrong steps: {error}"
+            prices = [1 / part for part in cost]
+            offered = same(built, stated, _ROUNDING) and any(
+                _close(recipe.fidelity, fidelity) and paid(recipe, prices) <= len(cost) * (1 + _ROUNDING)
+                for recipe in ask(self._protocol, chain, prices)
+            )
+        name = type(self._protocol).__name__
+        return None if offered else f"has a cost, a fidelity or steps that {name} does not give on its links"
+
+
+def _close(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=_ROUNDING)

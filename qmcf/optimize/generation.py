@@ -1,0 +1,99 @@
+"""Column generation: solve over the routes at hand, price all others, add those that gain, and repeat."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+
+from qmcf.optimize.bounds import unclaimed, with_floor
+from qmcf.optimize.clock import Clock
+from qmcf.optimize.market import Market
+from qmcf.optimize.master import Master, OutOfTimeError, Solution
+from qmcf.optimize.model import Scales
+from qmcf.optimize.pool import Pool
+from qmcf.optimize.problem import Floats
+from qmcf.optimize.routes import EFFORTS, RouteSource
+
+_FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
+_LAST_FLOOR = 1e-9
+_LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
+
+
+@attrs.frozen(eq=False)
+class Result:
+    """Rates for the pool's first columns, the solution they came from, and a bound on its gain."""
+
+    rates: Floats
+    solution: Solution
+    bound: float
+    solver: str
+    finished: bool
+
+
+class Generator:
+    """Grows one pool of columns for any number of programs."""
+
+    def __init__(self, source: RouteSource, pool: Pool, scales: Scales, clock: Clock) -> None:
+        self.source, self.pool, self.scales, self.clock = source, pool, scales, clock
+        self.last_floor = _LAST_OPEN_FLOOR if source.open_ended else _LAST_FLOOR
+
+    def run(
+        self, master: Master, enough: Callable[[float, float], bool] | None = None, *, watched: bool = False
+    ) -> Result | None:
+        """The master's optimum over all routes, or None if the pool allows no solution.
+
+        It stops early when out of time, or once `enough(gain, bound)`. The first round always runs.
+        """
+        units, result, bound, floor = np.zeros(0), None, math.inf, _FIRST_FLOOR
+        while True:
+            units = np.concatenate([units, self.feed(master, len(units))])
+            try:
+                solution = master.solve(self.clock if result else Clock())
+            except OutOfTimeError:
+                return result
+            if solution is None:
+                return result
+            if result and solution.magnitude:
+                floor = min(floor, (solution.gain - result.solution.gain) / solution.magnitude / 10)
+            floor = max(floor, self.last_floor)
+            while True:
+                bound = min(bound, self.bound(solution, floor))
+                closed = bound - solution.gain <= 3 * self.last_floor * solution.magnitude
+                if closed or len(self.pool) > len(units) or floor == self.last_floor or self.clock.expired:
+                    break
+                floor = self.last_floor
+            finished = closed or (len(self.pool) == len(units) and not self.clock.expired)
+            result = Result(solution.flows * units, solution, bound, master.name, finished)
+            if watched:
+                self.clock.tick(solution.program.sign * solution.gain, solution.program.sign * bound)
+            if finished or self.clock.expired or (enough and enough(solution.gain, bound)):
+                return result
+
+    def feed(self, master: Master, start: int = 0) -> Floats:
+        """Give the master the pool's columns from `start` on, and return their units."""
+        demands = np.array([column.demand for column in self.pool.columns[start:]], int)
+        units = self.scales.of_columns(demands, self.pool.bottleneck[start:])
+        master.add(sp.csc_array(self.pool.matrix(start) @ sp.diags_array(units, format="csc")))
+        return units
+
+    def bound(self, solution: Solution, floor: float) -> float:
+        """What no plan can gain, by the solution's prices. Routes that gain at them join the pool."""
+        problem, known = self.pool.problem, len(self.pool)
+        income, premium, prices = solution.marginals
+        noise = solution.magnitude * (1e-9 if solution.program.linear else 1e-6)
+        prices, charge = with_floor(problem, prices, floor * solution.magnitude, noise)
+        bar = np.full(len(income), np.inf)
+        bar[self.scales.served] = 0
+        if not (prices < 0).any():
+            bar[(income <= 0) & (premium <= 0)] = np.inf
+        for sweeps in EFFORTS if floor == self.last_floor else EFFORTS[:1]:
+            market = Market(
+                problem, self.source.menu, prices, bar, income=income, premium=premium, worth=self.pool.worth
+            )
+            self.source.price(market, sweeps, self.clock)
+            self.pool.add(market.columns.values())
+            if len(self.pool) > known or self.clock.expired or (market.unexplored <= market.bar).all():
+                break
+        return solution.dual_gain + charge + unclaimed(market)

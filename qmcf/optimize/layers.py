@@ -1,0 +1,135 @@
+"""The hop-layered graph, pruned to the arcs that lie on a short enough route.
+
+Demands with one target share a copy of the nodes around it. Many such copies sit side by side in flat
+arrays, so that one layer of all of them is one NumPy operation. A *state* is a node in one copy.
+"""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from qmcf.optimize.problem import Arcs, Floats, Ints, Problem, run_starts
+
+_SCRATCH = 4_000_000  # copies × nodes in one region
+_KEPT_ARCS = 25_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
+
+_Layer = tuple[Ints, Ints, Ints, Ints]  # tails, where each tail's arcs begin, heads, links
+
+
+@attrs.frozen(eq=False)
+class Region:
+    """The layered graphs of some demands."""
+
+    demands: Ints
+    start: Ints  # by demand: its source's state
+    shortest: Ints  # by demand: its fewest hops
+    horizon: Ints  # by demand: the most hops that the graph holds
+    node: Ints  # by state
+    distance: Ints  # by state: hops to the target
+    budget: Ints  # by state: the most hops that a route can have left here
+    arcs: Arcs  # between states
+    _layers: dict[int, _Layer] | None
+
+    def arrived(self) -> Floats:
+        """The price of the walks of no hops, by state."""
+        return np.where(self.distance == 0, 0.0, np.inf)
+
+    def extend(self, walks: Floats, hops: int, prices: Floats) -> Floats:
+        """The price of each state's cheapest walk of `hops` links, from those one link shorter."""
+        tails, begins, heads, links = self._layer(hops)
+        longer = np.full(len(walks), np.inf)
+        if len(tails):
+            longer[tails] = np.minimum.reduceat(walks[heads] + prices[links], begins)
+        return longer
+
+    def _layer(self, hops: int) -> _Layer:
+        if self._layers and hops in self._layers:
+            return self._layers[hops]
+        tails = np.flatnonzero((self.distance <= hops) & (hops <= self.budget))
+        which, arcs = self.arcs.leaving(tails)
+        near = self.distance[self.arcs.head[arcs]] < hops
+        which, arcs = which[near], arcs[near]
+        begins = run_starts(which)
+        layer = tails[which[begins]], begins, self.arcs.head[arcs], self.arcs.link[arcs]
+        if self._layers is not None:
+            self._layers[hops] = layer
+        return layer
+
+
+def regions(problem: Problem, limit: Ints, slack: Ints) -> Iterator[Region]:
+    """Regions for every demand that has a route within `limit`, out to `slack` hops past its shortest."""
+    wanted = np.flatnonzero(limit)
+    targets, copy = np.unique(problem.target[wanted], return_inverse=True)
+    step, kept = max(1, _SCRATCH // max(1, len(problem.relays))), 0
+    for low in range(0, len(targets), step):
+        here = (low <= copy) & (copy < low + step)
+        demands = wanted[here]
+        region = _region(problem, targets[low : low + step], demands, copy[here] - low, limit, slack)
+        kept += (region.budget[region.arcs.tail] - region.distance[region.arcs.head]).sum()
+        if len(region.demands):
+            yield region if kept < _KEPT_ARCS else attrs.evolve(region, layers=None)
+
+
+def _region(problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: Ints, slack: Ints) -> Region:
+    """A node in a copy is addressed by the key `copy · nodes + node`."""
+    size = len(problem.relays)
+    sources, limit, slack = copy * size + problem.source[demands], limit[demands], slack[demands]
+    distance = np.full(len(targets) * size, np.iinfo(np.int32).max // 2, np.int32)
+    scratch = np.empty(len(distance), np.int32)
+
+    def neighbours(keys: Ints, arcs: Arcs) -> tuple[Ints, Ints, Ints]:
+        nodes = keys % size
+        which, out = arcs.leaving(nodes)
+        return which, (keys - nodes)[which] + arcs.head[out], arcs.link[out]
+
+    def distinct(keys: Ints) -> Ints:
+        scratch[keys] = order = np.arange(len(keys), dtype=np.int32)
+        return keys[scratch[keys] == order]
+
+    def enterable(keys: Ints) -> Ints:
+        return problem.relays[keys % size] | (distance[keys] == 0)
+
+    # Outwards from each target, as far as any of its demands can need.
+    frontier, hops = np.arange(len(targets)) * size + targets, 0
+    while len(frontier):
+        distance[frontier] = hops
+        hops += 1
+        going = np.zeros(len(targets), bool)
+        going[copy[hops <= np.minimum(limit, distance[sources] + slack)]] = True
+        _, reached, _ = neighbours(
+            frontier[going[frontier // size] & enterable(frontier)], problem.reversed_arcs
+        )
+        frontier = distinct(reached[distance[reached] > hops])
+
+    near = distance[sources] <= limit
+    demands, sources = demands[near], sources[near]
+    shortest = distance[sources].astype(int)
+    horizon = np.minimum(limit[near], shortest + slack[near])
+
+    # Onwards from the sources, through the nodes from which the target can still be reached in time.
+    state = np.full(len(distance), -1, np.int32)
+    empty = np.zeros(0, int)
+    keys, budgets, tails, heads, links = [empty], [empty], [empty], [empty], [empty]
+    reached, states = empty, 0
+    for left in range(horizon.max(initial=-1), -1, -1):
+        reached = np.concatenate([reached, sources[horizon == left]])
+        frontier = distinct(reached[state[reached] < 0])
+        state[frontier] = np.arange(states, states + len(frontier))
+        states += len(frontier)
+        keys.append(frontier)
+        budgets.append(np.full(len(frontier), left))
+        frontier = frontier[distance[frontier] > 0]
+        which, reached, link = neighbours(frontier, problem.arcs)
+        useful = np.flatnonzero(distance[reached] < left)
+        useful = useful[enterable(reached[useful])]
+        reached = reached[useful]
+        tails.append(frontier[which[useful]])
+        heads.append(reached)
+        links.append(link[useful])
+
+    key, budget, tail, head, link = map(np.concatenate, (keys, budgets, tails, heads, links))
+    arcs = Arcs.of(states, state[tail].astype(int), state[head].astype(int), link)
+    return Region(
+        demands, state[sources].astype(int), shortest, horizon, key % size, distance[key], budget, arcs, {}
+    )

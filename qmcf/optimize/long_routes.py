@@ -1,0 +1,119 @@
+"""Bounding the routes that are longer than a demand's layers, so that few layers need be built."""
+
+from collections import defaultdict
+from functools import lru_cache
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from qmcf.optimize.market import Market
+from qmcf.optimize.menu import LOOK_AHEAD, Menu
+from qmcf.optimize.problem import Floats, Ints, Problem, ranks
+
+
+@attrs.frozen(eq=False)
+class _Outlook:
+    """The best of all chains beyond some length.
+
+    A link with at least k links before it costs at least `after[k]`; with k after it, `before[k]`.
+    """
+
+    after: Floats
+    before: Floats
+    fidelity: float
+
+    @property
+    def flat(self) -> bool:
+        return bool(max(self.after[-1], self.before[-1]) <= self.after[0] * (1 + 1e-12))
+
+
+class LongRoutes:
+    """Shortest paths with no hop limit, at costs that no long chain undercuts."""
+
+    def __init__(self, problem: Problem, menu: Menu, limit: Ints) -> None:
+        self._problem, self._menu, self._limit = problem, menu, limit
+        self._outlook = lru_cache(None)(self._look)
+        self._hops = lru_cache(max(2, 20_000_000 // max(1, len(problem.relays))))(self._count_hops)
+
+    def ceilings(self, market: Market, demands: Ints, horizons: Ints) -> Floats:
+        """The most that each demand's routes beyond its horizon can gain. Promising ones are tried."""
+        ceilings = np.full(len(demands), -np.inf)
+        if not len(demands):
+            return ceilings
+        problem, graph = self._problem, _Reversed(self._problem, market.prices)
+        by_target = defaultdict(list)
+        for row, (demand, horizon) in enumerate(zip(demands.tolist(), horizons.tolist(), strict=True)):
+            outlook = self._outlook(horizon, min(self._limit[demand], max(2 * horizon, LOOK_AHEAD)))
+            if outlook and outlook.fidelity >= problem.fidelity[demand]:
+                by_target[problem.target[demand]].append((row, demand, outlook))
+                market.least_cost[demand] = min(market.least_cost[demand], outlook.after[0])
+        if market.subsidised:
+            ceilings[[row for own in by_target.values() for row, _, _ in own]] = 1e200
+            return ceilings
+        for target, own in by_target.items():
+            plain = graph.towards(target) if any(outlook.flat for _, _, outlook in own) else None
+            for row, demand, outlook in own:
+                source = problem.source[demand]
+                if plain is not None and outlook.flat:
+                    spent, onward = plain[0][source] * outlook.after[0], plain[1]
+                else:
+                    after = outlook.after.take(self._hops(source, False)[graph.tail], mode="clip")
+                    before = outlook.before.take(self._hops(target, True)[graph.head], mode="clip")
+                    distances, onward = graph.towards(target, np.maximum(after, before))
+                    spent = distances[source]
+                premium = max(market.premium[demand], 0) and market.premium[demand] * market.worth(
+                    outlook.fidelity
+                )
+                ceilings[row] = market.income[demand] + premium - spent
+                if ceilings[row] > market.bar[demand]:
+                    nodes, links = graph.path(source, onward)
+                    if len(links) <= self._limit[demand] and problem.relays[nodes[1:-1]].all():
+                        market.consider(demand, nodes, links)
+        return ceilings
+
+    def _look(self, horizon: int, farthest: int) -> _Outlook | None:
+        offers = [offer for hops in range(horizon + 1, farthest + 1) if (offer := self._menu.offer(hops))]
+        if not offers:
+            return None
+
+        def least(step: int) -> Floats:
+            rest = [np.minimum.accumulate(offer.least_cost[::-step])[::-1][: horizon + 1] for offer in offers]
+            return np.min(rest, axis=0)
+
+        return _Outlook(least(1), least(-1), min(1.0, max(offer.fidelity.max() for offer in offers)))
+
+    def _count_hops(self, node: int, inwards: bool) -> Ints:
+        arcs = self._problem.reversed_arcs if inwards else self._problem.arcs
+        hops = dijkstra(arcs.matrix(), indices=node, unweighted=True)
+        return np.minimum(hops, len(hops)).astype(np.int32)
+
+
+class _Reversed:
+    """The cheapest link between each pair of nodes, turned round for searches from a target."""
+
+    def __init__(self, problem: Problem, prices: Floats) -> None:
+        arcs, size = problem.reversed_arcs, len(problem.relays)
+        entered = problem.relays.copy()
+        entered[problem.target] = True
+        cheapest = ranks(arcs.tail * size + arcs.head, -prices[arcs.link]) == 0
+        kept = cheapest & entered[arcs.tail] & (prices[arcs.link] < np.inf)
+        self.head, self.tail, link = arcs.tail[kept], arcs.head[kept], arcs.link[kept]
+        self._prices = prices[link]
+        self._link = dict(
+            zip(zip(self.tail.tolist(), self.head.tolist(), strict=True), link.tolist(), strict=True)
+        )
+        first = np.searchsorted(self.head, np.arange(size + 1))
+        self._matrix = sp.csr_matrix((self._prices, self.tail, first), shape=(size, size))
+
+    def towards(self, target: int, weights: Floats | float = 1.0) -> tuple[Floats, Ints]:
+        """By node, the price of the cheapest path to `target` and the next node on it."""
+        self._matrix.data = self._prices * weights
+        return dijkstra(self._matrix, indices=target, return_predecessors=True)
+
+    def path(self, source: int, onward: Ints) -> tuple[list[int], list[int]]:
+        nodes = [int(source)]
+        while (node := onward.item(nodes[-1])) >= 0:
+            nodes.append(node)
+        return nodes, [self._link[pair] for pair in zip(nodes, nodes[1:], strict=False)]

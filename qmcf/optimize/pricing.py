@@ -1,0 +1,168 @@
+"""Finding each demand's most gainful route on the layered graph."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qmcf.optimize.clock import Clock
+from qmcf.optimize.layers import Region, regions
+from qmcf.optimize.long_routes import LongRoutes
+from qmcf.optimize.market import Market
+from qmcf.optimize.menu import Menu, Offer
+from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
+from qmcf.optimize.search import Search, check_ceiling
+
+_WHOLE = 16  # A hop limit up to this is layered in full.
+_SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
+
+
+class Pricer:
+    """Prices routes of any protocol on any hardware.
+
+    On uniform hardware the cheapest walk in the layered graph is the answer, unless it repeats a node.
+    In every other case the walks bound a search over simple paths.
+    """
+
+    def __init__(self, problem: Problem, menu: Menu) -> None:
+        self.problem, self.menu = problem, menu
+        self.limit = menu.hop_limits(problem.fidelity, problem.hop_limit)
+        self._slack = np.where(self.limit <= _WHOLE, _WHOLE, _SLACK)
+        self._long_routes = LongRoutes(problem, menu, self.limit)
+        self._parallel = _ParallelLinks(problem, menu)
+        self._build()
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether some demand may have routes longer than its layers."""
+        return bool((self._horizon < self.limit).any())
+
+    def price(self, market: Market, sweeps: float = math.inf, clock: Clock | None = None) -> None:
+        """Fill in `market`. With few `sweeps`, or out of time, some routes may be left unexplored."""
+        clock = clock or Clock()
+        prices = self._parallel.undominated(market)
+        todo = market.bar < np.inf
+        while True:
+            for region in self.regions:
+                if len(local := np.flatnonzero(todo[region.demands])):
+                    for searches in self._searches(market, region, local, prices):
+                        _price_together(searches, local, sweeps, clock)
+            beyond = np.flatnonzero(todo & (self._horizon < self.limit))
+            ceiling = self._long_routes.ceilings(market, beyond, self._horizon[beyond])
+            unsettled = market.beats(beyond, ceiling)
+            if sweeps < math.inf or clock.expired or not unsettled.any():
+                market.leave(beyond[unsettled], ceiling[unsettled])
+                return
+            todo = np.zeros_like(todo)
+            todo[beyond[unsettled]] = True
+            self._slack[todo] *= 2
+            self._build()
+
+    def _build(self) -> None:
+        self.regions: list[Region] = []  # Frees the old layers before the new ones take their memory.
+        self.regions = list(regions(self.problem, self.limit, self._slack))
+        self._horizon = self.limit.copy()
+        for region in self.regions:
+            self._horizon[region.demands] = region.horizon
+
+    def _searches(
+        self, market: Market, region: Region, local: Ints, prices: Floats
+    ) -> Iterator[list[Search]]:
+        """A search for each length, in groups whose costs agree towards the target and so share walks."""
+        walks, weights = [region.arrived()], np.zeros(0)  # weights[r - 1] weighs the r-th link from the end
+        group: list[Search] = []
+        for hops in range(region.shortest[local].min(), region.horizon[local].max() + 1):
+            if (offer := self.menu.offer(hops)) is None:
+                continue
+            wanted = offer.profile[::-1]
+            differing = np.flatnonzero(np.abs(wanted[: len(weights)] - weights) > 1e-14 * weights)
+            if len(differing):
+                yield group
+                walks, group = walks[: differing[0] + 1], []
+            for left in range(len(walks), hops + 1):
+                walks.append(region.extend(walks[-1], left, wanted[left - 1] * prices))
+            weights = wanted
+            group.append(Search(market, region, offer, walks, prices))
+        if group:
+            yield group
+
+
+def _price_together(searches: list[Search], local: Ints, sweeps: float, clock: Clock) -> None:
+    """Try each demand's most promising walk, then search wherever something better may remain."""
+    longest = searches[-1]
+    market, region = longest.market, longest.region
+    demands, start = region.demands[local], region.start[local]
+    ceilings = np.full((len(searches), len(local)), -np.inf)
+    for ceiling, search in zip(ceilings, searches, strict=True):
+        rows = np.flatnonzero(
+            (region.shortest[local] <= search.hops) & (search.hops <= region.horizon[local])
+        )
+        ceiling[rows] = search.ceilings(demands[rows], search.walks[search.hops][start[rows]])
+        _note_cost(market, demands[rows], search.offer)
+
+    best = ceilings.max(axis=0)
+    rows = np.flatnonzero(market.beats(demands, best))
+    hops = np.array([search.hops for search in searches])[ceilings.argmax(axis=0)[rows]]
+    for row, (nodes, links) in zip(rows.tolist(), _cheapest_walks(longest, start[rows], hops), strict=True):
+        if len(set(nodes)) == len(nodes):
+            demand = int(demands[row])
+            check_ceiling(market, demand, market.consider(demand, nodes, links), best[row])
+
+    for ceiling, search in zip(ceilings, searches, strict=True):
+        if len(rows := np.flatnonzero(market.beats(demands, ceiling))):
+            search.run(demands[rows], start[rows], ceiling[rows], sweeps, clock)
+
+
+def _note_cost(market: Market, demands: Ints, offer: Offer) -> None:
+    market.least_cost[demands] = np.minimum(market.least_cost[demands], offer.least_cost.min())
+
+
+def _cheapest_walks(search: Search, start: Ints, hops: Ints) -> Iterator[tuple[list[int], list[int]]]:
+    """The nodes and links of the cheapest walk of so many hops from each state."""
+    region, arcs, longest = search.region, search.region.arcs, hops.max(initial=0)
+    state = start.copy()
+    nodes, links = np.zeros((len(start), longest + 1), int), np.zeros((len(start), longest), int)
+    nodes[:, 0] = region.node[start]
+    for left in range(longest, 0, -1):
+        rows = np.flatnonzero(hops >= left)
+        which, out = arcs.leaving(state[rows])
+        total = (
+            search.walks[left - 1][arcs.head[out]]
+            + search.offer.profile[-left] * search.prices[arcs.link[out]]
+        )
+        best = np.flatnonzero(total == np.minimum.reduceat(total, run_starts(which))[which])
+        out = out[best[run_starts(which[best])]]
+        state[rows], done = arcs.head[out], hops[rows] - left
+        nodes[rows, done + 1], links[rows, done] = region.node[state[rows]], arcs.link[out]
+    for count, own_nodes, own_links in zip(hops.tolist(), nodes.tolist(), links.tolist(), strict=True):
+        yield own_nodes[: count + 1], own_links[:count]
+
+
+class _ParallelLinks:
+    """Spares the search the parallel links that are both dearer and noisier than another."""
+
+    def __init__(self, problem: Problem, menu: Menu) -> None:
+        network, hardware = problem.scenario.network, menu.hardware.links
+        live = np.flatnonzero(problem.room)
+        ends = problem.ends[live] if network.directed else np.sort(problem.ends[live], axis=1)
+        _, pair, counts = np.unique(ends @ [len(problem.relays), 1], return_inverse=True, return_counts=True)
+        twin = counts[pair] > 1
+        self._links = live[twin]
+        physics = [hardware.classes[hardware.class_of[link]] for link in self._links]
+        kinds: dict[tuple[object, ...], int] = {}
+        keys = (
+            (number, link._length, link.attempt_rate, link.efficiency, link.attenuation)
+            for number, link in zip(pair[twin].tolist(), physics, strict=True)
+        )
+        self._group = np.array([kinds.setdefault(key, len(kinds)) for key in keys], int)
+        self._quality = np.unique([link.fidelity for link in physics], return_inverse=True)[1]
+
+    def undominated(self, market: Market) -> Floats:
+        """The market's prices, with infinity on the links that no best route needs."""
+        if not len(self._links) or market.subsidised or (market.premium < 0).any():
+            return market.prices
+        order = np.lexsort((ranks(self._group, -market.prices[self._links]), self._group))
+        quality = (self._group * len(self._links) + self._quality)[order]  # Rises from group to group.
+        prices = market.prices.copy()
+        prices[self._links[order[1:][quality[1:] <= np.maximum.accumulate(quality)[:-1]]]] = np.inf
+        return prices

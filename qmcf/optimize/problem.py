@@ -1,0 +1,155 @@
+"""A scenario as arrays."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from qmcf.domain.network import capacity, holding_times
+from qmcf.domain.scenario import Scenario, least_fidelity
+
+Floats = NDArray[np.float64]
+Ints = NDArray[Any]
+Flags = NDArray[np.bool_]
+
+
+@attrs.frozen(eq=False)
+class Arcs:
+    """Arcs grouped by the node they leave: those of node v are `first[v]` up to `first[v + 1]`."""
+
+    first: Ints
+    tail: Ints
+    head: Ints
+    link: Ints
+
+    @classmethod
+    def of(cls, nodes: int, tail: Ints, head: Ints, link: Ints) -> "Arcs":
+        """Group arcs that come in any order."""
+        order = np.argsort(tail, kind="stable")
+        first = np.concatenate([[0], np.cumsum(np.bincount(tail, minlength=nodes))])
+        return cls(first, tail[order], head[order], link[order])
+
+    def leaving(self, nodes: Ints) -> tuple[Ints, Ints]:
+        """For every arc out of any of `nodes`: which of them it leaves, and its own index."""
+        first = self.first[nodes]
+        counts = self.first[nodes + 1] - first
+        which = np.repeat(np.arange(len(nodes)), counts)
+        return which, np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]
+
+    def matrix(self) -> Any:
+        """The adjacency matrix."""
+        size = len(self.first) - 1
+        return sp.csr_matrix((np.ones(len(self.head)), (self.tail, self.head)), shape=(size, size))
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """The numbers of a scenario, indexed like its nodes, links and demands."""
+
+    scenario: Scenario
+    relays: Flags  # by node: whether a route may pass through
+    ends: Ints  # by link: its two nodes
+    capacity: Floats
+    source: Ints  # by demand
+    target: Ints
+    fidelity: Floats  # the least that serves it
+    max_hops: Floats
+    min_rate: Floats
+    max_rate: Floats
+    memory_nodes: tuple[str, ...]  # the nodes with a memory limit
+    memory: Floats
+    holding: Any  # sparse, memory by link: qubits in use per unit of load
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Problem":
+        """The arrays of a scenario. Fails where a capacity or a needed length is unknown."""
+        network, demands = scenario.network, scenario.demands
+        index = {node.name: number for number, node in enumerate(network.nodes)}
+        times = holding_times(network)
+        rows = [row for row, links in enumerate(times.values()) for _ in links]
+        columns = [link for links in times.values() for link in links]
+        seconds = [time for links in times.values() for time in links.values()]
+        return cls(
+            scenario=scenario,
+            relays=np.array([node.swap_success > 0 for node in network.nodes], bool),
+            ends=np.array([(index[k.source], index[k.target]) for k in network.links], int).reshape(-1, 2),
+            capacity=np.array([capacity(network, link) for link in network.links], float),
+            source=np.array([index[demand.source] for demand in demands], int),
+            target=np.array([index[demand.target] for demand in demands], int),
+            fidelity=np.array([least_fidelity(demand) for demand in demands], float),
+            max_hops=np.array([demand.max_hops or np.inf for demand in demands], float),
+            min_rate=np.array([demand.min_rate for demand in demands], float),
+            max_rate=np.array([np.inf if d.rate is None else d.rate for d in demands], float),
+            memory_nodes=tuple(times),
+            memory=np.array([network.node(name).memory for name in times], float),
+            holding=sp.csr_array((seconds, (rows, columns)), (len(times), len(network.links)), dtype=float),
+        )
+
+    @cached_property
+    def room(self) -> Floats:
+        """The most load each link could carry alone: its capacity, or less where a memory is short."""
+        room, held = self.capacity.copy(), self.holding.tocoo()
+        some = held.data > 0
+        np.minimum.at(room, held.col[some], self.memory[held.row[some]] / held.data[some])
+        return np.where(room > 1e-100, room, 0.0)
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        """The directions in which live links can be crossed."""
+        return self.arcs_of(np.flatnonzero(self.room))
+
+    @cached_property
+    def reversed_arcs(self) -> Arcs:
+        """`arcs`, each turned round."""
+        return Arcs.of(len(self.relays), self.arcs.head, self.arcs.tail, self.arcs.link)
+
+    @cached_property
+    def hop_limit(self) -> Ints:
+        """The most hops that a demand's route can have; 0 where it wants or can get no route."""
+        _, part = connected_components(self.arcs.matrix(), directed=False)
+        longest = np.bincount(part)[part[self.source]] - 1
+        joined = (part[self.source] == part[self.target]) & (self.max_rate > 0)
+        return np.where(joined, np.minimum(self.max_hops, longest), 0).astype(int)
+
+    @cached_property
+    def end_room(self) -> Floats:
+        """The load that the links at a demand's narrower end can carry together."""
+        around = np.bincount(self.ends.ravel(), np.repeat(self.room, 2), len(self.relays))
+        return np.minimum(around[self.source], around[self.target])
+
+    def arcs_of(self, links: Ints) -> Arcs:
+        """The directions in which these links can be crossed."""
+        tail, head = self.ends[links].T
+        if not self.scenario.network.directed:
+            tail, head, links = np.r_[tail, head], np.r_[head, tail], np.r_[links, links]
+        return Arcs.of(len(self.relays), tail, head, links)
+
+    def split(self, stacked: Floats) -> tuple[Floats, Floats, Floats]:
+        """The parts of a vector that lists rates by demand, worth by demand, then loads by link."""
+        demands = len(self.source)
+        return stacked[:demands], stacked[demands : 2 * demands], stacked[2 * demands :]
+
+
+def inverse(values: Floats) -> Floats:
+    """1 / values, and 0 where a value is 0."""
+    return np.divide(1.0, values, out=np.zeros(len(values)), where=values != 0)
+
+
+def run_starts(ordered: Ints) -> Ints:
+    """Where each run of equal values begins."""
+    begins = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=begins[1:])
+    return np.flatnonzero(begins)
+
+
+def ranks(groups: Ints, scores: Floats) -> Ints:
+    """Each item's place within its group, from 0 for the highest score."""
+    order = np.lexsort((-scores, groups))
+    starts = run_starts(groups[order])
+    places = np.empty(len(order), int)
+    places[order] = np.arange(len(order)) - np.repeat(starts, np.diff(starts, append=len(order)))
+    return places

@@ -1,0 +1,37 @@
+"""Asking a scheduler for slots, and checking them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from qmcf.blame import blaming, fault
+from qmcf.domain.schedule import Schedule, Share, Slot, schedule_faults
+from qmcf.schedulers import Scheduler
+
+
+def schedule_of(scheduler: Scheduler, shares: Iterable[Share]) -> Schedule:
+    """The scheduler's slots for these shares, by link and then by time."""
+    needs, by_link = list(shares), defaultdict(list)
+    for share in sorted(needs, key=lambda share: share.link):
+        by_link[share.link].append(share)
+    frame = scheduler.frame
+    if isinstance(frame, bool) or not isinstance(frame, int | float) or not 0 < frame < math.inf:
+        raise fault(scheduler, "frame", f"must be a number of seconds above 0, not {frame!r}.")
+    with blaming(scheduler):
+        given: Any = scheduler.slots({link: tuple(own) for link, own in by_link.items()})
+        slots = list(given) if isinstance(given, Iterable) else [given]
+    for slot in slots:
+        if not isinstance(slot, Slot):
+            raise fault(
+                scheduler, "slots", f"must yield share.slot(start, duration), not {type(slot).__name__}."
+            )
+    with blaming(scheduler):
+        used = sorted(
+            (slot for slot in slots if slot.duration != 0), key=lambda slot: (slot.link, slot.start)
+        )
+        schedule = Schedule(float(frame), tuple(used))
+        problem = next(schedule_faults(schedule, needs), None)
+    if problem:
+        raise fault(scheduler, "slots", f"{problem}.")
+    return schedule

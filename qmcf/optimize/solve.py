@@ -1,0 +1,135 @@
+"""`solve`: from a scenario to a checked plan."""
+
+import math
+from typing import Any
+
+import attrs
+
+from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, shares
+from qmcf.domain.scenario import Scenario
+from qmcf.domain.schedule import slots_by_route, storage_time
+from qmcf.errors import InputError, SolverError, suggestion, warn
+from qmcf.optimize.allocation import FORMULATIONS, Allocation, allocate
+from qmcf.optimize.appraisal import appraise
+from qmcf.optimize.clock import Clock
+from qmcf.optimize.cvxpy_master import solver_named
+from qmcf.optimize.faults import plan_faults
+from qmcf.optimize.problem import Problem
+from qmcf.optimize.scheduling import schedule_of
+from qmcf.registry import with_components
+
+
+def solve(
+    scenario: Scenario,
+    *,
+    protocol: Any = None,
+    objective: Any = None,
+    scheduler: Any = None,
+    formulation: str = "auto",
+    solver: str | None = None,
+    time_limit: float | None = None,
+) -> Plan:
+    """The best plan for a scenario, checked from its routes before it is returned.
+
+    Args:
+        scenario: The network and the demands.
+        protocol: An instance, or a name with any `:key=value`, in place of the scenario's.
+        objective: Likewise.
+        scheduler: Likewise.
+        formulation: `auto`, `layered`, `paths` or `columns`. All give the same optimum.
+        solver: Any installed CVXPY solver. By default HiGHS for a linear objective, and ECOS or
+            Clarabel for a conic one.
+        time_limit: Seconds after which the best plan so far is returned, with its bound.
+
+    Raises:
+        InputError: The scenario, an argument or a component cannot be used.
+        InfeasibleError: No plan meets the required rates.
+        SolverError: The solver gave no usable plan.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"solve takes a qmcf.Scenario, not a {type(scenario).__name__}. Make one with qmcf.load."
+        )
+    scenario = with_components(scenario, protocol=protocol, objective=objective, scheduler=scheduler)
+    return solve_by(Clock(time_limit), scenario, formulation, solver)
+
+
+def checked_method(formulation: str, solver: str | None) -> tuple[str, str | None]:
+    """A formulation and a solver that a user gave, as the optimiser spells them."""
+    if str(formulation).lower() not in FORMULATIONS:
+        raise InputError(f'no formulation "{formulation}".{suggestion(str(formulation), FORMULATIONS)}')
+    return formulation.lower(), None if solver is None else solver_named(solver)
+
+
+def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | None) -> Plan:
+    """`solve`, for a scenario whose components are instances."""
+    formulation, solver = checked_method(formulation, solver)
+    if not scenario.demands:
+        raise InputError(
+            "the scenario has no demands. List some, or give --demand A:B or --random-demands N."
+        )
+    problem = Problem.of(scenario)
+    allocation = allocate(problem, formulation, solver, clock)
+    plan = _plan(allocation)
+    if fault := next(plan_faults(plan, problem), None):
+        raise SolverError(f"the solver's plan fails its check: {fault}.")
+    if not allocation.finished:
+        warn("a later stage of the objective was not finished, so ties may not be broken as it asks.")
+    return plan
+
+
+def _plan(allocation: Allocation) -> Plan:
+    problem, stacked = allocation.pool.problem, allocation.stacked
+    scenario, capacities = problem.scenario, problem.capacity.tolist()
+    appraisal = appraise(problem, allocation.served, scenario.objective, stacked)
+    if appraisal.gain == -math.inf:
+        raise SolverError(
+            f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
+        )
+    bound = appraisal.sign * min(allocation.bound, 1e300) + 0.0
+    if allocation.bound < appraisal.gain:
+        if not appraisal.agrees(bound):
+            raise SolverError(
+                f"the solver's prices bound the value at {bound:g}, yet its plan has {appraisal.value:g}."
+            )
+        bound = appraisal.value  # They differ by rounding.
+
+    names = [node.name for node in scenario.network.nodes]
+    routes: list[list[Route]] = [[] for _ in scenario.demands]
+    for (demand, nodes, links, recipe), rate in sorted(allocation.routes(), key=lambda used: -used[1]):
+        cost, path = tuple(map(float, recipe.cost)), tuple([names[node] for node in nodes])
+        routes[demand].append(Route(path, links, rate, float(recipe.fidelity), cost, recipe.steps, 0.0))
+    schedule = schedule_of(scenario.scheduler, shares(routes, capacities))
+    for (demand, number), slots in slots_by_route(schedule).items():
+        routes[demand][number] = attrs.evolve(
+            routes[demand][number], storage_time=storage_time(slots.values())
+        )
+
+    _, _, loads = problem.split(stacked)
+    demands = tuple(
+        DemandResult(
+            wish.source,
+            wish.target,
+            math.fsum(r.rate for r in own),
+            allocation.unserved.get(number),
+            tuple(own),
+        )
+        for number, (wish, own) in enumerate(zip(scenario.demands, routes, strict=True))
+    )
+    uses = zip(
+        scenario.network.links, capacities, loads.tolist(), allocation.link_prices.tolist(), strict=True
+    )
+    held = (problem.memory, problem.holding @ loads, allocation.memory_prices)
+    return Plan(
+        status="optimal" if allocation.finished and appraisal.agrees(bound) else "feasible",
+        value=appraisal.value,
+        bound=float(bound),
+        total_rate=math.fsum(demand.rate for demand in demands),
+        formulation=allocation.formulation,
+        solver=allocation.solver,
+        demands=demands,
+        links=tuple(LinkResult(link.source, link.target, *numbers) for link, *numbers in uses),
+        memories=tuple(map(MemoryResult, problem.memory_nodes, *(part.tolist() for part in held))),
+        schedule=schedule,
+        scenario=scenario,
+    )

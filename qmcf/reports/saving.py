@@ -1,0 +1,35 @@
+"""Saving a plan in the format that a file's ending names."""
+
+import os
+from pathlib import Path
+
+from qmcf.domain.plan import Plan
+from qmcf.errors import InputError
+from qmcf.formats.atomic import write_atomically
+from qmcf.formats.plan_json import plan_to_json
+
+PICTURES = (".png", ".svg", ".pdf")
+ENDINGS = (".json", ".csv", ".html", *PICTURES)
+
+
+def ending_of(path: str | os.PathLike[str], endings: tuple[str, ...] = ENDINGS) -> str:
+    """The ending of a file that can be written."""
+    file = Path(path)
+    if file.suffix.lower() not in endings:
+        raise InputError(
+            f"cannot tell what to write to {path}. End its name with one of {', '.join(endings)}."
+        )
+    if not file.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {file.parent}. Create it first.")
+    return file.suffix.lower()
+
+
+def save(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write a plan, all at once or not at all.
+
+    By the file's ending: `.json` is the whole plan, `.csv` a row per route, `.html` a self-contained
+    report, and `.png`, `.svg` or `.pdf` a map.
+    """
+    ending = ending_of(path)
+    if ending == ".json":
+        write_atomically(path, plan_to_json(plan))

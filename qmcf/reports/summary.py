@@ -1,0 +1,80 @@
+"""What every report says about a plan, as plain text."""
+
+from collections.abc import Iterable
+
+from qmcf.domain.plan import LinkResult, MemoryResult, Plan, Route
+from qmcf.registry import KINDS, spec_of
+from qmcf.reports.text import counted, figure
+
+STEPS_LEGEND = "In a recipe, the numbers are the route's links, counted from 0."
+
+
+def assumptions(plan: Plan) -> list[tuple[str, str]]:
+    """What the plan rests on, as headings and phrases."""
+    scenario, network = plan.scenario, plan.scenario.network
+    nodes, links = network.nodes, network.links
+    sharing = "links are directed" if network.directed else "both directions share a link's capacity"
+    memory = "memory unlimited"
+    if plan.memories:
+        memory = f"memory {_span(m.memory for m in plan.memories)} at {counted(len(plan.memories), 'node')}"
+    swaps = (
+        f"swap success {_span(node.swap_success for node in nodes)}, "
+        f"swap fidelity {_span(node.swap_fidelity for node in nodes)}"
+    )
+    return [
+        ("Network", f"{counted(len(nodes), 'node')}, {counted(len(links), 'link')}; {sharing}"),
+        (
+            "Links",
+            f"{_span(k.capacity for k in plan.links)} pairs/s, fidelity {_span(k.fidelity for k in links)}",
+        ),
+        ("Nodes", f"{swaps}, {memory}"),
+        *((kind.capitalize(), spec_of(kind, getattr(scenario, kind))) for kind in KINDS),
+        ("Method", f"{plan.formulation} formulation, {plan.solver} solver"),
+    ]
+
+
+def totals(plan: Plan) -> list[tuple[str, str]]:
+    """The total rate and the value, as headings and phrases."""
+    served = sum(bool(demand.routes) for demand in plan.demands)
+    proof = "optimal"
+    if plan.status != "optimal":
+        proof = (
+            f"feasible, not proven optimal: bound {figure(plan.bound, 8)}, gap {figure(100 * plan.gap, 3)}%"
+        )
+    return [
+        (
+            "Total rate",
+            f"{figure(plan.total_rate, 8)} pairs/s, to {served:,} of {counted(len(plan.demands), 'demand')}",
+        ),
+        ("Value", f"{figure(plan.value, 8)}, {proof}"),
+    ]
+
+
+def limiting_links(plan: Plan) -> list[tuple[int, LinkResult]]:
+    """The links that have a price, with their indices, the dearest first."""
+    return sorted(
+        ((i, link) for i, link in enumerate(plan.links) if link.price > 0), key=lambda p: -p[1].price
+    )
+
+
+def limiting_memories(plan: Plan) -> list[MemoryResult]:
+    """The memories that have a price, the dearest first."""
+    return sorted((memory for memory in plan.memories if memory.price > 0), key=lambda memory: -memory.price)
+
+
+def needs_steps(plan: Plan) -> bool:
+    """Whether any route does something other than swap all its pairs at once."""
+    return any(
+        route.steps is None or route.steps.count("(") > 1 or "purify" in route.steps for route in plan.routes
+    )
+
+
+def steps_of(route: Route) -> str:
+    """The route's swap order and purification."""
+    return route.steps or f"a formula with costs {', '.join(figure(cost, 4) for cost in route.cost)}"
+
+
+def _span(values: Iterable[float]) -> str:
+    numbers = list(values)
+    low, high = figure(min(numbers, default=0)), figure(max(numbers, default=0))
+    return low if low == high else f"{low} to {high}"

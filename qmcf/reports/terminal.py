@@ -1,0 +1,138 @@
+"""A plan in the terminal."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from qmcf.domain.network import titles
+from qmcf.domain.plan import DemandResult, Plan
+from qmcf.reports import summary
+from qmcf.reports.text import counted, figure, plain, printable
+
+_DEMANDS_ON_SCREEN = 100  # A pipe or a file gets them all.
+_LIMITS_SHOWN = 20
+_INDENT = 28  # of a route's nodes
+
+
+def print_plan(console: Console, plan: Plan, *, schedule: bool = False) -> None:
+    """The assumptions, the totals, the routes, what limits them and, on request, the slots."""
+    title = {name: printable(text) for name, text in titles(plan.scenario.network).items()}
+    print_facts(console, summary.assumptions(plan))
+    console.print()
+    print_facts(console, summary.totals(plan), "bold")
+    console.print()
+
+    steps = summary.needs_steps(plan)
+    shown = plan.demands[:_DEMANDS_ON_SCREEN] if console.is_terminal else plan.demands
+    if plan.routes:
+        console.print(f"{'route':<5}{'pairs/s':>11}{'fidelity':>10}  nodes", style="dim")
+    _print_lines(
+        console,
+        (
+            line
+            for number, demand in enumerate(shown)
+            for line in _demand(number, demand, title, steps, console.width)
+        ),
+    )
+    if hidden := len(plan.demands) - len(shown):
+        console.print(f"... and {counted(hidden, 'more demand')}. Pipe the report, or add -o routes.csv.")
+    if steps:
+        console.print(summary.STEPS_LEGEND, style="dim")
+
+    links = [
+        (f"{title[link.source]} – {title[link.target]}", link.capacity, link.load, link.price)
+        for _, link in summary.limiting_links(plan)
+    ]
+    _print_limits(console, ("limiting link", "capacity", "load", "price"), links, "pair per second")
+    memories = [(title[m.node], m.memory, m.occupancy, m.price) for m in summary.limiting_memories(plan)]
+    _print_limits(console, ("limiting memory", "qubits", "in use", "price"), memories, "qubit")
+    if schedule:
+        console.print()
+        _print_lines(console, _slots(plan, title))
+
+
+def print_facts(console: Console, facts: Iterable[tuple[str, str]], style: str = "") -> None:
+    """Headings with a phrase beside each."""
+    for heading, phrase in facts:
+        lines = _wrapped(printable(phrase).split(" "), " ", f"{heading:<12}", 12, console.width)
+        _print_lines(console, ((line, style) for line in lines))
+
+
+def print_table(
+    console: Console, headings: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1
+) -> None:
+    """A table whose first `names` columns are text and whose others are numbers."""
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    for place, heading in enumerate(headings):
+        table.add_column(plain(heading), justify="left" if place < names else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    console.print(table)
+
+
+def _demand(
+    number: int, demand: DemandResult, title: dict[str, str], steps: bool, width: int
+) -> Iterator[tuple[str, str]]:
+    ends = f"{title[demand.source]} → {title[demand.target]}"
+    if demand.unserved:
+        words = f"unserved: {printable(demand.unserved)}".split(" ")
+        yield from ((line, "yellow") for line in _wrapped(words, " ", f"{ends}   ", 2, width))
+        return
+    yield f"{ends}   {figure(demand.rate, 8)} pairs/s", "bold"
+    for place, route in enumerate(demand.routes):
+        label = f"{number}.{place}"
+        start = f"  {label} {figure(route.rate):>{max(0, 13 - len(label))}}{route.fidelity:>10.5f}  "
+        lines = _wrapped([title[node] for node in route.nodes], " – ", start, _INDENT, width)
+        yield from ((line, "") for line in lines)
+        if steps:
+            words = printable(summary.steps_of(route)).split(" ")
+            yield from ((line, "dim") for line in _wrapped(words, " ", " " * _INDENT, _INDENT, width))
+
+
+def _print_limits(
+    console: Console, headings: Sequence[str], rows: Sequence[tuple[str, float, float, float]], unit: str
+) -> None:
+    if not rows:
+        return
+    console.print()
+    print_table(console, headings, ([name, *map(figure, numbers)] for name, *numbers in rows[:_LIMITS_SHOWN]))
+    if len(rows) > _LIMITS_SHOWN:
+        console.print(f"... and {len(rows) - _LIMITS_SHOWN:,} cheaper ones; --json has them all.")
+    console.print(f"A price is how much the value improves with one more {unit}.", style="dim")
+
+
+def _slots(plan: Plan, title: dict[str, str]) -> Iterator[tuple[str, str]]:
+    longest = max((route.storage_time for route in plan.routes), default=0)
+    yield (
+        f"Schedule: a frame of {figure(plan.schedule.frame)} s; pairs wait up to {figure(longest)} s",
+        "bold",
+    )
+    yield f"{'route':<9}{'start (s)':>12}{'duration (s)':>14}", "dim"
+    current = None
+    for slot in plan.schedule.slots:
+        if slot.link != current:
+            current, link = slot.link, plan.links[slot.link]
+            yield f"{title[link.source]} – {title[link.target]}", "bold"
+        yield f"  {f'{slot.demand}.{slot.route}':<7}{figure(slot.start):>12}{figure(slot.duration):>14}", ""
+
+
+def _wrapped(words: Sequence[str], separator: str, start: str, indent: int, width: int) -> Iterator[str]:
+    """Lines that never break within a word. Rich's own wrapping is too slow for ten thousand routes."""
+    line, fresh = start, True
+    for word in words:
+        if not fresh and cell_len(line + separator + word + separator.rstrip()) > width:
+            yield line + separator.rstrip()
+            line, fresh = " " * indent, True
+        line, fresh = line + ("" if fresh else separator) + word, False
+    yield line
+
+
+def _print_lines(console: Console, lines: Iterable[tuple[str, str]]) -> None:
+    if console.is_terminal:
+        for line, style in lines:
+            console.print(Text(line, style), soft_wrap=True)
+    else:
+        console.out("\n".join(line for line, _ in lines), highlight=False)
