@@ -1,0 +1,97 @@
+"""What all plots share: colours, safe text, axes and the bytes of a file."""
+
+import io
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.style
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qmcf.reports.text import printable
+
+# Okabe and Ito's palette without its faint yellow, then wine and olive from Paul Tol's "muted".
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933")
+
+# Common system fonts for the scripts that matplotlib's own font lacks.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "Noto Sans Devanagari", "Noto Sans Thai", "WenQuanYi Zen Hei"),
+    *("Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI"),
+)
+_UNDATED: dict[str, dict[str, None]] = {
+    ".png": {},
+    ".pdf": {"CreationDate": None},
+    ".svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+}
+
+
+def colour(index: int) -> str:
+    """A colour-blind-safe colour. They repeat after `len(COLOURS)`."""
+    return COLOURS[index % len(COLOURS)]
+
+
+def literal(text: str) -> str:
+    """Users' text as matplotlib must be given it to draw it as it is.
+
+    A control character, or one that no font in use can draw, is written as its escape.
+    """
+    shown = printable(text)
+    if not shown.isascii():
+        shown = "".join(char if _drawable(char) else ascii(char)[1:-1] for char in shown)
+    shown = shown.replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown  # Legends hide `_name`.
+
+
+@contextmanager
+def lettering() -> Iterator[None]:
+    """Text made within is never given to TeX, and falls back on installed fonts for other scripts."""
+    installed = set(font_manager.get_font_names())
+    families = [*mpl.rcParams["font.family"], *(name for name in _FALLBACK_FONTS if name in installed)]
+    with mpl.rc_context(
+        {"font.family": list(dict.fromkeys(families)), "text.usetex": False, "text.parse_math": True}
+    ):
+        yield
+
+
+def new_axes(width: float, height: float) -> Axes:
+    """The axes of a new pyplot figure of this size in inches, which a notebook shows by itself."""
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def figure_bytes(draw: Callable[[Axes], object], ending: str, size: tuple[float, float]) -> bytes:
+    """A `.png`, `.svg` or `.pdf` file of what `draw` puts on axes of `size` inches.
+
+    The bytes are the same on every run, whatever the user's matplotlib settings. A PDF embeds
+    TrueType fonts, as journals ask, and the text of an SVG stays text.
+    """
+    settings: dict[str, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "qmcf"}
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        if ending == ".svg":  # The viewer's fonts draw the text.
+            settings["svg.fonttype"] = "none"
+            warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not")
+        with mpl.style.context(["default", settings]), lettering():
+            figure = Figure(figsize=size, layout="constrained")
+            draw(figure.add_subplot())
+            figure.savefig(file, format=ending[1:], dpi=300, metadata=_UNDATED[ending])
+    return file.getvalue()
+
+
+def _drawable(char: str) -> bool:
+    if mpl.rcParams["svg.fonttype"] == "none":
+        return unicodedata.category(char) != "Cn"  # XML forbids some unassigned code points.
+    fonts = (font_manager.FontProperties(family=[family]) for family in mpl.rcParams["font.family"])
+    return any(ord(char) in _code_points(font_manager.findfont(font)) for font in fonts)
+
+
+@cache
+def _code_points(font_file: str) -> frozenset[int]:
+    return frozenset(font_manager.get_font(font_file).get_charmap())
