@@ -17,7 +17,7 @@ from qmcf.formats.quantities import is_number
 from qmcf.formats.tables import HEADING_ROWS, NO_HEADINGS, Row, Table, below_headings, find_headings, tidy
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-_COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*", re.MULTILINE)
+_COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*|^% .*", re.MULTILINE)
 _COMMENT_LINE = re.compile(r"^#(?!\d).*", re.MULTILINE)
 _SPACED_LINK = re.compile(r"\s*+[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?\s*+|\s*+")
 

@@ -36,7 +36,7 @@ _WORDS = {
     "rate": "requestedrate demandrate",
     "min_rate": "minimumrate",
 }
-_BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in\s)?(.*?)\s*[)\]]\W*")
+_BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in\s)?(.*?)\s*[)\]]\W*", re.DOTALL)
 _WORD_BREAK = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z])(?=[A-Z])")
 _AFTER_END = re.compile(r"(node|site|city)?(id|name)?$")  # As in "Source node" and "to_id".
 _BEFORE_VALUE = re.compile(r"^(link|edge|fibre|fiber|channel)")  # As in "Fibre length".

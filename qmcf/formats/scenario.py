@@ -106,8 +106,7 @@ def _network(
         fields = _fields(data.get("fields", {})) | dict(fields)
         if fields and "links" in data:
             raise InputError("fields name the columns of a network file, and these links are listed here.")
-        if not isinstance(directed := typed(data.get("directed", False)), bool):
-            raise InputError(f"directed must be true or false, not {shown(directed)}.")
+        directed = _flag(data.get("directed", False), "directed")
         if not isinstance(data.get("file", ""), str):
             raise InputError(f"file must be a path or topohub:KEY, not {shown(data['file'])}.")
     with at(f"{notes.place}, network.defaults"):
@@ -210,6 +209,13 @@ def _value(key: str, value: Any) -> Any:
     if isinstance(value, list | dict):
         raise InputError(f"{key} must be a number, not {shown(value)}.")
     return quantity(key, value)
+
+
+def _flag(value: Any, key: str) -> bool:
+    word = str(value).lower() if isinstance(value, bool | str) else None
+    if word not in ("true", "yes", "false", "no"):
+        raise InputError(f"{key} must be true or false, not {shown(value)}.")
+    return word in ("true", "yes")
 
 
 def _fields(data: Any) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Rows of text, from any kind of table, as records of links or demands."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import attrs
 
 from qmcf.domain.network import LINK_VALUES
+from qmcf.domain.scenario import DEMAND_VALUES
 from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record, without_loops
 from qmcf.formats.headings import ENDS, Column, check_fields, doubt, match, means
@@ -60,7 +62,7 @@ def find_headings(rows: Sequence[Row], fields: Mapping[str, str]) -> int | None:
     first = [cells[:200] for _, cells in rows[:HEADING_ROWS]]
     for index, cells in enumerate(first):
         found = all(any(means(cell, end, fields) for cell in cells) for end in ENDS)
-        if found and (fields.keys() & ENDS or not _is_link(cells, first[index + 1 :])):
+        if found and (fields.keys() & ENDS or not _is_link(cells, first)):
             return index
     return None
 
@@ -70,11 +72,14 @@ def below_headings(rows: list[Row], index: int, notes: Notes, separator: str | N
     number, headings = rows[index]
     if index:
         notes.add(f"The headings are in row {number}. What stands above them is not read.")
+    width = sum(map(bool, headings))
     for above, cells in rows[:index]:
-        if sum(map(bool, cells)) >= max(3, sum(map(bool, headings))) and any(map(is_number, cells)):
-            raise InputError(
-                f"{notes.place}, row {above}: values above the headings. Move the row below them."
-            )
+        if sum(map(bool, cells)) >= width and not cells[0].startswith("#"):
+            if len(cells) == len(headings) > 2 and is_number(cells[-1]):
+                raise InputError(
+                    f"{notes.place}, row {above}: values above the headings. Move or remove the row."
+                )
+            notes.warn(f"Row {above} stands above the headings, so it is not read.")
     return Table(notes, headings, [row for row in rows[index + 1 :] if row[1] != headings], separator)
 
 
@@ -133,12 +138,16 @@ def _cell(cells: list[str], column: Column) -> str:
     return cells[column.index] if column.index < len(cells) else ""
 
 
-def _is_link(cells: list[str], later: list[list[str]]) -> bool:
+def _is_link(cells: list[str], others: list[list[str]]) -> bool:
     """Whether a row such as `A, B, 5` holds nodes that happen to be named like headings."""
-    if len(cells) == 2:
-        reappears = any(set(cells) & set(row) and row != cells for row in later)
-        return reappears or any(cell.casefold() in _ALSO_NAMES for cell in cells)
-    return (len(cells) == 3 and is_number(cells[2])) or cells[2].startswith("{")
+    if any(is_number(cell) or cell.startswith("{") for cell in cells[2:3]):
+        return True
+    if any(means(cell, key, {}) for cell in cells for key in LINK_VALUES + DEMAND_VALUES):
+        return False
+    if len(_ALSO_NAMES & {cell.casefold() for cell in cells}) > 1:
+        return True
+    stems = {cell.rstrip(string.digits) for row in others if row != cells for cell in row}
+    return len(cells) == 2 and any(cell.rstrip(string.digits) in stems for cell in cells)
 
 
 def _is_comment(row: Row, notes: Notes) -> bool:

@@ -7,16 +7,14 @@ import zipfile
 
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qmcf import Network, QmcfError
 from qmcf.formats.load import load_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::qmcf.QmcfWarning")
-mangling = settings(
-    max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
+mangling = settings(max_examples=60)
 
 DOCUMENTS = {
     "scenario": {
