@@ -14,10 +14,12 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qmcf.domain.network import Network, titles
+from qmcf.reports.palette import COLOURS
 from qmcf.reports.text import printable
 
-# Okabe and Ito's palette without its faint yellow, then wine and olive from Paul Tol's "muted".
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#999933")
+FONT_SIZE = 7.5  # points
+MOST_VECTORS = 5000  # More shapes than this in one layer are embedded as an image in an SVG or a PDF.
 
 # Common system fonts for the scripts that matplotlib's own font lacks.
 _FALLBACK_FONTS = (
@@ -46,6 +48,14 @@ def literal(text: str) -> str:
         shown = "".join(char if _drawable(char) else ascii(char)[1:-1] for char in shown)
     shown = shown.replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown  # Legends hide `_name`.
+
+
+def short_titles(network: Network) -> dict[str, str]:
+    """What a plot calls each node. A long title loses its middle."""
+    return {
+        name: title if len(title) <= 28 else f"{title[:18]}…{title[-9:]}"
+        for name, title in titles(network).items()
+    }
 
 
 @contextmanager
@@ -83,6 +93,15 @@ def figure_bytes(draw: Callable[[Axes], object], ending: str, size: tuple[float,
             draw(figure.add_subplot())
             figure.savefig(file, format=ending[1:], dpi=300, metadata=_UNDATED[ending])
     return file.getvalue()
+
+
+def settle(ax: Axes) -> tuple[float, float]:
+    """Give the axes the place and limits they will be drawn with. Returns their size in points."""
+    figure: Any = ax.figure
+    if engine := figure.figure.get_layout_engine():  # The axes may be in a subfigure.
+        engine.execute(figure.figure)
+    ax.apply_aspect()
+    return ax.bbox.width * 72 / figure.dpi, ax.bbox.height * 72 / figure.dpi
 
 
 def _drawable(char: str) -> bool:

@@ -7,6 +7,7 @@ from qmcf.domain.plan import Plan
 from qmcf.errors import InputError
 from qmcf.formats.atomic import write_atomically
 from qmcf.formats.plan_json import plan_to_json
+from qmcf.formats.routes_csv import routes_to_csv
 
 PICTURES = (".png", ".svg", ".pdf")
 ENDINGS = (".json", ".csv", ".html", *PICTURES)
@@ -27,9 +28,24 @@ def ending_of(path: str | os.PathLike[str], endings: tuple[str, ...] = ENDINGS) 
 def save(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write a plan, all at once or not at all.
 
-    By the file's ending: `.json` is the whole plan, `.csv` a row per route, `.html` a self-contained
-    report, and `.png`, `.svg` or `.pdf` a map.
+    Args:
+        plan: What to write.
+        path: By its ending, `.json` is the whole plan, `.csv` a row per route, `.html` a self-contained
+            report, and `.png`, `.svg` or `.pdf` a map.
+
+    Raises:
+        InputError: If the ending is another, or the file cannot be written.
     """
-    ending = ending_of(path)
+    write_atomically(path, _content(plan, ending_of(path)))
+
+
+def _content(plan: Plan, ending: str) -> str | bytes:
     if ending == ".json":
-        write_atomically(path, plan_to_json(plan))
+        return plan_to_json(plan)
+    if ending == ".csv":
+        return routes_to_csv(plan)
+
+    from qmcf.reports.html import plan_to_html  # These import matplotlib, which takes a second.
+    from qmcf.reports.map import map_bytes
+
+    return plan_to_html(plan) if ending == ".html" else map_bytes(plan, ending)

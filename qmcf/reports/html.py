@@ -1,0 +1,111 @@
+"""A plan as one page that needs no other file, no network and no script."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from qmcf.domain.network import titles
+from qmcf.domain.plan import Plan
+from qmcf.reports import summary
+from qmcf.reports.map import map_bytes
+from qmcf.reports.markup import Html, element, facts_table, joined, routes_table, table, text_cell
+from qmcf.reports.text import figure
+from qmcf.reports.timeline import schedule_bytes
+
+_MOST_ROUTE_ROWS = 3000
+_MOST_LIMITS = 100
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
+<title>Entanglement distribution plan</title>
+<style>
+body { max-width: 56rem; margin: 2.5rem auto; padding: 0 1rem; color: #1a1a1a; background: white;
+       font: 15px/1.45 system-ui, sans-serif; }
+h1 { font-size: 1.7rem; margin-bottom: .6rem; }
+h2 { font-size: 1.2rem; margin: 2.2rem 0 .6rem; border-bottom: 1px solid #c3c7cd; break-after: avoid; }
+p, code, th { color: #5c6168; }
+nav a { margin-right: 1.2rem; color: #0072b2; }
+nav, table { margin: .8rem 0; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .6rem; text-align: right; vertical-align: baseline; }
+th, td:first-child { white-space: nowrap; }
+td bdi { white-space: normal; overflow-wrap: anywhere; }
+thead th { border-bottom: 1px solid #7d838c; }
+code { font-size: .8rem; }
+figure { margin: 0; break-inside: avoid; }
+svg { width: 100%; height: auto; }
+.facts th { width: 6rem; padding-left: 0; }
+.demand { background: #f3f4f6; }
+</style>
+</head>
+"""
+
+
+def plan_to_html(plan: Plan) -> str:
+    """The totals, assumptions, map, routes, bottlenecks and schedule."""
+    sections: dict[str, Sequence[str]] = {
+        "Assumptions": [facts_table(summary.assumptions(plan))],
+        "Map": [_picture(map_bytes(plan, ".svg"), "The network, with each demand's routes")],
+        "Routes": [
+            element("p", f"Wait is the longest that a pair waits for its partners. {summary.STEPS_LEGEND}"),
+            routes_table(plan, _MOST_ROUTE_ROWS, recipes=True),
+        ],
+        "Bottlenecks": [*_bottlenecks(plan)] or [element("p", "No link or memory has a price.")],
+        "Schedule": [
+            element(
+                "p", f"A frame of {figure(plan.schedule.frame)} s repeats. Slots bear their route's number."
+            ),
+            _picture(schedule_bytes(plan, ".svg"), "When each link serves each route"),
+        ],
+    }
+    body = element(
+        "body",
+        element("h1", "Entanglement distribution plan"),
+        facts_table(summary.totals(plan)),
+        element("nav", *(Html(element("a", name, href=f"#{name.lower()}") + " ") for name in sections)),
+        *(
+            element("section", element("h2", name), *parts, id=name.lower())
+            for name, parts in sections.items()
+        ),
+    )
+    return f"{_HEAD}{body}\n</html>\n"
+
+
+def _bottlenecks(plan: Plan) -> Iterator[Html]:
+    title = titles(plan.scenario.network)
+    links = [
+        (joined((title[k.source], title[k.target]), " – "), number, k.capacity, k.load, k.price)
+        for number, k in summary.limiting_links(plan)
+    ]
+    memories = [
+        (element("bdi", title[memory.node]), memory.memory, memory.occupancy, memory.price)
+        for memory in summary.limiting_memories(plan)
+    ]
+    for limits, unit, (first, *others) in (
+        (
+            links,
+            "pair per second",
+            ("Limiting link", "Index", "Capacity (pairs/s)", "Load (pairs/s)", "Price"),
+        ),
+        (memories, "qubit", ("Limiting memory", "Qubits", "Mean in use", "Price")),
+    ):
+        if limits:
+            rows = (
+                element("tr", text_cell(name), *(element("td", figure(number)) for number in numbers))
+                for name, *numbers in limits
+            )
+            headings = {first: "left"} | dict.fromkeys(others, "right")
+            yield element("p", f"A price is how much the value improves with one more {unit}.")
+            yield table(headings, rows, len(limits), _MOST_LIMITS, "Save the plan as .json for them all.")
+
+
+def _picture(svg: bytes, description: str) -> Html:
+    """An SVG file as part of a page: without its preamble, namespaces, or ids that another would repeat."""
+    text = svg.decode()
+    opening, _, rest = text[text.index("<svg") :].partition(">")
+    inline = re.sub(r' xmlns\S*="[^"]*"', "", opening) + ">" + re.sub(r'<g id="[^"]*"', "<g", rest)
+    return element("figure", Html(inline), role="img", **{"aria-label": description})

@@ -1,0 +1,207 @@
+"""A plan's routes on a map of its network."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Affine2D
+
+from qmcf.domain.network import EARTH_RADIUS
+from qmcf.domain.plan import Plan
+from qmcf.reports import summary
+from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, short_titles
+from qmcf.reports.labels import Labeller
+from qmcf.reports.layout import Layout, lay_out
+from qmcf.reports.legend import add_legend, demand_entries, entry
+from qmcf.reports.palette import OTHERS, demand_colours
+from qmcf.reports.strands import LINK_WIDTH, Strand, flow_width, strands_of
+from qmcf.reports.text import figure
+
+_WIDTH = 7.0  # inches: a journal's two columns
+_ROOMY = 50.0  # With this many points between nodes, everything has its full size.
+_MOST_LABELS = 150  # On a larger network, only the ends of the coloured demands are named.
+_INK, _FAINT, _HIGHLIGHT = "#1a1a1a", "#c3c7cd", "#fbec7e"
+
+
+def plot_map(plan: Plan, ax: Axes | None = None) -> Axes:
+    """Draw the network, each demand's routes, and what limits them.
+
+    Where nodes have positions, x is longitude and y is latitude. Labels are placed for the size that
+    the axes have now.
+
+    Args:
+        plan: What to draw.
+        ax: Where to draw it; by default, on a new figure. The legend goes under the axes, so give
+            your own figure `layout="constrained"`.
+
+    Returns:
+        The axes.
+    """
+    layout = lay_out(plan.scenario.network)
+    return _Map(plan, layout, ax or new_axes(*_size(plan, layout))).draw()
+
+
+def map_bytes(plan: Plan, ending: str) -> bytes:
+    """The map as a `.png`, `.svg` or `.pdf` file."""
+    layout = lay_out(plan.scenario.network)
+    return figure_bytes(lambda ax: _Map(plan, layout, ax).draw(), ending, _size(plan, layout))
+
+
+def _size(plan: Plan, layout: Layout) -> tuple[float, float]:
+    """Inches that suit the network's shape and leave room for the legend."""
+    points = layout.drawn
+    shape = np.ptp(points.imag) / max(np.ptp(points.real), 1e-12) if len(points) else 0
+    tallest = min(7.6, 1.5 + math.sqrt(len(points)))
+    height = np.clip(_WIDTH * shape, 1.2, tallest) + 0.17 * max(4, len(demand_entries(plan)))
+    return _WIDTH, round(float(height), 1)
+
+
+class _Map:
+    """One drawing. Its sizes are in points, so that lines stay side by side at any zoom."""
+
+    def __init__(self, plan: Plan, layout: Layout, ax: Axes) -> None:
+        self.plan, self.layout, self.ax = plan, layout, ax
+        self.index = {node.name: number for number, node in enumerate(plan.scenario.network.nodes)}
+        canvas: Any = ax.figure
+        self.in_points = Affine2D().scale(1 / 72) + canvas.dpi_scale_trans
+        spacing = math.sqrt(ax.bbox.width * ax.bbox.height / max(1, len(self.index))) * 72 / canvas.dpi
+        self.scale = min(1.0, (spacing / _ROOMY) ** 0.6)
+        self.strands = strands_of(plan, self.scale)
+        self.ends = {
+            self.index[name]
+            for number in demand_colours(plan)
+            for name in (plan.demands[number].source, plan.demands[number].target)
+        }
+        self.diameters = self._diameters()
+
+    def draw(self) -> Axes:
+        with lettering():
+            self.ax.set_axis_off()
+            self.ax.set_aspect(self.layout.aspect, adjustable="datalim")
+            self.ax.margins(0.07, 0.03)
+            key = [*self._links(), *self._nodes()]
+            add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
+            self._scale_bar()
+            self._labels()
+        return self.ax
+
+    def _diameters(self) -> np.ndarray:
+        """A node is wide enough to cover the ends of its lines."""
+        diameters = np.full(len(self.index), 3.2 * self.scale**2)
+        for strand in self.strands.links:
+            reach = 2 * abs(strand.offset) + strand.width + self.scale
+            for node in (strand.start, strand.end):
+                diameters[node] = max(diameters[node], reach)
+        for node in self.ends:
+            diameters[node] = max(diameters[node], 4 + 3 * self.scale)
+        return diameters
+
+    def _links(self) -> list[Line2D]:
+        links = self.strands.links
+        idle = [strand for strand in links if not self.plan.links[strand.link].load]
+        self._lines(idle, colors=_FAINT, zorder=1, gid="unused-links")
+        limiting = [links[number] for number, _ in summary.limiting_links(self.plan)]
+        self._lines(limiting, 5.5 * self.scale**2, colors=_HIGHLIGHT, zorder=0.8, gid="limiting-links")
+        return [
+            *([entry("Limiting link", color=_HIGHLIGHT, lw=6)] if limiting else []),
+            *([entry("Unused link", color=_FAINT, lw=LINK_WIDTH)] if idle else []),
+        ]
+
+    def _flows(self) -> list[Line2D]:
+        flows, top = sorted(self.strands.flows, key=lambda flow: flow.colour != OTHERS), self.strands.top_rate
+        self._lines(flows, colors=[flow.colour for flow in flows], zorder=2, gid="routes")
+        return [
+            entry(f"{figure(rate)} pairs/s", color=_INK, lw=self.scale * flow_width(rate, top))
+            for rate in ([_round_down(top / part) for part in (1, 4, 16)] if flows else [])
+        ]
+
+    def _nodes(self) -> list[Line2D]:
+        used = {node for flow in self.strands.flows for node in (flow.start, flow.end)}
+        guessed = set(np.flatnonzero(~self.layout.known)) if self.layout.known.any() else set()
+        for marker, nodes in (("o", sorted({*self.index.values()} - guessed)), ("s", sorted(guessed))):
+            self._marks(
+                nodes,
+                marker=marker,
+                facecolors=[_INK if n in self.ends else "white" if n in used else _FAINT for n in nodes],
+                edgecolors=["white" if n in self.ends else _INK if n in used else OTHERS for n in nodes],
+                linewidths=0.7 * self.scale**2,
+                zorder=4,
+                gid=f"nodes-{marker}",
+            )
+        full = [self.index[memory.node] for memory in summary.limiting_memories(self.plan)]
+        self._marks(full, 8 * self.scale, color=_HIGHLIGHT, linewidths=0, zorder=0.8, gid="limiting-memories")
+        samples: list[tuple[object, str, dict[str, Any]]] = [
+            (full, "Limiting memory", {"marker": "o", "color": _HIGHLIGHT, "ms": 8}),
+            (self.ends, "End of a demand", {"marker": "o", "color": _INK, "ms": 5}),
+            (guessed, "Position unknown", {"marker": "s", "color": OTHERS, "mfc": "white", "ms": 4}),
+        ]
+        return [entry(label, linestyle="", **style) for nodes, label, style in samples if nodes]
+
+    def _scale_bar(self) -> None:
+        """A bar under the network, unless it spans so many latitudes that no one scale holds."""
+        x, y = self.layout.points.real, self.layout.points.imag
+        if not self.layout.known.any() or np.ptp(np.cos(np.radians(y))) * self.layout.aspect > 0.25:
+            return
+        km_per_degree = math.radians(EARTH_RADIUS)
+        extent = max(np.ptp(x) / self.layout.aspect, np.ptp(y))
+        km = _round_down(extent * km_per_degree / 5)
+        left, level = x.max() - km / km_per_degree * self.layout.aspect, y.min() - 0.05 * extent
+        self.ax.plot([left, x.max()], [level] * 2, "|-", color=_INK, lw=0.8, ms=4, mew=0.8, gid="scale-bar")
+        place = {"xytext": (-4, 0), "textcoords": "offset points", "ha": "right", "va": "center"}
+        self.ax.annotate(f"{figure(km)} km", (left, level), fontsize=FONT_SIZE, in_layout=False, **place)
+
+    def _labels(self) -> None:
+        """The ends of demands choose their places first, then the nodes with the widest lines."""
+        points, links = self.layout.points, self.strands.links
+        labeller = Labeller(self.ax)
+        named = self.ends
+        if len(points) <= _MOST_LABELS:
+            named = {*range(len(points))}
+            widths = np.array([2 * abs(link.offset) + link.width for link in links])
+            labeller.avoid_lines(points[[k.start for k in links]], points[[k.end for k in links]], widths)
+        labeller.avoid_marks(points[sorted(named)], self.diameters[sorted(named)])
+        titles = list(short_titles(self.plan.scenario.network).values())
+        used = {node for flow in self.strands.flows for node in (flow.start, flow.end)}
+        for node in sorted(named, key=lambda node: (node not in self.ends, -self.diameters[node], node)):
+            labeller.write(
+                titles[node],
+                points[node],
+                self.diameters[node],
+                insist=node in used,
+                fontsize=FONT_SIZE - (0 if node in self.ends else 0.5 if node in used else 1),
+                fontweight="bold" if node in self.ends else "normal",
+                color=_INK if node in used else "#5c6168",
+            )
+
+    def _lines(self, strands: Sequence[Strand], wider: float = 0, **style: Any) -> None:
+        if not strands:
+            return
+        nodes = np.array([(strand.start, strand.end) for strand in strands])
+        left = 1j * np.exp(1j * np.angle(np.diff(self.layout.drawn[nodes])[:, 0]))
+        offsets, ends = left * [strand.offset for strand in strands], self.layout.points[nodes]
+        lines = LineCollection(
+            list(np.stack([ends.real, ends.imag], axis=-1)),
+            linewidths=[strand.width + wider for strand in strands],
+            offsets=np.c_[offsets.real, offsets.imag],
+            offset_transform=self.in_points,
+            capstyle="round" if wider else "butt",
+            rasterized=len(self.plan.links) > MOST_VECTORS,
+            **style,
+        )
+        self.ax.add_collection(lines, autolim=False)
+
+    def _marks(self, nodes: list[int], wider: float = 0, **style: Any) -> None:
+        if nodes:
+            points, areas = self.layout.points[nodes], (self.diameters[nodes] + wider) ** 2
+            rasterized = len(self.plan.links) > MOST_VECTORS
+            self.ax.scatter(points.real, points.imag, areas, rasterized=rasterized, clip_on=False, **style)
+
+
+def _round_down(number: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(number))
+    return power * max((step for step in (2, 5) if step * power <= number), default=1)

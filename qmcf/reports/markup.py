@@ -1,0 +1,90 @@
+"""The pieces of HTML that the report and the notebook share. They escape all the text they are given."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import escape
+from itertools import islice
+
+from qmcf.domain.network import titles
+from qmcf.domain.plan import Plan
+from qmcf.reports import summary
+from qmcf.reports.palette import OTHERS, demand_colours
+from qmcf.reports.text import figure, printable
+
+
+class Html(str):
+    """Text that is already markup, and must not be escaped again."""
+
+
+def element(tag: str, *children: str, **attributes: object) -> Html:
+    """An element around its children. A trailing underscore, as in `class_`, is dropped."""
+    opening = "".join(f' {name.rstrip("_")}="{escape(str(value))}"' for name, value in attributes.items())
+    content = "".join(child if isinstance(child, Html) else escape(printable(child)) for child in children)
+    return Html(f"<{tag}{opening}>{content}</{tag}>" + "\n" * (tag in ("tr", "table", "p", "section")))
+
+
+def joined(names: Iterable[str], joint: str) -> Html:
+    """Names in a row. Each is isolated, so that right-to-left ones keep their order."""
+    return Html(escape(joint).join(element("bdi", name) for name in names))
+
+
+def text_cell(*children: str, **attributes: object) -> Html:
+    """A cell of words."""
+    return element("td", *children, style="text-align:left", **attributes)
+
+
+def table(headings: Mapping[str, str], rows: Iterable[Html], count: int, most: int, advice: str) -> Html:
+    """The first `most` of `count` rows, and a note if any are cut. `headings` gives each one's side."""
+    head = element(
+        "tr", *(element("th", name, style=f"text-align:{side}") for name, side in headings.items())
+    )
+    whole = element("table", element("thead", head), element("tbody", *islice(rows, most)))
+    note = element("p", f"These are the first {most:,} of {count:,} rows. {advice}") if count > most else ""
+    return Html(whole + note)
+
+
+def routes_table(plan: Plan, most: int, *, recipes: bool) -> Html:
+    """A row for each demand, then one for each of its routes."""
+    headings = {
+        "Route": "left",
+        "Pairs/s": "right",
+        "Fidelity": "right",
+        "Wait (s)": "right",
+        "Nodes": "left",
+    }
+    rows = _route_rows(plan, recipes)
+    count = len(plan.demands) + len(plan.routes)
+    return table(headings, rows, count, most, "Save the plan as .csv for every route.")
+
+
+def facts_table(facts: Sequence[tuple[str, str]]) -> Html:
+    """Headings with a phrase beside each."""
+    rows = (
+        element("tr", element("th", name, style="text-align:left"), text_cell(fact)) for name, fact in facts
+    )
+    return element("table", *rows, class_="facts")
+
+
+def _route_rows(plan: Plan, recipes: bool) -> Iterator[Html]:
+    title, colours = titles(plan.scenario.network), demand_colours(plan)
+    for number, demand in enumerate(plan.demands):
+        ends = element("b", joined((title[demand.source], title[demand.target]), " → "))
+        swatch = element(
+            "span", "■ " if demand.routes else "□ ", style=f"color:{colours.get(number, OTHERS)}"
+        )
+        yield element(
+            "tr",
+            text_cell(swatch, element("b", str(number))),
+            element("td", element("b", figure(demand.rate))),
+            element("td", colspan=2),
+            text_cell(ends, f" is unserved: {demand.unserved}" if demand.unserved else ""),
+            class_="demand",
+        )
+        for place, route in enumerate(demand.routes):
+            figures = figure(route.rate), f"{route.fidelity:.5f}", figure(route.storage_time, 3)
+            recipe = element("div", element("code", summary.steps_of(route))) if recipes else ""
+            yield element(
+                "tr",
+                text_cell(f"{number}.{place}"),
+                *(element("td", text) for text in figures),
+                text_cell(joined((title[node] for node in route.nodes), " – "), recipe),
+            )
