@@ -16,6 +16,7 @@ from qmcf.formats.quantities import unit_scale, unknown_unit
 
 ENDS = ("source", "target")
 NODE_KEYS = ("label", "longitude", "latitude", "position", *NODE_VALUES)
+_OWNERS = {"link": LINK_VALUES, "node": NODE_VALUES, "demand": ("min_fidelity", "max_hops")}
 _TEXT_KEYS = (*ENDS, "label")
 
 # Other words for a key, in lower case and run together. `weight`, `rate` and `bandwidth` are no words
@@ -94,11 +95,7 @@ def match(
 def doubt(heading: str, missing: Collection[str]) -> str | None:
     """A warning, if an unread heading looks like one of the `missing` keys or like a key out of place."""
     squashed = _squashed(heading[:_LONGEST])
-    for owner, keys in (
-        ("link", LINK_VALUES),
-        ("node", NODE_VALUES),
-        ("demand", ("min_fidelity", "max_hops")),
-    ):
+    for owner, keys in _OWNERS.items():
         if squashed in map(_squashed, keys):
             return f"{shown(heading)} is not read here, as it is a value of a {owner}."
     words = {_squashed(key): key for key in missing if key not in _TEXT_KEYS}

@@ -47,13 +47,12 @@ class Reading:
             "Give it one in pairs per second, or set every link's with --capacity or --attempt-rate."
         )
         if self.unused:
-            example = (
-                "weight" if "weight" in self.unused else self.unused[0] if len(self.unused) == 1 else "NAME"
+            likely = (
+                self.unused if len(self.unused) == 1 else [n for n in self.unused if n.lower() == "weight"]
             )
-            message += (
-                f" Not read: {listed(self.unused)}. "
-                f"If that holds pairs per second, add --field {shlex.quote(f'capacity={example}')}."
-            )
+            option = shlex.quote(f"capacity={likely[0] if likely else 'NAME'}")
+            message += f" Not read: {listed(self.unused)}."
+            message += f" To take pairs per second from there, add --field {option}."
         raise InputError(message)
 
 

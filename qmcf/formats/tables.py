@@ -29,6 +29,12 @@ _NUMBERED = re.compile(r"\d+(\.0+)?")
 _ALSO_NAMES = {"a", "b", "u", "v", "alice", "bob"}  # Headings that are as likely to be nodes.
 
 
+class Stored(str):
+    """The digits of a cell that a workbook stores as a number, whose decimal mark is beyond doubt."""
+
+    __slots__ = ()
+
+
 @attrs.frozen
 class Table:
     """Headings and the rows below them.
@@ -48,13 +54,16 @@ class Table:
 
 def tidy(cells: Sequence[str]) -> list[str]:
     """The cells up to the last filled one, without what the eye cannot see."""
-    tidied = [
-        cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).strip(_INVISIBLE).strip()
-        for cell in cells
-    ]
+    tidied = [cell if type(cell) is Stored else _visible(cell) for cell in cells]
     while tidied and not tidied[-1]:
         tidied.pop()
-    return [cell if cell.isascii() else cell.replace("\xa0", " ") for cell in tidied]
+    return tidied
+
+
+def _visible(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip(f" {_INVISIBLE}")
+    return cell.strip()
 
 
 def find_headings(rows: Sequence[Row], fields: Mapping[str, str]) -> int | None:
@@ -124,13 +133,13 @@ def _values(cells: list[str], columns: Mapping[str, Column], mark: str | None) -
             )
         if key not in ENDS:
             if cell:
-                values[key] = quantity(key, cell, column.scale, mark)
+                values[key] = quantity(key, cell, column.scale, "." if type(cell) is Stored else mark)
         elif not cell:
             raise InputError(f"the {key} is empty. Fill it in, or remove the row.")
         elif "\n" in cell:
             raise InputError(f"the {key} {shown(cell)} runs over several lines. Check its quotes.")
         else:
-            values[key] = cell
+            values[key] = str(cell)
     return values
 
 
@@ -183,9 +192,8 @@ def _check_unheaded(table: Table, rows: list[Row], columns: Mapping[str, Column]
 
 def _decimal_mark(table: Table, rows: list[Row], columns: list[Column]) -> str | None:
     """What settles `1,234` and `1.234` in this table, as `quantity` takes it."""
-    if table.separator is None:  # A workbook's numbers say nothing of how its text was typed.
-        return ""
-    cells = dict.fromkeys(_cell(cells, column) for _, cells in rows for column in columns)
+    values = (_cell(cells, column) for _, cells in rows for column in columns)
+    cells = dict.fromkeys(cell for cell in values if type(cell) is not Stored)
     if marks := decimal_marks(cells):
         if marks == {","}:
             table.notes.add("The decimal mark is a comma.")

@@ -13,7 +13,16 @@ from qmcf.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.headings import means
 from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.tables import NO_HEADINGS, UNCALCULATED, Row, Table, below_headings, find_headings, tidy
+from qmcf.formats.tables import (
+    NO_HEADINGS,
+    UNCALCULATED,
+    Row,
+    Stored,
+    Table,
+    below_headings,
+    find_headings,
+    tidy,
+)
 
 _LAST_ROW = 2**20
 _SHEET_NAMES = {"links": r"link|edge|fibre|fiber|network|topology", "demands": r"demand|request"}
@@ -112,7 +121,7 @@ def _text(cell: Any) -> str:
         return "" if value is None else str(value)
     form = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
     if "%" in form:
-        return f"{value * 100:.15g}%"
+        return Stored(f"{value * 100:.15g}%")
     if value == int(value):
         return str(int(value)).zfill(len(form) if re.fullmatch("0+", form) else 0)
-    return repr(value)
+    return Stored(value)

@@ -31,6 +31,8 @@ LINKS = (Link("Zürich", "Bern", 1200.5), Link("Bern", "Genève", 80))
         "# source,target,capacity\nZürich,Bern,1.2005 kHz\nBern,Genève,80 pairs/s\n",
         "source target capacity in kHz\nZürich Bern 1.2005\nBern Genève 0.08\n",
         "# a plain edge list\nZürich Bern 1200.5  # new\nBern\tGenève 80\n",
+        "# from, to, capacity\nZürich Bern 1200.5\nBern Genève 80\n",
+        "from to capacity\nZürich Bern 1200.5\n# laid in 2020\nBern Genève 80\n",
         "Zürich Bern 1200,5\nBern Genève 80\n",
         "Zürich Bern {'capacity': np.float64(1200.5)}\nBern Genève {'capacity': 80, 'weight': 3}\n",
     ],
@@ -167,6 +169,15 @@ def test_fields_name_any_column_and_must_exist(write):
         load_network("links.csv", fields=fields | {"length": "span"})
     with pytest.raises(InputError, match=r'no field "capcity".*"capacity"'):
         load_network("links.csv", fields=fields | {"capcity": "span_m"})
+
+
+def test_a_third_column_can_be_another_value(write):
+    assert load_network(write("a.txt", "x y 5\n"), fields={"length": "3"}).links == (
+        Link("x", "y", length=5),
+    )
+    assert load_network(write("b.txt", "# from to length (m)\nx y 5\n")).links == (
+        Link("x", "y", length=0.005),
+    )
 
 
 def test_names_stay_as_typed_unless_a_program_added_a_point(write):

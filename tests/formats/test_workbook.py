@@ -44,8 +44,10 @@ def test_cells_are_read_as_they_show(workbook):
 
 
 def test_a_number_keeps_its_value_beside_text_with_a_decimal_comma(workbook):
-    network = load_network(workbook(Sheet=[HEADINGS, ["x", "y", 1.234], ["y", "z", "120,5"]]))
-    assert [link.capacity for link in network.links] == [1.234, 120.5]
+    network = load_network(
+        workbook(Sheet=[HEADINGS, ["x", "y", 1.234], ["y", "z", "120,5"], ["z", "w", "1.234"]])
+    )
+    assert [link.capacity for link in network.links] == [1.234, 120.5, 1234]
 
 
 def test_a_formula_gives_its_saved_result_or_an_error(workbook):
