@@ -13,13 +13,14 @@ import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.textpath import text_to_path
 
-from qmcf.domain.network import Network, titles
 from qmcf.reports.palette import COLOURS
 from qmcf.reports.text import printable
 
 FONT_SIZE = 7.5  # points
 MOST_VECTORS = 5000  # More shapes than this in one layer are embedded as an image in an SVG or a PDF.
+_NAME_WIDTH = 120  # points
 
 # Common system fonts for the scripts that matplotlib's own font lacks.
 _FALLBACK_FONTS = (
@@ -43,19 +44,17 @@ def literal(text: str) -> str:
 
     A control character, or one that no font in use can draw, is written as its escape.
     """
-    shown = printable(text)
-    if not shown.isascii():
-        shown = "".join(char if _drawable(char) else ascii(char)[1:-1] for char in shown)
-    shown = shown.replace("$", r"\$")
+    shown = _legible(text).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown  # Legends hide `_name`.
 
 
-def short_titles(network: Network) -> dict[str, str]:
-    """What a plot calls each node. A long title loses its middle."""
-    return {
-        name: title if len(title) <= 28 else f"{title[:18]}…{title[-9:]}"
-        for name, title in titles(network).items()
-    }
+def shortened(name: str) -> str:
+    """A name that leaves room for the plot: a long one loses its middle. It still needs `literal`."""
+    whole, font = _legible(name), font_manager.FontProperties(size=FONT_SIZE)
+    short, kept = whole, 13
+    while len(short) > 40 or text_to_path.get_text_width_height_descent(short, font, False)[0] > _NAME_WIDTH:
+        short, kept = f"{whole[: 2 * kept]}…{whole[len(whole) - kept :]}", kept - 1
+    return short
 
 
 @contextmanager
@@ -102,6 +101,12 @@ def settle(ax: Axes) -> tuple[float, float]:
         engine.execute(figure.figure)
     ax.apply_aspect()
     return ax.bbox.width * 72 / figure.dpi, ax.bbox.height * 72 / figure.dpi
+
+
+def _legible(text: str) -> str:
+    return "".join(
+        char if char.isascii() or _drawable(char) else ascii(char)[1:-1] for char in printable(text)
+    )
 
 
 def _drawable(char: str) -> bool:

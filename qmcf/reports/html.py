@@ -33,7 +33,7 @@ nav, table { margin: .8rem 0; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: right; vertical-align: baseline; }
 th, td:first-child { white-space: nowrap; }
-td bdi { white-space: normal; overflow-wrap: anywhere; }
+td bdi { display: inline-block; white-space: normal; overflow-wrap: anywhere; }
 thead th { border-bottom: 1px solid #7d838c; }
 code { font-size: .8rem; }
 figure { margin: 0; break-inside: avoid; }

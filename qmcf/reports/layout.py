@@ -9,7 +9,7 @@ from collections import defaultdict
 import attrs
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.sparse.linalg import spsolve
 
 from qmcf.domain.network import Network
@@ -72,10 +72,10 @@ def _by_hops(adjacency: sparse.csr_array) -> np.ndarray:
     count = adjacency.shape[0]
     if count < 3:
         return np.arange(count, dtype=complex)
+    adjacency = _connected(adjacency)
     random = np.random.default_rng(0)
     pivots = random.permutation(count)[: max(40, _DISTANCES // count)]
     hops = shortest_path(adjacency, unweighted=True, indices=pivots).T
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() / 2 + 2
 
     centred = hops**2 - np.mean(hops**2, axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
@@ -85,13 +85,21 @@ def _by_hops(adjacency: sparse.csr_array) -> np.ndarray:
 
     weights = np.minimum(hops, count / len(pivots)) / np.maximum(hops, 1) ** 2 * (hops > 1)
     here, there = adjacency.nonzero()
-    total = weights.sum(axis=1) + adjacency.sum(axis=1) + 1e-9
+    total = weights.sum(axis=1) + adjacency.sum(axis=1)
     for _ in range(100):
         pull = (weights * _shortfall(points[:, None] - points[pivots], hops)).sum(axis=1)
         np.add.at(pull, here, _shortfall(points[here] - points[there], 1))
         points += 0.9 * pull / total
     points -= points.mean()
     return points * np.exp(-0.5j * np.angle(np.sum(points**2)))
+
+
+def _connected(adjacency: sparse.csr_array) -> sparse.csr_array:
+    """With made-up links that tie the parts into a binary tree, so that they lie close together."""
+    first = np.unique(connected_components(adjacency)[1], return_index=True)[1].astype(np.int32)
+    parts = np.arange(1, len(first))
+    ties = sparse.csr_array((np.ones(len(parts)), (first[parts], first[parts // 2])), shape=adjacency.shape)
+    return adjacency + ties + ties.T
 
 
 def _shortfall(offsets: np.ndarray, lengths: np.ndarray | int) -> np.ndarray:

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
+from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.reports.figures import FONT_SIZE, literal, short_titles
+from qmcf.reports.figures import FONT_SIZE, literal, shortened
 from qmcf.reports.palette import COLOURS, OTHERS, demand_colours
 from qmcf.reports.text import counted, figure
 
@@ -20,16 +21,15 @@ def entry(label: str, **style: Any) -> Line2D:
 
 def demand_entries(plan: Plan) -> list[Line2D]:
     """An entry for each demand, or for each that has a colour and then for the others together."""
-    title, colours = short_titles(plan.scenario.network), demand_colours(plan)
+    title, colours = titles(plan.scenario.network), demand_colours(plan)
     entries, others, unserved = [], [], 0
     for number, demand in enumerate(plan.demands):
-        ends = f"{title[demand.source]} → {title[demand.target]}"
-        if number in colours:
-            entries.append(entry(f"{ends}, {figure(demand.rate, 3)} pairs/s", color=colours[number], lw=4))
+        if number in colours or len(plan.demands) <= len(COLOURS):
+            ends = f"{shortened(title[demand.source])} → {shortened(title[demand.target])}"
+            gets = f"{figure(demand.rate, 3)} pairs/s" if demand.routes else "unserved"
+            entries.append(entry(f"{ends}, {gets}", color=colours.get(number, "none"), lw=4))
         elif demand.routes:
             others.append(demand.rate)
-        elif len(plan.demands) <= len(COLOURS):
-            entries.append(entry(f"{ends}, unserved", linestyle=""))
         else:
             unserved += 1
     if others:
@@ -41,22 +41,26 @@ def demand_entries(plan: Plan) -> list[Line2D]:
 
 
 def add_legend(ax: Axes, groups: Sequence[Sequence[Line2D]], drop: float = 0) -> None:
-    """A legend `drop` points under the axes: a column for each group, or fewer if they do not fit."""
+    """A legend `drop` points under the axes: groups side by side, or run together if they do not fit."""
     figure: Any = ax.figure
     under = offset_copy(ax.transAxes, figure.figure, y=-drop, units="points")
-    filled = [group for group in groups if group]
-    rows = max(map(len, filled), default=0)
-    padded = [line for group in filled for line in [*group, *[entry("", linestyle="")] * (rows - len(group))]]
-    flat = [line for group in filled for line in group]
-    for handles, columns in ((padded, len(filled)), (flat, 2), (flat, 1)) if flat else ():
+    flat = [line for group in groups for line in group]
+    if not flat:
+        return
+    in_two = groups[0], flat[len(groups[0]) :]
+    for split, most_rows in ((groups, 5), (groups, 10), (in_two, 10), ([flat], len(flat))):
+        columns = [group[top : top + most_rows] for group in split for top in range(0, len(group), most_rows)]
+        blanks = [entry("", linestyle="")] * max(map(len, columns))
         legend = ax.legend(
-            handles=handles,
-            ncols=columns,
+            handles=[line for column in columns for line in [*column, *blanks[len(column) :]]],
+            ncols=len(columns),
+            columnspacing=1.5,
+            handlelength=1.6,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=under,
             frameon=False,
             fontsize=FONT_SIZE,
         )
-        if legend.get_window_extent().width <= 1.05 * ax.bbox.width:
+        if legend.get_window_extent().width <= ax.bbox.width:
             break

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
-from qmcf.domain.network import EARTH_RADIUS
+from qmcf.domain.network import EARTH_RADIUS, titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
-from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, short_titles
+from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, settle
 from qmcf.reports.labels import Labeller
 from qmcf.reports.layout import Layout, lay_out
 from qmcf.reports.legend import add_legend, demand_entries, entry
@@ -24,6 +25,7 @@ from qmcf.reports.text import figure
 _WIDTH = 7.0  # inches: a journal's two columns
 _ROOMY = 50.0  # With this many points between nodes, everything has its full size.
 _MOST_LABELS = 150  # On a larger network, only the ends of the coloured demands are named.
+_MOST_MARKED = 50  # limiting links
 _INK, _FAINT, _HIGHLIGHT = "#1a1a1a", "#c3c7cd", "#fbec7e"
 
 
@@ -42,22 +44,21 @@ def plot_map(plan: Plan, ax: Axes | None = None) -> Axes:
         The axes.
     """
     layout = lay_out(plan.scenario.network)
-    return _Map(plan, layout, ax or new_axes(*_size(plan, layout))).draw()
+    return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()
 
 
 def map_bytes(plan: Plan, ending: str) -> bytes:
     """The map as a `.png`, `.svg` or `.pdf` file."""
     layout = lay_out(plan.scenario.network)
-    return figure_bytes(lambda ax: _Map(plan, layout, ax).draw(), ending, _size(plan, layout))
+    return figure_bytes(lambda ax: _Map(plan, layout, ax).draw(), ending, _size(layout))
 
 
-def _size(plan: Plan, layout: Layout) -> tuple[float, float]:
+def _size(layout: Layout) -> tuple[float, float]:
     """Inches that suit the network's shape and leave room for the legend."""
     points = layout.drawn
-    shape = np.ptp(points.imag) / max(np.ptp(points.real), 1e-12) if len(points) else 0
+    shape = np.ptp(points.imag) / max(np.ptp(points.real), 1e-12)
     tallest = min(7.6, 1.5 + math.sqrt(len(points)))
-    height = np.clip(_WIDTH * shape, 1.2, tallest) + 0.17 * max(4, len(demand_entries(plan)))
-    return _WIDTH, round(float(height), 1)
+    return _WIDTH, round(max(1.5, min(tallest, _WIDTH * shape)) + 0.8, 1)
 
 
 class _Map:
@@ -68,7 +69,8 @@ class _Map:
         self.index = {node.name: number for number, node in enumerate(plan.scenario.network.nodes)}
         canvas: Any = ax.figure
         self.in_points = Affine2D().scale(1 / 72) + canvas.dpi_scale_trans
-        spacing = math.sqrt(ax.bbox.width * ax.bbox.height / max(1, len(self.index))) * 72 / canvas.dpi
+        ax.set_axis_off()
+        spacing = math.sqrt(math.prod(settle(ax)) / len(self.index))
         self.scale = min(1.0, (spacing / _ROOMY) ** 0.6)
         self.strands = strands_of(plan, self.scale)
         self.ends = {
@@ -76,26 +78,25 @@ class _Map:
             for number in demand_colours(plan)
             for name in (plan.demands[number].source, plan.demands[number].target)
         }
+        self.used = {node for flow in self.strands.flows for node in (flow.start, flow.end)}
         self.diameters = self._diameters()
 
     def draw(self) -> Axes:
         with lettering():
-            self.ax.set_axis_off()
-            self.ax.set_aspect(self.layout.aspect, adjustable="datalim")
+            shared = len(self.ax.get_shared_y_axes().get_siblings(self.ax)) > 1
+            self.ax.set_aspect(self.layout.aspect, adjustable="box" if shared else "datalim")
             self.ax.margins(0.07, 0.03)
             key = [*self._links(), *self._nodes()]
             add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
-            self._scale_bar()
-            self._labels()
+            self._labels(self._scale_bar())
         return self.ax
 
     def _diameters(self) -> np.ndarray:
         """A node is wide enough to cover the ends of its lines."""
         diameters = np.full(len(self.index), 3.2 * self.scale**2)
         for strand in self.strands.links:
-            reach = 2 * abs(strand.offset) + strand.width + self.scale
             for node in (strand.start, strand.end):
-                diameters[node] = max(diameters[node], reach)
+                diameters[node] = max(diameters[node], strand.reach + self.scale)
         for node in self.ends:
             diameters[node] = max(diameters[node], 4 + 3 * self.scale)
         return diameters
@@ -105,11 +106,13 @@ class _Map:
         idle = [strand for strand in links if not self.plan.links[strand.link].load]
         self._lines(idle, colors=_FAINT, zorder=1, gid="unused-links")
         limiting = [links[number] for number, _ in summary.limiting_links(self.plan)]
-        self._lines(limiting, 5.5 * self.scale**2, colors=_HIGHLIGHT, zorder=0.8, gid="limiting-links")
-        return [
-            *([entry("Limiting link", color=_HIGHLIGHT, lw=6)] if limiting else []),
-            *([entry("Unused link", color=_FAINT, lw=LINK_WIDTH)] if idle else []),
-        ]
+        marked = limiting[:_MOST_MARKED]
+        self._lines(marked, 2 + 3 * self.scale, colors=_HIGHLIGHT, zorder=0.8, gid="limiting-links")
+        label = (
+            "Limiting link" if marked == limiting else f"{len(marked)} dearest of {len(limiting):,} limits"
+        )
+        key = [entry(label, color=_HIGHLIGHT, lw=6)] if limiting else []
+        return [*key, entry("Unused link", color=_FAINT, lw=LINK_WIDTH)] if idle else key
 
     def _flows(self) -> list[Line2D]:
         flows, top = sorted(self.strands.flows, key=lambda flow: flow.colour != OTHERS), self.strands.top_rate
@@ -120,14 +123,13 @@ class _Map:
         ]
 
     def _nodes(self) -> list[Line2D]:
-        used = {node for flow in self.strands.flows for node in (flow.start, flow.end)}
-        guessed = set(np.flatnonzero(~self.layout.known)) if self.layout.known.any() else set()
+        guessed = set(np.flatnonzero(~self.layout.known).tolist()) if self.layout.known.any() else set()
         for marker, nodes in (("o", sorted({*self.index.values()} - guessed)), ("s", sorted(guessed))):
             self._marks(
                 nodes,
                 marker=marker,
-                facecolors=[_INK if n in self.ends else "white" if n in used else _FAINT for n in nodes],
-                edgecolors=["white" if n in self.ends else _INK if n in used else OTHERS for n in nodes],
+                facecolors=[_INK if n in self.ends else "white" if n in self.used else _FAINT for n in nodes],
+                edgecolors=["white" if n in self.ends else _INK if n in self.used else OTHERS for n in nodes],
                 linewidths=0.7 * self.scale**2,
                 zorder=4,
                 gid=f"nodes-{marker}",
@@ -141,40 +143,47 @@ class _Map:
         ]
         return [entry(label, linestyle="", **style) for nodes, label, style in samples if nodes]
 
-    def _scale_bar(self) -> None:
+    def _scale_bar(self) -> list[Artist]:
         """A bar under the network, unless it spans so many latitudes that no one scale holds."""
         x, y = self.layout.points.real, self.layout.points.imag
         if not self.layout.known.any() or np.ptp(np.cos(np.radians(y))) * self.layout.aspect > 0.25:
-            return
+            return []
         km_per_degree = math.radians(EARTH_RADIUS)
         extent = max(np.ptp(x) / self.layout.aspect, np.ptp(y))
         km = _round_down(extent * km_per_degree / 5)
         left, level = x.max() - km / km_per_degree * self.layout.aspect, y.min() - 0.05 * extent
-        self.ax.plot([left, x.max()], [level] * 2, "|-", color=_INK, lw=0.8, ms=4, mew=0.8, gid="scale-bar")
-        place = {"xytext": (-4, 0), "textcoords": "offset points", "ha": "right", "va": "center"}
-        self.ax.annotate(f"{figure(km)} km", (left, level), fontsize=FONT_SIZE, in_layout=False, **place)
+        (bar,) = self.ax.plot(
+            [left, x.max()], [level] * 2, "|-", color=_INK, lw=0.8, ms=4, mew=0.8, gid="scale-bar"
+        )
+        place: dict[str, Any] = {
+            "xytext": (-4, 0),
+            "textcoords": "offset points",
+            "ha": "right",
+            "va": "center",
+        }
+        return [bar, self.ax.annotate(f"{figure(km)} km", (left, level), fontsize=FONT_SIZE, **place)]
 
-    def _labels(self) -> None:
+    def _labels(self, taken: list[Artist]) -> None:
         """The ends of demands choose their places first, then the nodes with the widest lines."""
-        points, links = self.layout.points, self.strands.links
+        points = self.layout.points
+        named, lines = {*range(len(points))}, self.strands.links
+        if len(points) > _MOST_LABELS:
+            named, lines = self.ends, [flow for flow in self.strands.flows if flow.colour != OTHERS]
         labeller = Labeller(self.ax)
-        named = self.ends
-        if len(points) <= _MOST_LABELS:
-            named = {*range(len(points))}
-            widths = np.array([2 * abs(link.offset) + link.width for link in links])
-            labeller.avoid_lines(points[[k.start for k in links]], points[[k.end for k in links]], widths)
+        widths = np.array([line.reach + 3 * (self.plan.links[line.link].price > 0) for line in lines])
+        labeller.avoid_lines(points[[k.start for k in lines]], points[[k.end for k in lines]], widths)
+        labeller.avoid_artists(taken)
         labeller.avoid_marks(points[sorted(named)], self.diameters[sorted(named)])
-        titles = list(short_titles(self.plan.scenario.network).values())
-        used = {node for flow in self.strands.flows for node in (flow.start, flow.end)}
+        names = list(titles(self.plan.scenario.network).values())
         for node in sorted(named, key=lambda node: (node not in self.ends, -self.diameters[node], node)):
             labeller.write(
-                titles[node],
+                names[node],
                 points[node],
                 self.diameters[node],
-                insist=node in used,
-                fontsize=FONT_SIZE - (0 if node in self.ends else 0.5 if node in used else 1),
+                insist=node in self.used,
+                fontsize=max(0.85, self.scale) * (FONT_SIZE if node in self.used else FONT_SIZE - 1),
                 fontweight="bold" if node in self.ends else "normal",
-                color=_INK if node in used else "#5c6168",
+                color=_INK if node in self.used else "#5c6168",
             )
 
     def _lines(self, strands: Sequence[Strand], wider: float = 0, **style: Any) -> None:

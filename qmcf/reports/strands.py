@@ -10,8 +10,8 @@ from qmcf.reports.palette import OTHERS, demand_colours
 
 # In points, on a map with room to spare.
 LINK_WIDTH = 0.7
-_WIDEST, _THINNEST = 4.0, 0.6
-_LINK_GAP = 1.5
+_WIDEST, _THINNEST = 4.0, 0.75
+_FLOW_GAP, _LINK_GAP = 0.4, 2.0
 _WIDEST_BUNDLE = 16.0  # Beyond this, strands overlap.
 
 
@@ -25,6 +25,11 @@ class Strand:
     offset: float
     width: float
     colour: str | None = None
+
+    @property
+    def reach(self) -> float:
+        """The width of a straight line that would hide it."""
+        return 2 * abs(self.offset) + self.width
 
 
 @attrs.frozen
@@ -51,10 +56,10 @@ def strands_of(plan: Plan, scale: float) -> Strands:
     """Every link and flow, with widths and offsets multiplied by `scale`."""
     rates = _rates(plan)
     top_rate = max((rate for link in rates for rate in link.values()), default=0.0)
-    links, flows = [], []
+    links, flows, gap = [], [], scale * _FLOW_GAP
     for (start, end), parallel in _bundles(plan).items():
         widths = [{c: scale * flow_width(r, top_rate) for c, r in rates[k].items()} for k in parallel]
-        lanes = [sum(own.values()) or scale * LINK_WIDTH for own in widths]
+        lanes = [sum(own.values()) + gap * (len(own) - 1) if own else scale * LINK_WIDTH for own in widths]
         breadth = sum(lanes) + scale * _LINK_GAP * (len(lanes) - 1)
         squeeze = min(1.0, scale * _WIDEST_BUNDLE / breadth)
         edge = -breadth / 2
@@ -63,7 +68,7 @@ def strands_of(plan: Plan, scale: float) -> Strands:
             side = edge
             for colour, width in own.items():
                 flows.append(Strand(link, start, end, squeeze * (side + width / 2), width, colour))
-                side += width
+                side += width + gap
             edge += lane + scale * _LINK_GAP
     return Strands(sorted(links, key=lambda strand: strand.link), flows, top_rate)
 

@@ -4,7 +4,9 @@ from collections import Counter
 
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
 
+from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
 from qmcf.reports.figures import (
@@ -15,7 +17,7 @@ from qmcf.reports.figures import (
     literal,
     new_axes,
     settle,
-    short_titles,
+    shortened,
 )
 from qmcf.reports.legend import add_legend, demand_entries, entry
 from qmcf.reports.palette import OTHERS, demand_colours
@@ -43,9 +45,11 @@ def plot_schedule(plan: Plan, ax: Axes | None = None) -> Axes:
     links = _shown_links(plan)
     with lettering():
         _frame(plan, links, ax)
-        key = [entry("Idle", color=_IDLE, lw=4), entry("Bold: limiting link", linestyle="")]
-        demands = demand_entries(plan)
-        add_legend(ax, [demands, key[: 1 + bool(summary.limiting_links(plan))]], drop=28)
+        key = [entry("Idle", color=_IDLE, lw=4)]
+        if summary.limiting_links(plan):
+            key.append(entry("Bold: limiting link", linestyle=""))
+        settle(ax)  # The legend must fit beside the names.
+        add_legend(ax, [demand_entries(plan), key], drop=28)
         _slots(plan, links, ax)
     return ax
 
@@ -56,7 +60,7 @@ def schedule_bytes(plan: Plan, ending: str) -> bytes:
 
 
 def _size(plan: Plan) -> tuple[float, float]:
-    return 7.0, 1.2 + 0.17 * (len(_shown_links(plan)) + len(demand_entries(plan)))
+    return 7.0, 1.7 + 0.17 * len(_shown_links(plan))
 
 
 def _shown_links(plan: Plan) -> list[int]:
@@ -69,13 +73,13 @@ def _shown_links(plan: Plan) -> list[int]:
 
 def _frame(plan: Plan, links: list[int], ax: Axes) -> None:
     """The axes, with each row's name. A parallel link's name has its index."""
-    title = short_titles(plan.scenario.network)
-    between = Counter((*sorted((link.source, link.target)),) for link in plan.links)
+    title = titles(plan.scenario.network)
+    between = Counter(frozenset((link.source, link.target)) for link in plan.links)
     names = []
     for number in links:
-        source, target = plan.links[number].source, plan.links[number].target
-        twin = between[(*sorted((source, target)),)] > 1
-        names.append(literal(f"{title[source]} – {title[target]}" + twin * f" (link {number})"))
+        ends = plan.links[number].source, plan.links[number].target
+        name = " – ".join(shortened(title[end]) for end in ends)
+        names.append(literal(name if between[frozenset(ends)] == 1 else f"{name} (link {number})"))
     ax.set_yticks(range(len(links)), names)
     ax.tick_params(labelsize=FONT_SIZE, left=False)
     for number, label in zip(links, ax.get_yticklabels(), strict=True):
@@ -110,7 +114,9 @@ def _slots(plan: Plan, links: list[int], ax: Axes) -> None:
         name = f"{slot.demand}.{slot.route}"
         if slot.duration * points_per_second > 4 * len(name) + 2:
             middle = slot.start + slot.duration / 2
-            style = {"ha": "center", "va": "center_baseline", "color": "white", "in_layout": False}
+            red, green, blue = to_rgb(colours.get(slot.demand, OTHERS))
+            ink = "black" if 0.3 * red + 0.6 * green + 0.1 * blue > 0.55 else "white"
+            style = {"ha": "center", "va": "center_baseline", "color": ink, "in_layout": False}
             ax.text(middle, row[slot.link], name, style, fontsize=FONT_SIZE - 1.5)
 
 
