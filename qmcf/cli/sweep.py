@@ -1,0 +1,136 @@
+"""`qmcf sweep`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import attrs
+import typer
+
+from qmcf.cli.console import complain, console, output_reserved, print_json
+from qmcf.cli.options import AsJson, Components, Input, Method, assignment, grouped
+from qmcf.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from qmcf.sweeps import Sweep
+    from qmcf.sweeps.design import Design
+
+_VARY = (
+    "A,B,C or START:STOP:STEP for a node, link or demand value, for protocol, objective or scheduler, "
+    "or for a parameter such as protocol.rounds. Repeatable: every combination is solved."
+)
+_TRIALS = (
+    "Sets of random demands, the same at every point. Without --random-demands, "
+    "several trials draw new ends for the scenario's demands."
+)
+
+
+@grouped
+def command(
+    given: Input,
+    components: Components,
+    method: Method,
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=_VARY)] = None,
+    trials: Annotated[int, typer.Option(metavar="N", help=_TRIALS)] = 1,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Local processes that solve at once.")] = 1,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on the workers of this Dask scheduler.")
+    ] = None,
+    plot: Annotated[
+        str, typer.Option(metavar="QUANTITY", help="What a picture shows: total_rate or value.")
+    ] = "total_rate",
+    as_json: AsJson = False,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="Save the rows as .csv, or a plot as .png, .svg or .pdf. Run again to resume.",
+        ),
+    ] = None,
+) -> None:
+    """Solve many times, over a grid of values and trials of random demands, and compare."""
+    from qmcf.reports.saving import PICTURES
+    from qmcf.reports.sweep_table import print_sweep
+    from qmcf.sweeps.results import check_quantity
+
+    check_quantity(quantity := plot.replace("-", "_"))
+    given.check_outputs(outputs or [], (".csv", *PICTURES))
+    pictures = [output for output in outputs or [] if output.suffix.lower() in PICTURES]
+    tables = [output for output in outputs or [] if output not in pictures]
+    if len(tables) > 1:
+        raise InputError("a sweep keeps its rows in one file. Give -o only one .csv.")
+    interim = Path(f"{pictures[0]}.partial.csv") if pictures and not tables else None
+
+    with output_reserved():
+        design = _design(given, components, method, vary or [], trials)
+        sweep = _finished(design, tables[0] if tables else interim, jobs, cluster)
+    for picture in pictures:
+        from qmcf.reports.sweep_plot import save_plot
+
+        save_plot(sweep, picture, quantity)
+    if interim:
+        interim.unlink(missing_ok=True)
+    if as_json:
+        print_json({"varied": sweep.varied, "rows": sweep.rows})
+    else:
+        print_sweep(console(), design, sweep)
+    _report_failures(sweep)
+
+
+def _design(given: Input, components: Components, method: Method, texts: list[str], trials: int) -> "Design":
+    from qmcf.sweeps.design import Design
+
+    vary: dict[str, str] = {}
+    for key, values in (assignment("--vary", text, "swap_success=0.5:1:0.1") for text in texts):
+        if key in vary:
+            raise InputError(f"--vary {key} is given twice. List all its values once.")
+        if key in given.values or attrs.asdict(components).get(key):
+            raise InputError(f"{key} is both set and varied. Leave out --{key.replace('_', '-')}.")
+        vary[key] = values
+    if (given.demand or given.demands) and (given.random_demands is not None or trials > 1):
+        raise InputError(
+            "--trials and --random-demands draw the demands at random, so they cannot go with "
+            "--demand or --demands. Leave out one or the other."
+        )
+    reading, scenario = given.read()
+    if not vary.keys() & {"capacity", "attempt_rate"}:
+        reading.require_capacities(scenario.network)
+    return Design.of(
+        components.applied(scenario, given.source),
+        vary,
+        {},
+        trials=trials,
+        random_demands=given.random_demands,
+        seed=given.seed,
+        **attrs.asdict(method),
+    )
+
+
+def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | None) -> "Sweep":
+    from qmcf.reports.text import plain
+    from qmcf.sweeps.running import Run
+
+    def tell(news: str) -> None:
+        console(stderr=True).print(plain(news), soft_wrap=True)
+
+    run = Run(design, file)
+    if run.results:
+        tell(f"{file} already holds {len(run.results):,} of the {design.size:,} rows.")
+    try:
+        return run.finish(jobs, cluster)
+    except KeyboardInterrupt:
+        advice = (
+            f"They are in {file}; run again to go on." if file else "With -o FILE.csv they would be kept."
+        )
+        tell(f"Stopped after {len(run.results):,} of {design.size:,} solves. {advice}")
+        raise typer.Exit(130) from None
+
+
+def _report_failures(sweep: "Sweep") -> None:
+    reasons = Counter(row["reason"] for row in sweep.rows if row["status"] == "failed")
+    for reason, _ in reasons.most_common(1):
+        if reasons.total() == len(sweep.rows):
+            raise SolverError(f"every solve failed. Most often: {reason}")
+        complain("warning", f"{reasons.total():,} of {len(sweep.rows):,} solves failed. Most often: {reason}")

@@ -1,0 +1,176 @@
+"""A sweep as a plot of means with their confidence intervals."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from qmcf.errors import InputError, suggestion
+from qmcf.formats.atomic import write_atomically
+from qmcf.registry import KINDS
+from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes
+from qmcf.reports.sweep_table import is_doubtful, label
+from qmcf.sweeps.results import Sweep
+
+Point = dict[str, Any]  # One of `Sweep.means`.
+
+_TITLES = {"total_rate": "total rate (pairs/s)", "value": "value of the objective"}
+_UNITS = (
+    dict.fromkeys(("capacity", "rate", "min_rate"), "pairs/s")
+    | {"attempt_rate": "Hz", "length": "km", "attenuation": "dB/km"}
+    | {"memory": "qubits", "operation_time": "s"}
+)
+_MARKERS = "osD^vP<"  # Seven, against eight colours, so that a pairing is slow to repeat.
+_MOST_MARKERS = 25  # on one line
+_MOST_LINES_INSIDE = 6  # A longer legend stands beside the plot.
+_GREY = "0.35"
+
+
+def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y: str = "total_rate") -> Axes:
+    """Plot a sweep's means with their 95% confidence intervals.
+
+    Against a numeric key there is a line with a band for each combination of the other keys. Without
+    one there is a bar for each point. A mean that is not of an optimum in every trial is hollow, and
+    stands apart from line and band. A point with no plan at all is a cross on the axis.
+
+    Args:
+        sweep: What `qmcf.sweep` returned.
+        ax: Where to draw. By default, in a new figure.
+        x: The numeric key to plot against. By default, the first that has several values.
+        y: `total_rate` or `value`.
+    """
+    if not isinstance(sweep, Sweep):
+        raise InputError(f"plot_sweep takes what qmcf.sweep returns, not a {type(sweep).__name__}.")
+    points, numeric = sweep.means(y), _numeric_keys(sweep)
+    if x is not None and (x := x.replace("-", "_")) not in numeric:
+        raise InputError(f'"{x}" is not a key with several numbers for values.{suggestion(x, numeric)}')
+    x = x or next(iter(numeric), None)
+    others = [key for key in _changing_keys(sweep) if key != x]
+    with lettering():
+        ax = ax or new_axes(*_size(sweep))
+        floor = 0 if y == "total_rate" else -np.inf
+        entries = _lines(ax, points, x, others, floor) if x else _bars(ax, points, others, floor)
+        (ax.set_ylabel if x else ax.set_xlabel)(_TITLES[y])
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(axis="y" if x else "x", color="0.92", linewidth=0.6)
+        ax.set_axisbelow(True)
+        if (trials := len(sweep.rows) // len(points)) > 1:
+            caption = f"means of {trials:,} trials, with 95% confidence intervals"
+            ax.set_title(caption, loc="right", fontsize="small", color=_GREY)
+        _legend(ax, entries, points)
+    return ax
+
+
+def save_plot(sweep: Sweep, path: Path, y: str) -> None:
+    """Write the plot in the format that the file's ending names."""
+    picture = figure_bytes(lambda ax: plot_sweep(sweep, ax, y=y), path.suffix.lower(), _size(sweep))
+    write_atomically(path, picture)
+
+
+def _changing_keys(sweep: Sweep) -> list[str]:
+    return [key for key in sweep.varied if len({row[key] for row in sweep.rows}) > 1]
+
+
+def _numeric_keys(sweep: Sweep) -> list[str]:
+    return [key for key in _changing_keys(sweep) if all(type(row[key]) in (int, float) for row in sweep.rows)]
+
+
+def _size(sweep: Sweep) -> tuple[float, float]:
+    points = len({tuple(row[key] for key in sweep.varied) for row in sweep.rows})
+    if not (numeric := _numeric_keys(sweep)):
+        return 5.6, min(1.1 + 0.32 * points, 40)
+    lines = points // len({row[numeric[0]] for row in sweep.rows})
+    return (5.2, 3.5) if lines <= _MOST_LINES_INSIDE else (8, min(max(3.5, 0.6 + 0.2 * lines), 40))
+
+
+def _lines(ax: Axes, points: list[Point], x: str, others: list[str], floor: float) -> list[Line2D]:
+    """Draw a line for each combination of the `others`, and return those that have a name."""
+    series = defaultdict(list)
+    for point in points:
+        series[_name(point, others)].append(point)
+    named = []
+    for index, (name, own) in enumerate(series.items()):
+        own.sort(key=lambda point: point[x])
+        places = np.array([point[x] for point in own], float)
+        means, low, high, doubtful = _numbers(own, floor)
+        style: dict[str, Any] = {"color": colour(index), "marker": _MARKERS[index % len(_MARKERS)]}
+        sound = np.where(doubtful, np.nan, means)
+        size = 4 if len(own) <= _MOST_MARKERS else 1.5
+        (line,) = ax.plot(places, sound, label=name, markersize=size, linewidth=1.4, **style)
+        if not np.isnan(low).all():
+            ax.fill_between(places, low, high, color=colour(index), alpha=0.16, linewidth=0)
+            banded = np.pad(~np.isnan(low), 1)
+            alone = banded[1:-1] & ~banded[:-2] & ~banded[2:]  # A band needs two points to have any width.
+            ax.vlines(places[alone], low[alone], high[alone], color=colour(index), alpha=0.3, linewidth=4)
+        if doubtful.any():
+            ax.plot(places[doubtful], means[doubtful], linestyle="", markersize=5, fillstyle="none", **style)
+        if len(gaps := places[np.isnan(means)]):
+            height = np.full(len(gaps), 0.025 * index % 0.25)  # Crosses of different lines do not coincide.
+            ax.plot(gaps, height, "x", color=colour(index), transform=ax.get_xaxis_transform(), clip_on=False)
+        named += [line] if name else []
+    _scale_axes(ax, [point[x] for point in points], *_numbers(points, floor)[:2])
+    ax.set_xlabel(literal(x.replace("_", " ") + (f" ({_UNITS[x]})" if x in _UNITS else "")))
+    return named
+
+
+def _scale_axes(ax: Axes, places: list[float], means: Any, low: Any) -> None:
+    """Logarithms where values span decades, and otherwise an axis from 0 where none is negative."""
+    ticks = np.unique(places)
+    if ticks[0] > 0 and ticks[-1] >= 100 * ticks[0] and np.ptp(np.diff(ticks)) > ticks[0]:
+        ax.set_xscale("log")
+    elif all(type(place) is int for place in places):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    heights = np.concatenate([means[~np.isnan(means)], low[~np.isnan(low)]])
+    if len(heights) and 0 < 1000 * heights.min() <= heights.max():
+        ax.set_yscale("log")
+    elif len(heights) and heights.min() >= 0 and heights.max() > 0:
+        ax.update_datalim([(ticks[0], 0)])
+        ax.autoscale_view()
+        ax.set_ylim(bottom=0)
+
+
+def _bars(ax: Axes, points: list[Point], keys: list[str], floor: float) -> list[Line2D]:
+    """Draw a bar for each point. They need no legend."""
+    means, low, high, doubtful = _numbers(points, floor)
+    groups = list(dict.fromkeys(point[keys[-1]] for point in points)) if keys else []
+    for place, point in enumerate(points):
+        shade = colour(groups.index(point[keys[-1]]) if keys else 0)
+        if point["mean"] is None:
+            ax.plot(0, place, "x", color=shade, clip_on=False)
+        else:
+            ax.barh(place, means[place], 0.62, color=shade, edgecolor=shade, fill=not doubtful[place])
+    if not np.isnan(low).all():
+        spread = means - low, high - means
+        ax.errorbar(means, range(len(points)), xerr=spread, fmt="none", color="0.1", linewidth=1, capsize=3)
+    ax.set_yticks(range(len(points)), [_name(point, keys) for point in points])
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(len(points) - 0.4, -0.6)
+    return []
+
+
+def _numbers(points: list[Point], floor: float) -> tuple[Any, Any, Any, Any]:
+    """Arrays of the means, the ends of their intervals, and which are doubtful. NaN stands for none."""
+    means, margins = (np.array([point[key] for point in points], float) for key in ("mean", "margin"))
+    doubtful = np.array([is_doubtful(point) for point in points])
+    return means, np.maximum(means - margins, floor), means + margins, doubtful
+
+
+def _name(point: Point, keys: list[str]) -> str:
+    parts = (label(point[key]) if key in KINDS else f"{key} = {label(point[key])}" for key in keys)
+    return literal(", ".join(parts))
+
+
+def _legend(ax: Axes, entries: list[Line2D], points: list[Point]) -> None:
+    beside = len(entries) > _MOST_LINES_INSIDE
+    marks: dict[str, Any] = {"color": _GREY, "linestyle": "", "fillstyle": "none", "markersize": 5}
+    if any(map(is_doubtful, points)):
+        entries.append(Line2D([], [], marker="o", label="biased: not every trial is optimal", **marks))
+    if any(point["mean"] is None for point in points):
+        entries.append(Line2D([], [], marker="x", label="no plan", **marks))
+    if entries:
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
+        ax.legend(handles=entries, frameon=False, fontsize="small", **place)

@@ -1,0 +1,98 @@
+"""A sweep in the terminal."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from rich.console import Console
+
+from qmcf.domain.scenario import DEMAND_VALUES, Demand
+from qmcf.registry import KINDS, spec_of, split_spec
+from qmcf.reports.terminal import print_facts, print_table
+from qmcf.reports.text import counted, figure
+from qmcf.sweeps.design import Design
+from qmcf.sweeps.results import STATUSES, Sweep
+
+_POINTS_ON_SCREEN = 100  # A pipe or a file gets them all.
+
+
+def print_sweep(console: Console, design: Design, sweep: Sweep) -> None:
+    """What all the solves share, and a line for each point."""
+    print_facts(console, _facts(design))
+    console.print()
+
+    points = sweep.means()
+    columns = {key: [label(point[key]) for point in points] for key in sweep.varied}
+    if any(point["optimal"] < design.trials for point in points):
+        columns["status"] = [_statuses(point, design.trials) for point in points]
+    names = len(columns)
+    columns["total rate (pairs/s)"] = _estimates(points)
+    if any(not math.isclose(row["value"] or 0, row["total_rate"] or 0) for row in sweep.rows):
+        columns["value"] = _estimates(sweep.means("value"))
+    elif (
+        len(sweep.varied) == 1 and sweep.varied[0] in KINDS and "status" not in columns and points[0]["mean"]
+    ):
+        columns["× first"] = [f"{point['mean'] / points[0]['mean']:.2f}" for point in points]
+    lines = list(zip(*columns.values(), strict=True))
+    shown = lines[:_POINTS_ON_SCREEN] if console.is_terminal else lines
+    print_table(console, list(columns), shown, names)
+
+    if hidden := len(lines) - len(shown):
+        console.print(f"... and {counted(hidden, 'more point')}. Pipe the report, or add -o rows.csv.")
+    if any(point["margin"] is not None for point in points):
+        console.print(f"Means of {design.trials:,} trials, ± their 95% confidence intervals.", style="dim")
+    if any(map(is_doubtful, points)):
+        console.print("* Biased: it leaves out trials with no plan, or a plan is not proven optimal.")
+
+
+def label(value: Any) -> str:
+    """A varied value as reports show it."""
+    return "none" if value is None else figure(value, 12) if isinstance(value, float) else str(value)
+
+
+def is_doubtful(point: dict[str, Any]) -> bool:
+    """Whether a point has a mean, but not of an optimum in every trial."""
+    return point["mean"] is not None and any(point[status] for status in STATUSES[1:])
+
+
+def _facts(design: Design) -> Iterator[tuple[str, str]]:
+    scenario, network = design.scenario, design.scenario.network
+    yield "Network", f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
+    demands = f"{len(scenario.demands):,}"
+    if design.seed is not None:
+        demands += f" with random ends, in {counted(design.trials, 'trial')} from seed {design.seed}"
+    yield "Demands", "; ".join([demands, *_limits(design)])
+    for kind in KINDS:
+        if kind not in design.keys:
+            varied = {axis.parameter for axis in design.axes if axis.kind == kind}
+            name, parameters = split_spec(spec_of(kind, getattr(scenario, kind)))
+            fixed = (f"{key}={value}" for key, value in parameters.items() if key not in varied)
+            yield kind.capitalize(), ":".join([name, *fixed])
+
+
+def _limits(design: Design) -> Iterator[str]:
+    default = Demand("a", "b")
+    for key in DEMAND_VALUES:
+        values = {getattr(demand, key) for demand in design.scenario.demands}
+        if key not in design.keys and values != {getattr(default, key)}:
+            yield f"{key} {label(values.pop())}" if len(values) == 1 else f"each its own {key}"
+
+
+def _statuses(point: dict[str, Any], trials: int) -> str:
+    return ", ".join(f"{point[s]:,} {s}" if trials > 1 else s for s in STATUSES if point[s])
+
+
+def _estimates(points: list[dict[str, Any]]) -> list[str]:
+    """Means, each with its margin or its doubt after it, padded so that the means line up."""
+    means, tails = [], []
+    for point in points:
+        mean, margin = point["mean"], point["margin"]
+        if margin and margin > 1e-6 * abs(mean):
+            decimals = max(0, 1 - math.floor(math.log10(margin)))  # The margin gets two digits.
+            means.append(f"{mean:.{decimals}f}")
+            tails.append(f" ± {margin:.{decimals}f}")
+        else:
+            means.append("–" if mean is None else figure(mean, 8))
+            tails.append(" *" if is_doubtful(point) else "" if margin is None else " ± 0")
+    width = max(map(len, tails))
+    return [mean + tail.ljust(width, "\N{NO-BREAK SPACE}") for mean, tail in zip(means, tails, strict=True)]

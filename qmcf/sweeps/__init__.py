@@ -1,0 +1,73 @@
+"""Many solves of one scenario: every combination of some values, over trials of random demands."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from qmcf.domain.scenario import Scenario
+from qmcf.sweeps.design import Design
+from qmcf.sweeps.results import Sweep
+from qmcf.sweeps.running import Run
+
+__all__ = ["Sweep", "sweep"]
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    trials: int = 1,
+    random_demands: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    cluster: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+    protocol: Any = None,
+    objective: Any = None,
+    scheduler: Any = None,
+    formulation: str = "auto",
+    solver: str | None = None,
+    time_limit: float | None = None,
+) -> Sweep:
+    """Solve a scenario at every combination of the varied values, once for each trial.
+
+    A solve that is infeasible or fails is a row with that status.
+
+    Args:
+        scenario: The network and the demands.
+        vary: The values of each key, as a list or as text such as `"0.5:1:0.1"`. A key is a value
+            of every node, link or demand, such as `swap_success`; `protocol`, `objective` or
+            `scheduler`; or a component's parameter, such as `protocol.rounds`.
+        trials: How many sets of random demands to solve at each point. All points get the same sets.
+            Without `random_demands`, one trial is the scenario's own demands, and several trials
+            draw new ends for those demands, which keep their limits.
+        random_demands: Draw this many demands for each trial, in place of the scenario's. They take
+            each limit that all the scenario's demands share.
+        seed: Decides the random demands.
+        jobs: How many local processes solve at once.
+        cluster: The address of a Dask scheduler, whose workers solve instead.
+        output: A CSV file that gets each row as it is finished. Rows of the same sweep that it
+            already holds are not solved again.
+        protocol: As for `solve`.
+        objective: Likewise.
+        scheduler: Likewise.
+        formulation: Likewise.
+        solver: Likewise.
+        time_limit: Likewise, for each solve.
+
+    Raises:
+        InputError: An argument cannot be used, or `output` holds something else.
+        SolverError: The connection to the cluster was lost.
+    """
+    design = Design.of(
+        scenario,
+        vary or {},
+        {"protocol": protocol, "objective": objective, "scheduler": scheduler},
+        trials=trials,
+        random_demands=random_demands,
+        seed=seed,
+        formulation=formulation,
+        solver=solver,
+        time_limit=time_limit,
+    )
+    return Run(design, output).finish(jobs, cluster)

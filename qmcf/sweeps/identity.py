@@ -1,0 +1,102 @@
+"""A short id that two sweeps share only if they would give the same rows."""
+
+import dis
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping, Set
+from importlib.metadata import version
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import attrs
+
+from qmcf.registry import parameters_of
+from qmcf.sweeps.design import Design
+from qmcf.sweeps.sources import modules_of, own_sources, source_file
+
+
+def sweep_id(design: Design) -> str:
+    """A digest of the design and its components' code. The trials are left out, so more can be added."""
+    components = design.components()
+    files = [Path(file).read_bytes() for module in modules_of(components) if (file := _outside(module))]
+    code = {*files, *(source for _, source in own_sources(components).values())}
+    method = design.formulation.lower(), str(design.solver).lower(), design.time_limit
+    network = design.scenario.network
+    facts = [
+        version("qmcf"),
+        repr((network.nodes, network.links, network.directed, design.scenario.demands)),
+        sorted(hashlib.sha256(source).hexdigest() for source in code),
+        _essence([components, design.axes, design.seed, method], set()),
+    ]
+    # The letter keeps a spreadsheet from taking the id for a number.
+    return "s" + hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:11]
+
+
+def _outside(module: ModuleType) -> str | None:
+    """The module's file, unless the version of qmcf or of Python already speaks for it."""
+    return None if module.__name__.partition(".")[0] in ("qmcf", "abc") else source_file(module)
+
+
+def _essence(value: Any, seen: set[int]) -> Any:
+    """A value as JSON data that is the same in every process.
+
+    Code in a script or a notebook has no file of its own, so its bytecode stands in, with the globals
+    that it uses. `seen` holds what is being described further up, which ends a cycle.
+    """
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, int | float):
+        return repr(value).removesuffix(".0")
+    if id(value) in seen:
+        return "cycle"
+    inner = seen | {id(value)}
+    parts = [_essence(part, inner) for part in _parts(value)]
+    return sorted(parts, key=json.dumps) if isinstance(value, Set) else parts
+
+
+def _parts(value: Any) -> Any:
+    if isinstance(value, type | FunctionType):
+        name = [value.__module__, value.__qualname__]
+        if value.__module__ != "__main__" and "<" not in value.__qualname__:
+            return name
+        return [*name, *(_members(value) if isinstance(value, type) else _workings(value))]
+    if isinstance(value, CodeType):
+        return [value.co_code.hex(), value.co_names, value.co_consts]
+    if isinstance(value, ModuleType):
+        return [value.__name__]
+    if isinstance(value, Mapping):
+        return value.items()
+    if isinstance(value, list | tuple | Set):
+        return value
+    if hasattr(value, "tolist"):
+        return [value.tolist()]
+    for wrapped in ("__wrapped__", "fget", "func"):
+        if callable(function := getattr(value, wrapped, None)):
+            return [function, getattr(value, "args", None), getattr(value, "keywords", None)]
+    if attrs.has(type(value)):
+        return [type(value), *(getattr(value, field.name) for field in parameters_of(type(value)).values())]
+    return [type(value), getattr(value, "__dict__", None) or re.sub(r" at 0x\w+", "", repr(value))]
+
+
+def _members(cls: type) -> Iterator[Any]:
+    yield cls.__bases__
+    for name, member in vars(cls).items():
+        written = isinstance(member, FunctionType) and not member.__code__.co_filename.startswith("<attrs")
+        if written or not name.startswith(("__", "_abc_")):
+            yield name, member
+
+
+def _workings(function: FunctionType) -> Iterator[Any]:
+    yield function.__code__, function.__defaults__, function.__kwdefaults__
+    yield [cell.cell_contents for cell in function.__closure__ or ()]
+    yield {name: function.__globals__.get(name) for name in _names(function.__code__)}
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    """The globals that code loads, also in its inner functions."""
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

@@ -1,0 +1,111 @@
+"""Running a design: doing the solves that are missing, and keeping each result as it comes."""
+
+import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+from qmcf.errors import SolverError, warn
+from qmcf.formats.sweep_csv import Result, SweepFile
+from qmcf.reports.saving import ending_of
+from qmcf.sweeps.design import Design
+from qmcf.sweeps.identity import sweep_id
+from qmcf.sweeps.results import Sweep
+from qmcf.sweeps.solving import Answer
+from qmcf.sweeps.workers import Workers, workers_for
+
+_MOST_WARNINGS = 10
+_DIED = Result("failed", reason="its worker died. The solve may need more memory than there is.")
+
+
+class Run:
+    """A sweep under way.
+
+    Attributes:
+        results: Those known so far, by the number of their solve; at first, those in `output`.
+    """
+
+    def __init__(self, design: Design, output: str | os.PathLike[str] | None) -> None:
+        self._design = design
+        self._file: SweepFile | None = None
+        if output is not None:
+            ending_of(output, (".csv",))
+            self._file = SweepFile(Path(output), design.keys, design.labels(), sweep_id(design))
+        self.results = self._file.read() if self._file else {}
+
+    def finish(self, jobs: int, cluster: str | None) -> Sweep:
+        """Do every solve that has no result, and leave the file in order."""
+        design, chosen = self._design, workers_for(self._design, jobs, cluster)
+        if missing := [number for number in range(design.size) if number not in self.results]:
+            with chosen as workers, _progress(len(self.results), design.size) as advance:
+                self._collect(_answers(workers, missing), advance)
+        if self._file:
+            self._file.write(self.results)
+        rows = [
+            dict(zip((*design.keys, "trial"), labels, strict=True)) | self.results[number]._asdict()
+            for number, labels in enumerate(design.labels())
+        ]
+        return Sweep(design.keys, rows)
+
+    def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Any) -> None:
+        warned: set[str] = set()
+        for count, (number, (result, messages)) in enumerate(answers):
+            self.results[number] = result
+            if self._file and count:
+                self._file.append(number, result)
+            elif self._file:
+                self._file.write(self.results)  # A header, and no torn line for the next row to follow.
+            advance()
+            for message in messages:
+                if message not in warned and len(warned) < _MOST_WARNINGS:
+                    warned.add(message)
+                    warn(message)
+
+
+def _answers(workers: Workers, numbers: list[int]) -> Iterator[tuple[int, Answer]]:
+    """Each solve's answer. A dying worker takes other solves with it, so those are tried again alone."""
+    lost = []
+    for number, answer in _completed(workers, numbers, workers.backlog):
+        if answer:
+            yield number, answer
+        else:
+            lost.append(number)
+    for number, answer in _completed(workers, lost, 1):
+        yield number, answer or (_DIED, [])
+
+
+def _completed(workers: Workers, numbers: list[int], backlog: int) -> Iterator[tuple[int, Answer | None]]:
+    """Solves as they end, with None for an answer where the worker died."""
+    waiting = iter(numbers)
+    pending: dict[Future[Answer], int] = {}
+    while True:
+        for number in islice(waiting, backlog - len(pending)):
+            pending[workers.executor.submit(workers.task, number)] = number
+        if not pending:
+            return
+        for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            try:
+                answer = future.result()
+            except workers.died:
+                answer = None
+            except CancelledError:
+                raise SolverError("the connection to the cluster was lost. Run again to go on.") from None
+            yield pending.pop(future), answer
+
+
+@contextmanager
+def _progress(done: int, total: int) -> Iterator[Any]:
+    """A function that moves a bar on standard error, if that is a terminal."""
+    console = Console(stderr=True, force_jupyter=False)
+    columns = "solving", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
+    ) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda: bar.advance(task)

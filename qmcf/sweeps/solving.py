@@ -1,0 +1,83 @@
+"""One solve of a sweep, in this process or in a worker."""
+
+import pickle
+import threading
+import warnings
+from functools import cache
+from importlib.metadata import version
+
+import attrs
+
+from qmcf.blame import explained
+from qmcf.errors import InfeasibleError, InputError, QmcfError
+from qmcf.formats.sweep_csv import Result
+from qmcf.optimize.clock import Clock
+from qmcf.reports.text import printable
+from qmcf.sweeps.design import Design
+from qmcf.sweeps.sources import Sources, own_sources, provide
+
+Answer = tuple[Result, list[str]]  # and the warnings
+
+_LONGEST_REASON = 1000
+_ONE_AT_A_TIME = threading.Lock()  # A Dask worker may have threads, which share warnings and modules.
+
+
+def attempt(design: Design, number: int) -> Answer:
+    """The result of one solve, whatever goes wrong in it. A bad method raises, as it spoils them all."""
+    from qmcf.optimize.solve import checked_method, solve_by
+
+    method = checked_method(design.formulation, design.solver)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
+            plan = solve_by(Clock(design.time_limit), design.scenario_of(number), *method)
+            result = Result(plan.status, float(plan.value), float(plan.total_rate))
+        except (Exception, SystemExit) as error:
+            reason = printable(str(error) if isinstance(error, QmcfError) else explained(error))
+            status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+            result = Result(status, reason=reason[:_LONGEST_REASON])
+    return result, [str(warning.message) for warning in caught]
+
+
+@attrs.frozen
+class Parcel:
+    """A design with the users' files it needs, for a worker that may see none of them."""
+
+    design: bytes
+    sources: Sources
+    version: str
+
+    @classmethod
+    def of(cls, design: Design) -> "Parcel":
+        """Pack a design. Classes from a script or a notebook travel inside its pickle."""
+        import cloudpickle  # type: ignore[import-untyped]
+
+        try:
+            return cls(cloudpickle.dumps(design), own_sources(design.components()), _version())
+        except Exception as error:
+            raise InputError(
+                f"a component cannot be sent to the workers ({explained(error)}). "
+                "Define it in a file of its own and name it as file.py:Class, or run with one job."
+            ) from error
+
+    def attempt(self, number: int) -> Answer:
+        """Unpack the design, and do one of its solves."""
+        if self.version != _version():
+            raise InputError(f"a worker has qmcf {_version()}. Install {self.version} there, as here.")
+        with _ONE_AT_A_TIME:
+            provide(self.sources)
+            try:
+                design = pickle.loads(self.design)
+            except (Exception, SystemExit) as error:
+                raise InputError(
+                    f"a worker cannot load a component ({explained(error)}). Install what it needs there, "
+                    "or define it in a file of its own and name it as file.py:Class."
+                ) from None
+            return attempt(design, number)
+
+
+@cache
+def _version() -> str:
+    return version("qmcf")

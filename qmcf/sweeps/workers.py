@@ -1,0 +1,135 @@
+"""Where a sweep's solves run: here, in local processes or on a Dask cluster, each as an `Executor`."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
+from importlib import import_module
+from multiprocessing import Pipe
+from typing import Any
+
+import attrs
+
+from qmcf.errors import InputError, warn
+from qmcf.sweeps.design import Design, whole
+from qmcf.sweeps.solving import Answer, Parcel, attempt
+
+_CONNECT_SECONDS = 5
+_MOST_JOBS_PER_CORE = 8
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+@attrs.frozen
+class Workers:
+    """An executor, and how to use it.
+
+    Attributes:
+        executor: Runs `task`.
+        task: Does the solve that has this number.
+        backlog: How many solves to have submitted at once, so that no worker waits.
+        died: What a future raises when its worker has died.
+    """
+
+    executor: Executor
+    task: Callable[[int], Answer]
+    backlog: int
+    died: type[Exception] = BrokenExecutor
+
+
+def workers_for(design: Design, jobs: int, cluster: str | None) -> AbstractContextManager[Workers]:
+    """The workers that a user asked for. None start before the context is entered, or outlive it."""
+    jobs = whole("jobs", jobs, 1)
+    if cluster is not None:
+        if jobs > 1:
+            raise InputError("give jobs or cluster, not both: a cluster has its own workers.")
+        if not (isinstance(cluster, str) and cluster.strip()):
+            raise InputError(f"cluster must be an address such as tcp://127.0.0.1:8786, not {cluster!r}.")
+        return _cluster(design, cluster)
+    if jobs > _MOST_JOBS_PER_CORE * (cores := os.cpu_count() or 1):
+        raise InputError(f"{jobs} jobs are too many for this machine. It has {cores} cores, so try {cores}.")
+    if jobs > 1:
+        return _processes(design, min(jobs, design.size))
+    return nullcontext(Workers(_Here(), partial(attempt, design), 1))
+
+
+class _Here(Executor):
+    def submit(self, task: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(task(*args, **kwargs))
+        return future
+
+
+class _Pool(Executor):
+    """Local processes, which start afresh after one of them dies.
+
+    Unlike the standard library's, loky's processes do not run the user's script again.
+    """
+
+    def __init__(self, jobs: int, lifeline: Any) -> None:
+        from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+
+        self._new = partial(
+            ProcessPoolExecutor, jobs, initializer=_start_worker, initargs=(lifeline,), env=_ONE_THREAD
+        )
+        self._pool = self._new()
+
+    def submit(self, task: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
+        try:
+            return self._pool.submit(task, *args, **kwargs)
+        except BrokenExecutor:
+            self.shutdown()
+            self._pool = self._new()
+            return self.submit(task, *args, **kwargs)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._pool.shutdown(wait, kill_workers=True)
+
+
+@contextmanager
+def _processes(design: Design, jobs: int) -> Iterator[Workers]:
+    task = Parcel.of(design).attempt
+    lifeline, held = Pipe(duplex=False)
+    with lifeline, held, _Pool(jobs, lifeline) as pool:
+        yield Workers(pool, task, 2 * jobs)
+
+
+def _start_worker(lifeline: Any) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()  # Nothing is ever sent. The pipe closes however the parent ends.
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer.
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    sys.stdout = sys.stderr
+    import_module("qmcf.optimize.solve")
+    gc.freeze()  # Without psutil, loky collects garbage every second, and CVXPY's is slow to walk.
+
+
+@contextmanager
+def _cluster(design: Design, address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError('a cluster needs Dask. Install it with: pip install "qmcf[cluster]"') from None
+    task = Parcel.of(design).attempt
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}). "
+            "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    try:
+        if not (count := len(client.nthreads())):
+            warn(f"the cluster has no workers yet, so the sweep waits. Start one: dask worker {address}")
+        yield Workers(client.get_executor(pure=False), task, max(64, 4 * count), KilledWorker)
+    finally:
+        client.close()
