@@ -1,0 +1,125 @@
+"""A simulation in the terminal."""
+
+import math
+from collections.abc import Iterator
+
+from rich.console import Console
+
+from qmcf.domain.network import titles
+from qmcf.domain.plan import Plan
+from qmcf.reports import summary
+from qmcf.reports.terminal import print_facts, print_table
+from qmcf.reports.text import counted, figure, plain
+from qmcf.simulation.result import SimulatedDemand, Simulation
+
+_ROWS_ON_SCREEN = 100  # A pipe or a file gets them all.
+_FAULTS_SHOWN = 20
+_MEMORIES_SHOWN = 10  # besides those over their limit
+
+
+def print_simulation(console: Console, plan: Plan, simulation: Simulation) -> None:
+    """What was run, the total, the faults, each demand beside its plan, and the fullest memories."""
+    title = titles(plan.scenario.network)
+    print_facts(console, [fact for fact in summary.assumptions(plan) if fact[0] != "Method"])
+    print_facts(console, [("Run", _run(simulation, plan.schedule.frame))])
+    console.print()
+    print_facts(console, _totals(simulation), "bold red" if simulation.faults else "bold")
+    for fault in simulation.faults[:_FAULTS_SHOWN]:
+        print_facts(console, [("Fault", fault)], "red")
+    _print_hidden(console, len(simulation.faults) - _FAULTS_SHOWN, "more fault")
+
+    console.print()
+    console.print(f"{'':<20}{'planned':>12}{'measured':>12}", style="dim")
+    shown = simulation.demands[:_ROWS_ON_SCREEN] if console.is_terminal else simulation.demands
+    for demand, planned in zip(shown, plan.demands, strict=False):
+        ends = f"{title.get(demand.source, demand.source)} → {title.get(demand.target, demand.target)}"
+        if not planned.routes:
+            console.print(plain(f"{ends}   unserved", "yellow"))
+            continue
+        console.print(plain(ends, "bold"))
+        storage_time = max(route.storage_time for route in planned.routes)
+        console.out("\n".join(_comparison(demand, storage_time, simulation.cutoff)))
+    _print_hidden(console, len(simulation.demands) - len(shown), "more demand")
+    console.print("± is one standard error. A planned wait is the storage_time.", style="dim")
+    if summary.needs_steps(plan):
+        console.print("It leaves out the waits that a failed earlier step causes.", style="dim")
+    _print_memories(console, simulation, title)
+
+
+def _run(simulation: Simulation, frame: float) -> str:
+    frames = simulation.seconds / frame
+    phrase = f"{figure(simulation.seconds)} s, {counted(simulation.elementary_pairs, 'elementary pair')}"
+    phrase += f", seed {simulation.seed}"
+    if simulation.cutoff is not None:
+        phrase += f", cutoff {figure(simulation.cutoff)} s"
+    if frames < 1000 and not math.isclose(frames, round(frames)):
+        phrase += f"; it ends within a frame of {figure(frame)} s, which skews the rates"
+    return phrase
+
+
+def _totals(simulation: Simulation) -> Iterator[tuple[str, str]]:
+    planned = f"planned {figure(simulation.planned_rate, 8)}"
+    if simulation.total_rate is None:
+        yield "Total rate", f"not simulated, as some recipes are only formulas; {planned} pairs/s"
+    else:
+        measured = f"{figure(simulation.total_rate)} ± {figure(simulation.rate_error or 0, 2)}"
+        yield "Total rate", f"{measured} pairs/s, {planned}"
+    if simulation.faults:
+        yield "Verdict", f"the run contradicts the plan: {counted(len(simulation.faults), 'fault')}"
+    elif discarded := sum(demand.discarded or 0 for demand in simulation.demands):
+        yield (
+            "Verdict",
+            f"the cutoff discarded {counted(discarded, 'pair')}; no cost or fidelity is contradicted",
+        )
+    elif any(demand.rate for demand in simulation.demands):
+        yield "Verdict", "no rate, cost or fidelity of the plan is contradicted"
+    else:
+        yield "Verdict", "none, as no pair was delivered"
+
+
+def _comparison(demand: SimulatedDemand, storage_time: float, cutoff: float | None) -> Iterator[str]:
+    def row(name: str, planned: str, measured: str, error: float | None = None) -> str:
+        return f"  {name:<18}{planned:>12}{measured:>12}" + (
+            "" if error is None else f" ± {figure(error, 2)}"
+        )
+
+    if demand.rate is None:
+        yield row("pairs/s", figure(demand.planned_rate), "    not simulated: a recipe is only a formula")
+        return
+    fidelity = "none" if demand.fidelity is None else f"{demand.fidelity:.5f}"
+    yield row("pairs/s", figure(demand.planned_rate), figure(demand.rate), demand.rate_error)
+    yield row("fidelity", f"{demand.planned_fidelity:.5f}", fidelity, demand.fidelity_error)
+    yield row("longest wait (s)", figure(storage_time, 4), figure(demand.max_wait or 0, 4))
+    if cutoff is not None:
+        yield row("discarded pairs", "", f"{demand.discarded:,}")
+
+
+def _print_memories(console: Console, simulation: Simulation, title: dict[str, str]) -> None:
+    rows = [
+        (own.peak > (math.inf if own.memory is None else own.memory), own.peak, own.memory, title[own.node])
+        for own in simulation.memories
+        if own.peak is not None
+    ]
+    if not rows:
+        return
+    rows.sort(key=lambda row: row[:2], reverse=True)
+    exceeded = sum(row[0] for row in rows)
+    shown = rows[: max(_MEMORIES_SHOWN, min(exceeded, _ROWS_ON_SCREEN))]
+    console.print()
+    print_table(
+        console,
+        ("node", "peak qubits", "memory"),
+        (
+            (name, f"{peak:,}", "unlimited" if memory is None else f"{'exceeds ' * over}{figure(memory)}")
+            for over, peak, memory, name in shown
+        ),
+    )
+    _print_hidden(console, len(rows) - len(shown), "more node")
+    if exceeded:
+        warning = f"is exceeded at {counted(exceeded, 'node')}: a plan limits mean occupancy, not peaks"
+        print_facts(console, [("Memory", warning)], "bold yellow")
+
+
+def _print_hidden(console: Console, count: int, noun: str) -> None:
+    if count > 0:
+        console.print(f"... and {counted(count, noun)}; --json has them all.")

@@ -1,0 +1,127 @@
+"""Standard errors, and the figures of a plan that a run contradicts."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qmcf.domain.plan import Route
+from qmcf.simulation.execution import Tally
+from qmcf.simulation.layout import Emit, Step, Swap, links_of
+
+_SIGMAS = 5  # A true figure is flagged about once in a million.
+_RESAMPLES = 2000
+
+Tallies = Mapping[Step, Tally]
+
+
+@attrs.frozen
+class Delivery:
+    """What one route, or several together, delivered.
+
+    Attributes:
+        made: Delivered pairs.
+        flawed: Those that carry an error.
+        discarded: Pairs lost to the cutoff, at any step.
+        wait: The greatest age of a pair at any step.
+        variance: Of `made`, from run to run.
+        shortfall: How far `made` lags its long-run rate on average, for the pairs that are left in queues.
+    """
+
+    made: int
+    flawed: int
+    discarded: int
+    wait: float
+    variance: float
+    shortfall: float
+
+    @classmethod
+    def of(cls, last: Step, tallies: Tallies, random: np.random.Generator) -> "Delivery":
+        """That of the route which ends in this step."""
+        counts, expected = _resampled(last, tallies, random)
+        own = [tallies[step] for step in last.walk()]
+        discarded, wait = sum(tally.discarded for tally in own), max(tally.wait for tally in own)
+        spread = float(np.var(counts)), expected - float(np.mean(counts))
+        return cls(tallies[last].made, tallies[last].flawed, discarded, wait, *spread)
+
+    @classmethod
+    def together(cls, routes: Iterable["Delivery"]) -> "Delivery":
+        """That of independent routes."""
+        parts = list(routes)
+        sums: dict[str, Any] = {
+            name: sum(getattr(part, name) for part in parts) for name in attrs.fields_dict(cls)
+        }
+        return cls(**sums | {"wait": max((part.wait for part in parts), default=0.0)})
+
+    @property
+    def error(self) -> float:
+        """The root-mean-square distance of `made` from what the long-run rate gives."""
+        return math.sqrt(self.variance + self.shortfall**2)
+
+    @property
+    def fidelity(self) -> float:
+        """The share of delivered pairs without an error."""
+        return 1 - self.flawed / self.made
+
+    @property
+    def fidelity_error(self) -> float:
+        """The binomial error, with one more pair of each kind, so that a few pairs never look certain."""
+        share = (self.flawed + 1) / (self.made + 2)
+        return math.sqrt(share * (1 - share) / self.made)
+
+
+def _resampled(step: Step, tallies: Tallies, random: np.random.Generator) -> tuple[Any, float]:
+    """The pairs that a step might make in other runs, and would make if chance evened out.
+
+    Queues tie a run's stretches together, so its scatter over time does not tell its error. Counts do:
+    a step runs as often as its scarcest part allows, and each attempt succeeds independently.
+    """
+    tally = tallies[step]
+    if isinstance(step, Emit):
+        return tally.made, tally.made
+    counts, means = zip(*(_resampled(part, tallies, random) for part in step.parts), strict=True)
+    if isinstance(step, Swap):
+        copies, chance = 1, math.prod(joint.swap_success for joint in step.joints)
+    else:
+        copies, chance = 2, tally.made / tally.attempts if tally.attempts else 0.5
+    attempts, mean = np.min(np.broadcast_arrays(*counts), axis=0) // copies, min(means) / copies
+    if all(isinstance(part, Emit) for part in step.parts):
+        attempts = mean = tally.attempts  # Links leave nothing to chance, even with a cutoff.
+    elif tally.discarded:
+        chance *= tally.attempts / max(1, min(tallies[part].made for part in step.parts) // copies)
+    return random.binomial(attempts, chance, _RESAMPLES), mean * chance
+
+
+def contradictions(
+    route: Route, last: Step, got: Delivery, tallies: Tallies, seconds: float
+) -> Iterator[str]:
+    """Each figure of a route that is too far from its measurement to be chance."""
+    worked = min(link.emitter.frames_done(seconds) * link.emitter.frame for link in links_of(last))
+    due = route.rate * worked  # The run may end within a frame.
+    allowed = _SIGMAS * got.error + 3 + 1e-6 * due  # Pairs are whole, and a few are far from Gaussian.
+    if got.made > due + allowed or (got.made < due - allowed and not got.discarded):
+        yield f"delivers {got.made / seconds:.6g} pairs/s, and the plan says {route.rate:.6g}"
+    if not got.made:
+        return
+    for link, planned, (cost, variance) in zip(route.links, route.cost, _costs(last, tallies), strict=True):
+        if abs(math.log(cost / planned)) > _SIGMAS * math.sqrt(variance) + 10 / got.made:
+            yield f"costs {cost:.4g} pairs of link {link} per delivered pair, and the plan says {planned:.4g}"
+            break
+    if got.made * _divergence(got.fidelity, route.fidelity) > _SIGMAS**2 / 2:
+        yield f"has fidelity {got.fidelity:.5f}, and the plan says {route.fidelity:.5f}"
+
+
+def _costs(step: Step, tallies: Tallies) -> list[tuple[float, float]]:
+    """Link by link, the pairs used up per pair made, and the variance of its logarithm."""
+    if isinstance(step, Emit):
+        return [(1.0, 0.0)]
+    tries = tallies[step].attempts / tallies[step].made
+    factor, spread = tries * (1 if isinstance(step, Swap) else 2), (1 - 1 / tries) / tallies[step].made
+    return [(cost * factor, own + spread) for part in step.parts for cost, own in _costs(part, tallies)]
+
+
+def _divergence(seen: float, stated: float) -> float:
+    """The Kullback-Leibler divergence of two coins, which bounds the tails also where errors are rare."""
+    return sum(p * math.log(p / max(q, 1e-300)) for p, q in ((seen, stated), (1 - seen, 1 - stated)) if p)

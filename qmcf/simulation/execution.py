@@ -1,0 +1,236 @@
+"""Running steps on pairs, one window of time after another.
+
+A pair's error is the Pauli operator that sets it apart from the intended Bell state, as two bits.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from qmcf.simulation.emission import Floats
+from qmcf.simulation.layout import Emit, Step, Swap
+from qmcf.simulation.matching import Places, one_of_each, two_in_turn
+from qmcf.simulation.occupancy import Occupancy
+
+_BIT_FLIP, _PHASE_FLIP = 1, 2
+_LONG_QUEUE = 4096  # pairs
+
+Errors = NDArray[np.uint8]
+Flags = NDArray[np.bool_]
+
+
+@attrs.define
+class Pairs:
+    """Pairs in the order they were made.
+
+    Attributes:
+        ready: When each was made.
+        born: When the oldest elementary pair in it was made.
+        errors: The error of each.
+    """
+
+    ready: Floats
+    born: Floats
+    errors: Errors
+
+    def __len__(self) -> int:
+        return len(self.ready)
+
+    def __getitem__(self, which: slice | Places | Flags) -> "Pairs":
+        return Pairs(self.ready[which], self.born[which], self.errors[which])
+
+
+_NONE = Pairs(np.empty(0), np.empty(0), np.empty(0, np.uint8))
+
+
+def _joined(batches: Sequence[Pairs]) -> Pairs:
+    if len(batches := [batch for batch in batches if len(batch)]) < 2:
+        return batches[0] if batches else _NONE
+    columns = zip(*((batch.ready, batch.born, batch.errors) for batch in batches), strict=True)
+    return Pairs(*map(np.concatenate, columns))
+
+
+@attrs.define
+class Tally:
+    """What happened at one step.
+
+    Attributes:
+        attempts: How often it ran.
+        made: The pairs it made.
+        flawed: Those of them that carry an error.
+        discarded: The pairs that expired while they waited for it.
+        wait: The greatest age of a pair that it used.
+    """
+
+    attempts: int = 0
+    made: int = 0
+    flawed: int = 0
+    discarded: int = 0
+    wait: float = 0.0
+
+
+@attrs.frozen
+class Execution:
+    """One run. The pairs that a step makes depend on the seed alone, so they can be made again.
+
+    Attributes:
+        edges: The end of each window.
+        seed: The seed of everything random.
+        cutoff: The age at which a pair expires; infinite for never.
+        occupancy: Where freed qubits are counted. None in a replay, which leaves no trace.
+        tallies: What has happened at each step.
+    """
+
+    edges: Sequence[float]
+    seed: int
+    cutoff: float
+    occupancy: Occupancy | None
+    tallies: dict[Step, Tally] = attrs.field(factory=lambda: defaultdict(Tally), init=False)
+
+    def random(self, *key: int) -> np.random.Generator:
+        """The random numbers that belong to this key."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def windows(self, step: Step) -> Iterator[Pairs]:
+        """The pairs that a step makes in each window."""
+        tally, random = self.tallies[step], self.random(*step.key)
+        for pairs in self._emitted(step, random) if isinstance(step, Emit) else self._built(step, random):
+            tally.made += len(pairs)
+            tally.flawed += int(np.count_nonzero(pairs.errors))
+            yield pairs
+
+    def _emitted(self, link: Emit, random: np.random.Generator) -> Iterator[Pairs]:
+        for times in link.emitter.times(self.edges):
+            yield Pairs(times, times, _werner_errors(random.random(len(times)), link.fidelity))
+
+    def _built(self, step: Step, random: np.random.Generator) -> Iterator[Pairs]:
+        queues = [_Queue(self, part) for part in step.parts]
+        needed = 1 if isinstance(step, Swap) else 2
+        for edge in self.edges:
+            for queue in queues:
+                queue.open_window()
+            made = []
+            while True:
+                if all(len(queue.pairs) >= needed for queue in queues):
+                    made.append(self._attempt(step, self._matched(step, queues), random))
+                elif not sum(self._expire(step, queue, edge) for queue in queues):
+                    break
+                for queue in queues:
+                    queue.top_up()
+            yield _joined(made)
+
+    def _matched(self, step: Step, queues: "Sequence[_Queue]") -> list[Pairs]:
+        """Take out the inputs of as many attempts as the queues allow."""
+        ready, expiry = [q.pairs.ready for q in queues], [q.pairs.born + self.cutoff for q in queues]
+        if isinstance(step, Swap):
+            places, reached = one_of_each(ready, expiry)
+            inputs = [self._take(step, queue, own) for queue, own in zip(queues, places, strict=True)]
+        else:
+            firsts, reached = two_in_turn(ready[0], expiry[0])
+            both = self._take(step, queues[0], np.column_stack([firsts, firsts + 1]).ravel())
+            inputs = [both[::2], both[1::2]]
+        for queue in queues:
+            self._expire(step, queue, reached)
+        return inputs
+
+    def _take(self, step: Step, queue: "_Queue", places: Places) -> Pairs:
+        """Take these pairs out of a queue. Any that they pass over have expired."""
+        front = queue.pop(int(places[-1]) + 1 if len(places) else 0)
+        if len(front) == len(places):
+            return front
+        self._discard(step, queue, np.delete(front.born, places))
+        return front[places]
+
+    def _expire(self, step: Step, queue: "_Queue", time: float) -> int:
+        """Discard the pairs of a queue that expire before this time, and say how many."""
+        if not len(queue.pairs) or queue.pairs.born[0] + self.cutoff >= time:
+            return 0
+        count = int((queue.pairs.born + self.cutoff).searchsorted(time))
+        self._discard(step, queue, queue.pop(count).born)
+        return count
+
+    def _discard(self, step: Step, queue: "_Queue", born: Floats) -> None:
+        self.tallies[step].discarded += len(born)
+        self._free(queue.step.ends, born + self.cutoff)
+
+    def _attempt(self, step: Step, inputs: Sequence[Pairs], random: np.random.Generator) -> Pairs:
+        times = np.max([pairs.ready for pairs in inputs], axis=0)
+        born = np.min([pairs.born for pairs in inputs], axis=0)
+        if isinstance(step, Swap):
+            succeeded, errors = _swapped(step, inputs, random)
+            self._free([joint.name for joint in step.joints] * 2, times)
+        else:
+            succeeded, errors = _purified(inputs[0].errors, inputs[1].errors, random)
+            self._free(step.ends, times)
+        self._free(step.ends, times[~succeeded])
+        tally = self.tallies[step]
+        tally.attempts += len(times)
+        tally.wait = float((times - born).max(initial=tally.wait))
+        return Pairs(times, born, errors)[succeeded.nonzero()[0]]
+
+    def _free(self, nodes: Sequence[str], times: Floats) -> None:
+        if self.occupancy:
+            self.occupancy.free(nodes, times)
+
+
+class _Queue:
+    """The pairs that one step has made and the next has yet to use. Only the first few are held.
+
+    A queue can grow without end. Once it is long, the step that feeds it runs on for the record alone,
+    and a replay of that step makes the same pairs again when their turn comes.
+    """
+
+    def __init__(self, execution: Execution, step: Step) -> None:
+        self.step, self.pairs = step, _NONE
+        self._execution = execution
+        self._source = execution.windows(step)
+        self._for_the_record: Iterator[Pairs] | None = None
+        self._opened = self._read = 0  # windows
+
+    def open_window(self) -> None:
+        """Let the next window's pairs join."""
+        self._opened += 1
+        self.top_up()
+        if self._read < self._opened and self._execution.occupancy and not self._for_the_record:
+            replay = attrs.evolve(self._execution, occupancy=None).windows(self.step)
+            self._for_the_record, self._source = self._source, islice(replay, self._read, None)
+        if self._for_the_record:
+            next(self._for_the_record)
+
+    def top_up(self) -> None:
+        """Hold more of the waiting pairs, if there is room."""
+        while self._read < self._opened and len(self.pairs) < _LONG_QUEUE:
+            self.pairs = _joined([self.pairs, next(self._source)])
+            self._read += 1
+
+    def pop(self, count: int) -> Pairs:
+        """Take out the first pairs."""
+        front, self.pairs = self.pairs[:count], self.pairs[count:]
+        return front
+
+
+def _werner_errors(uniform: Floats, fidelity: float) -> Errors:
+    """No error with probability `fidelity`, and each of the other three equally often."""
+    third = (1 - fidelity) / 3
+    return (uniform < third).astype(np.uint8) + (uniform < 2 * third) + (uniform < 3 * third)
+
+
+def _swapped(step: Swap, inputs: Sequence[Pairs], random: np.random.Generator) -> tuple[Flags, Errors]:
+    """Every joint must succeed. The errors of the inputs and of the joints compose."""
+    uniform = random.random((len(inputs[0]), len(step.joints), 2))
+    succeeded, errors = np.ones(len(uniform), bool), inputs[0].errors
+    for place, (joint, pairs) in enumerate(zip(step.joints, inputs[1:], strict=True)):
+        succeeded &= uniform[:, place, 0] < joint.swap_success
+        errors = errors ^ pairs.errors ^ _werner_errors(uniform[:, place, 1], joint.swap_fidelity)
+    return succeeded, errors
+
+
+def _purified(kept: Errors, measured: Errors, random: np.random.Generator) -> tuple[Flags, Errors]:
+    """BBPSSW: the bit flips must agree, a phase flip passes to the kept pair, and that is twirled."""
+    succeeded = (kept ^ measured) & _BIT_FLIP == 0
+    flawed = kept ^ (measured & _PHASE_FLIP) != 0
+    return succeeded, _werner_errors(random.random(len(kept)), 0.0) * flawed

@@ -1,0 +1,153 @@
+"""`simulate`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import attrs
+
+from qmcf.domain.plan import DemandResult, Plan
+from qmcf.domain.scenario import Scenario
+from qmcf.errors import InputError
+from qmcf.simulation.emission import window_edges
+from qmcf.simulation.estimates import Delivery, contradictions
+from qmcf.simulation.execution import Execution
+from qmcf.simulation.layout import Emit, Key, Step, lay_out, links_of, route_name, routes_of
+from qmcf.simulation.occupancy import Occupancy
+from qmcf.simulation.result import SimulatedDemand, SimulatedMemory, Simulation
+
+_USUAL_PAIRS = 1e7
+_MOST_PAIRS = 1e10
+_MOST_FRAMES = 1e10  # Beyond this, a float can no longer place a pair within its slot.
+_WINDOW = 2**18  # pairs
+_WINDOW_PER_LINK = 256  # A large plan needs larger windows, to keep NumPy's arrays long.
+
+
+def simulate(
+    plan: Plan | Scenario, *, seconds: float | None = None, seed: int = 0, cutoff: float | None = None
+) -> Simulation:
+    """Run a plan's schedule pair by pair, and measure what it delivers.
+
+    The measurements come from the routes' steps, the slots and the hardware alone. The plan's rates,
+    costs and fidelities are only compared with them.
+
+    Args:
+        plan: A plan, or a scenario to solve first.
+        seconds: The time to simulate. By default 1, 10, 100, ... frames: the most that make no more
+            than ten million elementary pairs.
+        seed: The same seed gives the same result.
+        cutoff: A waiting pair is discarded once the oldest elementary pair in it is this many seconds old.
+
+    Raises:
+        InputError: An argument cannot be used, no network could run the plan, or the run would make
+            over 10^10 pairs.
+    """
+    check_options(seconds, seed, cutoff)
+    if isinstance(plan, Scenario):
+        from qmcf.optimize.solve import solve  # A saved plan needs no CVXPY.
+
+        plan = solve(plan)
+    if not isinstance(plan, Plan):
+        raise InputError(
+            f"simulate takes a qmcf.Plan or a qmcf.Scenario, not a {type(plan).__name__}. "
+            "Make one with qmcf.solve, qmcf.load_plan or qmcf.load."
+        )
+    trees, frame = lay_out(plan), plan.schedule.frame
+    links = [link for last in trees.values() for link in links_of(last)]
+    seconds, cutoff = _duration(seconds, links, frame), None if cutoff is None else float(cutoff)
+
+    instant = 2e-15 * seconds + 1e-13 * frame  # Times this close differ only by rounding.
+    lifetime = math.inf if cutoff is None else cutoff + instant
+    window = max(_WINDOW, _WINDOW_PER_LINK * len(links))
+    edges = window_edges([link.emitter for link in links], window, seconds + instant, lifetime)
+    occupancy = Occupancy(plan.scenario.network, links, edges, instant)
+    execution = Execution(edges, int(seed), lifetime, occupancy)
+    deliveries = [(last, execution.windows(last)) for last in trees.values()]
+    for _ in edges:
+        for last, windows in deliveries:
+            occupancy.free(last.ends, next(windows).ready)
+        occupancy.close_window()
+
+    tallies, routes = execution.tallies, routes_of(plan)
+    got = {key: Delivery.of(last, tallies, execution.random(*key)) for key, last in trees.items()}
+    total = Delivery.together(got.values()) if len(got) == len(routes) else None
+    return Simulation(
+        seconds=seconds,
+        seed=int(seed),
+        cutoff=cutoff,
+        elementary_pairs=sum(tallies[link].made for link in links),
+        planned_rate=math.fsum(route.rate for route in routes.values()),
+        total_rate=total.made / seconds if total else None,
+        rate_error=total.error / seconds if total else None,
+        faults=tuple(
+            f"{route_name(key)} {fault}"
+            for key, last in trees.items()
+            for fault in contradictions(routes[key], last, got[key], tallies, seconds)
+        ),
+        demands=tuple(_demand(number, own, got, seconds, instant) for number, own in enumerate(plan.demands)),
+        memories=_memories(plan, trees, occupancy),
+    )
+
+
+def check_options(seconds: Any, seed: Any, cutoff: Any) -> None:
+    """Refuse a duration, a seed or a cutoff that cannot be used."""
+    if seconds is not None and not (_is(Real, seconds) and 1e-100 < seconds < 1e100):
+        raise InputError(f"seconds must be a finite number above 0, not {seconds!r:.40}.")
+    if not (_is(Integral, seed) and seed >= 0):
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r:.40}.")
+    if cutoff is not None and not (_is(Real, cutoff) and 0 <= cutoff < 1e100):
+        raise InputError(f"cutoff must be a finite number of seconds, 0 or more, not {cutoff!r:.40}.")
+
+
+def _is(kind: type, value: Any) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _duration(seconds: float | None, links: Sequence[Emit], frame: float) -> float:
+    """The seconds to simulate, if that can be done."""
+    per_frame = sum(link.emitter.per_frame for link in links)
+    if seconds is None:
+        frames = min(max(1.0, _USUAL_PAIRS / per_frame), _MOST_FRAMES / 100) if links else 1.0
+        seconds = frame * 10 ** math.floor(math.log10(frames))
+    if seconds / frame > _MOST_FRAMES:
+        raise InputError(
+            f"{seconds:g} seconds are over {_MOST_FRAMES:.0e} frames of {frame:g} s, which is too many to "
+            "simulate. Give fewer seconds, or the scheduler a longer frame."
+        )
+    pairs = sum(link.emitter.frames_done(float(seconds)) * link.emitter.per_frame for link in links)
+    if pairs > _MOST_PAIRS:
+        raise InputError(
+            f"in {seconds:g} seconds the links make {pairs:.2g} pairs, and at most {_MOST_PAIRS:.0e} can be "
+            f"simulated. Give fewer seconds: about {_USUAL_PAIRS / per_frame * frame:.1g} make ten million."
+        )
+    return float(seconds)
+
+
+def _demand(
+    number: int, demand: DemandResult, got: Mapping[Key, Delivery], seconds: float, instant: float
+) -> SimulatedDemand:
+    rate = math.fsum(route.rate for route in demand.routes)
+    fidelity = math.fsum(route.rate / rate * route.fidelity for route in demand.routes) if rate else None
+    planned = SimulatedDemand(demand.source, demand.target, rate, planned_fidelity=fidelity)
+    if any(route.steps is None for route in demand.routes):
+        return planned
+    total = Delivery.together(got[number, place] for place in range(len(demand.routes)))
+    return attrs.evolve(
+        planned,
+        rate=total.made / seconds,
+        rate_error=total.error / seconds,
+        fidelity=total.fidelity if total.made else None,
+        fidelity_error=total.fidelity_error if total.made else None,
+        max_wait=max(0.0, total.wait - instant),
+        discarded=total.discarded,
+    )
+
+
+def _memories(plan: Plan, trees: Mapping[Key, Step], occupancy: Occupancy) -> tuple[SimulatedMemory, ...]:
+    unknown = {node for key, route in routes_of(plan).items() if key not in trees for node in route.nodes}
+    return tuple(
+        SimulatedMemory(node.name, node.memory, None if node.name in unknown else occupancy.peaks[node.name])
+        for node in plan.scenario.network.nodes
+        if node.name in unknown or node.name in occupancy.peaks
+    )
