@@ -1,10 +1,13 @@
 """From a problem to rates on routes: choosing a formulation, solving, and sharing out what is left."""
 
+from typing import Any
+
 import attrs
+import cvxpy as cp
 import numpy as np
 
 from qmcf.errors import SolverError
-from qmcf.objectives import Objective
+from qmcf.objectives import Model, Objective
 from qmcf.optimize import reasons
 from qmcf.optimize.appraisal import Tariff, tariff
 from qmcf.optimize.clock import Clock
@@ -17,7 +20,7 @@ from qmcf.optimize.paths import Enumeration
 from qmcf.optimize.pool import Pool
 from qmcf.optimize.pricing import Pricer
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
-from qmcf.optimize.routes import RouteSource, wide_routes
+from qmcf.optimize.routes import RouteSource, pricer_for, wide_routes
 from qmcf.optimize.stages import Stages
 
 FORMULATIONS = ("auto", "layered", "paths", "columns")
@@ -54,7 +57,8 @@ class Allocation:
 def allocate(problem: Problem, formulation: str, solver: str | None, clock: Clock) -> Allocation:
     """The best rates for the scenario's own components, with a reason for each demand that gets none."""
     menu, objective = Menu(problem.scenario.network, problem.scenario.protocol), problem.scenario.objective
-    source: RouteSource = Enumeration(problem, menu) if formulation == "paths" else Pricer(problem, menu)
+    sources: dict[str, Any] = {"paths": Enumeration, "layered": Pricer}
+    source: RouteSource = sources.get(formulation, pricer_for)(problem, menu)
     table = _table(source, formulation)
     everyone = np.arange(len(problem.source))
     seeds, doubtful = wide_routes(source, everyone, problem.room, clock)
@@ -165,7 +169,7 @@ def _share_leftovers(
         )
         served = np.array(list(seeds))
         part = _Earnings(earned.income[served], earned.premium[served], problem.scenario.objective)
-        extra = _optimum(Pricer(rest, source.menu), seeds, part, clock)
+        extra = _optimum(pricer_for(rest, source.menu), seeds, part, clock)
         routes = extra.routes()
         places = pool.add(column for column, _ in routes)
         allocation.rates = pool.padded(allocation.rates)
@@ -184,9 +188,7 @@ class _Earnings(Objective):
     premium: Floats
     whole: Objective
 
-    def goal(self, model):  # type: ignore[no-untyped-def]
-        import cvxpy as cp
-
+    def goal(self, model: Model) -> Any:
         return cp.Maximize(
             self.income @ model.rates + (self.premium @ model.worth if self.premium.any() else 0)
         )

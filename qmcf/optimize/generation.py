@@ -12,6 +12,7 @@ from qmcf.optimize.clock import Clock
 from qmcf.optimize.market import Market
 from qmcf.optimize.master import Master, OutOfTimeError, Solution
 from qmcf.optimize.model import Scales
+from qmcf.optimize.parallel import ParallelLinks
 from qmcf.optimize.pool import Pool
 from qmcf.optimize.problem import Floats
 from qmcf.optimize.routes import EFFORTS, RouteSource
@@ -19,6 +20,7 @@ from qmcf.optimize.routes import EFFORTS, RouteSource
 _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
+_LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
 @attrs.frozen(eq=False)
@@ -37,7 +39,9 @@ class Generator:
 
     def __init__(self, source: RouteSource, pool: Pool, scales: Scales, clock: Clock) -> None:
         self.source, self.pool, self.scales, self.clock = source, pool, scales, clock
-        self.last_floor = _LAST_OPEN_FLOOR if source.open_ended else _LAST_FLOOR
+        endless = source.open_ended and source.problem.hop_limit.max() > _LONG
+        self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
+        self._parallel = ParallelLinks(source.problem, source.menu)
 
     def run(
         self, master: Master, enough: Callable[[float, float], bool] | None = None, *, watched: bool = False
@@ -93,7 +97,8 @@ class Generator:
                 problem, self.source.menu, prices, bar, income=income, premium=premium, worth=self.pool.worth
             )
             self.source.price(market, sweeps, self.clock)
-            self.pool.add(market.columns.values())
+            self._parallel.offer_variants(market)
+            self.pool.add(market.gainful)
             if len(self.pool) > known or self.clock.expired or (market.unexplored <= market.bar).all():
                 break
         return solution.dual_gain + charge + unclaimed(market)

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import attrs
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from qmcf.optimize.market import Market
 from qmcf.optimize.menu import LOOK_AHEAD, Menu
-from qmcf.optimize.problem import Floats, Ints, Problem, ranks
+from qmcf.optimize.problem import Floats, Ints, Problem
+from qmcf.optimize.shortest import Towards
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +42,7 @@ class LongRoutes:
         ceilings = np.full(len(demands), -np.inf)
         if not len(demands):
             return ceilings
-        problem, graph = self._problem, _Reversed(self._problem, market.prices)
+        problem, graph = self._problem, Towards(self._problem, market.prices)
         by_target = defaultdict(list)
         for row, (demand, horizon) in enumerate(zip(demands.tolist(), horizons.tolist(), strict=True)):
             outlook = self._outlook(horizon, min(self._limit[demand], max(2 * horizon, LOOK_AHEAD)))
@@ -53,7 +53,7 @@ class LongRoutes:
             ceilings[[row for own in by_target.values() for row, _, _ in own]] = 1e200
             return ceilings
         for target, own in by_target.items():
-            plain = graph.towards(target) if any(outlook.flat for _, _, outlook in own) else None
+            plain = graph.search(target) if any(outlook.flat for _, _, outlook in own) else None
             for row, demand, outlook in own:
                 source = problem.source[demand]
                 if plain is not None and outlook.flat:
@@ -61,7 +61,7 @@ class LongRoutes:
                 else:
                     after = outlook.after.take(self._hops(source, False)[graph.tail], mode="clip")
                     before = outlook.before.take(self._hops(target, True)[graph.head], mode="clip")
-                    distances, onward = graph.towards(target, np.maximum(after, before))
+                    distances, onward = graph.search(target, graph.length * np.maximum(after, before))
                     spent = distances[source]
                 premium = max(market.premium[demand], 0) and market.premium[demand] * market.worth(
                     outlook.fidelity
@@ -88,32 +88,3 @@ class LongRoutes:
         arcs = self._problem.reversed_arcs if inwards else self._problem.arcs
         hops = dijkstra(arcs.matrix(), indices=node, unweighted=True)
         return np.minimum(hops, len(hops)).astype(np.int32)
-
-
-class _Reversed:
-    """The cheapest link between each pair of nodes, turned round for searches from a target."""
-
-    def __init__(self, problem: Problem, prices: Floats) -> None:
-        arcs, size = problem.reversed_arcs, len(problem.relays)
-        entered = problem.relays.copy()
-        entered[problem.target] = True
-        cheapest = ranks(arcs.tail * size + arcs.head, -prices[arcs.link]) == 0
-        kept = cheapest & entered[arcs.tail] & (prices[arcs.link] < np.inf)
-        self.head, self.tail, link = arcs.tail[kept], arcs.head[kept], arcs.link[kept]
-        self._prices = prices[link]
-        self._link = dict(
-            zip(zip(self.tail.tolist(), self.head.tolist(), strict=True), link.tolist(), strict=True)
-        )
-        first = np.searchsorted(self.head, np.arange(size + 1))
-        self._matrix = sp.csr_matrix((self._prices, self.tail, first), shape=(size, size))
-
-    def towards(self, target: int, weights: Floats | float = 1.0) -> tuple[Floats, Ints]:
-        """By node, the price of the cheapest path to `target` and the next node on it."""
-        self._matrix.data = self._prices * weights
-        return dijkstra(self._matrix, indices=target, return_predecessors=True)
-
-    def path(self, source: int, onward: Ints) -> tuple[list[int], list[int]]:
-        nodes = [int(source)]
-        while (node := onward.item(nodes[-1])) >= 0:
-            nodes.append(node)
-        return nodes, [self._link[pair] for pair in zip(nodes, nodes[1:], strict=False)]

@@ -31,6 +31,7 @@ class Market:
         unexplored: By demand, the most that any route not looked at could gain.
         least_cost: By demand, the least that any of its routes takes from a link.
         columns: The best route of each demand for which one beat the bar.
+        gainful: Every route that was looked at and gains.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Market:
         self.unexplored = np.full(len(bar), -np.inf)
         self.least_cost = np.full(len(bar), np.inf)
         self.columns: dict[int, Column] = {}
+        self.gainful: list[Column] = []
         self._values_fidelity = bool(self.premium.any())
         self._price_of = prices.tolist()
 
@@ -91,7 +93,13 @@ class Market:
                     gain += self.premium[demand] * self.worth(recipe.fidelity)
                 if gain > best:
                     best, chosen = gain, recipe
-        if chosen is not None and best > self.bar[demand]:
-            self.bar[demand] = best
-            self.columns[demand] = Column(demand, tuple(nodes), tuple(links), chosen)
+        if chosen is not None:
+            self.note(Column(demand, tuple(nodes), tuple(links), chosen), best)
         return best
+
+    def note(self, column: Column, gain: float) -> None:
+        """Take in a route whose gain is known."""
+        if gain > 0:
+            self.gainful.append(column)
+        if gain > self.bar[column.demand]:
+            self.bar[column.demand], self.columns[column.demand] = gain, column

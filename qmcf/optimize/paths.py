@@ -48,8 +48,7 @@ class Enumeration:
             gains += market.premium[self._demand] * [market.worth(c.recipe.fidelity) for c in self.columns]
         np.minimum.at(market.least_cost, np.repeat(self._demand, np.diff(self._cost.indptr)), self._cost.data)
         for best in np.flatnonzero((ranks(self._demand, gains) == 0) & (gains > market.bar[self._demand])):
-            column = self.columns[best]
-            market.bar[column.demand], market.columns[column.demand] = gains[best], column
+            market.note(self.columns[best], gains[best])
 
 
 def _simple_paths(problem: Problem, menu: Menu) -> Iterator[tuple[int, tuple[int, ...], tuple[int, ...]]]:

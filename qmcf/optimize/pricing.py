@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from qmcf.optimize.layers import Region, regions
 from qmcf.optimize.long_routes import LongRoutes
 from qmcf.optimize.market import Market
 from qmcf.optimize.menu import Menu, Offer
-from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
+from qmcf.optimize.parallel import ParallelLinks
+from qmcf.optimize.problem import Floats, Ints, Problem, run_starts
 from qmcf.optimize.search import Search, check_ceiling
 
 _WHOLE = 16  # A hop limit up to this is layered in full.
@@ -29,13 +31,17 @@ class Pricer:
         self.limit = menu.hop_limits(problem.fidelity, problem.hop_limit)
         self._slack = np.where(self.limit <= _WHOLE, _WHOLE, _SLACK)
         self._long_routes = LongRoutes(problem, menu, self.limit)
-        self._parallel = _ParallelLinks(problem, menu)
-        self._build()
+        self._parallel = ParallelLinks(problem, menu)
 
     @property
     def open_ended(self) -> bool:
-        """Whether some demand may have routes longer than its layers."""
-        return bool((self._horizon < self.limit).any())
+        """Whether some demand may have routes longer than its first layers."""
+        return bool((self.limit > _WHOLE).any())
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        """The layered graphs, as far as they have had to reach."""
+        return list(regions(self.problem, self.limit, self._slack))
 
     def price(self, market: Market, sweeps: float = math.inf, clock: Clock | None = None) -> None:
         """Fill in `market`. With few `sweeps`, or out of time, some routes may be left unexplored."""
@@ -43,12 +49,14 @@ class Pricer:
         prices = self._parallel.undominated(market)
         todo = market.bar < np.inf
         while True:
+            horizon = self.limit.copy()
             for region in self.regions:
+                horizon[region.demands] = region.horizon
                 if len(local := np.flatnonzero(todo[region.demands])):
                     for searches in self._searches(market, region, local, prices):
                         _price_together(searches, local, sweeps, clock)
-            beyond = np.flatnonzero(todo & (self._horizon < self.limit))
-            ceiling = self._long_routes.ceilings(market, beyond, self._horizon[beyond])
+            beyond = np.flatnonzero(todo & (horizon < self.limit))
+            ceiling = self._long_routes.ceilings(market, beyond, horizon[beyond])
             unsettled = market.beats(beyond, ceiling)
             if sweeps < math.inf or clock.expired or not unsettled.any():
                 market.leave(beyond[unsettled], ceiling[unsettled])
@@ -56,14 +64,7 @@ class Pricer:
             todo = np.zeros_like(todo)
             todo[beyond[unsettled]] = True
             self._slack[todo] *= 2
-            self._build()
-
-    def _build(self) -> None:
-        self.regions: list[Region] = []  # Frees the old layers before the new ones take their memory.
-        self.regions = list(regions(self.problem, self.limit, self._slack))
-        self._horizon = self.limit.copy()
-        for region in self.regions:
-            self._horizon[region.demands] = region.horizon
+            del self.regions
 
     def _searches(
         self, market: Market, region: Region, local: Ints, prices: Floats
@@ -101,7 +102,8 @@ def _price_together(searches: list[Search], local: Ints, sweeps: float, clock: C
         _note_cost(market, demands[rows], search.offer)
 
     best = ceilings.max(axis=0)
-    rows = np.flatnonzero(market.beats(demands, best))
+    exact = all(search.offer.exact for search in searches)  # Otherwise a walk says too little to be tried.
+    rows = np.flatnonzero(market.beats(demands, best) & exact)
     hops = np.array([search.hops for search in searches])[ceilings.argmax(axis=0)[rows]]
     for row, (nodes, links) in zip(rows.tolist(), _cheapest_walks(longest, start[rows], hops), strict=True):
         if len(set(nodes)) == len(nodes):
@@ -136,33 +138,3 @@ def _cheapest_walks(search: Search, start: Ints, hops: Ints) -> Iterator[tuple[l
         nodes[rows, done + 1], links[rows, done] = region.node[state[rows]], arcs.link[out]
     for count, own_nodes, own_links in zip(hops.tolist(), nodes.tolist(), links.tolist(), strict=True):
         yield own_nodes[: count + 1], own_links[:count]
-
-
-class _ParallelLinks:
-    """Spares the search the parallel links that are both dearer and noisier than another."""
-
-    def __init__(self, problem: Problem, menu: Menu) -> None:
-        network, hardware = problem.scenario.network, menu.hardware.links
-        live = np.flatnonzero(problem.room)
-        ends = problem.ends[live] if network.directed else np.sort(problem.ends[live], axis=1)
-        _, pair, counts = np.unique(ends @ [len(problem.relays), 1], return_inverse=True, return_counts=True)
-        twin = counts[pair] > 1
-        self._links = live[twin]
-        physics = [hardware.classes[hardware.class_of[link]] for link in self._links]
-        kinds: dict[tuple[object, ...], int] = {}
-        keys = (
-            (number, link._length, link.attempt_rate, link.efficiency, link.attenuation)
-            for number, link in zip(pair[twin].tolist(), physics, strict=True)
-        )
-        self._group = np.array([kinds.setdefault(key, len(kinds)) for key in keys], int)
-        self._quality = np.unique([link.fidelity for link in physics], return_inverse=True)[1]
-
-    def undominated(self, market: Market) -> Floats:
-        """The market's prices, with infinity on the links that no best route needs."""
-        if not len(self._links) or market.subsidised or (market.premium < 0).any():
-            return market.prices
-        order = np.lexsort((ranks(self._group, -market.prices[self._links]), self._group))
-        quality = (self._group * len(self._links) + self._quality)[order]  # Rises from group to group.
-        prices = market.prices.copy()
-        prices[self._links[order[1:][quality[1:] <= np.maximum.accumulate(quality)[:-1]]]] = np.inf
-        return prices

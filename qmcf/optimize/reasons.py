@@ -10,8 +10,8 @@ from qmcf.optimize.layers import regions
 from qmcf.optimize.market import Market
 from qmcf.optimize.master import Solution
 from qmcf.optimize.menu import Menu
-from qmcf.optimize.pricing import Pricer
 from qmcf.optimize.problem import Ints, Problem
+from qmcf.optimize.routes import pricer_for
 
 CROWDED_OUT = "crowded out: each of its routes needs a link or a memory that other demands fill"
 WORTHLESS = "a route has room for it, but the objective gains nothing from serving it"
@@ -71,7 +71,7 @@ def _best_fidelities(problem: Problem, menu: Menu, wanted: Ints) -> Market:
         lenient, menu, np.zeros(len(problem.capacity)), np.full(count, -np.inf), premium=np.ones(count)
     )
     if wanted.any():
-        Pricer(lenient, menu).price(market, sweeps=3)
+        pricer_for(lenient, menu).price(market, sweeps=2)
     return market
 
 

@@ -6,11 +6,14 @@ import typing
 import numpy as np
 
 from qmcf.optimize.clock import Clock
+from qmcf.optimize.labels import MOST_ENTRIES, LabelPricer
 from qmcf.optimize.market import Column, Market
-from qmcf.optimize.menu import Menu
+from qmcf.optimize.menu import LOOK_AHEAD, Menu
+from qmcf.optimize.pricing import Pricer
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
+from qmcf.optimize.stepwise import pattern_of
 
-EFFORTS = (1, 2, 3, math.inf)  # sweeps of the search, from a glance to a proof
+EFFORTS = (1, 2, math.inf)  # sweeps of the search, from a glance to a proof
 
 
 class RouteSource(typing.Protocol):
@@ -25,6 +28,16 @@ class RouteSource(typing.Protocol):
 
     def price(self, market: Market, sweeps: float = math.inf, clock: Clock | None = None) -> None:
         """Fill in `market`. With few `sweeps`, or out of time, some routes may be left unexplored."""
+
+
+def pricer_for(problem: Problem, menu: Menu) -> RouteSource:
+    """Label setting where the protocol allows it and the layered graph alone would not settle the matter."""
+    pricer = Pricer(problem, menu)
+    longest = min(pricer.limit.max(initial=0), 2 * LOOK_AHEAD)
+    settled = not pricer.open_ended and all(map(menu.uniform, range(1, longest + 1)))
+    fits = max(len(set(problem.source)), len(set(problem.target))) * len(problem.relays) <= MOST_ENTRIES
+    pattern = None if settled or not fits else pattern_of(menu, longest)
+    return LabelPricer(pricer, pattern) if pattern else pricer
 
 
 def wide_routes(

@@ -15,6 +15,7 @@ from qmcf.optimize.market import TIE, Market
 from qmcf.optimize.menu import Offer
 from qmcf.optimize.problem import Floats, Ints, ranks
 
+_FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
 
@@ -58,7 +59,7 @@ class Search:
         nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
         waiting: list[list[_Beginnings]] = [[] for _ in range(self.hops)]
         waiting[0].append(_Beginnings(demands, start, nodes, links, np.zeros(len(start)), ceiling))
-        width, swept = 2, 0
+        width, swept = max(4, min(64, _FIRST_SWEEP // len(demands))), 0
         while any(waiting) and swept < sweeps and not (swept and clock.expired):
             crowded = sum(len(part.demand) for level in waiting for part in level) > _WAITING
             first = max(done for done, level in enumerate(waiting) if level) if crowded else 0

@@ -13,9 +13,8 @@ from qmcf.optimize.faults import plan_faults
 from qmcf.optimize.market import Market
 from qmcf.optimize.menu import Menu
 from qmcf.optimize.model import worth_of
-from qmcf.optimize.pricing import Pricer
 from qmcf.optimize.problem import Ints, Problem
-from qmcf.optimize.routes import wide_routes
+from qmcf.optimize.routes import RouteSource, pricer_for, wide_routes
 from qmcf.registry import with_components
 
 
@@ -46,7 +45,7 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
     if faults := tuple(plan_faults(plan, problem)):
         return Verdict(faults)
 
-    pricer, worth = Pricer(problem, Menu(scenario.network, scenario.protocol)), worth_of(scenario.objective)
+    pricer, worth = pricer_for(problem, Menu(scenario.network, scenario.protocol)), worth_of(scenario.objective)
     rates = np.array([demand.rate for demand in plan.demands])
     values = [sum(route.rate * worth(route.fidelity) for route in demand.routes) for demand in plan.demands]
     stacked = np.concatenate([rates, values, [link.load for link in plan.links]])
@@ -80,7 +79,7 @@ def _value_fault(plan: Plan, appraisal: Appraisal) -> str | None:
     return None
 
 
-def _bound(plan: Plan, pricer: Pricer, served: Ints, earned: Tariff, floor: float) -> float:
+def _bound(plan: Plan, pricer: RouteSource, served: Ints, earned: Tariff, floor: float) -> float:
     """What no plan gains, by weak duality: all that is priced, plus what routes still gain at the prices."""
     problem = pricer.problem
     of_links = np.maximum([link.price for link in plan.links], 0)
