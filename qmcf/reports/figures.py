@@ -1,10 +1,12 @@
 """What all plots share: colours, safe text, axes and the bytes of a file."""
 
 import io
+import itertools
+import logging
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
@@ -57,15 +59,9 @@ def shortened(name: str) -> str:
     return short
 
 
-@contextmanager
-def lettering() -> Iterator[None]:
-    """Text made within is never given to TeX, and falls back on installed fonts for other scripts."""
-    installed = set(font_manager.get_font_names())
-    families = [*mpl.rcParams["font.family"], *(name for name in _FALLBACK_FONTS if name in installed)]
-    with mpl.rc_context(
-        {"font.family": list(dict.fromkeys(families)), "text.usetex": False, "text.parse_math": True}
-    ):
-        yield
+def without_tex() -> AbstractContextManager[None]:
+    """Text made within is never given to TeX, to which `literal` means nothing."""
+    return mpl.rc_context({"text.usetex": False, "text.parse_math": True})
 
 
 def new_axes(width: float, height: float) -> Axes:
@@ -81,16 +77,18 @@ def figure_bytes(draw: Callable[[Axes], object], ending: str, size: tuple[float,
     The bytes are the same on every run, whatever the user's matplotlib settings. A PDF embeds
     TrueType fonts, as journals ask, and the text of an SVG stays text.
     """
-    settings: dict[str, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "qmcf"}
+    installed = set(font_manager.get_font_names())
+    settings: dict[str, Any] = {
+        "font.family": ["sans-serif", *(name for name in _FALLBACK_FONTS if name in installed)],
+        "pdf.fonttype": 42,
+        "svg.fonttype": "none" if ending == ".svg" else "path",
+        "svg.hashsalt": "qmcf",
+    }
     file = io.BytesIO()
-    with warnings.catch_warnings():
-        if ending == ".svg":  # The viewer's fonts draw the text.
-            settings["svg.fonttype"] = "none"
-            warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not")
-        with mpl.style.context(["default", settings]), lettering():
-            figure = Figure(figsize=size, layout="constrained")
-            draw(figure.add_subplot())
-            figure.savefig(file, format=ending[1:], dpi=300, metadata=_UNDATED[ending])
+    with mpl.style.context(["default", settings]), _quiet_fonts():
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure.add_subplot())
+        figure.savefig(file, format=ending[1:], dpi=300, metadata=_UNDATED[ending])
     return file.getvalue()
 
 
@@ -103,6 +101,28 @@ def settle(ax: Axes) -> tuple[float, float]:
     return ax.bbox.width * 72 / figure.dpi, ax.bbox.height * 72 / figure.dpi
 
 
+@contextmanager
+def _quiet_fonts() -> Iterator[None]:
+    """No word about a fallback font that has no bold, or about glyphs that an SVG leaves to its viewer."""
+
+    def matters(record: logging.LogRecord) -> bool:
+        return "font weight" not in record.getMessage()
+
+    log = logging.getLogger(font_manager.__name__)
+    log.addFilter(matters)
+    try:
+        with warnings.catch_warnings():
+            if _viewer_has_fonts():
+                warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from|Matplotlib currently does not")
+            yield
+    finally:
+        log.removeFilter(matters)
+
+
+def _viewer_has_fonts() -> bool:
+    return mpl.rcParams["svg.fonttype"] == "none"
+
+
 def _legible(text: str) -> str:
     return "".join(
         char if char.isascii() or _drawable(char) else ascii(char)[1:-1] for char in printable(text)
@@ -110,12 +130,16 @@ def _legible(text: str) -> str:
 
 
 def _drawable(char: str) -> bool:
-    if mpl.rcParams["svg.fonttype"] == "none":
+    if _viewer_has_fonts():
         return unicodedata.category(char) != "Cn"  # XML forbids some unassigned code points.
-    fonts = (font_manager.FontProperties(family=[family]) for family in mpl.rcParams["font.family"])
-    return any(ord(char) in _code_points(font_manager.findfont(font)) for font in fonts)
+    return ord(char) in _code_points(tuple(mpl.rcParams["font.family"]))
 
 
 @cache
-def _code_points(font_file: str) -> frozenset[int]:
-    return frozenset(font_manager.get_font(font_file).get_charmap())
+def _code_points(families: tuple[str, ...]) -> set[int]:
+    """What these fonts can draw both plain and bold."""
+    drawn: dict[str, set[int]] = {"normal": set(), "bold": set()}
+    for family, weight in itertools.product(families, drawn):
+        file = font_manager.findfont(font_manager.FontProperties(family=[family], weight=weight))
+        drawn[weight].update(font_manager.get_font(file).get_charmap())
+    return drawn["normal"] & drawn["bold"]

@@ -15,7 +15,7 @@ from qmcf.reports.figures import literal, settle, shortened
 _CELLS_PER_POINT = 2
 _TAKEN = 1e6  # The cost of a cell that no label may cover.
 _CROWDED = 300  # A label that could be left out is, at this cost.
-_GAPS = (1.5, 4.0, 9.0, 15.0, 23.0)  # Points between a node and its label.
+_GAPS = (2.0, 4.5, 9.0, 15.0, 23.0)  # Points between a node and its label.
 _LEADER_FROM = 9.0  # A label this far away gets a line to its node.
 _DIRECTIONS = [cmath.rect(1, math.tau * step / 24) for step in range(24)]
 
@@ -34,14 +34,13 @@ class Labeller:
         self._size = complex(width, height)
         self._cost = np.zeros((int(width * _CELLS_PER_POINT) + 1, int(height * _CELLS_PER_POINT) + 1))
 
-    def avoid_lines(self, starts: np.ndarray, ends: np.ndarray, widths: np.ndarray) -> None:
-        """Make these lines costly to cover, the wider the more."""
-        for start, end, width in zip(self._on_page(starts), self._on_page(ends), widths, strict=True):
-            along = np.linspace(start, end, int(abs(end - start) * _CELLS_PER_POINT) + 2)
-            across = np.linspace(-width / 2, width / 2, int(width * _CELLS_PER_POINT) + 1)
-            self._cost[
-                self._under(along[:, None] + 1j * cmath.rect(1, cmath.phase(end - start)) * across)
-            ] += 1
+    def avoid_line(self, ends: np.ndarray, width: float, cost: float) -> None:
+        """Add to the cost of each cell under a line."""
+        start, end = self._on_page(ends)
+        along = np.linspace(start, end, int(abs(end - start) * _CELLS_PER_POINT) + 2)
+        across = np.linspace(-width / 2, width / 2, int(width * _CELLS_PER_POINT) + 1)
+        left = 1j * cmath.rect(1, cmath.phase(end - start))
+        self._cost[self._under(along[:, None] + left * across)] += cost
 
     def avoid_marks(self, places: np.ndarray, diameters: np.ndarray) -> None:
         """Forbid covering these marks, and discourage coming so near that a label could seem theirs."""
@@ -107,7 +106,7 @@ class Labeller:
             leader = node + tip * np.linspace(1 - (gap - 2) / abs(tip), 1, 12)
             return 30 + _CROWDED * (self._cost[self._under(leader)].max() >= _TAKEN)
         distances = np.abs(_nearest(node + offset - self._marks, size))
-        return _CROWDED / 2 * (np.count_nonzero(distances < abs(tip) + 1) - 1)
+        return _CROWDED * int(np.count_nonzero(distances < abs(tip) + 1) - 1)
 
     def _lead(self, label: Annotation, tip: complex, radius: float) -> None:
         line = {"arrowstyle": "-", "color": "0.25", "linewidth": 0.4, "shrinkA": 0, "shrinkB": radius}

@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D
 from qmcf.domain.network import EARTH_RADIUS, titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
-from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, settle
+from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, new_axes, settle, without_tex
 from qmcf.reports.labels import Labeller
 from qmcf.reports.layout import Layout, lay_out
 from qmcf.reports.legend import add_legend, demand_entries, entry
@@ -44,7 +44,8 @@ def plot_map(plan: Plan, ax: Axes | None = None) -> Axes:
         The axes.
     """
     layout = lay_out(plan.scenario.network)
-    return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()
+    with without_tex():
+        return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()
 
 
 def map_bytes(plan: Plan, ending: str) -> bytes:
@@ -82,13 +83,12 @@ class _Map:
         self.diameters = self._diameters()
 
     def draw(self) -> Axes:
-        with lettering():
-            shared = len(self.ax.get_shared_y_axes().get_siblings(self.ax)) > 1
-            self.ax.set_aspect(self.layout.aspect, adjustable="box" if shared else "datalim")
-            self.ax.margins(0.07, 0.03)
-            key = [*self._links(), *self._nodes()]
-            add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
-            self._labels(self._scale_bar())
+        shared = len(self.ax.get_shared_y_axes().get_siblings(self.ax)) > 1
+        self.ax.set_aspect(self.layout.aspect, adjustable="box" if shared else "datalim")
+        self.ax.margins(0.07, 0.03)
+        key = [*self._links(), *self._nodes()]
+        add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
+        self._labels(self._scale_bar())
         return self.ax
 
     def _diameters(self) -> np.ndarray:
@@ -108,9 +108,7 @@ class _Map:
         limiting = [links[number] for number, _ in summary.limiting_links(self.plan)]
         marked = limiting[:_MOST_MARKED]
         self._lines(marked, 2 + 3 * self.scale, colors=_HIGHLIGHT, zorder=0.8, gid="limiting-links")
-        label = (
-            "Limiting link" if marked == limiting else f"{len(marked)} dearest of {len(limiting):,} limits"
-        )
+        label = "Limiting link" if marked == limiting else f"Limiting link ({len(marked)} dearest)"
         key = [entry(label, color=_HIGHLIGHT, lw=6)] if limiting else []
         return [*key, entry("Unused link", color=_FAINT, lw=LINK_WIDTH)] if idle else key
 
@@ -165,13 +163,15 @@ class _Map:
 
     def _labels(self, taken: list[Artist]) -> None:
         """The ends of demands choose their places first, then the nodes with the widest lines."""
-        points = self.layout.points
-        named, lines = {*range(len(points))}, self.strands.links
-        if len(points) > _MOST_LABELS:
-            named, lines = self.ends, [flow for flow in self.strands.flows if flow.colour != OTHERS]
+        points, small = self.layout.points, len(self.index) <= _MOST_LABELS
+        named = {*range(len(points))} if small else self.ends
         labeller = Labeller(self.ax)
-        widths = np.array([line.reach + 3 * (self.plan.links[line.link].price > 0) for line in lines])
-        labeller.avoid_lines(points[[k.start for k in lines]], points[[k.end for k in lines]], widths)
+        for link in self.strands.links if small else ():
+            halo = 3 * (self.plan.links[link.link].price > 0)
+            labeller.avoid_line(points[[link.start, link.end]], link.reach + halo, cost=1)
+        for flow in self.strands.flows:
+            if flow.colour != OTHERS:
+                labeller.avoid_line(points[[flow.start, flow.end]], flow.reach, cost=2)
         labeller.avoid_artists(taken)
         labeller.avoid_marks(points[sorted(named)], self.diameters[sorted(named)])
         names = list(titles(self.plan.scenario.network).values())
