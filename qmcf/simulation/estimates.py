@@ -53,7 +53,7 @@ class Delivery:
         sums: dict[str, Any] = {
             name: sum(getattr(part, name) for part in parts) for name in attrs.fields_dict(cls)
         }
-        return cls(**sums | {"wait": max((part.wait for part in parts), default=0.0)})
+        return attrs.evolve(cls(**sums), wait=max((part.wait for part in parts), default=0.0))
 
     @property
     def error(self) -> float:
@@ -86,7 +86,10 @@ def _resampled(step: Step, tallies: Tallies, random: np.random.Generator) -> tup
         copies, chance = 1, math.prod(joint.swap_success for joint in step.joints)
     else:
         copies, chance = 2, tally.made / tally.attempts if tally.attempts else 0.5
-    attempts, mean = np.min(np.broadcast_arrays(*counts), axis=0) // copies, min(means) / copies
+    # Measured chances are noisy, so parts whose means differ by no more than noise count as balanced.
+    noise = _SIGMAS * max(map(np.std, counts))
+    supplies = [own - round(min(mean - min(means), noise)) for own, mean in zip(counts, means, strict=True)]
+    attempts, mean = np.min(np.broadcast_arrays(*supplies), axis=0).clip(0) // copies, min(means) / copies
     if all(isinstance(part, Emit) for part in step.parts):
         attempts = mean = tally.attempts  # Links leave nothing to chance, even with a cutoff.
     elif tally.discarded:
