@@ -59,7 +59,7 @@ def shortened(name: str) -> str:
     return short
 
 
-def without_tex() -> AbstractContextManager[None]:
+def lettering() -> AbstractContextManager[None]:
     """Text made within is never given to TeX, to which `literal` means nothing."""
     return mpl.rc_context({"text.usetex": False, "text.parse_math": True})
 

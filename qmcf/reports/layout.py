@@ -81,7 +81,7 @@ def _by_hops(adjacency: sparse.csr_array) -> np.ndarray:
     centred -= centred.mean(axis=1, keepdims=True)
     points = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:] @ [1j, 1]
     points *= hops.mean() / np.abs(points[:, None] - points[pivots]).mean()
-    points += random.normal(scale=0.1, size=(count, 2)) @ [1, 1j]  # Parts nodes that have the same hops.
+    points += random.normal(scale=0.005, size=(count, 2)) @ [1, 1j]  # Parts nodes that have the same hops.
 
     weights = np.minimum(hops, count / len(pivots)) / np.maximum(hops, 1) ** 2 * (hops > 1)
     here, there = adjacency.nonzero()

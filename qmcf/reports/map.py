@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D
 from qmcf.domain.network import EARTH_RADIUS, titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
-from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, new_axes, settle, without_tex
+from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, settle
 from qmcf.reports.labels import Labeller
 from qmcf.reports.layout import Layout, lay_out
 from qmcf.reports.legend import add_legend, demand_entries, entry
@@ -44,7 +44,7 @@ def plot_map(plan: Plan, ax: Axes | None = None) -> Axes:
         The axes.
     """
     layout = lay_out(plan.scenario.network)
-    with without_tex():
+    with lettering():
         return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()
 
 

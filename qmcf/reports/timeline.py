@@ -13,11 +13,11 @@ from qmcf.reports.figures import (
     FONT_SIZE,
     MOST_VECTORS,
     figure_bytes,
+    lettering,
     literal,
     new_axes,
     settle,
     shortened,
-    without_tex,
 )
 from qmcf.reports.legend import add_legend, demand_entries, entry
 from qmcf.reports.palette import OTHERS, demand_colours
@@ -42,7 +42,7 @@ def plot_schedule(plan: Plan, ax: Axes | None = None) -> Axes:
         The axes.
     """
     links = _shown_links(plan)
-    with without_tex():
+    with lettering():
         ax = ax or new_axes(*_size(plan))
         _frame(plan, links, ax)
         key = [entry("Idle", color=_IDLE, lw=4)]
@@ -80,7 +80,7 @@ def _frame(plan: Plan, links: list[int], ax: Axes) -> None:
         ends = plan.links[number].source, plan.links[number].target
         name = " – ".join(shortened(title[end]) for end in ends)
         names.append(literal(name if between[frozenset(ends)] == 1 else f"{name} (link {number})"))
-    ax.set_yticks(range(len(links)), names, usetex=False, parse_math=True)  # Ticks may predate `without_tex`.
+    ax.set_yticks(range(len(links)), names, usetex=False, parse_math=True)  # Ticks may predate `lettering`.
     ax.tick_params(labelsize=FONT_SIZE, left=False)
     for number, label in zip(links, ax.get_yticklabels(), strict=True):
         label.set_fontweight("bold" if plan.links[number].price > 0 else "normal")
