@@ -121,9 +121,7 @@ def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | Non
     try:
         return run.finish(jobs, cluster)
     except KeyboardInterrupt:
-        advice = (
-            f"They are in {file}; run again to go on." if file else "With -o FILE.csv they would be kept."
-        )
+        advice = f"Run again to go on from {file}." if file else "With -o FILE.csv they would be kept."
         tell(f"Stopped after {len(run.results):,} of {design.size:,} solves. {advice}")
         raise typer.Exit(130) from None
 

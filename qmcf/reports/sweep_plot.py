@@ -80,11 +80,16 @@ def _numeric_keys(sweep: Sweep) -> list[str]:
 
 
 def _size(sweep: Sweep) -> tuple[float, float]:
-    points = len({tuple(row[key] for key in sweep.varied) for row in sweep.rows})
-    if not (numeric := _numeric_keys(sweep)):
-        return 5.6, min(1.1 + 0.32 * points, 40)
-    lines = points // len({row[numeric[0]] for row in sweep.rows})
-    return (5.2, 3.5) if lines <= _MOST_LINES_INSIDE else (8, min(max(3.5, 0.6 + 0.2 * lines), 40))
+    """Inches that leave room for the name of each bar or line."""
+    x = _numeric_keys(sweep)[:1]
+    others = [key for key in _changing_keys(sweep) if key not in x]
+    names = {_name(row, others) for row in sweep.rows}
+    beside = min(0.09 * max(map(len, names)), 20)
+    if not x:
+        return 4.2 + beside, min(1.1 + 0.32 * len(names), 40)
+    if len(names) <= _MOST_LINES_INSIDE:
+        return max(5.2, 1.5 + beside), 3.5
+    return 5.6 + beside, min(max(3.5, 0.6 + 0.2 * len(names)), 40)
 
 
 def _lines(ax: Axes, points: list[Point], x: str, others: list[str], floor: float) -> list[Line2D]:
@@ -173,4 +178,4 @@ def _legend(ax: Axes, entries: list[Line2D], points: list[Point]) -> None:
         entries.append(Line2D([], [], marker="x", label="no plan", **marks))
     if entries:
         place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
-        ax.legend(handles=entries, frameon=False, fontsize="small", **place)
+        ax.legend(handles=entries, edgecolor="none", framealpha=0.9, fontsize="small", **place)

@@ -1,6 +1,7 @@
 """A sweep in the terminal."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,20 +23,10 @@ def print_sweep(console: Console, design: Design, sweep: Sweep) -> None:
     console.print()
 
     points = sweep.means()
-    columns = {key: [label(point[key]) for point in points] for key in sweep.varied}
-    if any(point["optimal"] < design.trials for point in points):
-        columns["status"] = [_statuses(point, design.trials) for point in points]
-    names = len(columns)
-    columns["total rate (pairs/s)"] = _estimates(points)
-    if any(not math.isclose(row["value"] or 0, row["total_rate"] or 0) for row in sweep.rows):
-        columns["value"] = _estimates(sweep.means("value"))
-    elif (
-        len(sweep.varied) == 1 and sweep.varied[0] in KINDS and "status" not in columns and points[0]["mean"]
-    ):
-        columns["× first"] = [f"{point['mean'] / points[0]['mean']:.2f}" for point in points]
-    lines = list(zip(*columns.values(), strict=True))
+    headings, columns = zip(*_columns(sweep, points, design.trials), strict=True)
+    lines = list(zip(*columns, strict=True))
     shown = lines[:_POINTS_ON_SCREEN] if console.is_terminal else lines
-    print_table(console, list(columns), shown, names)
+    print_table(console, headings, shown, len(headings))
 
     if hidden := len(lines) - len(shown):
         console.print(f"... and {counted(hidden, 'more point')}. Pipe the report, or add -o rows.csv.")
@@ -78,21 +69,35 @@ def _limits(design: Design) -> Iterator[str]:
             yield f"{key} {label(values.pop())}" if len(values) == 1 else f"each its own {key}"
 
 
+def _columns(sweep: Sweep, points: list[dict[str, Any]], trials: int) -> Iterator[tuple[str, list[str]]]:
+    for key in sweep.varied:
+        yield key, [label(point[key]) for point in points]
+    yield "total rate (pairs/s)", _aligned([_estimate(point) for point in points])
+    if any(not math.isclose(row["value"] or 0, row["total_rate"] or 0) for row in sweep.rows):
+        yield "value", _aligned([_estimate(point) for point in sweep.means("value")])
+    if any(point["optimal"] < trials for point in points):
+        yield "status", [_statuses(point, trials) for point in points]
+    elif sweep.varied == ("protocol",) and (first := points[0]["mean"]):
+        yield "rate ÷ first", _aligned([f"{point['mean'] / first:.2f}" for point in points])
+
+
 def _statuses(point: dict[str, Any], trials: int) -> str:
     return ", ".join(f"{point[s]:,} {s}" if trials > 1 else s for s in STATUSES if point[s])
 
 
-def _estimates(points: list[dict[str, Any]]) -> list[str]:
-    """Means, each with its margin or its doubt after it, padded so that the means line up."""
-    means, tails = [], []
-    for point in points:
-        mean, margin = point["mean"], point["margin"]
-        if margin and margin > 1e-6 * abs(mean):
-            decimals = max(0, 1 - math.floor(math.log10(margin)))  # The margin gets two digits.
-            means.append(f"{mean:.{decimals}f}")
-            tails.append(f" ± {margin:.{decimals}f}")
-        else:
-            means.append("–" if mean is None else figure(mean, 8))
-            tails.append(" *" if is_doubtful(point) else "" if margin is None else " ± 0")
-    width = max(map(len, tails))
-    return [mean + tail.ljust(width, "\N{NO-BREAK SPACE}") for mean, tail in zip(means, tails, strict=True)]
+def _estimate(point: dict[str, Any]) -> str:
+    """A mean, with its margin or its doubt after it."""
+    mean, margin = point["mean"], point["margin"]
+    if mean is None:
+        return "–"
+    if margin and margin > 1e-6 * abs(mean):
+        decimals = max(0, 1 - math.floor(math.log10(margin)))  # The margin gets at least two digits.
+        return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
+    return figure(mean, 8) + (" *" if is_doubtful(point) else "" if margin is None else " ± 0")
+
+
+def _aligned(cells: list[str]) -> list[str]:
+    """Numbers, indented so that their decimal points line up."""
+    wholes = [len(re.split(r"[. e]", cell)[0]) for cell in cells]
+    widest = max(wholes)
+    return [" " * (widest - whole) + cell for whole, cell in zip(wholes, cells, strict=True)]

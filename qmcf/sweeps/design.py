@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any
@@ -139,7 +140,8 @@ class Design:
             for rate, min_rate in rates:
                 given = {axis.key: value for axis, value in settings}
                 Demand("a", "b", rate=given.get("rate", rate), min_rate=given.get("min_rate", min_rate))
-        network = self.scenario_of(0).network
+        with warnings.catch_warnings(action="ignore"):  # The first solve gives them.
+            network = self.scenario_of(0).network
         for link in network.links:
             capacity(network, link)
 

@@ -5,12 +5,11 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping, Set
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
-
-import attrs
 
 from qmcf.registry import parameters_of
 from qmcf.sweeps.design import Design
@@ -28,7 +27,7 @@ def sweep_id(design: Design) -> str:
         version("qmcf"),
         repr((network.nodes, network.links, network.directed, design.scenario.demands)),
         sorted(hashlib.sha256(source).hexdigest() for source in code),
-        _essence([components, design.axes, design.seed, method], set()),
+        _essence([components, design.axes, design.seed, method], {}),
     ]
     # The letter keeps a spreadsheet from taking the id for a number.
     return "s" + hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:11]
@@ -39,20 +38,21 @@ def _outside(module: ModuleType) -> str | None:
     return None if module.__name__.partition(".")[0] in ("qmcf", "abc") else source_file(module)
 
 
-def _essence(value: Any, seen: set[int]) -> Any:
+def _essence(value: Any, seen: dict[int, tuple[int, Any]]) -> Any:
     """A value as JSON data that is the same in every process.
 
     Code in a script or a notebook has no file of its own, so its bytecode stands in, with the globals
-    that it uses. `seen` holds what is being described further up, which ends a cycle.
+    that it uses. `seen` numbers the objects described so far, and keeps them alive so that ids stay theirs.
     """
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, int | float):
         return repr(value).removesuffix(".0")
     if id(value) in seen:
-        return "cycle"
-    inner = seen | {id(value)}
-    parts = [_essence(part, inner) for part in _parts(value)]
+        return seen[id(value)][0]
+    if not isinstance(value, tuple | frozenset):  # Python shares equal constants as it sees fit.
+        seen[id(value)] = len(seen), value
+    parts = [_essence(part, seen) for part in _parts(value)]
     return sorted(parts, key=json.dumps) if isinstance(value, Set) else parts
 
 
@@ -72,12 +72,15 @@ def _parts(value: Any) -> Any:
         return value
     if hasattr(value, "tolist"):
         return [value.tolist()]
-    for wrapped in ("__wrapped__", "fget", "func"):
-        if callable(function := getattr(value, wrapped, None)):
-            return [function, getattr(value, "args", None), getattr(value, "keywords", None)]
-    if attrs.has(type(value)):
-        return [type(value), *(getattr(value, field.name) for field in parameters_of(type(value)).values())]
-    return [type(value), getattr(value, "__dict__", None) or re.sub(r" at 0x\w+", "", repr(value))]
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, property):
+        return [value.fget]
+    if hasattr(value, "__wrapped__"):
+        return [value.__wrapped__]
+    state = {key: getattr(value, field.name) for key, field in parameters_of(type(value)).items()}
+    state |= getattr(value, "__dict__", {})
+    return [type(value), state or re.sub(r" at 0x\w+", "", repr(value))]
 
 
 def _members(cls: type) -> Iterator[Any]:
