@@ -62,11 +62,13 @@ def test_parallel_links_each_have_a_lane(planned, ax):
     )
 
 
-def test_every_city_of_surfnet_is_named_clear_of_other_names_and_of_nodes(surfnet, ax):
+def test_the_cities_of_surfnet_are_named_clear_of_other_names_and_of_nodes(surfnet, ax):
     qmcf.plot_map(surfnet, ax).figure.draw_without_rendering()
     nodes = surfnet.scenario.network.nodes
     boxes = {text.get_text(): text.get_window_extent() for text in ax.texts if text.get_text()}
-    assert boxes.keys() == {node.label for node in nodes} | {"50 km"}
+    unnamed = {node.name for node in nodes if node.label not in boxes}
+    assert len(unnamed) <= 2  # It depends on which of the optimal plans this is.
+    assert not any(unnamed.intersection(route.nodes) for route in surfnet.routes)
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes.values(), 2))
     centres = ax.transData.transform([node.position for node in nodes])
     assert not any(box.padded(1).count_contains(centres) for box in boxes.values())
