@@ -97,7 +97,19 @@ def _resampled(step: Step, tallies: Tallies, random: np.random.Generator) -> tup
     return random.binomial(attempts, chance, _RESAMPLES), mean * chance
 
 
-def contradictions(
+def contradictions(route: Route, last: Step, got: Delivery, tallies: Tallies, seconds: float) -> list[str]:
+    """Each figure of a route that the run contradicts, or else that its slots do."""
+    faults = list(_beyond_chance(route, last, got, tallies, seconds))
+    for link, cost in zip(links_of(last), route.cost, strict=True):
+        given, needed = link.emitter.per_frame / link.emitter.frame, route.rate * cost
+        if not faults and not math.isclose(given, needed, rel_tol=1e-5):
+            faults.append(
+                f"gets {given:.6g} pairs/s of link {link.link}, and its rate and cost make {needed:.6g}"
+            )
+    return faults
+
+
+def _beyond_chance(
     route: Route, last: Step, got: Delivery, tallies: Tallies, seconds: float
 ) -> Iterator[str]:
     """Each figure of a route that is too far from its measurement to be chance."""

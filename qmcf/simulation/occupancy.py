@@ -50,12 +50,15 @@ class Occupancy:
             for end in ends:
                 taken_at[end].append(times)
         for node, parts in taken_at.items():
-            taken = np.sort(np.concatenate(parts))
-            freed = np.sort(np.concatenate([*self._freed.pop(node, []), [np.inf]]))
+            taken, freed = _merged(parts), _merged([*self._freed.pop(node, []), np.array([np.inf])])
             # Use is highest just before a qubit is freed, or at the window's end, which infinity stands for.
             growth = taken.searchsorted(freed + self._instant, "right") - np.arange(len(freed))
             self.peaks[node] = max(self.peaks[node], self._in_use[node] + int(growth.max()))
             self._in_use[node] += int(growth[-1])
+
+
+def _merged(parts: Sequence[Floats]) -> Floats:
+    return np.sort(np.concatenate(parts), kind="stable")  # This sort gains from each part being in order.
 
 
 def _lead(network: Network, link: Emit, node: str) -> float:

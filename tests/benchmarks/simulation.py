@@ -23,7 +23,7 @@ def cases():
     yield "MHz, frame of 100 s", qmcf.solve(fast, scheduler="round-robin:frame=100"), None, 0.1
     chain = qmcf.solve(qmcf.load("figure-3").with_values(capacity=1e6), protocol="sequential-swap")
     mistaken = attrs.evolve(chain, scenario=chain.scenario.with_values(swap_success=0.9))
-    yield "MHz, growing queues", mistaken, None, 1
+    yield "MHz, growing queues", mistaken, None, 2
 
 
 def measure(plan, cutoff, seconds):

@@ -86,6 +86,7 @@ def plan():
         ({"rate": 235}, "pairs/s, and the plan says 235"),
         ({"cost": (4, 4, 2.2)}, "pairs of link 2 per delivered pair, and the plan says 2.2"),
         ({"cost": (3.7, 4, 2)}, "pairs of link 0 per delivered pair, and the plan says 3.7"),
+        ({"cost": (4, 4.01, 2)}, "gets 1000 pairs/s of link 1, and its rate and cost make 1002.5"),
         ({"fidelity": 0.88}, "and the plan says 0.88000"),
         ({"fidelity": 1}, "and the plan says 1.00000"),
     ],
