@@ -32,6 +32,8 @@ def unclaimed(market: Market) -> float:
     """The most that any plan gains at the market's prices, which were searched with a bar of 0."""
     open_ = np.flatnonzero((market.gains > 0) & (market.bar < np.inf))
     gains, rates, income = market.gains[open_], most_rate(market)[open_], market.income[open_]
+    if np.isinf(gains).any():
+        return np.inf
     total = float(gains @ rates)
     if market.subsidised or not len(open_):
         return total

@@ -15,9 +15,11 @@ from qmcf.optimize.model import Scales
 from qmcf.optimize.parallel import ParallelLinks
 from qmcf.optimize.pool import Pool
 from qmcf.optimize.problem import Floats
-from qmcf.optimize.routes import EFFORTS, RouteSource
+from qmcf.optimize.routes import RouteSource
+from qmcf.optimize.search import CAREFUL
 
 _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
+_FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
@@ -92,7 +94,8 @@ class Generator:
         bar[self.scales.served] = 0
         if not (prices < 0).any():
             bar[(income <= 0) & (premium <= 0)] = np.inf
-        for sweeps in EFFORTS if floor == self.last_floor else EFFORTS[:1]:
+        efforts = (0, math.inf) if floor == self.last_floor else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
+        for sweeps in efforts:
             market = Market(
                 problem, self.source.menu, prices, bar, income=income, premium=premium, worth=self.pool.worth
             )

@@ -50,7 +50,8 @@ class HighsMaster:
         head = matrix[:ties].tocoo()
         alone = (np.diff(matrix.tocsc().indptr)[head.col] == 1) & (np.diff(matrix.indptr)[head.row] == 1)
         row, column = head.row[alone], head.col[alone]
-        self._unit = np.abs(cost).max(initial=0) / _LARGEST_COST or 1.0
+        sizes = np.abs(cost[cost != 0]) if cost.any() else np.ones(1)
+        self._unit = max(sizes.max() / _LARGEST_COST, sizes.min())
         self._carried = np.zeros(ties)
         self._carried[row], rows[:, row] = cost[column] / self._unit, columns[:, column]
         kept = np.ones(len(cost), bool)

@@ -81,7 +81,7 @@ class LabelPricer:
             for demands in (wanted[low : low + step] for low in range(0, len(wanted), step)):
                 ahead = self._ahead(market, graph, demands)
                 with np.errstate(over="ignore", invalid="ignore"):
-                    self._grow(market, supply, demands, ahead, _FIRST_WIDTH * 8 ** (sweeps - 1), clock or Clock())
+                    self._grow(market, supply, demands, ahead, _FIRST_WIDTH * 8 ** max(0, sweeps - 1), clock or Clock())
 
     def _supply(self, rounds: int) -> _Supply:
         fidelity: Any = np.array([link.fidelity for link in self.problem.scenario.network.links])

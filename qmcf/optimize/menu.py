@@ -17,7 +17,7 @@ from qmcf.optimize.problem import Floats, Ints
 from qmcf.protocols import Protocol
 
 LOOK_AHEAD = 32  # Chains up to this long, and up to twice any searched length, are always asked about.
-_REMEMBERED = 200_000  # chains
+_REMEMBERED = 400_000  # chains
 
 Quote = tuple[Any, Any, Any]  # By route: what its links so far are paid, a factor on the rest, its fidelity.
 

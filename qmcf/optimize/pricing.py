@@ -13,7 +13,7 @@ from qmcf.optimize.market import Market
 from qmcf.optimize.menu import Menu, Offer
 from qmcf.optimize.parallel import ParallelLinks
 from qmcf.optimize.problem import Floats, Ints, Problem, run_starts
-from qmcf.optimize.search import Search, check_ceiling
+from qmcf.optimize.search import CAREFUL, Routes, Search, quoted, settle, try_route
 
 _WHOLE = 16  # A hop limit up to this is layered in full.
 _SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
@@ -32,6 +32,7 @@ class Pricer:
         self._slack = np.where(self.limit <= _WHOLE, _WHOLE, _SLACK)
         self._long_routes = LongRoutes(problem, menu, self.limit)
         self._parallel = ParallelLinks(problem, menu)
+        self._near_misses: list[tuple[Offer, Routes]] = []
 
     @property
     def open_ended(self) -> bool:
@@ -46,6 +47,15 @@ class Pricer:
     def price(self, market: Market, sweeps: float = math.inf, clock: Clock | None = None) -> None:
         """Fill in `market`. With few `sweeps`, or out of time, some routes may be left unexplored."""
         clock = clock or Clock()
+        if sweeps == 0:
+            for offer, near in () if market.subsidised else self._near_misses:
+                routes = near.only(market.bar[near.demand] < np.inf)
+                if len(routes.demand):
+                    settle(market, routes._replace(ceiling=quoted(market, offer, routes)), clock)
+            market.unexplored[:] = np.inf
+            return
+        if sweeps >= CAREFUL:
+            self._near_misses = []
         prices = self._parallel.undominated(market)
         todo = market.bar < np.inf
         while True:
@@ -54,7 +64,7 @@ class Pricer:
                 horizon[region.demands] = region.horizon
                 if len(local := np.flatnonzero(todo[region.demands])):
                     for searches in self._searches(market, region, local, prices):
-                        _price_together(searches, local, sweeps, clock)
+                        self._near_misses += _price_together(searches, local, sweeps, clock)
             beyond = np.flatnonzero(todo & (horizon < self.limit))
             ceiling = self._long_routes.ceilings(market, beyond, horizon[beyond])
             unsettled = market.beats(beyond, ceiling)
@@ -88,8 +98,8 @@ class Pricer:
             yield group
 
 
-def _price_together(searches: list[Search], local: Ints, sweeps: float, clock: Clock) -> None:
-    """Try each demand's most promising walk, then search wherever something better may remain."""
+def _price_together(searches: list[Search], local: Ints, sweeps: float, clock: Clock) -> Iterator[tuple[Offer, Routes]]:
+    """Try each demand's best walk, search wherever better may remain, and give the near misses."""
     longest = searches[-1]
     market, region = longest.market, longest.region
     demands, start = region.demands[local], region.start[local]
@@ -107,12 +117,12 @@ def _price_together(searches: list[Search], local: Ints, sweeps: float, clock: C
     hops = np.array([search.hops for search in searches])[ceilings.argmax(axis=0)[rows]]
     for row, (nodes, links) in zip(rows.tolist(), _cheapest_walks(longest, start[rows], hops), strict=True):
         if len(set(nodes)) == len(nodes):
-            demand = int(demands[row])
-            check_ceiling(market, demand, market.consider(demand, nodes, links), best[row])
+            try_route(market, int(demands[row]), nodes, links, best[row])
 
     for ceiling, search in zip(ceilings, searches, strict=True):
         if len(rows := np.flatnonzero(market.beats(demands, ceiling))):
-            search.run(demands[rows], start[rows], ceiling[rows], sweeps, clock)
+            if near := search.run(demands[rows], start[rows], ceiling[rows], sweeps, clock):
+                yield search.offer, near
 
 
 def _note_cost(market: Market, demands: Ints, offer: Offer) -> None:

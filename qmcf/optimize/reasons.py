@@ -71,7 +71,7 @@ def _best_fidelities(problem: Problem, menu: Menu, wanted: Ints) -> Market:
         lenient, menu, np.zeros(len(problem.capacity)), np.full(count, -np.inf), premium=np.ones(count)
     )
     if wanted.any():
-        pricer_for(lenient, menu).price(market, sweeps=2)
+        pricer_for(lenient, menu).price(market, sweeps=3)
     return market
 
 

@@ -13,8 +13,6 @@ from qmcf.optimize.pricing import Pricer
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
 from qmcf.optimize.stepwise import pattern_of
 
-EFFORTS = (1, 2, math.inf)  # sweeps of the search, from a glance to a proof
-
 
 class RouteSource(typing.Protocol):
     """Knows every route of a problem, one way or another."""
@@ -27,7 +25,10 @@ class RouteSource(typing.Protocol):
         """Whether routes may be far longer than the shortest."""
 
     def price(self, market: Market, sweeps: float = math.inf, clock: Clock | None = None) -> None:
-        """Fill in `market`. With few `sweeps`, or out of time, some routes may be left unexplored."""
+        """Fill in `market`. With few `sweeps`, or out of time, some routes may be left unexplored.
+
+        With none, it is enough to try again the routes that an earlier search nearly chose.
+        """
 
 
 def pricer_for(problem: Problem, menu: Menu) -> RouteSource:
@@ -46,7 +47,7 @@ def wide_routes(
     """A route that strains `room` little for each demand that has one, and the demands left in doubt."""
     prices = np.where(room > 0, inverse(room), np.inf)
     found: dict[int, Column] = {}
-    for sweeps in EFFORTS:
+    for sweeps in (1, 3, math.inf):
         if not len(demands):
             break
         bar = np.full(len(source.problem.source), np.inf)

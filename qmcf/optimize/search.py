@@ -4,6 +4,7 @@ An unfinished route is bounded by what the protocol says of it when the rest is 
 hardware, and by the layered graph's cheapest walk to the target.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,39 +14,42 @@ from qmcf.optimize.clock import Clock
 from qmcf.optimize.layers import Region
 from qmcf.optimize.market import TIE, Market
 from qmcf.optimize.menu import Offer
-from qmcf.optimize.problem import Floats, Ints, ranks
+from qmcf.optimize.problem import Flags, Floats, Ints, ranks
 
 _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
+CAREFUL = 3  # sweeps. A search of so many also finishes, in these, routes that nearly win:
+_NEAR = 0.15  # those that miss by this part of what they earn.
+_NEAR_MISSES = 40  # kept for each demand and length
 
 
-class _Beginnings(NamedTuple):
-    """Unfinished routes of one length, a row each."""
+class Routes(NamedTuple):
+    """Routes, or beginnings of routes, of one length, a row each."""
 
     demand: Ints
     state: Ints
     nodes: Ints
     links: Ints
     spent: Floats  # at the offer's profile
-    ceiling: Floats
+    ceiling: Floats  # on the gain
 
-    def only(self, rows: Ints) -> "_Beginnings":
-        return _Beginnings(*(part[rows] for part in self))
+    def only(self, rows: Ints) -> "Routes":
+        """These rows."""
+        return Routes(*(part[rows] for part in self))
 
 
-def _joined(parts: list[_Beginnings]) -> _Beginnings:
-    return parts[0] if len(parts) == 1 else _Beginnings(*map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[Routes]) -> Routes:
+    return parts[0] if len(parts) == 1 else Routes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Search:
     """The search for routes of as many hops as `offer` covers. `walks[r]` prices the walks of r hops."""
 
-    def __init__(
-        self, market: Market, region: Region, offer: Offer, walks: list[Floats], prices: Floats
-    ) -> None:
+    def __init__(self, market: Market, region: Region, offer: Offer, walks: list[Floats], prices: Floats) -> None:
         self.market, self.region, self.offer, self.walks, self.prices = market, region, offer, walks, prices
         self.hops = len(offer.profile)
+        self._margin = np.zeros(len(market.bar))
 
     def ceilings(self, demands: Ints, spent: Floats) -> Floats:
         """The most that routes can gain which spend this much at the offer's profile."""
@@ -54,86 +58,104 @@ class Search:
         options = zip(self.offer.scale, self.offer.fidelity, strict=True)
         return np.max([self.market.ceiling(demands, scale * spent, f) for scale, f in options], axis=0)
 
-    def run(self, demands: Ints, start: Ints, ceiling: Floats, sweeps: float, clock: Clock) -> None:
-        """Sweep from source to target, each time taking more of every demand's most promising routes."""
+    def run(self, demands: Ints, start: Ints, ceiling: Floats, sweeps: float, clock: Clock) -> Routes | None:
+        """Sweep from source to target, each time taking more of every demand's most promising routes.
+
+        A careful search gives the routes that nearly won, which are the likely winners at the next prices.
+        """
+        margin = _NEAR * (np.abs(self.market.income) + np.abs(self.market.premium))
         nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
-        waiting: list[list[_Beginnings]] = [[] for _ in range(self.hops)]
-        waiting[0].append(_Beginnings(demands, start, nodes, links, np.zeros(len(start)), ceiling))
-        width, swept = max(4, min(64, _FIRST_SWEEP // len(demands))), 0
+        waiting: list[list[Routes]] = [[] for _ in range(self.hops + 1)]
+        waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), ceiling))
+        width, swept, near = max(4, min(64, _FIRST_SWEEP // len(demands))), 0, []
         while any(waiting) and swept < sweeps and not (swept and clock.expired):
+            collecting = swept < CAREFUL <= sweeps and not self.offer.exact
+            self._margin = margin * collecting
             crowded = sum(len(part.demand) for level in waiting for part in level) > _WAITING
             first = max(done for done, level in enumerate(waiting) if level) if crowded else 0
             for done in range(first, self.hops):
-                if not waiting[done]:
-                    continue
-                now, later = self._choose(_joined(waiting[done]), width)
-                waiting[done] = [later] if len(later.demand) else []
-                longer = self._extend(now)
-                if done + 1 == self.hops:
-                    self._finish(longer, clock if swept else Clock())
-                elif len(longer.demand):
-                    waiting[done + 1].append(longer)
+                if waiting[done]:
+                    now, later = self._choose(_joined(waiting[done]), width)
+                    waiting[done] = [later] if len(later.demand) else []
+                    if len((longer := self._extend(now)).demand):
+                        waiting[done + 1].append(longer)
+            if waiting[-1]:
+                whole = waiting[-1].pop()
+                settle(self.market, whole, clock if swept else Clock())
+                near += [whole] * collecting
             width, swept = min(16 * width, _ARCS_AT_ONCE), swept + 1
         for level in waiting:
             for part in level:
                 self.market.leave(part.demand, part.ceiling)
+        if not near:
+            return None
+        whole = _joined(near)
+        return whole.only(ranks(whole.demand, whole.ceiling) < _NEAR_MISSES)
 
-    def _choose(self, routes: _Beginnings, width: int) -> tuple[_Beginnings, _Beginnings]:
+    def _hopeful(self, demands: Ints, ceiling: Floats) -> Flags:
+        return self.market.beats(demands, ceiling + self._margin[demands])
+
+    def _choose(self, routes: Routes, width: int) -> tuple[Routes, Routes]:
         """The routes to extend now, and those that wait. Those that can no longer win are dropped."""
-        rows = np.flatnonzero(self.market.beats(routes.demand, routes.ceiling))
+        rows = np.flatnonzero(self._hopeful(routes.demand, routes.ceiling))
+        first, states = self.region.arcs.first, routes.state[rows]
+        arcs = first[states + 1] - first[states]
+        if arcs.sum() <= _ARCS_AT_ONCE and np.bincount(routes.demand[rows]).max(initial=0) <= width:
+            return routes.only(rows), routes.only(rows[:0])
         rank = ranks(routes.demand[rows], routes.ceiling[rows])
-        rows, now = rows[np.argsort(rank, kind="stable")], np.count_nonzero(rank < width)
-        first, states = self.region.arcs.first, routes.state[rows[:now]]
-        fit = np.searchsorted(np.cumsum(first[states + 1] - first[states]), _ARCS_AT_ONCE) + 1
-        now = min(now, max(int(fit), np.count_nonzero(rank == 0)))
-        return routes.only(rows[:now]), routes.only(rows[now:])
+        order = np.argsort(rank, kind="stable")
+        fit = int(np.searchsorted(np.cumsum(arcs[order]), _ARCS_AT_ONCE))
+        now = min(np.count_nonzero(rank < width), max(fit, np.count_nonzero(rank == 0)))
+        return routes.only(rows[order[:now]]), routes.only(rows[order[now:]])
 
-    def _extend(self, routes: _Beginnings) -> _Beginnings:
+    def _extend(self, routes: Routes) -> Routes:
         """Every way to add one link that leaves a route simple and able to win."""
-        market, arcs, done = self.market, self.region.arcs, routes.links.shape[1] + 1
+        arcs, done = self.region.arcs, routes.links.shape[1] + 1
         which, out = arcs.leaving(routes.state)
         spent = routes.spent[which] + self.offer.profile[done - 1] * self.prices[arcs.link[out]]
         ahead = self.walks[self.hops - done][arcs.head[out]]
         ceiling = np.minimum(self.ceilings(routes.demand[which], spent + ahead), routes.ceiling[which])
-        rows = np.flatnonzero(market.beats(routes.demand[which], ceiling))
+        rows = np.flatnonzero(self._hopeful(routes.demand[which], ceiling))
         nodes, node = routes.nodes[which[rows]], self.region.node[arcs.head[out[rows]], None]
         simple = (nodes != node).all(axis=1)
         rows = rows[simple]
         which, out = which[rows], out[rows]
         nodes = np.hstack([nodes, node])[simple]
         links = np.hstack([routes.links[which], arcs.link[out, None]])
-        longer = _Beginnings(routes.demand[which], arcs.head[out], nodes, links, spent[rows], ceiling[rows])
-        if self.offer.exact or market.subsidised or not len(rows):
+        longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], ceiling[rows])
+        if self.offer.exact or self.market.subsidised or not len(rows):
             return longer
-        closer = np.full(len(rows), -np.inf)
-        quotes = market.menu.quotes(links, nodes[:, 1 : self.hops], self.prices[links], self.offer)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for so_far, factor, fidelity in quotes:
-                closer = np.fmax(
-                    closer, market.ceiling(longer.demand, so_far + factor * ahead[rows], fidelity)
-                )
-        np.minimum(longer.ceiling, closer, out=longer.ceiling)
-        return longer.only(np.flatnonzero(market.beats(longer.demand, longer.ceiling)))
-
-    def _finish(self, routes: _Beginnings, clock: Clock) -> None:
-        """Hand whole routes to the market, the most promising first, while they can still win."""
-        market = self.market
-        rank = ranks(routes.demand, routes.ceiling)
-        for row in np.argsort(rank, kind="stable").tolist():
-            demand, ceiling = int(routes.demand[row]), routes.ceiling[row]
-            if ceiling <= market.bar[demand] + TIE * (abs(market.income[demand]) + abs(ceiling)):
-                continue
-            if clock.expired:
-                market.leave(routes.demand[row], ceiling)
-                continue
-            gain = market.consider(demand, routes.nodes[row].tolist(), routes.links[row].tolist())
-            check_ceiling(market, demand, gain, ceiling)
+        np.minimum(longer.ceiling, quoted(self.market, self.offer, longer, ahead[rows]), out=longer.ceiling)
+        return longer.only(np.flatnonzero(self._hopeful(longer.demand, longer.ceiling)))
 
 
-def check_ceiling(market: Market, demand: int, gain: float, ceiling: float) -> None:
-    """Refuse to go on with a protocol whose route beats what it said was the best possible."""
+def quoted(market: Market, offer: Offer, routes: Routes, ahead: Floats | float = 0.0) -> Floats:
+    """The most that each route can gain by the protocol's own account, if its rest spends at least `ahead`."""
+    links, ceiling = routes.links, np.full(len(routes.demand), -math.inf)
+    quotes = market.menu.quotes(links, routes.nodes[:, 1 : len(offer.profile)], market.prices[links], offer)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for so_far, factor, fidelity in quotes:
+            ceiling = np.fmax(ceiling, market.ceiling(routes.demand, so_far + factor * ahead, fidelity))
+    return ceiling
+
+
+def settle(market: Market, routes: Routes, clock: Clock) -> None:
+    """Hand whole routes to the market, the most promising first, while they can still win."""
+    routes = routes.only(market.beats(routes.demand, routes.ceiling))
+    for row in np.argsort(-routes.ceiling, kind="stable").tolist():
+        demand, ceiling = int(routes.demand[row]), routes.ceiling[row]
+        if ceiling <= market.bar[demand] + TIE * (abs(market.income[demand]) + abs(ceiling)):
+            continue
+        if clock.expired:
+            market.leave(routes.demand[row], ceiling)
+        else:
+            try_route(market, demand, routes.nodes[row].tolist(), routes.links[row].tolist(), ceiling)
+
+
+def try_route(market: Market, demand: int, nodes: list[int], links: list[int], ceiling: float) -> None:
+    """Hand a route to the market, and refuse to go on if it beats what the protocol said was the best."""
     size = abs(market.income[demand]) + abs(market.premium[demand]) + abs(ceiling)
-    if gain > ceiling + 1e-9 * size:
+    if market.consider(demand, nodes, links) > ceiling + 1e-9 * size:
         raise fault(
             market.menu.protocol,
             "recipes",
