@@ -57,7 +57,7 @@ def sweep(
 
     Raises:
         InputError: An argument cannot be used, or `output` holds something else.
-        SolverError: The connection to the cluster was lost.
+        SolverError: The cluster was lost, or cannot run qmcf.
     """
     design = Design.of(
         scenario,

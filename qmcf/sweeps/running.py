@@ -1,17 +1,16 @@
 """Running a design: doing the solves that are missing, and keeping each result as it comes."""
 
 import os
-from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from qmcf.errors import SolverError, warn
+from qmcf.errors import warn
 from qmcf.formats.sweep_csv import Result, SweepFile
 from qmcf.reports.saving import ending_of
 from qmcf.sweeps.design import Design
@@ -53,7 +52,7 @@ class Run:
         ]
         return Sweep(design.keys, rows)
 
-    def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Any) -> None:
+    def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Callable[[], None]) -> None:
         warned: set[str] = set()
         for count, (number, (result, messages)) in enumerate(answers):
             self.results[number] = result
@@ -94,13 +93,11 @@ def _completed(workers: Workers, numbers: list[int], backlog: int) -> Iterator[t
                 answer = future.result()
             except workers.died:
                 answer = None
-            except CancelledError:
-                raise SolverError("the connection to the cluster was lost. Run again to go on.") from None
             yield pending.pop(future), answer
 
 
 @contextmanager
-def _progress(done: int, total: int) -> Iterator[Any]:
+def _progress(done: int, total: int) -> Iterator[Callable[[], None]]:
     """A function that moves a bar on standard error, if that is a terminal."""
     console = Console(stderr=True, force_jupyter=False)
     columns = "solving", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()

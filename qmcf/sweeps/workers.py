@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from importlib import import_module
@@ -15,7 +15,8 @@ from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError, warn
+from qmcf.blame import explained
+from qmcf.errors import InputError, QmcfError, SolverError, warn
 from qmcf.sweeps.design import Design, whole
 from qmcf.sweeps.solving import Answer, Parcel, attempt
 
@@ -79,6 +80,7 @@ class _Pool(Executor):
             ProcessPoolExecutor, jobs, initializer=_start_worker, initargs=(lifeline,), env=_ONE_THREAD
         )
         self._pool = self._new()
+        self._earlier_threads = set(threading.enumerate())
 
     def submit(self, task: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
         try:
@@ -90,6 +92,10 @@ class _Pool(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._pool.shutdown(wait, kill_workers=True)
+        # This thread frees the pool's semaphores. If Python exits meanwhile, they are reported as leaked.
+        for thread in set(threading.enumerate()) - self._earlier_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(timeout=2)
 
 
 @contextmanager
@@ -131,5 +137,14 @@ def _cluster(design: Design, address: str) -> Iterator[Workers]:
         if not (count := len(client.nthreads())):
             warn(f"the cluster has no workers yet, so the sweep waits. Start one: dask worker {address}")
         yield Workers(client.get_executor(pure=False), task, max(64, 4 * count), KilledWorker)
+    except (QmcfError, Warning):
+        raise
+    except Exception as error:
+        if isinstance(error, CancelledError) or client.status != "running":
+            raise SolverError("the connection to the cluster was lost. Run again to go on.") from error
+        raise SolverError(
+            f"the cluster cannot run the sweep ({explained(error)}). "
+            "Install the same Python and qmcf for its scheduler and workers as here."
+        ) from error
     finally:
         client.close()

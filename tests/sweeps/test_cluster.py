@@ -92,17 +92,16 @@ def test_a_worker_killed_midway_loses_nothing(chain, gate, until, cluster):
     assert rates == pytest.approx([2 * (tenths / 10) ** 3 for tenths in range(1, 11)])
 
 
-def test_a_lost_scheduler_is_an_error_and_makes_no_row(chain, folder, gate, until, tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("doomed"), workers=1) as cluster, ThreadPoolExecutor() as background:
-        running = background.submit(
-            qmcf.sweep, chain, protocol=gate.spec, cluster=cluster.address, output="rows.csv"
-        )
-        try:
-            until(gate.held)
-        finally:
+def test_a_scheduler_lost_while_it_has_no_workers_is_an_error_and_makes_no_row(chain, folder, monkeypatch):
+    with Cluster(folder, workers=0) as cluster:
+
+        def kill_scheduler(warning):
+            assert "no workers yet" in warning
             cluster.scheduler.kill()
+
+        monkeypatch.setattr("qmcf.sweeps.workers.warn", kill_scheduler)
         with pytest.raises(qmcf.SolverError, match="connection to the cluster was lost"):
-            running.result()
+            qmcf.sweep(chain, cluster=cluster.address, output="rows.csv")
     assert not (folder / "rows.csv").exists()
 
 
