@@ -46,5 +46,6 @@ class _Filling(Objective):
         if not settled.any():
             settled[drag.argmax()] = True
         rising = self.rising & ~settled
-        kept = np.where(settled, outcome.rates * (1 - 1e-10), self.kept)  # Leaves room for rounding.
+        # Asking no more than the plan at hand gives, to the last digits, keeps the next stage feasible.
+        kept = np.where(settled, outcome.rates, np.clip(outcome.rates, self.kept * (1 - 2e-7), self.kept))
         return _Filling(rising, kept) if rising.any() else None

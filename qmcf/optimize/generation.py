@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 
 from qmcf.optimize.bounds import unclaimed, with_floor
 from qmcf.optimize.clock import Clock
+from qmcf.optimize.face import Face
 from qmcf.optimize.market import Market
 from qmcf.optimize.master import Master, OutOfTimeError, Solution
 from qmcf.optimize.model import Scales
@@ -36,11 +38,19 @@ class Result:
     finished: bool
 
 
+def rates_of(solution: Solution, units: Floats) -> Floats:
+    """The columns' rates in a solution. A column whose unit is 0 was kept from the solver."""
+    rates = units.copy()
+    rates[units > 0] *= solution.flows
+    return rates
+
+
 class Generator:
     """Grows one pool of columns for any number of programs."""
 
     def __init__(self, source: RouteSource, pool: Pool, scales: Scales, clock: Clock) -> None:
         self.source, self.pool, self.scales, self.clock = source, pool, scales, clock
+        self.face = Face(pool.matrix().shape[0])
         endless = source.open_ended and source.problem.hop_limit.max() > _LONG
         self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
         self._parallel = ParallelLinks(source.problem, source.menu)
@@ -71,7 +81,7 @@ class Generator:
                     break
                 floor = self.last_floor
             finished = closed or (len(self.pool) == len(units) and not self.clock.expired)
-            result = Result(solution.flows * units, solution, bound, master.name, finished)
+            result = Result(rates_of(solution, units), solution, bound, master.name, finished)
             if watched:
                 self.clock.tick(solution.program.sign * solution.gain, solution.program.sign * bound)
             if finished or self.clock.expired or (enough and enough(solution.gain, bound)):
@@ -79,29 +89,55 @@ class Generator:
 
     def feed(self, master: Master, start: int = 0) -> Floats:
         """Give the master the pool's columns from `start` on, and return their units."""
-        demands = np.array([column.demand for column in self.pool.columns[start:]], int)
-        units = self.scales.of_columns(demands, self.pool.bottleneck[start:])
-        master.add(sp.csc_array(self.pool.matrix(start) @ sp.diags_array(units, format="csc")))
+        units, matrix = self._scaled(self.pool, start)
+        if self.face:
+            allowed = self.face.allows(matrix)
+            units, matrix = units * allowed, matrix[:, allowed]
+        master.add(matrix)
         return units
 
     def bound(self, solution: Solution, floor: float) -> float:
         """What no plan can gain, by the solution's prices. Routes that gain at them join the pool."""
-        problem, known = self.pool.problem, len(self.pool)
-        income, premium, prices = solution.marginals
-        noise = solution.magnitude * (1e-9 if solution.program.linear else 1e-6)
-        prices, charge = with_floor(problem, prices, floor * solution.magnitude, noise)
+        known = len(self.pool)
+        efforts = (0, math.inf) if floor == self.last_floor else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
+        for sweeps in efforts:
+            deterred = True
+            while deterred and len(self.pool) == known:
+                gains = solution.gains + self.face.deterrent * solution.magnitude
+                market, charge = self._market(solution, gains, floor)
+                self.source.price(market, sweeps, self.clock)
+                self._parallel.offer_variants(market)
+                deterred = self._take(market, gains, solution.magnitude) and not self.clock.expired
+            if len(self.pool) > known or (sweeps and self.clock.expired) or (market.unexplored <= market.bar).all():
+                break
+        return solution.dual_gain + charge + unclaimed(market)
+
+    def _market(self, solution: Solution, gains: Floats, floor: float) -> tuple[Market, float]:
+        problem = self.pool.problem
+        income, premium, relief = problem.split(gains)
+        noise = max(solution.magnitude, np.abs(relief) @ problem.room) * (1e-7 if solution.program.linear else 1e-6)
+        prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)
         bar = np.full(len(income), np.inf)
         bar[self.scales.served] = 0
         if not (prices < 0).any():
             bar[(income <= 0) & (premium <= 0)] = np.inf
-        efforts = (0, math.inf) if floor == self.last_floor else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
-        for sweeps in efforts:
-            market = Market(
-                problem, self.source.menu, prices, bar, income=income, premium=premium, worth=self.pool.worth
-            )
-            self.source.price(market, sweeps, self.clock)
-            self._parallel.offer_variants(market)
+        earnings = {"income": income, "premium": premium}
+        return Market(problem, self.source.menu, prices, bar, **earnings, worth=self.pool.worth), charge
+
+    def _take(self, market: Market, gains: Floats, magnitude: float) -> bool:
+        """Add the market's routes to the pool. True if some were not allowed, and pricing now knows it."""
+        if not (self.face and market.gainful):
             self.pool.add(market.gainful)
-            if len(self.pool) > known or self.clock.expired or (market.unexplored <= market.bar).all():
-                break
-        return solution.dual_gain + charge + unclaimed(market)
+            return False
+        found = Pool(self.pool.problem, self.pool.worth)
+        found.add(market.gainful)
+        _, matrix = self._scaled(found)
+        allowed = self.face.allows(matrix)
+        self.pool.add(column for column, fits in zip(found.columns, allowed, strict=True) if fits)
+        return self.face.deter(matrix[:, ~allowed], (gains @ matrix)[~allowed] / (magnitude or 1))
+
+    def _scaled(self, pool: Pool, start: int = 0) -> tuple[Floats, Any]:
+        units = self.scales.of_columns(pool.demands(start), pool.bottleneck[start:])
+        matrix = pool.matrix(start)
+        entries = matrix.data * np.repeat(units, np.diff(matrix.indptr))
+        return units, sp.csc_array((entries, matrix.indices, matrix.indptr), matrix.shape)

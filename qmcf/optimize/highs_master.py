@@ -94,12 +94,16 @@ class HighsMaster:
         return self._solution()
 
     def _run(self, clock: Clock) -> Any:
-        while not clock.expired:
+        for _ in range(20 + self._highs.getNumRow() // 50):  # Far more iterations than a sound basis needs.
+            if clock.expired:
+                raise OutOfTimeError
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + clock.left)
             self._highs.run()
             if (status := self._highs.getModelStatus()) not in (Status.kIterationLimit, Status.kTimeLimit):
-                return status
-        raise OutOfTimeError
+                break
+        if status == Status.kTimeLimit:
+            raise OutOfTimeError
+        return status
 
     def _solution(self) -> Solution:
         found, own, rows = self._highs.getSolution(), self._columns.shape[1], self._rows.shape[1]

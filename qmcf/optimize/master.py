@@ -1,6 +1,7 @@
 """What a solver is given, and what it gives back."""
 
 import typing
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -38,15 +39,12 @@ class Solution:
     dual_gain: float
     duals: Floats
 
-    @property
-    def marginals(self) -> tuple[Floats, Floats, Floats]:
-        """What is gained per pair of each demand, per unit of its worth, and lost per pair of each link."""
-        income, premium, relief = self.program.quantities.scales.problem.split(
-            self.program.ties.T @ self.duals
-        )
-        return income, premium, -relief
+    @cached_property
+    def gains(self) -> Floats:
+        """The gain from one more of each entry of the stacked vector: minus its price, for a load."""
+        return self.program.ties.T @ self.duals
 
-    @property
+    @cached_property
     def magnitude(self) -> float:
         """The size that small errors are measured against: the gain, unless its terms nearly cancel."""
         terms = np.abs(self.duals) @ np.abs(self.program.ties @ self.stacked)

@@ -44,9 +44,9 @@ class Pool:
             self._matrices = [sp.hstack(self._matrices, format="csc")]
         return self._matrices[0][:, start:] if start else self._matrices[0]
 
-    def demands(self) -> Any:
-        """Each column's demand."""
-        return np.array([column.demand for column in self.columns], int)
+    def demands(self, start: int = 0) -> Any:
+        """The demand of each column from `start` on."""
+        return np.array([column.demand for column in self.columns[start:]], int)
 
     def padded(self, rates: Floats) -> Floats:
         """Rates of the first columns, with 0 for those found since."""

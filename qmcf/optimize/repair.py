@@ -10,7 +10,7 @@ import numpy as np
 from qmcf.errors import SolverError
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.clock import Clock
-from qmcf.optimize.generation import Generator
+from qmcf.optimize.generation import Generator, rates_of
 from qmcf.optimize.highs_master import HighsMaster
 from qmcf.optimize.model import Scales, Stage
 from qmcf.optimize.pool import Pool
@@ -78,4 +78,4 @@ def vertices(generator: Generator, rates: Floats) -> Iterator[Floats]:
         except SolverError:
             continue
         if solution is not None:
-            yield repaired(pool, scales, solution.flows * units, dust=1e-7)
+            yield repaired(pool, scales, rates_of(solution, units), dust=1e-7)

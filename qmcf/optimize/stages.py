@@ -1,6 +1,7 @@
 """Solving an objective, stage by stage, in one formulation."""
 
 import math
+from contextlib import suppress
 
 import attrs
 import cvxpy as cp
@@ -14,7 +15,7 @@ from qmcf.optimize.cvxpy_master import CvxpyMaster
 from qmcf.optimize.generation import Generator, Result
 from qmcf.optimize.highs_master import HighsMaster
 from qmcf.optimize.layered import TableOne
-from qmcf.optimize.master import Master, OutOfTimeError, UnboundedError
+from qmcf.optimize.master import Master, OutOfTimeError, Solution, UnboundedError
 from qmcf.optimize.model import Program, Stage, elastic
 from qmcf.optimize.problem import Floats, inverse
 from qmcf.optimize.reasons import jam
@@ -43,26 +44,41 @@ class Stages:
 
     def solve(self) -> Optimum:
         """Every stage in turn, or as many as there is time for."""
-        stage = Stage(self.objective)
+        generator, scales, stage = self.generator, self.generator.scales, Stage(self.objective)
         first = result = self._first(stage)
-        slack = 1e-10 if first.solution.program.linear else 1e-7
-        held = first.solution.gain - slack * first.solution.magnitude
-        scales = self.generator.scales
         rates = self._tidy(stage, result)
+        if type(self.objective).next_stage is Objective.next_stage:
+            return Optimum(rates, first, finished=True)
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
-            if not result.finished or (following := self._following(stage, result, rates)) is None:
-                return Optimum(
-                    rates, first, result.finished or type(self.objective).next_stage is Objective.next_stage
-                )
-            stage = Stage(following, self.objective, held)
-            try:
-                later = None if self.generator.clock.expired else self._generate(stage, stage.program(scales))
-            except SolverError:
-                later = None
-            if later is None:
+            if not result.finished or self._following(stage, result, rates) is None:
+                return Optimum(repaired(generator.pool, scales, rates, dust=1e-9), first, result.finished)
+            generator.face.narrow(result.solution)
+            if (following := self._next(first.solution, stage, result, rates)) is None:
                 return Optimum(rates, first, finished=False)
-            result, rates = later, self._tidy(stage, later)
+            stage, result = following
+            rates = self._tidy(stage, result)
         raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
+
+    def _next(self, first: Solution, stage: Stage, result: Result, rates: Floats) -> tuple[Stage, Result] | None:
+        """The stage after `stage`, solved.
+
+        Earlier stages may leave a single feasible point, which rounding hides from the solver. So it is
+        asked to keep no more than the plan at hand has, and if that fails, a few last digits less.
+        """
+        sensitive = result.solution.magnitude > 10 * abs(result.solution.gain) > 0 and stage.first is not None
+        for slack in (0, 1e-8, 1e-7)[int(sensitive) :] if first.program.linear else (1e-7, 1e-6):
+            eased = rates * (1 - slack)
+            following = self._following(stage, result, eased)
+            if following is None or self.generator.clock.expired:
+                break
+            most = first.gain - slack * first.magnitude
+            least = first.gain - (8e-7 if first.program.linear else 8e-6) * first.magnitude
+            reached = self.appraise(self.objective, rates).gain - slack * first.magnitude
+            later = Stage(following, self.objective, min(reached, most) if reached > least else max(most, least))
+            with suppress(SolverError):
+                if solved := self._generate(later, later.program(self.generator.scales)):
+                    return later, solved
+        return None
 
     def appraise(self, objective: Objective, rates: Floats) -> Appraisal:
         """An objective at these rates of the pool's columns."""
@@ -83,7 +99,7 @@ class Stages:
                 solver = master.name if foreign else None
             elif foreign and (result := self.generator.run(self._master(program, foreign), watched=True)):
                 solver = result.solver
-        except (OutOfTimeError, UnboundedError):
+        except (OutOfTimeError, Solution, UnboundedError):
             pass
         except SolverError as error:
             if foreign:
@@ -168,7 +184,7 @@ class Stages:
             solution.program.sign * solution.gain,
             total[served],
             loads * inverse(pool.problem.capacity),
-            solution.marginals[0][served],
+            solution.gains[served],
         )
         with blaming(stage.objective):
             following = stage.objective.next_stage(outcome)
