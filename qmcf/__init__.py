@@ -18,11 +18,62 @@ from qmcf.protocols import Protocol
 from qmcf.schedulers import Scheduler
 
 if TYPE_CHECKING:
+    from qmcf import testing as testing
     from qmcf.formats.load import load, load_network
     from qmcf.formats.plan_json import load_plan
     from qmcf.optimize.solve import solve
     from qmcf.optimize.verify import Verdict, verify
+    from qmcf.reports.map import plot_map
     from qmcf.reports.saving import save
+    from qmcf.reports.sweep_plot import plot_sweep
+    from qmcf.reports.timeline import plot_schedule
+    from qmcf.simulation import Simulation, simulate
+    from qmcf.sweeps import Sweep, sweep
+
+__all__ = [
+    "Chain",
+    "ComponentError",
+    "Demand",
+    "DemandResult",
+    "InfeasibleError",
+    "InputError",
+    "Link",
+    "LinkResult",
+    "MemoryResult",
+    "Model",
+    "Network",
+    "Node",
+    "Objective",
+    "Outcome",
+    "Plan",
+    "Protocol",
+    "QmcfError",
+    "QmcfWarning",
+    "Recipe",
+    "Route",
+    "Scenario",
+    "Schedule",
+    "Scheduler",
+    "Share",
+    "Simulation",
+    "Slot",
+    "SolverError",
+    "Sweep",
+    "Verdict",
+    "load",
+    "load_network",
+    "load_plan",
+    "plot_map",
+    "plot_schedule",
+    "plot_sweep",
+    "purify",
+    "save",
+    "simulate",
+    "solve",
+    "swap",
+    "sweep",
+    "verify",
+]
 
 # These need CVXPY, NumPy or matplotlib, so they are imported on first use.
 _LAZY = {
@@ -44,6 +95,12 @@ _LAZY = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "testing":
+        return import_module("qmcf.testing")
     if name not in _LAZY:
         raise AttributeError(f"module 'qmcf' has no attribute {name!r}")
     return getattr(import_module(f"qmcf.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "testing"]

@@ -8,7 +8,7 @@ import re
 import sys
 import types
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -44,7 +44,7 @@ def resolve(kind: str, spec: Any, *, trusted: bool = True) -> Any:
     if isinstance(spec, KINDS[kind]):
         return spec
     if isinstance(spec, type) and issubclass(spec, KINDS[kind]):
-        return _instance(spec, spec.__name__, {})
+        return instantiate(spec, spec.__name__, {})
     if isinstance(spec, Mapping) and isinstance(spec.get("name"), str):
         name, parameters = spec["name"], {key: value for key, value in spec.items() if key != "name"}
     elif isinstance(spec, str):
@@ -59,7 +59,22 @@ def resolve(kind: str, spec: Any, *, trusted: bool = True) -> Any:
     found = imported(name) if ":" in name else _registered(kind, name)
     if not (isinstance(found, type) and issubclass(found, KINDS[kind])):
         raise ComponentError(f"{name} is not a subclass of qmcf.{KINDS[kind].__name__}.")
-    return _instance(found, name, parameters)
+    return instantiate(found, name, parameters)
+
+
+def resolve_any(spec: Any) -> tuple[str, Any]:
+    """The kind and the instance of a component of any kind."""
+    found, name = spec if isinstance(spec, type) else type(spec), ""
+    if isinstance(spec, str) and ":" in (name := split_spec(spec)[0]):
+        found = imported(name)
+    for kind, interface in KINDS.items():
+        if name in _points(kind) or (isinstance(found, type) and issubclass(found, interface)):
+            return kind, resolve(kind, spec)
+    if name and ":" not in name:
+        raise InputError(
+            f'no component "{name}".{_advice(name, [n for kind in KINDS for n in _points(kind)])}'
+        )
+    raise ComponentError(f"{name or spec!r:.80} is not a qmcf.Protocol, qmcf.Objective or qmcf.Scheduler.")
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
@@ -107,16 +122,6 @@ def installed(kind: str) -> Iterator[tuple[str, type, str]]:
             warn(str(error))
         else:
             yield name, found, _origin(points[0])
-
-
-def kinds_named(name: str) -> list[str]:
-    """The kinds of component that have this registered name."""
-    return [kind for kind in KINDS if name in _points(kind)]
-
-
-def names(kind: str) -> list[str]:
-    """The registered names of one kind. No plugin is imported."""
-    return list(_points(kind))
 
 
 def imported(name: str) -> Any:
@@ -170,12 +175,13 @@ def _origin(point: EntryPoint) -> str:
     return point.dist.name if point.dist else "an unknown package"
 
 
+def _advice(name: str, known: Iterable[str]) -> str:
+    return f" Name the class too: {name}:Class." if name.endswith(".py") else suggestion(name, known)
+
+
 def _registered(kind: str, name: str) -> type:
     if name not in _points(kind):
-        hint = (
-            f" Name the class too: {name}:Class." if name.endswith(".py") else suggestion(name, _points(kind))
-        )
-        raise InputError(f'no {kind} "{name}".{hint}')
+        raise InputError(f'no {kind} "{name}".{_advice(name, _points(kind))}')
     point, *others = _points(kind)[name]
     for other in others:
         warn(f'{_origin(other)} also registers the {kind} "{name}"; the one from {_origin(point)} is used.')
@@ -190,7 +196,8 @@ def _registered(kind: str, name: str) -> type:
     return found
 
 
-def _instance(cls: type, name: str, given: Mapping[str, Any]) -> Any:
+def instantiate(cls: type, name: str, given: Mapping[str, Any]) -> Any:
+    """A component of this class with the `given` parameters. Errors call it `name`."""
     fields = parameters_of(cls)
     for key in given.keys() - fields.keys():
         hint = suggestion(str(key), fields) or " It has none; parameters are attrs fields."

@@ -54,10 +54,14 @@ def maximise(gain, rows):
         return table[-2][-1], {names[v]: table[r][-1] for r, v in enumerate(basic) if v >= 0}
 
 
+def werner(fidelity):
+    return (4 * Decimal(fidelity) - 1) / 3
+
+
 def joined(parts, joints):
     """A (costs, W) from neighbouring ones, swapped at once at these nodes."""
-    success = math.prod(node.swap_success for node in joints)
-    w = math.prod(w for _, w in parts) * math.prod((4 * node.swap_fidelity - 1) / 3 for node in joints)
+    success = math.prod(Decimal(node.swap_success) for node in joints)
+    w = math.prod(w for _, w in parts) * math.prod(werner(node.swap_fidelity) for node in joints)
     return [cost / success for costs, _ in parts for cost in costs], w
 
 
@@ -93,10 +97,11 @@ def all_routes(scenario, protocol):
         for path in nx.all_simple_edge_paths(graph, demand.source, demand.target, demand.max_hops):
             joints, links = [nodes[v] for _, v, _ in path[:-1]], [i for _, _, i in path]
             if all(node.swap_success for node in joints):
-                pairs = [([1], (4 * network.links[i].fidelity - 1) / 3) for i in links]
+                pairs = [([Decimal(1)], werner(network.links[i].fidelity)) for i in links]
                 for costs, w in recipes(protocol, pairs, joints):
-                    if w > 1 / 3 + 1e-12 and (1 + 3 * w) / 4 >= (demand.min_fidelity or 0) - 1e-12:
-                        routes.append((number, dict(zip(links, costs, strict=True)), (1 + 3 * w) / 4))
+                    fidelity = float((1 + 3 * w) / 4)
+                    if fidelity > 0.5 + 1e-12 and fidelity >= (demand.min_fidelity or 0) - 1e-12:
+                        routes.append((number, dict(zip(links, costs, strict=True)), fidelity))
     return routes
 
 
@@ -110,12 +115,15 @@ class Brute:
 
     def __init__(self, scenario, protocol):
         self.network, self.demands = scenario.network, scenario.demands
-        self.routes = all_routes(scenario, protocol)
+        with localcontext(prec=70):  # In floats, rounding would make one of two equal routes the better.
+            self.routes = all_routes(scenario, protocol)
         self.served = sorted({demand for demand, _, _ in self.routes})
         self.rows = [(self.strain({i: 1}), 1) for i in range(len(self.network.links))]
         for node in self.network.nodes:
             if node.memory is not None:
-                touching = [(i, k) for i, k in enumerate(self.network.links) if node.name in (k.source, k.target)]
+                touching = [
+                    (i, k) for i, k in enumerate(self.network.links) if node.name in (k.source, k.target)
+                ]
                 held = {i: k.capacity * (k.length / 1e5 + node.operation_time) for i, k in touching}
                 self.rows.append((self.strain(held), node.memory))
         for d, demand in enumerate(self.demands):
@@ -128,16 +136,23 @@ class Brute:
     def strain(self, weights):
         """A weighted sum of utilisations."""
         links = self.network.links
-        return {
-            r: sum(weights[i] * cost / links[i].capacity for i, cost in costs.items() if i in weights)
-            for r, (_, costs, _) in enumerate(self.routes)
-        }
+        with localcontext(prec=70):
+            factors = {i: Decimal(weight) / Decimal(links[i].capacity or 1) for i, weight in weights.items()}
+            return {
+                r: sum(factors.get(i, 0) * cost for i, cost in costs.items())
+                for r, (_, costs, _) in enumerate(self.routes)
+            }
 
     def optimum(self, objective, near=None):
         """The best value, or None if the scenario is infeasible. `near` are rates to start from."""
         if not self.served:
             return None if any(demand.min_rate for demand in self.demands) else 0.0
-        weight, links, rows, sign = [demand.weight for demand in self.demands], self.network.links, self.rows, 1
+        weight, links, rows, sign = (
+            [demand.weight for demand in self.demands],
+            self.network.links,
+            self.rows,
+            1,
+        )
         if objective in ("max-rate", "secret-key"):
             worth = key_fraction if objective == "secret-key" else lambda _: 1
             gain = {r: weight[d] * worth(fidelity) for r, (d, _, fidelity) in enumerate(self.routes)}
@@ -150,7 +165,10 @@ class Brute:
             if objective.endswith("total"):
                 gain = self.strain({i: -link.congestion_weight for i, link in enumerate(links)})
             else:
-                gain, rows = {"z": -1}, rows + [({"z": -1, **self.strain({i: 1})}, 0) for i in range(len(links))]
+                gain, rows = (
+                    {"z": -1},
+                    rows + [({"z": -1, **self.strain({i: 1})}, 0) for i in range(len(links))],
+                )
         best = maximise(gain, rows)
         return best and sign * float(best[0])
 
@@ -160,11 +178,15 @@ class Brute:
         with localcontext(prec=70):
             while rising:
                 weight = {d: Decimal(self.demands[d].weight) for d in rising}
-                level, _ = maximise({"t": 1}, rows + [({"t": weight[d], **self.rate(d, -1)}, 0) for d in rising])
+                level, _ = maximise(
+                    {"t": 1}, rows + [({"t": weight[d], **self.rate(d, -1)}, 0) for d in rising]
+                )
                 rows += [(self.rate(d, -1), -level * weight[d]) for d in rising]
                 for d in list(rising):
                     most, _ = maximise(self.rate(d), rows)
-                    if most <= max(level * weight[d], Decimal(self.demands[d].min_rate)) * (1 + Decimal("1e-25")):
+                    if most <= max(level * weight[d], Decimal(self.demands[d].min_rate)) * (
+                        1 + Decimal("1e-25")
+                    ):
                         rising.remove(d)
                         rates[d] = float(most)
         return rates

@@ -70,24 +70,34 @@ def trial(seed, protocol, objective, formulation, *, mixed=False, wide=False, so
     scenario = random_scenario(seed, mixed=mixed, wide=wide, rates=objective.startswith("min-congestion"))
     brute = Brute(scenario, protocol)
     try:
-        plan = qmcf.solve(scenario, protocol=protocol, objective=objective, formulation=formulation, solver=solver)
+        plan = qmcf.solve(
+            scenario, protocol=protocol, objective=objective, formulation=formulation, solver=solver
+        )
     except qmcf.InfeasibleError:
         assert brute.optimum(objective) is None, "called infeasible"
         return "infeasible"
     rates = [demand.rate for demand in plan.demands]
     best = brute.optimum(objective, near=rates)
     assert best is not None, "is infeasible"
-    sign, tolerance = -1 if "congestion" in objective else 1, 1e-5 if objective == "proportional-fair" else 1e-6
+    sign, tolerance = (
+        -1 if "congestion" in objective else 1,
+        1e-5 if objective == "proportional-fair" else 1e-6,
+    )
     slack = tolerance * abs(best) + 1e-7 * (objective == "proportional-fair")
     assert sign * plan.value <= sign * best + slack, f"value {plan.value} beats {best}"
-    assert sign * plan.bound >= sign * best - slack / 10 - 1e-7 * (objective == "proportional-fair"), f"bound {plan.bound} is beaten by {best}"
+    assert sign * plan.bound >= sign * best - slack / 10 - 1e-7 * (objective == "proportional-fair"), (
+        f"bound {plan.bound} is beaten by {best}"
+    )
     assert not (verdict := qmcf.verify(plan)).faults, verdict.faults
     if plan.status == "optimal":
         assert abs(plan.value - best) <= slack, f"value {plan.value} is not {best}"
         assert verdict.proven or objective not in ("max-rate", "secret-key")
         if objective == "max-min-fair":
             fair = brute.fair_rates()
-            assert all(math.isclose(a, b, rel_tol=1e-4) for a, b in zip(rates, fair, strict=True)), (rates, fair)
+            assert all(math.isclose(a, b, rel_tol=1e-4) for a, b in zip(rates, fair, strict=True)), (
+                rates,
+                fair,
+            )
         if objective == "max-rate":
             for demand, costs, _ in brute.routes:
                 room = all(plan.links[link].utilisation < 1 - 1e-6 for link in costs)

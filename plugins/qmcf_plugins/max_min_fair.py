@@ -47,5 +47,5 @@ class _Filling(Objective):
             settled[drag.argmax()] = True
         rising = self.rising & ~settled
         # Asking no more than the plan at hand gives, to the last digits, keeps the next stage feasible.
-        kept = np.where(settled, outcome.rates, np.clip(outcome.rates, self.kept * (1 - 2e-7), self.kept))
+        kept = np.where(settled, outcome.rates, np.clip(outcome.rates, self.kept * (1 - 1e-6), self.kept))
         return _Filling(rising, kept) if rising.any() else None

@@ -4,7 +4,6 @@ import os
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +14,7 @@ from qmcf.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
 _COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _name in (name for name in _COMMANDS if find_spec(f"qmcf.cli.{name}")):
+for _name in _COMMANDS:
     app.command(_name)(import_module(f"qmcf.cli.{_name}").command)
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -64,12 +64,16 @@ class Input:
         """The values to set everywhere."""
         return {key: getattr(self, key) for key in _VALUES if getattr(self, key) is not None}
 
-    def read(self) -> "tuple[Reading, Scenario]":
-        """What the file holds, and the scenario once the options have changed it."""
+    def read(self, outputs: Sequence[Path] = ()) -> "tuple[Reading, Scenario]":
+        """What the file holds, and the scenario as the options change it. No output may be an input."""
         from qmcf.formats.load import read_demands, read_input
 
         fields = dict(assignment("--field", text, "capacity=weight") for text in self.field or [])
         reading = read_input(self.source, fields or None)
+        for read in map(Path, filter(None, (self.source, self.demands, *reading.files))):
+            for output in outputs:
+                if output.exists() and read.exists() and output.samefile(read):
+                    raise InputError(f"-o {output} would overwrite the input. Choose another name.")
         scenario = reading.scenario
         if self.demand or self.demands or self.random_demands is not None:
             wishes = [_demand(text, scenario.network) for text in self.demand or []]
@@ -85,22 +89,6 @@ class Input:
             return reading, scenario.with_values(**self.values) if self.values else scenario
         except InputError as error:
             raise InputError(f"on the command line, {error}") from None
-
-    def scenario(self) -> Scenario:
-        """The scenario, in which every link has a capacity."""
-        reading, scenario = self.read()
-        reading.require_capacities(scenario.network)
-        return scenario
-
-    def check_outputs(self, outputs: Iterable[Path], endings: tuple[str, ...]) -> None:
-        """Refuse, before any work is done, a file that cannot be written or that is being read."""
-        from qmcf.reports.saving import ending_of
-
-        for output in outputs:
-            ending_of(output, endings)
-            for read in filter(None, (Path(self.source), self.demands)):
-                if output.exists() and read.exists() and output.samefile(read):
-                    raise InputError(f"-o {output} would overwrite the input. Choose another name.")
 
 
 @attrs.frozen

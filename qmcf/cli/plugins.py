@@ -8,7 +8,7 @@ import attrs
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson
 from qmcf.registry import KINDS, installed, parameters_of
-from qmcf.reports.text import plain
+from qmcf.text import plain
 
 
 def command(as_json: AsJson = False) -> None:

@@ -8,8 +8,7 @@ import typer
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson, Components, Input, Method, grouped
 from qmcf.cli.solve import planned
-from qmcf.domain.plan import Plan
-from qmcf.domain.schedule import slots_by_route, storage_time
+from qmcf.domain.plan import Plan, scheduled
 from qmcf.errors import InputError
 from qmcf.registry import resolve
 
@@ -79,13 +78,5 @@ def _rescheduled(plan: Plan, spec: str) -> Plan:
 
     scheduler = resolve("scheduler", spec)
     schedule = schedule_of(scheduler, scheduled_shares(plan))
-    waits = {key: storage_time(slots.values()) for key, slots in slots_by_route(schedule).items()}
-    demands = tuple(
-        attrs.evolve(
-            demand,
-            routes=tuple(attrs.evolve(own, storage_time=waits[d, r]) for r, own in enumerate(demand.routes)),
-        )
-        for d, demand in enumerate(plan.demands)
-    )
     scenario = attrs.evolve(plan.scenario, scheduler=scheduler)
-    return attrs.evolve(plan, demands=demands, schedule=schedule, scenario=scenario)
+    return attrs.evolve(plan, demands=scheduled(plan.demands, schedule), schedule=schedule, scenario=scenario)

@@ -3,7 +3,7 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +14,7 @@ from qmcf.cli.console import complain, console, output_reserved
 from qmcf.cli.options import AsJson, Components, Input, Method, grouped
 from qmcf.domain.plan import Plan, relative_gap
 from qmcf.optimize.clock import Clock
-from qmcf.reports.text import figure
+from qmcf.text import figure
 
 
 @grouped
@@ -33,11 +33,12 @@ def command(
 ) -> None:
     """Find the best routes, rates and schedule, and report them."""
     from qmcf.formats.plan_json import plan_to_json
-    from qmcf.reports.saving import ENDINGS, save
+    from qmcf.reports.saving import ending_of, save
     from qmcf.reports.terminal import print_plan
 
-    given.check_outputs(outputs or [], ENDINGS)
-    plan = planned(given, components, method)
+    for output in outputs or []:
+        ending_of(output)  # A file that cannot be written is refused before any work is done.
+    plan = planned(given, components, method, outputs or [])
     for output in outputs or []:
         save(plan, output)
     if as_json:
@@ -46,10 +47,12 @@ def command(
         print_plan(console(), plan, schedule=schedule)
 
 
-def planned(given: Input, components: Components, method: Method) -> Plan:
+def planned(given: Input, components: Components, method: Method, outputs: Sequence[Path] = ()) -> Plan:
     """Solve with progress on a terminal. Ctrl-C ends the search and keeps the best plan so far."""
     with output_reserved():
-        scenario = components.applied(given.scenario(), given.source)
+        reading, scenario = given.read(outputs)
+        reading.require_capacities(scenario.network)
+        scenario = components.applied(scenario, given.source)
 
         from qmcf.optimize.solve import solve_by
 

@@ -51,12 +51,13 @@ def command(
     ] = None,
 ) -> None:
     """Solve many times, over a grid of values and trials of random demands, and compare."""
-    from qmcf.reports.saving import PICTURES
+    from qmcf.reports.saving import PICTURES, ending_of
     from qmcf.reports.sweep_table import print_sweep
     from qmcf.sweeps.results import check_quantity
 
     check_quantity(quantity := plot.replace("-", "_"))
-    given.check_outputs(outputs or [], (".csv", *PICTURES))
+    for output in outputs or []:
+        ending_of(output, (".csv", *PICTURES))
     pictures = [output for output in outputs or [] if output.suffix.lower() in PICTURES]
     tables = [output for output in outputs or [] if output not in pictures]
     if len(tables) > 1:
@@ -64,7 +65,7 @@ def command(
     interim = Path(f"{pictures[0]}.partial.csv") if pictures and not tables else None
 
     with output_reserved():
-        design = _design(given, components, method, vary or [], trials)
+        design = _design(given, components, method, vary or [], trials, outputs or [])
         sweep = _finished(design, tables[0] if tables else interim, jobs, cluster)
     for picture in pictures:
         from qmcf.reports.sweep_plot import save_plot
@@ -79,7 +80,9 @@ def command(
     _report_failures(sweep)
 
 
-def _design(given: Input, components: Components, method: Method, texts: list[str], trials: int) -> "Design":
+def _design(
+    given: Input, components: Components, method: Method, texts: list[str], trials: int, outputs: list[Path]
+) -> "Design":
     from qmcf.sweeps.design import Design
 
     vary: dict[str, str] = {}
@@ -94,7 +97,7 @@ def _design(given: Input, components: Components, method: Method, texts: list[st
             "--trials and --random-demands draw the demands at random, so they cannot go with "
             "--demand or --demands. Leave out one or the other."
         )
-    reading, scenario = given.read()
+    reading, scenario = given.read(outputs)
     if not vary.keys() & {"capacity", "attempt_rate"}:
         reading.require_capacities(scenario.network)
     return Design.of(
@@ -109,8 +112,8 @@ def _design(given: Input, components: Components, method: Method, texts: list[st
 
 
 def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | None) -> "Sweep":
-    from qmcf.reports.text import plain
     from qmcf.sweeps.running import Run
+    from qmcf.text import plain
 
     def tell(news: str) -> None:
         console(stderr=True).print(plain(news), soft_wrap=True)

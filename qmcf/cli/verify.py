@@ -8,7 +8,7 @@ import typer
 
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson, Components, grouped
-from qmcf.reports.text import counted, figure, plain
+from qmcf.text import counted, figure, plain
 
 _FAULTS_SHOWN = 20
 
@@ -33,7 +33,7 @@ def command(
         print_json({"faults": verdict.faults, "proven": verdict.proven})
     elif verdict:
         lines = [
-            f"{file} holds: {counted(len(plan.routes), 'route')} and the schedule give the value {figure(plan.value, 8)}."
+            f"{file} holds: {counted(len(plan.routes), 'route')} with the value {figure(plan.value, 8)}."
         ]
         if verdict.proven:
             lines.append("Its prices prove it optimal.")

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -85,8 +85,8 @@ class Network:
         directed: If false, both directions share each link's capacity.
     """
 
-    links: tuple[Link, ...] = attrs.field(converter=values.all_of(Link))
-    nodes: tuple[Node, ...] = attrs.field(default=(), converter=values.all_of(Node))
+    links: Sequence[Link] = values.all_of(Link)
+    nodes: Sequence[Node] = values.all_of(Node, ())
     directed: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -94,7 +94,7 @@ class Network:
         if len(listed) < len(self.nodes):
             raise InputError(f'two nodes are named "{listed.most_common(1)[0][0]}". Rename or remove one.')
         ends = dict.fromkeys(end for link in self.links for end in (link.source, link.target))
-        object.__setattr__(self, "nodes", self.nodes + tuple(Node(end) for end in ends if end not in listed))
+        object.__setattr__(self, "nodes", (*self.nodes, *(Node(end) for end in ends if end not in listed)))
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
@@ -220,14 +220,19 @@ def capacity(network: Network, link: Link) -> float:
     return link.attempt_rate * link.efficiency * 10 ** (-loss / 10)
 
 
+def holding_time(kilometres: float, node: Node) -> float:
+    """The seconds for which an elementary pair occupies a qubit: its link's round trip, and an operation."""
+    return 2 * kilometres / LIGHT_IN_FIBRE + node.operation_time
+
+
 def holding_times(network: Network) -> dict[str, dict[int, float]]:
     """For each node with a memory limit, the seconds that a pair of each of its links occupies a qubit."""
     times: dict[str, dict[int, float]] = {node.name: {} for node in network.nodes if node.memory is not None}
     for index, link in enumerate(network.links if times else ()):
         for end in (link.source, link.target):
             if end in times:
-                round_trip = 2 * length(network, link, f"the memory of {end}") / LIGHT_IN_FIBRE
-                times[end][index] = round_trip + network.node(end).operation_time
+                kilometres = length(network, link, f"the memory of {end}")
+                times[end][index] = holding_time(kilometres, network.node(end))
     return times
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import attrs
 
 from qmcf.domain.scenario import Scenario
-from qmcf.domain.schedule import Schedule, Share
+from qmcf.domain.schedule import Schedule, Share, slots_by_route, storage_time
 
 
 @attrs.frozen
@@ -145,6 +145,20 @@ class Plan:
 def relative_gap(value: float, bound: float) -> float:
     """The distance between two numbers, relative to the larger."""
     return 0.0 if value == bound else abs(bound - value) / max(abs(value), abs(bound))
+
+
+def scheduled(demands: Sequence[DemandResult], schedule: Schedule) -> tuple[DemandResult, ...]:
+    """The demands, with each route's `storage_time` under this schedule."""
+    waits = {key: storage_time(slots.values()) for key, slots in slots_by_route(schedule).items()}
+    return tuple(
+        attrs.evolve(
+            demand,
+            routes=tuple(attrs.evolve(own, storage_time=waits[d, r]) for r, own in enumerate(demand.routes)),
+        )
+        if demand.routes
+        else demand
+        for d, demand in enumerate(demands)
+    )
 
 
 def shares(routes: Sequence[Sequence[Route]], capacities: Sequence[float]) -> Iterator[Share]:

@@ -1,7 +1,7 @@
 """Demands, and the scenario that puts them on a network."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -62,7 +62,7 @@ class Scenario:
     """
 
     network: Network
-    demands: tuple[Demand, ...] = attrs.field(default=(), converter=values.all_of(Demand))
+    demands: Sequence[Demand] = values.all_of(Demand, ())
     protocol: Any = "prepare-and-swap"
     objective: Any = "max-rate"
     scheduler: Any = "round-robin"
@@ -104,7 +104,7 @@ class Scenario:
             if source != target:
                 pair = (source, target) if self.network.directed else frozenset((source, target))
                 demands.setdefault(pair, Demand(source, target))
-        return attrs.evolve(self, demands=demands.values())
+        return attrs.evolve(self, demands=list(demands.values()))
 
 
 def split_demand_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

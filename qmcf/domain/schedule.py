@@ -92,7 +92,7 @@ def schedule_faults(schedule: Schedule, shares: Iterable[Share]) -> Iterator[str
     for link, demand, route in needed | given:
         needs, gets = needed.get((link, demand, route), 0.0), given.get((link, demand, route), 0.0)
         if not math.isclose(needs, gets, rel_tol=1e-7):
-            yield f"route {route} of demand {demand} needs {needs:.9g} s of link {link}, and gets {gets:.9g} s"
+            yield f"route {route} of demand {demand} needs {needs:.9g} s of link {link}, not {gets:.9g} s"
 
 
 def storage_time(slots: Iterable[Sequence[Slot]]) -> float:

@@ -83,17 +83,17 @@ def position() -> Any:
     return _field(convert, None)
 
 
-def all_of(kind: type) -> Callable[[Any], tuple[Any, ...]]:
-    """A converter to a tuple whose every item is a `kind`."""
+def all_of(kind: type, default: Any = attrs.NOTHING) -> Any:
+    """A field that makes a tuple whose every item is a `kind`."""
 
-    def convert(items: Any) -> tuple[Any, ...]:
+    def convert(items: Any, field: Any) -> tuple[Any, ...]:
         items = tuple(items) if hasattr(items, "__iter__") else (items,)
         for item in items:
             if not isinstance(item, kind):
-                raise InputError(f"expected a list of qmcf.{kind.__name__}, and found {_shown(item)}.")
+                raise InputError(f"{field.name} must each be a qmcf.{kind.__name__}, not {_shown(item)}.")
         return items
 
-    return convert
+    return _field(convert, default)
 
 
 def _shown(value: Any) -> str:

@@ -17,14 +17,17 @@ class Notes:
     Attributes:
         place: What messages call the input.
         lines: A sentence for each assumption.
+        files: The other files that it refers to.
     """
 
     place: str
     lines: list[str] = attrs.Factory(list)
+    files: list[str] = attrs.Factory(list)
 
     def about(self, place: str) -> "Notes":
         """The same notes, continued for a file that this input refers to."""
-        return Notes(place, self.lines)
+        self.files.append(place)
+        return Notes(place, self.lines, self.files)
 
     def within(self, place: str) -> str:
         """A place in this input without the input's name, such as `row 4`."""

@@ -67,7 +67,7 @@ def _laid_out(value: Any, indent: str) -> str:
     return encode(value)
 
 
-_hints = cache(typing.get_type_hints)
+_hints: Any = cache(typing.get_type_hints)
 
 
 def _read(kind: Any, value: Any, file: str, place: str) -> Any:

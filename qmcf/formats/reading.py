@@ -21,6 +21,7 @@ class Reading:
         notes: A sentence for each assumption.
         unused: The links' columns or attributes that were not read.
         first_gap: Where the first link without a capacity stands.
+        files: The other files that it refers to.
     """
 
     source: str
@@ -28,13 +29,15 @@ class Reading:
     notes: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
     first_gap: str | None = None
+    files: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, source: str, scenario: Scenario, draft: Draft) -> "Reading":
         """The reading of a scenario whose network was built from `draft`."""
         gaps = _without_capacity(scenario.network)
         first_gap = draft.links[gaps[0]][0] if gaps else None
-        return cls(source, scenario, tuple(draft.notes.lines), tuple(draft.unused), first_gap)
+        notes = draft.notes
+        return cls(source, scenario, tuple(notes.lines), tuple(draft.unused), first_gap, tuple(notes.files))
 
     def require_capacities(self, network: Network) -> None:
         """Refuse `network`, which is this reading's after any changes, if a link's capacity is unknown."""

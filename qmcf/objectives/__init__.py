@@ -1,7 +1,7 @@
 """The `Objective` interface, and what it is handed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -28,7 +28,7 @@ class Model:
     """
 
     demands: tuple[Demand, ...]
-    links: tuple[Link, ...]
+    links: Sequence[Link]
     weights: Array
     scale: Array
     _quantity: Callable[[str], Expression]

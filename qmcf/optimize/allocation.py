@@ -35,13 +35,13 @@ class Allocation:
 
     pool: Pool
     served: Ints  # the demands that some route can serve
-    formulation: str
     solver: str
     rates: Floats
     link_prices: Floats
     memory_prices: Floats
     bound: float = 0.0  # on the gain
     finished: bool = True  # whether every stage was solved
+    formulation: str = "columns"
     unserved: dict[int, str] = attrs.Factory(dict)
 
     @property
@@ -108,9 +108,9 @@ def _optimum(
     pool = Pool(problem, worth_of(objective))
     if not seeds:
         nothing = np.zeros(0), np.zeros_like(problem.capacity), np.zeros_like(problem.memory)
-        return Allocation(pool, served, "", (solver or "highs").lower(), *nothing)
+        return Allocation(pool, served, (solver or "highs").lower(), *nothing)
     pool.add(seeds.values())
-    scales = Scales.of(problem, served, pool.bottleneck, pool.worth(1.0))
+    scales = Scales.of(pool, objective)
     if isinstance(source, Enumeration):
         pool.add(source.columns)
     optimum = Stages(Generator(source, pool, scales, clock), objective, solver, table).solve()
@@ -120,7 +120,6 @@ def _optimum(
     return Allocation(
         pool,
         served,
-        "",
         optimum.first.solver,
         optimum.rates,
         link_prices,

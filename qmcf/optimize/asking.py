@@ -11,7 +11,7 @@ from qmcf.blame import blaming, fault
 from qmcf.domain.chain import Chain
 from qmcf.domain.recipe import Recipe
 from qmcf.protocols import Protocol
-from qmcf.reports.text import counted
+from qmcf.text import counted
 
 MOST_RECIPES = 20_000  # for one chain
 DEAREST = 1e150  # A recipe that costs more delivers nothing that floating point could plan with.

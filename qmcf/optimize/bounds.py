@@ -18,7 +18,7 @@ def with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0
     Negative prices that come to less than `noise` are taken for rounding errors, and start from 0.
     """
     room, negative = problem.room, np.minimum(prices, 0)
-    rise = inverse(room) * budget / max(1, np.count_nonzero(room))
+    rise = inverse(room) * budget / max(1, int(np.count_nonzero(room)))
     rise -= negative if -negative @ room <= noise else negative * (room == 0)
     return prices + rise, float(rise @ room)
 

@@ -34,7 +34,7 @@ class Face:
 
     def allows(self, columns: Any) -> Flags:
         """For each column, scaled to its full rate, whether no earlier stage loses by it."""
-        return ~self._losing(columns).any(axis=0)
+        return self._losing(columns).sum(axis=0) == 0
 
     @property
     def deterrent(self) -> Floats:
@@ -46,7 +46,9 @@ class Face:
         losses = -(self._gains @ columns)
         stage = self._losing(columns).argmax(axis=0)
         wanted = self._weights.copy()
-        np.maximum.at(wanted, stage, 4 * (self._weights[stage] + gains / losses[stage, np.arange(len(stage))]))
+        np.maximum.at(
+            wanted, stage, 4 * (self._weights[stage] + gains / losses[stage, np.arange(len(stage))])
+        )
         wanted = np.minimum(wanted, _HEAVIEST)
         changed, self._weights = (wanted > self._weights).any(), wanted
         return bool(changed)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
+from typing import Any
 
 from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics, link_physics, node_physics
 from qmcf.domain.network import Network
@@ -77,14 +78,14 @@ def _load_faults(plan: Plan, problem: Problem) -> Iterator[str]:
     if not fits:
         return
     if not _close(plan.schedule.frame, plan.scenario.scheduler.frame):
-        yield f"the frame is {plan.schedule.frame:g} s, and the scheduler's is {plan.scenario.scheduler.frame:g} s"
+        yield f"the frame of {plan.schedule.frame:g} s is not the scheduler's"
     if faults := list(schedule_faults(plan.schedule, needs)):
         yield from faults
         return
     for (demand, place), slots in slots_by_route(plan.schedule).items():
         wait, stated = storage_time(slots.values()), plan.demands[demand].routes[place].storage_time
         if abs(wait - stated) > _ROUNDING * plan.schedule.frame:
-            yield f"route {place} of demand {demand} has storage_time {stated:.9g}, and its slots give {wait:.9g}"
+            yield f"route {place} of demand {demand} has storage_time {stated:.9g}, not {wait:.9g}"
 
 
 def _path_fault(network: Network, wish: Demand, route: Route) -> str | None:
@@ -126,8 +127,8 @@ class _Recipes:
         return self._verdict(*physics, route.cost, route.fidelity, route.steps)
 
     def _judge(
-        self, links, repeaters, cost: Sequence[float], fidelity: float, steps: str | None
-    ) -> str | None:  # type: ignore[no-untyped-def]
+        self, links: Any, repeaters: Any, cost: Sequence[float], fidelity: float, steps: str | None
+    ) -> str | None:
         chain = Chain(
             tuple(LinkPhysics(*row) for row in links), tuple(NodePhysics(*row) for row in repeaters)
         )

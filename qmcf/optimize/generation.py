@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import numpy as np
-import scipy.sparse as sp
 
+from qmcf.errors import SolverError
 from qmcf.optimize.bounds import unclaimed, with_floor
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.face import Face
+from qmcf.optimize.feed import Feed, scaled
 from qmcf.optimize.market import Market
 from qmcf.optimize.master import Master, OutOfTimeError, Solution
 from qmcf.optimize.model import Scales
@@ -24,6 +24,7 @@ _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the r
 _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
+_COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
@@ -38,13 +39,6 @@ class Result:
     finished: bool
 
 
-def rates_of(solution: Solution, units: Floats) -> Floats:
-    """The columns' rates in a solution. A column whose unit is 0 was kept from the solver."""
-    rates = units.copy()
-    rates[units > 0] *= solution.flows
-    return rates
-
-
 class Generator:
     """Grows one pool of columns for any number of programs."""
 
@@ -56,50 +50,58 @@ class Generator:
         self._parallel = ParallelLinks(source.problem, source.menu)
 
     def run(
-        self, master: Master, enough: Callable[[float, float], bool] | None = None, *, watched: bool = False
+        self, master: Master, enough: Callable[[float, float], bool] | None = None, *, first: bool = False
     ) -> Result | None:
         """The master's optimum over all routes, or None if the pool allows no solution.
 
-        It stops early when out of time, or once `enough(gain, bound)`. The first round always runs.
+        It stops early when out of time, or once `enough(gain, bound)`. The `first` stage of an
+        objective reports its progress, and always runs one round.
         """
-        units, result, bound, floor = np.zeros(0), None, math.inf, _FIRST_FLOOR
+        feed, result, bound, floor = self.feed(master), None, math.inf, 0 if self.face else _FIRST_FLOOR
         while True:
-            units = np.concatenate([units, self.feed(master, len(units))])
             try:
-                solution = master.solve(self.clock if result else Clock())
-            except OutOfTimeError:
-                return result
+                solution = master.solve(Clock() if first and not result else self.clock)
+            except (OutOfTimeError, SolverError):
+                if result:
+                    return result
+                raise
             if solution is None:
                 return result
             if result and solution.magnitude:
                 floor = min(floor, (solution.gain - result.solution.gain) / solution.magnitude / 10)
             floor = max(floor, self.last_floor)
-            while True:
-                bound = min(bound, self.bound(solution, floor))
+            # Where no route gains, lower the floor; where none gains at the last, a higher one may cover
+            # what the solver's tolerance left unpriced.
+            for trial in dict.fromkeys(
+                [floor, self.last_floor, *_COVERING_FLOORS[: 1 if master.program.linear else 2]]
+            ):
+                floor, bound = min(floor, trial), min(bound, self.bound(solution, trial))
                 closed = bound - solution.gain <= 3 * self.last_floor * solution.magnitude
-                if closed or len(self.pool) > len(units) or floor == self.last_floor or self.clock.expired:
+                if closed or len(self.pool) > feed.known or self.clock.expired:
                     break
-                floor = self.last_floor
-            finished = closed or (len(self.pool) == len(units) and not self.clock.expired)
-            result = Result(rates_of(solution, units), solution, bound, master.name, finished)
-            if watched:
+            finished = closed or (len(self.pool) == feed.known and not self.clock.expired)
+            result = Result(feed.rates(solution), solution, bound, master.name, finished)
+            if first:
                 self.clock.tick(solution.program.sign * solution.gain, solution.program.sign * bound)
-            if finished or self.clock.expired or (enough and enough(solution.gain, bound)):
+            if self.clock.expired or (enough and enough(solution.gain, bound)):
                 return result
+            unproven = first and bound - solution.gain > 5e-7 * solution.magnitude
+            if finished and not (unproven and feed.magnify(solution)):
+                return result
+            feed.catch_up()
 
-    def feed(self, master: Master, start: int = 0) -> Floats:
-        """Give the master the pool's columns from `start` on, and return their units."""
-        units, matrix = self._scaled(self.pool, start)
-        if self.face:
-            allowed = self.face.allows(matrix)
-            units, matrix = units * allowed, matrix[:, allowed]
-        master.add(matrix)
-        return units
+    def feed(self, master: Master) -> Feed:
+        """A feed that has given the master the pool's columns."""
+        feed = Feed(master, self.pool, self.scales, self.face)
+        feed.catch_up()
+        return feed
 
     def bound(self, solution: Solution, floor: float) -> float:
         """What no plan can gain, by the solution's prices. Routes that gain at them join the pool."""
         known = len(self.pool)
-        efforts = (0, math.inf) if floor == self.last_floor else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
+        efforts = (
+            (0, math.inf) if floor <= _COVERING_FLOORS[-1] else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
+        )
         for sweeps in efforts:
             deterred = True
             while deterred and len(self.pool) == known:
@@ -108,14 +110,20 @@ class Generator:
                 self.source.price(market, sweeps, self.clock)
                 self._parallel.offer_variants(market)
                 deterred = self._take(market, gains, solution.magnitude) and not self.clock.expired
-            if len(self.pool) > known or (sweeps and self.clock.expired) or (market.unexplored <= market.bar).all():
+            if (
+                len(self.pool) > known
+                or (sweeps and self.clock.expired)
+                or (market.unexplored <= market.bar).all()
+            ):
                 break
         return solution.dual_gain + charge + unclaimed(market)
 
     def _market(self, solution: Solution, gains: Floats, floor: float) -> tuple[Market, float]:
         problem = self.pool.problem
         income, premium, relief = problem.split(gains)
-        noise = max(solution.magnitude, np.abs(relief) @ problem.room) * (1e-7 if solution.program.linear else 1e-6)
+        noise = max(solution.magnitude, float(np.abs(relief) @ problem.room)) * (
+            1e-7 if solution.program.linear else 1e-6
+        )
         prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)
         bar = np.full(len(income), np.inf)
         bar[self.scales.served] = 0
@@ -131,13 +139,7 @@ class Generator:
             return False
         found = Pool(self.pool.problem, self.pool.worth)
         found.add(market.gainful)
-        _, matrix = self._scaled(found)
+        matrix = scaled(found.matrix(), self.scales.of_columns(found))
         allowed = self.face.allows(matrix)
         self.pool.add(column for column, fits in zip(found.columns, allowed, strict=True) if fits)
         return self.face.deter(matrix[:, ~allowed], (gains @ matrix)[~allowed] / (magnitude or 1))
-
-    def _scaled(self, pool: Pool, start: int = 0) -> tuple[Floats, Any]:
-        units = self.scales.of_columns(pool.demands(start), pool.bottleneck[start:])
-        matrix = pool.matrix(start)
-        entries = matrix.data * np.repeat(units, np.diff(matrix.indptr))
-        return units, sp.csc_array((entries, matrix.indices, matrix.indptr), matrix.shape)

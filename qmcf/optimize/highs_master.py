@@ -27,12 +27,13 @@ _OPTIONS = {
     "simplex_scale_strategy": 0,  # The model is scaled so that the tolerances mean something.
     "small_matrix_value": 1e-12,  # The lowest it accepts; smaller entries are dropped.
     "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-7,
     "simplex_iteration_limit": 5000,  # Python regains control this often, to notice Ctrl-C.
 }
 _RETRIES: list[dict[str, Any]] = [
     {"simplex_strategy": _DUAL},
     {"simplex_strategy": _DUAL, "simplex_scale_strategy": 2, "presolve": "on"},
-    {"simplex_strategy": _PRIMAL, "primal_feasibility_tolerance": 1e-7},
+    {"simplex_strategy": _PRIMAL, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-5},
 ]
 
 
@@ -50,23 +51,23 @@ class HighsMaster:
         head = matrix[:ties].tocoo()
         alone = (np.diff(matrix.tocsc().indptr)[head.col] == 1) & (np.diff(matrix.indptr)[head.row] == 1)
         row, column = head.row[alone], head.col[alone]
-        sizes = np.abs(cost[cost != 0]) if cost.any() else np.ones(1)
-        self._unit = max(sizes.max() / _LARGEST_COST, sizes.min())
+        self._unit, self._costs = 0.0, np.zeros(0)  # HiGHS sees each column's cost over the unit.
         self._carried = np.zeros(ties)
-        self._carried[row], rows[:, row] = cost[column] / self._unit, columns[:, column]
+        self._carried[row], rows[:, row] = cost[column], columns[:, column]
         kept = np.ones(len(cost), bool)
         kept[column] = False
 
         self._offset, self._rows, self._columns = offset, rows, columns[:, kept]
+        self._ties = program.ties.tocsc()
         self._matrices: list[Any] = []
         self._highs = highspy.Highs()
         self._configure(_OPTIONS | {"simplex_strategy": _DUAL})
         self._add_rows(*rows)
-        self._add_columns(cost[kept] / self._unit, *self._columns, matrix[:, kept])
+        self._add_columns(cost[kept], self._columns[0], self._columns[1], matrix[:, kept])
 
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
-        count, entries = matrix.shape[1], self.program.ties.tocsc() @ matrix
+        count, entries = matrix.shape[1], self._ties @ matrix
         cost = entries.T @ self._carried
         if balance is not None:
             gap = sp.csc_array((self._highs.getNumRow() - entries.shape[0], count))
@@ -94,7 +95,7 @@ class HighsMaster:
         return self._solution()
 
     def _run(self, clock: Clock) -> Any:
-        for _ in range(20 + self._highs.getNumRow() // 50):  # Far more iterations than a sound basis needs.
+        for _ in range(3 + self._highs.getNumRow() // 100):  # Far more iterations than a sound basis needs.
             if clock.expired:
                 raise OutOfTimeError
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + clock.left)
@@ -119,7 +120,7 @@ class HighsMaster:
             stacked=self._matrices[0] @ flows,
             gain=-self._offset - self._highs.getObjectiveValue() * self._unit,
             dual_gain=-self._offset - dual_cost * self._unit,
-            duals=(duals[: len(self._carried)] - self._carried) * self._unit,
+            duals=duals[: len(self._carried)] * self._unit - self._carried,
         )
 
     def _configure(self, options: dict[str, Any]) -> None:
@@ -133,7 +134,12 @@ class HighsMaster:
         )
 
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Any) -> None:
-        entries = sp.csc_array(entries)
+        known, self._costs = len(self._costs), np.concatenate([self._costs, cost])
+        unit = np.abs(self._costs).max(initial=0) / _LARGEST_COST or 1.0
+        if not unit / 10 < self._unit < unit * 10:
+            self._unit = unit
+            self._highs.changeColsCost(known, np.arange(known, dtype=np.int32), self._costs[:known] / unit)
+        entries, cost = sp.csc_array(entries), cost / self._unit
         starts, rows = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
         _accepted(self._highs.addCols(len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data))
 
@@ -182,6 +188,6 @@ def _compiled(program: Program) -> tuple[Any, Floats, float, Floats, Floats]:
     lower, upper = np.sort(rows[:, single] / entry, axis=0)
     np.maximum.at(columns[0], column, lower)
     np.minimum.at(columns[1], column, upper)
-    touching = np.isclose(*columns, rtol=1e-12, atol=0)
+    touching = np.isclose(columns[0], columns[1], rtol=1e-12, atol=0)
     columns[0, touching] = columns[1, touching]
     return matrix[~single], data["c"] * units, float(inverse_data[-1]["offset"]), rows[:, ~single], columns

@@ -32,7 +32,9 @@ class _Labels(NamedTuple):
     marks: Floats  # spent, factor and -W, each the lower the better
 
     def only(self, chosen: Ints) -> "_Labels":
-        return _Labels(self.row[chosen], self.node[chosen], self.link[chosen], self.parent[chosen], self.marks[chosen])
+        return _Labels(
+            self.row[chosen], self.node[chosen], self.link[chosen], self.parent[chosen], self.marks[chosen]
+        )
 
 
 @attrs.frozen(eq=False)
@@ -52,7 +54,9 @@ class LabelPricer:
         self._at_once, self._backwards = pattern.order == "at once", pattern.order == "from the target"
         problem, network = self.problem, self.problem.scenario.network
         if self._backwards:
-            problem = attrs.evolve(problem, ends=problem.ends[:, ::-1], source=problem.target, target=problem.source)
+            problem = attrs.evolve(
+                problem, ends=problem.ends[:, ::-1], source=problem.target, target=problem.source
+            )
         self._oriented = problem
         self._targets, self._target_row = np.unique(problem.target, return_inverse=True)
         with np.errstate(divide="ignore", over="ignore"):
@@ -81,7 +85,14 @@ class LabelPricer:
             for demands in (wanted[low : low + step] for low in range(0, len(wanted), step)):
                 ahead = self._ahead(market, graph, demands)
                 with np.errstate(over="ignore", invalid="ignore"):
-                    self._grow(market, supply, demands, ahead, _FIRST_WIDTH * 8 ** max(0, sweeps - 1), clock or Clock())
+                    self._grow(
+                        market,
+                        supply,
+                        demands,
+                        ahead,
+                        _FIRST_WIDTH * 8 ** max(0, sweeps - 1),
+                        clock or Clock(),
+                    )
 
     def _supply(self, rounds: int) -> _Supply:
         fidelity: Any = np.array([link.fidelity for link in self.problem.scenario.network.links])
@@ -92,7 +103,7 @@ class LabelPricer:
         return _Supply(np.broadcast_to(pair.cost[0], len(w)), w, np.exp(-loss))
 
     def _ahead(self, market: Market, graph: Towards, demands: Ints) -> Floats:
-        """By demand and node, the least that the rest of a route spends. Its cheapest path is tried at once."""
+        """By demand and node, the least that the rest of a route spends. Tries the cheapest path."""
         rows, place = np.unique(self._target_row[demands], return_inverse=True)
         if self._at_once:
             spent, onward = graph.search(self._targets[rows])
@@ -100,21 +111,35 @@ class LabelPricer:
         else:  # A link's price is multiplied at the node before it, and at all nodes after it.
             tries = np.minimum(self._tries, 1e100)[graph.tail] * graph.length
             later = (np.minimum(self._factor[row, graph.head], 1e150) for row in rows)
-            spent, onward = map(np.array, zip(*map(graph.search, self._targets[rows], (tries * f for f in later)), strict=True))
+            spent, onward = map(
+                np.array,
+                zip(*map(graph.search, self._targets[rows], (tries * f for f in later)), strict=True),
+            )
         source = self._oriented.source[demands]
-        hopeful = market.beats(demands, market.ceiling(demands, spent[place, source] / self._tries[source], 1.0))
+        unswapped = spent[place, source] / np.minimum(self._tries[source], 1e100)
+        hopeful = market.beats(demands, market.ceiling(demands, unswapped, 1.0))
         for demand, row in zip(demands[hopeful].tolist(), place[hopeful].tolist(), strict=True):
             nodes, links = graph.path(self._oriented.source[demand], onward[row])
             if 0 < len(links) <= self._general.limit[demand] and self.problem.relays[nodes[1:-1]].all():
                 self._offer(market, demand, nodes, links)
         return spent[place]
 
-    def _grow(self, market: Market, supply: _Supply, demands: Ints, ahead: Floats, width: float, clock: Clock) -> None:
+    def _grow(
+        self, market: Market, supply: _Supply, demands: Ints, ahead: Floats, width: float, clock: Clock
+    ) -> None:
         """Extend all labels by one link at a time, and hand those that arrive to the market."""
         problem, count = self._oriented, len(demands)
-        table, target, limit = self._target_row[demands], problem.target[demands], self._general.limit[demands]
+        table, target, limit = (
+            self._target_row[demands],
+            problem.target[demands],
+            self._general.limit[demands],
+        )
         none = np.full(count, -1)
-        layers = [_Labels(np.arange(count), problem.source[demands], none, none, np.tile([0.0, 1.0, -1.0], (count, 1)))]
+        layers = [
+            _Labels(
+                np.arange(count), problem.source[demands], none, none, np.tile([0.0, 1.0, -1.0], (count, 1))
+            )
+        ]
         front = _Front(count * len(self._tries))
         front.admit(layers[0].row * len(self._tries) + layers[0].node, layers[0].marks)
         while len(layers[-1].row):
@@ -195,7 +220,10 @@ class _Front:
     def _append(self, states: Ints, marks: Floats) -> None:
         start, self._count = self._count, self._count + len(states)
         if self._count > len(self._older):
-            self._older, self._marks = np.resize(self._older, 2 * self._count), np.resize(self._marks, (2 * self._count, 3))
+            self._older, self._marks = (
+                np.resize(self._older, 2 * self._count),
+                np.resize(self._marks, (2 * self._count, 3)),
+            )
         self._older[start : self._count], self._marks[start : self._count] = self._newest[states], marks
         self._newest[states] = np.arange(start, self._count)
 

@@ -104,7 +104,8 @@ class TableOne:
                 onward[block.demand[arc], block.tail[arc]].append(arc)
             for demand in np.unique(block.demand[own > 1e-11]).tolist():
                 while onward[demand, -1]:
-                    walk, stop = [], -1
+                    walk: list[int] = []
+                    stop = -1
                     while len(walk) < block.hops and onward[demand, stop]:
                         walk.append(max(onward[demand, stop], key=left.__getitem__))
                         stop = block.head[walk[-1]]
@@ -118,15 +119,16 @@ class TableOne:
     def _units(self, block: _Walks, recipe: Recipe, scales: Scales) -> tuple[Floats, Floats]:
         """Each arc's unit of flow, in pairs per second and relative to its demand's."""
         of_demand = scales.rate[np.searchsorted(scales.served, block.demand)]
-        bottleneck = self._problem.room[block.link] / np.take(recipe.cost, block.layer)
-        unit = np.minimum(of_demand, scales.of_columns(block.demand, bottleneck))
+        bottleneck = scales.load[block.link] / np.take(recipe.cost, block.layer)
+        unit = np.minimum(of_demand, bottleneck)
         return unit, unit / of_demand
 
     def _simple(
         self, demand: int, walk: _Walks, recipe: Recipe, rate: float
     ) -> Iterator[tuple[Column, float]]:
         """The walk as a route. If it has loops, they are cut and the protocol is asked again."""
-        nodes, links = [int(self._problem.source[demand])], []
+        nodes = [int(self._problem.source[demand])]
+        links: list[int] = []
         for node, link in zip(walk.node.tolist(), walk.link.tolist(), strict=True):
             if node in nodes:
                 del links[nodes.index(node) :], nodes[nodes.index(node) + 1 :]

@@ -83,7 +83,7 @@ class Market:
         np.maximum.at(self.unexplored, demands, gains)
 
     def consider(self, demand: int, nodes: Sequence[int], links: Sequence[int]) -> float:
-        """Ask the protocol about a simple path, keep its best recipe if that beats the bar, and give its gain."""
+        """Ask the protocol about a simple path, note its best recipe, and give that recipe's gain."""
         prices = [self._price_of[link] for link in links]
         best, chosen = -np.inf, None
         for recipe in self.menu.cheapest(links, nodes[1:-1], len(links), prices):

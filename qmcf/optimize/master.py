@@ -51,7 +51,7 @@ class Solution:
         return float(max(abs(self.gain), 1e-3 * terms))
 
     def scarcity(self, name: str) -> Floats:
-        """The gain from doubling each link's capacity (`utilisation`) or each memory (`occupancy`), at the margin."""
+        """Each link's (`utilisation`) or memory's (`occupancy`) price, times its size."""
         gains = -self.program.part(name, self.duals * (self.program.ties @ self.stacked))
         noise = 1e-13 if self.program.linear else 1e-7
         return np.where(np.abs(gains) > noise * self.magnitude, gains, 0.0)

@@ -10,7 +10,8 @@ Each variable is scaled to be about 1, since solvers misreport the optimum of ba
 
 import math
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -20,6 +21,7 @@ import scipy.sparse as sp
 
 from qmcf.blame import blaming, fault
 from qmcf.objectives import Model, Objective
+from qmcf.optimize.pool import Pool
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
 
 
@@ -41,14 +43,31 @@ class Scales:
     worth: float = 1.0  # of a perfect pair
 
     @classmethod
-    def of(cls, problem: Problem, served: Ints, widest: Floats, worth: float) -> "Scales":
-        """Units from the rate of a wide route for each served demand."""
+    def of(cls, seeds: Pool, objective: Objective) -> "Scales":
+        """Units from a pool that holds one wide route for each served demand."""
+        problem, served = seeds.problem, seeds.demands()
         asked = problem.max_rate[served]
-        return cls(problem, served, np.minimum(asked, widest), min(1.0, (asked / widest).sum()), worth or 1.0)
+        scales = cls(
+            problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), 1.0, seeds.worth(1.0) or 1.0
+        )
+        if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
+            return scales
+        probe = Quantities(scales)  # The links stay nearly idle. That matters if the goal looks at them.
+        goal_of(objective, probe.model)
+        return (
+            attrs.evolve(scales, utilisation=strain)
+            if probe.variables.keys() - {"rates", "worth"}
+            else scales
+        )
 
-    def of_columns(self, demands: Ints, bottleneck: Floats) -> Floats:
-        """The unit of each column's rate."""
-        return np.minimum(self.problem.max_rate[demands], bottleneck * self.utilisation)
+    @cached_property
+    def load(self) -> Floats:
+        """By link; 0 for a dead one."""
+        return np.minimum(self.problem.room, self.problem.capacity * self.utilisation)
+
+    def of_columns(self, pool: Pool, start: int = 0) -> Floats:
+        """The unit of the rate of each column from `start` on."""
+        return np.minimum(self.problem.max_rate[pool.demands(start)], pool.bottlenecks(self.load, start))
 
 
 class Quantities:
@@ -63,7 +82,7 @@ class Quantities:
         self._definitions = {  # Each quantity's matrix on y, and its unit.
             "rates": (stacked[served], scales.rate),
             "worth": (stacked[demands + served], scales.rate * scales.worth),
-            "loads": (loads, np.where(problem.room > 0, problem.room * scales.utilisation, 1)),
+            "loads": (loads, np.where(scales.load > 0, scales.load, 1)),
             "utilisation": (_times(inverse(problem.capacity), loads), np.full(links, scales.utilisation)),
             "occupancy": (
                 _times(inverse(problem.memory), problem.holding @ loads),
@@ -105,11 +124,11 @@ class Quantities:
         """Each demand's rate limits, and each link's capacity and each memory times `stretch`."""
         problem, served = self.scales.problem, self.scales.served
         rates, unit = self.variable("rates"), self.scales.rate
-        limits = [self.variable("utilisation") <= stretch / self.scales.utilisation]
+        limits = [self.expression("utilisation") <= stretch]
         if len(problem.memory):
             limits.append(self.variable("occupancy") <= stretch)
         if len(some := np.flatnonzero(problem.max_rate[served] < np.inf)):
-            limits.append(rates[some] <= (problem.max_rate[served] / unit)[some])
+            limits.append(cp.multiply((unit / problem.max_rate[served])[some], rates[some]) <= 1)
         if len(some := np.flatnonzero(problem.min_rate[served])):
             limits.append(rates[some] >= (problem.min_rate[served] / unit)[some])
         return limits
@@ -224,7 +243,7 @@ def worth_of(objective: Objective) -> Callable[[float], float]:
     if type(objective).worth is Objective.worth:
         return objective.worth
     grid = np.linspace(0.5, 1, 201)[1:].tolist()
-    for low, high in zip(grid, grid[1:], strict=False):
+    for low, high in pairwise(grid):
         if worth(high) < worth(low) * (1 - 1e-12):
             problem = f"falls from {worth(low):g} at fidelity {low:g} to {worth(high):g} at {high:g}."
             raise fault(objective, "worth", f"{problem} A better pair must never be worth less.")

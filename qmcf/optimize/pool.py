@@ -19,7 +19,6 @@ class Pool:
         self.columns: list[Column] = []
         self._places: dict[tuple[Any, ...], int] = {}
         self._matrices = [sp.csc_array((2 * len(problem.source) + len(problem.capacity), 0))]
-        self.bottleneck = np.zeros(0)  # by column: the rate it could have alone
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -48,6 +47,12 @@ class Pool:
         """The demand of each column from `start` on."""
         return np.array([column.demand for column in self.columns[start:]], int)
 
+    def bottlenecks(self, room: Floats, start: int = 0) -> Floats:
+        """The rate that each column from `start` on could have alone, on links with this much room."""
+        matrix = self.matrix(start)
+        per_pair = np.concatenate([np.zeros(2 * len(self.problem.source)), inverse(room)])
+        return 1 / np.maximum.reduceat(matrix.data * per_pair[matrix.indices], matrix.indptr[:-1])
+
     def padded(self, rates: Floats) -> Floats:
         """Rates of the first columns, with 0 for those found since."""
         return np.pad(rates, (0, len(self) - len(rates)))
@@ -62,8 +67,6 @@ class Pool:
         )
         first = np.cumsum([0] + [len(column.links) + 2 for column in columns])
         rows += 2 * demands
-        strain = entries * np.concatenate([np.zeros(2 * demands), inverse(self.problem.room)])[rows]
-        self.bottleneck = np.concatenate([self.bottleneck, 1 / np.maximum.reduceat(strain, first[:-1])])
         self._matrices.append(
             sp.csc_array((entries, rows, first), (self._matrices[0].shape[0], len(columns)))
         )

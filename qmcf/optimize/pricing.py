@@ -98,7 +98,9 @@ class Pricer:
             yield group
 
 
-def _price_together(searches: list[Search], local: Ints, sweeps: float, clock: Clock) -> Iterator[tuple[Offer, Routes]]:
+def _price_together(
+    searches: list[Search], local: Ints, sweeps: float, clock: Clock
+) -> Iterator[tuple[Offer, Routes]]:
     """Try each demand's best walk, search wherever better may remain, and give the near misses."""
     longest = searches[-1]
     market, region = longest.market, longest.region
@@ -120,9 +122,9 @@ def _price_together(searches: list[Search], local: Ints, sweeps: float, clock: C
             try_route(market, int(demands[row]), nodes, links, best[row])
 
     for ceiling, search in zip(ceilings, searches, strict=True):
-        if len(rows := np.flatnonzero(market.beats(demands, ceiling))):
-            if near := search.run(demands[rows], start[rows], ceiling[rows], sweeps, clock):
-                yield search.offer, near
+        rows = np.flatnonzero(market.beats(demands, ceiling))
+        if len(rows) and (near := search.run(demands[rows], start[rows], ceiling[rows], sweeps, clock)):
+            yield search.offer, near
 
 
 def _note_cost(market: Market, demands: Ints, offer: Offer) -> None:

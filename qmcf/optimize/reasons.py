@@ -90,7 +90,7 @@ def jam(stretched: Solution, *, exact: bool) -> InfeasibleError:
     problem = stretched.program.quantities.scales.problem
     network, fraction = problem.scenario.network, -1 / stretched.gain
     title = titles(network)
-    links = (network.links[link] for link in np.flatnonzero(stretched.scarcity("utilisation") > 0))
+    links = (network.links[link] for link in np.flatnonzero(stretched.scarcity("utilisation") > 0).tolist())
     places = [f"link {title[link.source]} – {title[link.target]}" for link in links]
     nodes = np.flatnonzero(stretched.scarcity("occupancy") > 0)
     places += [f"the memory of {title[problem.memory_nodes[node]]}" for node in nodes]
@@ -99,6 +99,7 @@ def jam(stretched: Solution, *, exact: bool) -> InfeasibleError:
     digits = 4 if fraction < 0.9999 else 10
     return InfeasibleError(
         f"infeasible: {'only' if exact else 'at least'} {100 * fraction:.{digits}g}% of the required rates "
-        f"({required}) can be met at once. The network jams at {where}. Lower the rates, or add capacity there.",
+        f"({required}) can be met at once. The network jams at {where}. "
+        "Lower the rates, or add capacity there.",
         fraction,
     )

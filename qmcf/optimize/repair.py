@@ -10,7 +10,7 @@ import numpy as np
 from qmcf.errors import SolverError
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.clock import Clock
-from qmcf.optimize.generation import Generator, rates_of
+from qmcf.optimize.generation import Generator
 from qmcf.optimize.highs_master import HighsMaster
 from qmcf.optimize.model import Scales, Stage
 from qmcf.optimize.pool import Pool
@@ -22,7 +22,7 @@ def repaired(pool: Pool, scales: Scales, rates: Floats, dust: float = 1e-11) -> 
     problem, demands, matrix = pool.problem, pool.demands(), pool.matrix()
     rates = pool.padded(rates)
     total, _, _ = problem.split(matrix @ rates)
-    relative = rates / scales.of_columns(demands, pool.bottleneck)
+    relative = rates / scales.of_columns(pool)
     rates[(relative < dust) & ((rates < dust * total[demands]) | (relative < 1e-14))] = 0
 
     total, _, _ = problem.split(matrix @ rates)
@@ -31,7 +31,8 @@ def repaired(pool: Pool, scales: Scales, rates: Floats, dust: float = 1e-11) -> 
     ]
     if (short := problem.min_rate - total).max() > 0:  # It was so small that the solver took it for 0.
         main = np.flatnonzero(
-            ranks(demands, np.where(short[demands] < total[demands], rates, pool.bottleneck)) == 0
+            ranks(demands, np.where(short[demands] < total[demands], rates, pool.bottlenecks(problem.room)))
+            == 0
         )
         rates[main] += np.maximum(short, 0)[demands[main]]
 
@@ -72,10 +73,10 @@ def vertices(generator: Generator, rates: Floats) -> Iterator[Floats]:
         total, worth, loads = pool.problem.split(pool.matrix() @ start)
         same = _SameService(total[scales.served], worth[scales.served], loads if keep_loads else None)
         master = HighsMaster(Stage(same).program(scales))
-        units = generator.feed(master)
+        feed = generator.feed(master)
         try:
             solution = master.solve(Clock())
         except SolverError:
             continue
         if solution is not None:
-            yield repaired(pool, scales, rates_of(solution, units), dust=1e-7)
+            yield repaired(pool, scales, feed.rates(solution), dust=1e-7)

@@ -46,7 +46,9 @@ def _joined(parts: list[Routes]) -> Routes:
 class Search:
     """The search for routes of as many hops as `offer` covers. `walks[r]` prices the walks of r hops."""
 
-    def __init__(self, market: Market, region: Region, offer: Offer, walks: list[Floats], prices: Floats) -> None:
+    def __init__(
+        self, market: Market, region: Region, offer: Offer, walks: list[Floats], prices: Floats
+    ) -> None:
         self.market, self.region, self.offer, self.walks, self.prices = market, region, offer, walks, prices
         self.hops = len(offer.profile)
         self._margin = np.zeros(len(market.bar))
@@ -130,7 +132,7 @@ class Search:
 
 
 def quoted(market: Market, offer: Offer, routes: Routes, ahead: Floats | float = 0.0) -> Floats:
-    """The most that each route can gain by the protocol's own account, if its rest spends at least `ahead`."""
+    """The most that each route can gain by the protocol's account, if its rest spends `ahead` or more."""
     links, ceiling = routes.links, np.full(len(routes.demand), -math.inf)
     quotes = market.menu.quotes(links, routes.nodes[:, 1 : len(offer.profile)], market.prices[links], offer)
     with np.errstate(invalid="ignore", over="ignore"):

@@ -3,11 +3,8 @@
 import math
 from typing import Any
 
-import attrs
-
-from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, shares
+from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
 from qmcf.domain.scenario import Scenario
-from qmcf.domain.schedule import slots_by_route, storage_time
 from qmcf.errors import InputError, SolverError, suggestion, warn
 from qmcf.optimize.allocation import FORMULATIONS, Allocation, allocate
 from qmcf.optimize.appraisal import appraise
@@ -100,11 +97,6 @@ def _plan(allocation: Allocation) -> Plan:
         cost, path = tuple(map(float, recipe.cost)), tuple([names[node] for node in nodes])
         routes[demand].append(Route(path, links, rate, float(recipe.fidelity), cost, recipe.steps, 0.0))
     schedule = schedule_of(scenario.scheduler, shares(routes, capacities))
-    for (demand, number), slots in slots_by_route(schedule).items():
-        routes[demand][number] = attrs.evolve(
-            routes[demand][number], storage_time=storage_time(slots.values())
-        )
-
     _, _, loads = problem.split(stacked)
     demands = tuple(
         DemandResult(
@@ -127,7 +119,7 @@ def _plan(allocation: Allocation) -> Plan:
         total_rate=math.fsum(demand.rate for demand in demands),
         formulation=allocation.formulation,
         solver=allocation.solver,
-        demands=demands,
+        demands=scheduled(demands, schedule),
         links=tuple(LinkResult(link.source, link.target, *numbers) for link, *numbers in uses),
         memories=tuple(map(MemoryResult, problem.memory_nodes, *(part.tolist() for part in held))),
         schedule=schedule,

@@ -22,6 +22,7 @@ from qmcf.optimize.reasons import jam
 from qmcf.optimize.repair import repaired, vertices
 
 _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
+_INFEASIBLE = -1e-8
 
 
 @attrs.frozen(eq=False)
@@ -50,35 +51,32 @@ class Stages:
         if type(self.objective).next_stage is Objective.next_stage:
             return Optimum(rates, first, finished=True)
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
-            if not result.finished or self._following(stage, result, rates) is None:
-                return Optimum(repaired(generator.pool, scales, rates, dust=1e-9), first, result.finished)
-            generator.face.narrow(result.solution)
-            if (following := self._next(first.solution, stage, result, rates)) is None:
-                return Optimum(rates, first, finished=False)
-            stage, result = following
-            rates = self._tidy(stage, result)
-        raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
-
-    def _next(self, first: Solution, stage: Stage, result: Result, rates: Floats) -> tuple[Stage, Result] | None:
-        """The stage after `stage`, solved.
-
-        Earlier stages may leave a single feasible point, which rounding hides from the solver. So it is
-        asked to keep no more than the plan at hand has, and if that fails, a few last digits less.
-        """
-        sensitive = result.solution.magnitude > 10 * abs(result.solution.gain) > 0 and stage.first is not None
-        for slack in (0, 1e-8, 1e-7)[int(sensitive) :] if first.program.linear else (1e-7, 1e-6):
-            eased = rates * (1 - slack)
-            following = self._following(stage, result, eased)
-            if following is None or self.generator.clock.expired:
+            if not result.finished:
                 break
-            most = first.gain - slack * first.magnitude
-            least = first.gain - (8e-7 if first.program.linear else 8e-6) * first.magnitude
-            reached = self.appraise(self.objective, rates).gain - slack * first.magnitude
-            later = Stage(following, self.objective, min(reached, most) if reached > least else max(most, least))
-            with suppress(SolverError):
-                if solved := self._generate(later, later.program(self.generator.scales)):
-                    return later, solved
-        return None
+            generator.face.narrow(result.solution)
+            for slack in _slacks(first.solution, result.solution):
+                if (following := self._following(stage, result, rates * (1 - slack))) is None:
+                    return Optimum(repaired(generator.pool, scales, rates, dust=1e-9), first, finished=True)
+                later = Stage(following, self.objective, self._held(first.solution, rates, slack))
+                with suppress(SolverError):
+                    if not generator.clock.expired and (
+                        solved := self._generate(later, later.program(scales))
+                    ):
+                        stage, result, rates = later, solved, self._tidy(later, solved)
+                        break
+            else:
+                break
+        else:
+            raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
+        return Optimum(rates, first, finished=False)
+
+    def _held(self, first: Solution, rates: Floats, slack: float) -> float:
+        """The first stage's gain to hold: what the plan at hand has, less `slack`, but still an optimum."""
+        least = first.gain - (7e-7 if first.program.linear else 5e-6) * first.magnitude
+        reached = self.appraise(self.objective, rates).gain
+        return max(
+            least, (min(reached, first.gain) if reached >= least else first.gain) - slack * first.magnitude
+        )
 
     def appraise(self, objective: Objective, rates: Floats) -> Appraisal:
         """An objective at these rates of the pool's columns."""
@@ -97,9 +95,9 @@ class Stages:
                 if result := self._from_table(master):
                     return result
                 solver = master.name if foreign else None
-            elif foreign and (result := self.generator.run(self._master(program, foreign), watched=True)):
+            elif foreign and (result := self.generator.run(self._master(program, foreign), first=True)):
                 solver = result.solver
-        except (OutOfTimeError, Solution, UnboundedError):
+        except (OutOfTimeError, UnboundedError):
             pass
         except SolverError as error:
             if foreign:
@@ -131,24 +129,23 @@ class Stages:
 
     def _generate(self, stage: Stage, program: Program) -> Result | None:
         """The program's optimum over all routes, after a search for routes that allow any solution."""
-        generator, watched = self.generator, stage.first is None
+        generator, first = self.generator, stage.first is None
         try:
-            if result := generator.run(self._master(program), watched=watched):
+            if result := generator.run(self._master(program), first=first):
                 return result
             relaxed = generator.run(
-                self._master(elastic(program)),
-                lambda gain, bound: gain >= _FEASIBLE or bound < 100 * _FEASIBLE,
+                self._master(elastic(program)), lambda gain, bound: gain >= _FEASIBLE or bound < _INFEASIBLE
             )
-            if result := generator.run(self._master(program), watched=watched):
+            if result := generator.run(self._master(program), first=first):
                 return result
+            if relaxed and not relaxed.finished and relaxed.bound >= _INFEASIBLE and generator.clock.expired:
+                raise OutOfTimeError
         except UnboundedError:
             raise fault(
                 stage.objective, "goal", "is unbounded. Constrain the variables that it adds."
             ) from None
-        if relaxed and not relaxed.finished and relaxed.bound >= 100 * _FEASIBLE and generator.clock.expired:
-            raise SolverError(
-                "stopped before any plan that meets the required rates was found. Allow more time."
-            )
+        except OutOfTimeError:
+            raise SolverError("stopped before it was known whether the required rates can be met.") from None
         return None
 
     def _infeasible(self, stage: Stage) -> Exception:
@@ -195,3 +192,15 @@ class Stages:
             "next_stage",
             f"must return an Objective or None, not {type(following).__name__}.",
         )
+
+
+def _slacks(first: Solution, last: Solution) -> tuple[float, ...]:
+    """By how much to ease what the next stage must keep, try by try.
+
+    Earlier stages may leave a single feasible point, which rounding hides from the solver. That is
+    likely once their last digits weigh far more in the prices than the last stage's own value.
+    """
+    if not (first.program.linear and last.program.linear):
+        return 1e-7, 1e-6
+    sensitive = last is not first and last.magnitude > 10 * abs(last.gain) > 0
+    return (1e-8, 1e-7, 3e-7) if sensitive else (0, 1e-8, 1e-7, 3e-7)

@@ -45,7 +45,10 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
     if faults := tuple(plan_faults(plan, problem)):
         return Verdict(faults)
 
-    pricer, worth = pricer_for(problem, Menu(scenario.network, scenario.protocol)), worth_of(scenario.objective)
+    pricer, worth = (
+        pricer_for(problem, Menu(scenario.network, scenario.protocol)),
+        worth_of(scenario.objective),
+    )
     rates = np.array([demand.rate for demand in plan.demands])
     values = [sum(route.rate * worth(route.fidelity) for route in demand.routes) for demand in plan.demands]
     stacked = np.concatenate([rates, values, [link.load for link in plan.links]])

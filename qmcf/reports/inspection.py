@@ -11,7 +11,7 @@ from rich.console import Console
 from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node, capacity, known_length, titles
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.formats.reading import Reading
-from qmcf.reports.text import counted, figure, plain, printable
+from qmcf.text import counted, figure, plain, printable
 
 _FIRST = 5  # Links and demands that are shown one by one.
 _UNITS = {

@@ -11,7 +11,7 @@ from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports.figures import FONT_SIZE, literal, shortened
 from qmcf.reports.palette import COLOURS, OTHERS, demand_colours
-from qmcf.reports.text import counted, figure
+from qmcf.text import counted, figure
 
 
 def entry(label: str, **style: Any) -> Line2D:

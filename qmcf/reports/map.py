@@ -20,7 +20,7 @@ from qmcf.reports.layout import Layout, lay_out
 from qmcf.reports.legend import add_legend, demand_entries, entry
 from qmcf.reports.palette import OTHERS, demand_colours
 from qmcf.reports.strands import LINK_WIDTH, Strand, flow_width, strands_of
-from qmcf.reports.text import figure
+from qmcf.text import figure
 
 _WIDTH = 7.0  # inches: a journal's two columns
 _ROOMY = 50.0  # With this many points between nodes, everything has its full size.

@@ -8,7 +8,7 @@ from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
 from qmcf.reports.palette import OTHERS, demand_colours
-from qmcf.reports.text import figure, printable
+from qmcf.text import figure, printable
 
 
 class Html(str):

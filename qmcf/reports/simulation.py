@@ -9,8 +9,8 @@ from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
 from qmcf.reports.terminal import print_facts, print_table
-from qmcf.reports.text import counted, figure, plain
 from qmcf.simulation.result import SimulatedDemand, Simulation
+from qmcf.text import counted, figure, plain
 
 _ROWS_ON_SCREEN = 100  # A pipe or a file gets them all.
 _FAULTS_SHOWN = 20

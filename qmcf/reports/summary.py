@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from qmcf.domain.plan import LinkResult, MemoryResult, Plan, Route
 from qmcf.registry import KINDS, spec_of
-from qmcf.reports.text import counted, figure
+from qmcf.text import counted, figure
 
 STEPS_LEGEND = "In a recipe, the numbers are the route's links, counted from 0."
 

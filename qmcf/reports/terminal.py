@@ -10,7 +10,7 @@ from rich.text import Text
 from qmcf.domain.network import titles
 from qmcf.domain.plan import DemandResult, Plan
 from qmcf.reports import summary
-from qmcf.reports.text import counted, figure, plain, printable
+from qmcf.text import counted, figure, plain, printable
 
 _DEMANDS_ON_SCREEN = 100  # A pipe or a file gets them all.
 _LIMITS_SHOWN = 20

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from qmcf.domain.network import LIGHT_IN_FIBRE, Network, known_length
+from qmcf.domain.network import Network, holding_time, known_length
 from qmcf.errors import InputError
 from qmcf.simulation.emission import Floats
 from qmcf.simulation.layout import Emit
@@ -64,7 +64,7 @@ def _merged(parts: Sequence[Floats]) -> Floats:
 def _lead(network: Network, link: Emit, node: str) -> float:
     """The seconds for which a pair holds a qubit of this node before it appears."""
     kilometres = known_length(network, network.links[link.link]) or 0.0
-    lead, emitter = 2 * kilometres / LIGHT_IN_FIBRE + network.node(node).operation_time, link.emitter
+    lead, emitter = holding_time(kilometres, network.node(node)), link.emitter
     if emitter.per_frame * min(lead / emitter.busy, lead / emitter.frame + 1) > _MOST_IN_FLIGHT:
         raise InputError(
             f"node {node} would hold over {_MOST_IN_FLIGHT:,.0f} qubits for link {link.link}, each for "

@@ -11,7 +11,7 @@ from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Node
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.sweep_csv import COLUMNS
-from qmcf.registry import KINDS, _instance, parameters_of, resolve, spec_of, split_spec
+from qmcf.registry import KINDS, instantiate, parameters_of, resolve, spec_of, split_spec
 from qmcf.sweeps.listing import listed
 from qmcf.sweeps.results import STATISTICS
 
@@ -65,7 +65,7 @@ def changed(kind: str, component: Any, parameters: Mapping[str, Any]) -> Any:
     if not parameters:
         return component
     own = {key: getattr(component, field.name) for key, field in parameters_of(type(component)).items()}
-    return _instance(type(component), _name(kind, component), own | dict(parameters))
+    return instantiate(type(component), _name(kind, component), own | dict(parameters))
 
 
 def _axis(key: str, values: list[Any], scenario: Scenario, axes: Mapping[str, Axis]) -> Axis:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -157,7 +157,7 @@ def _combinations(axes: list[Axis]) -> Iterator[list[tuple[Axis, Any]]]:
     return map(list, itertools.product(*([(axis, value) for value in axis.values] for axis in axes)))
 
 
-def _shared_limits(demands: tuple[Demand, ...], axes: tuple[Axis, ...]) -> dict[str, Any]:
+def _shared_limits(demands: Sequence[Demand], axes: tuple[Axis, ...]) -> dict[str, Any]:
     """The values that all the demands agree on. Any other that is not varied warns."""
     shared = {}
     for key in DEMAND_VALUES:

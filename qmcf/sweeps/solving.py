@@ -12,9 +12,9 @@ from qmcf.blame import explained
 from qmcf.errors import InfeasibleError, InputError, QmcfError
 from qmcf.formats.sweep_csv import Result
 from qmcf.optimize.clock import Clock
-from qmcf.reports.text import printable
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.sources import Sources, own_sources, provide
+from qmcf.text import printable
 
 Answer = tuple[Result, list[str]]  # and the warnings
 
@@ -52,7 +52,7 @@ class Parcel:
     @classmethod
     def of(cls, design: Design) -> "Parcel":
         """Pack a design. Classes from a script or a notebook travel inside its pickle."""
-        import cloudpickle  # type: ignore[import-untyped]
+        import cloudpickle
 
         try:
             return cls(cloudpickle.dumps(design), own_sources(design.components()), _version())

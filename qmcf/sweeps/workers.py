@@ -74,7 +74,7 @@ class _Pool(Executor):
     """
 
     def __init__(self, jobs: int, lifeline: Any) -> None:
-        from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+        from loky import ProcessPoolExecutor
 
         self._new = partial(
             ProcessPoolExecutor, jobs, initializer=_start_worker, initargs=(lifeline,), env=_ONE_THREAD

@@ -80,9 +80,13 @@ SIZES = {
         gabriel(500), 500, max_hops=12, swap_success=0.9, rate=0.05, objective="min-congestion"
     ),
     "no limits, 1,000 nodes, 200 demands": lambda: scenario(gabriel(1000), 200, apart=ANYWHERE, fidelity=1),
-    "the same with swap success 1": lambda: scenario(gabriel(1000), 200, apart=ANYWHERE, fidelity=1, swap_success=1),
+    "the same with swap success 1": lambda: scenario(
+        gabriel(1000), 200, apart=ANYWHERE, fidelity=1, swap_success=1
+    ),
     "the same on mixed hardware": lambda: scenario(gabriel(1000), 200, apart=ANYWHERE, mixed=True),
-    "40 parallel links a hop, mixed, 30 nodes": lambda: scenario(gabriel(30), 10, mixed=True, parallel=40, max_hops=8),
+    "40 parallel links a hop, mixed, 30 nodes": lambda: scenario(
+        gabriel(30), 10, mixed=True, parallel=40, max_hops=8
+    ),
     "every pair of 100 nodes": lambda: scenario(gabriel(100), "all", max_hops=12),
 }
 COMPONENTS = {

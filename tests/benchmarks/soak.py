@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
@@ -17,7 +18,8 @@ CASES = [
 def outcome(seed):
     *names, mixed, wide = CASES[seed % len(CASES)]
     try:
-        status = trial(seed, *names, mixed=mixed, wide=wide)
+        with warnings.catch_warnings(action="error"):
+            status = trial(seed, *names, mixed=mixed, wide=wide)
     except Exception as error:
         status = f"FAULT {type(error).__name__}: {error}"
     if status not in ("optimal", "infeasible"):
