@@ -9,7 +9,7 @@ makes rounding errors harmless, breaks ties towards short routes on wide links, 
 import numpy as np
 
 from qmcf.optimize.market import Market
-from qmcf.optimize.problem import Floats, Problem, inverse
+from qmcf.optimize.problem import Floats, Problem, dot, inverse
 
 
 def with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0.0) -> tuple[Floats, float]:
@@ -19,8 +19,8 @@ def with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0
     """
     room, negative = problem.room, np.minimum(prices, 0)
     rise = inverse(room) * budget / max(1, int(np.count_nonzero(room)))
-    rise -= negative if -negative @ room <= noise else negative * (room == 0)
-    return prices + rise, float(rise @ room)
+    rise -= negative if -dot(negative, room) <= noise else negative * (room == 0)
+    return prices + rise, dot(rise, room)
 
 
 def most_rate(market: Market) -> Floats:
@@ -34,7 +34,7 @@ def unclaimed(market: Market) -> float:
     gains, rates, income = market.gains[open_], most_rate(market)[open_], market.income[open_]
     if np.isinf(gains).any():
         return np.inf
-    total = float(gains @ rates)
+    total = dot(gains, rates)
     if market.subsidised or not len(open_):
         return total
     # Raising all prices by a factor 1 + δ costs δ times their total, and ends the gain of each demand
@@ -44,6 +44,6 @@ def unclaimed(market: Market) -> float:
         rises = gains / spent
         order = np.argsort(-rises)
         still = np.cumsum(np.pad([(gains * rates)[order], (spent * rates)[order]], ((0, 0), (1, 0))), axis=1)
-        totals = rises[order] * market.prices.dot(market.problem.room)
+        totals = rises[order] * dot(market.prices, market.problem.room)
         totals += np.maximum(still[0, :-1] - rises[order] * still[1, :-1], 0)
     return float(np.min(totals, initial=total, where=np.isfinite(totals)))

@@ -16,11 +16,11 @@ from qmcf.optimize.master import Master, OutOfTimeError, Solution
 from qmcf.optimize.model import Scales
 from qmcf.optimize.parallel import ParallelLinks
 from qmcf.optimize.pool import Pool
-from qmcf.optimize.problem import Floats
+from qmcf.optimize.problem import Floats, dot
 from qmcf.optimize.routes import RouteSource
 from qmcf.optimize.search import CAREFUL
 
-_FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
+_FIRST_FLOOR = 0.01  # The floor's cost as a part of the value. It falls as the rounds gain less.
 _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
@@ -121,7 +121,7 @@ class Generator:
     def _market(self, solution: Solution, gains: Floats, floor: float) -> tuple[Market, float]:
         problem = self.pool.problem
         income, premium, relief = problem.split(gains)
-        noise = max(solution.magnitude, float(np.abs(relief) @ problem.room)) * (
+        noise = max(solution.magnitude, dot(np.abs(relief), problem.room)) * (
             1e-7 if solution.program.linear else 1e-6
         )
         prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)

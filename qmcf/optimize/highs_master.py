@@ -16,7 +16,7 @@ from qmcf.errors import SolverError
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.master import OutOfTimeError, Solution, UnboundedError
 from qmcf.optimize.model import Program
-from qmcf.optimize.problem import Floats
+from qmcf.optimize.problem import Floats, dot
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
@@ -152,7 +152,7 @@ def _accepted(status: Any) -> None:
 def _support(duals: Floats, bounds: Floats, values: Floats) -> float:
     """Each dual times the bound it presses on. One that presses on no bound is rounding error."""
     pressed = np.where(duals > 0, *bounds)
-    return float(duals @ np.where(np.isfinite(pressed), pressed, values))
+    return dot(duals, np.where(np.isfinite(pressed), pressed, values))
 
 
 def _compiled(program: Program) -> tuple[Any, Floats, float, Floats, Floats]:

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from qmcf.optimize.problem import Arcs, Floats, Ints, Problem, run_starts
+from qmcf.optimize.problem import Arcs, Floats, Ints, Problem
 
 _SCRATCH = 4_000_000  # copies × nodes in one region
-_KEPT_ARCS = 25_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
+_KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
 
-_Layer = tuple[Ints, Ints, Ints, Ints]  # tails, where each tail's arcs begin, heads, links
+_Layer = tuple[Ints, Ints, Ints]  # by arc: its tail, its head and its link
 
 
 @attrs.frozen(eq=False)
@@ -37,21 +37,18 @@ class Region:
 
     def extend(self, walks: Floats, hops: int, prices: Floats) -> Floats:
         """The price of each state's cheapest walk of `hops` links, from those one link shorter."""
-        tails, begins, heads, links = self._layer(hops)
-        longer = np.full(len(walks), np.inf)
-        if len(tails):
-            longer[tails] = np.minimum.reduceat(walks[heads] + prices[links], begins)
+        tails, heads, links = self._layer(hops)
+        longer, through = np.full(len(walks), np.inf), walks.take(heads)
+        through += prices.take(links)
+        np.minimum.at(longer, tails, through)
         return longer
 
     def _layer(self, hops: int) -> _Layer:
         if self._layers and hops in self._layers:
             return self._layers[hops]
-        tails = np.flatnonzero((self.distance <= hops) & (hops <= self.budget))
-        which, arcs = self.arcs.leaving(tails)
-        near = self.distance[self.arcs.head[arcs]] < hops
-        which, arcs = which[near], arcs[near]
-        begins = run_starts(which)
-        layer = tails[which[begins]], begins, self.arcs.head[arcs], self.arcs.link[arcs]
+        _, arcs = self.arcs.leaving(np.flatnonzero((self.distance <= hops) & (hops <= self.budget)))
+        arcs = arcs[self.distance[self.arcs.head[arcs]] < hops]
+        layer = self.arcs.tail[arcs], self.arcs.head[arcs], self.arcs.link[arcs]
         if self._layers is not None:
             self._layers[hops] = layer
         return layer

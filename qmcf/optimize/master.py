@@ -9,7 +9,7 @@ import numpy as np
 
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.model import Program
-from qmcf.optimize.problem import Floats
+from qmcf.optimize.problem import Floats, dot
 
 
 class UnboundedError(Exception):
@@ -47,7 +47,7 @@ class Solution:
     @cached_property
     def magnitude(self) -> float:
         """The size that small errors are measured against: the gain, unless its terms nearly cancel."""
-        terms = np.abs(self.duals) @ np.abs(self.program.ties @ self.stacked)
+        terms = dot(np.abs(self.duals), np.abs(self.program.ties @ self.stacked))
         return float(max(abs(self.gain), 1e-3 * terms))
 
     def scarcity(self, name: str) -> Floats:

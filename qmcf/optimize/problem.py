@@ -153,3 +153,8 @@ def ranks(groups: Ints, scores: Floats) -> Ints:
     places = np.empty(len(order), int)
     places[order] = np.arange(len(order)) - np.repeat(starts, np.diff(starts, append=len(order)))
     return places
+
+
+def dot(one: Floats, other: Floats) -> float:
+    """`one @ other`, without BLAS, whose threads take longer to wake than these sums take."""
+    return float((one * other).sum())

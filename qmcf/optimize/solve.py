@@ -6,11 +6,12 @@ from typing import Any
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, SolverError, suggestion, warn
-from qmcf.optimize.allocation import FORMULATIONS, Allocation, allocate
+from qmcf.optimize.allocation import Allocation
 from qmcf.optimize.appraisal import appraise
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.cvxpy_master import solver_named
 from qmcf.optimize.faults import plan_faults
+from qmcf.optimize.formulations import FORMULATIONS, allocate
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.scheduling import schedule_of
 from qmcf.registry import with_components
