@@ -1,0 +1,56 @@
+site_name: qmcf
+site_description: Provably optimal plans for entanglement distribution in quantum networks
+use_directory_urls: false # so that the built pages also work straight from disk
+
+theme:
+  name: material
+  font: false # no fonts from the network
+  features: [navigation.sections, content.code.copy]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+
+markdown_extensions:
+  - l2m4m # LaTeX becomes MathML when the pages are built, which browsers draw with no script
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc: {permalink: true}
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+nav:
+  - Tutorial: index.md
+  - The model: model.md
+  - Use:
+      - File formats: formats.md
+      - Maps, pages and tables: reports.md
+      - Schedules and simulation: simulation.md
+      - Sweeps: sweeps.md
+  - Extend:
+      - Write a protocol: protocols.md
+      - Write an objective: objectives.md
+      - Write a scheduler: schedulers.md
+      - Check and share: plugins.md
+  - Reference:
+      - Scenarios: scenario.md
+      - Command line: cli.md
+      - Saved plans: plan.md
+      - Python API: api.md
+  - Inside:
+      - How it is solved: method.md
+      - Benchmarks: benchmarks.md
+      - Architecture and contributing: contributing.md

@@ -1,0 +1,1 @@
+"""A protocol, an objective and a scheduler for qmcf."""
