@@ -1,8 +1,8 @@
 """Calls to a protocol, with every answer checked."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ def ask(protocol: Protocol, chain: Chain, prices: Sequence[float] | None = None)
     with blaming(protocol):
         answer: Any = protocol.recipes(chain) if prices is None else protocol.cheapest(chain, prices)
         if isinstance(answer, Iterable):
-            answer = list(islice(answer, MOST_RECIPES + 1))
+            answer = list(itertools.islice(answer, MOST_RECIPES + 1))
     if not isinstance(answer, list):
         raise fault(protocol, method, f"must yield recipes, but returned {type(answer).__name__}. Use yield.")
     if len(answer) > MOST_RECIPES:
@@ -71,6 +71,20 @@ def same(one: Any, other: Any, tolerance: float = 1e-12) -> bool:
         len(ours) == len(theirs)
         and all(math.isclose(a, b, rel_tol=tolerance) for a, b in zip(ours, theirs, strict=True))
     )
+
+
+def unmatched(recipes: Sequence[Recipe], others: Sequence[Recipe]) -> Recipe | None:
+    """One of `recipes` that gives an entangled pair, and that none of `others` is as cheap and as good as."""
+
+    def covers(other: Recipe, recipe: Recipe) -> bool:
+        cheap = all(a <= b * (1 + 1e-10) for a, b in zip(other.cost, recipe.cost, strict=True))
+        return cheap and other.fidelity >= recipe.fidelity - 1e-12
+
+    for place, recipe in enumerate(recipes):
+        likely_first = itertools.chain(others[place : place + 1], others)
+        if recipe.fidelity > 0.5 and not any(covers(other, recipe) for other in likely_first):
+            return recipe
+    return None
 
 
 def _problem(recipe: Any, hops: int) -> str | None:

@@ -7,14 +7,16 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qmcf.blame import fault
 from qmcf.domain.chain import Chain, UnknownLengthError
 from qmcf.domain.network import Network, length
 from qmcf.domain.recipe import Recipe
 from qmcf.errors import ComponentError
-from qmcf.optimize.asking import ask, ask_limits, chooses, paid, same
+from qmcf.optimize.asking import ask, ask_limits, chooses, paid, same, unmatched
 from qmcf.optimize.hardware import Hardware, unwrapped
 from qmcf.optimize.problem import Floats, Ints
 from qmcf.protocols import Protocol
+from qmcf.text import counted
 
 LOOK_AHEAD = 32  # Chains up to this long, and up to twice any searched length, are always asked about.
 _REMEMBERED = 400_000  # chains
@@ -61,6 +63,8 @@ class Menu:
             if len(self._known) > _REMEMBERED:
                 self._known.clear()
             self._known[key] = self._ask(self.hardware.chain(links, repeaters, hops))
+            if len(key) > 1:
+                self._expect_no_better(self._known[key], hops)
         return self._known[key]
 
     def cheapest(
@@ -77,6 +81,7 @@ class Menu:
             self._uniform[hops] = self.hardware.links.alike and self.hardware.nodes.alike
             if not self._uniform[hops]:
                 best, worst = self.recipes((), (), hops), self._ask(self.hardware.worst(hops))
+                self._expect_no_better(worst, hops)
                 self._uniform[hops] = len(best) == len(worst) and all(map(same, best, worst))
         return self._uniform[hops]
 
@@ -150,6 +155,17 @@ class Menu:
                 [min(paid(r, unit) for r in self.cheapest((), (), hops, unit)) for unit in units.tolist()]
             )
         return Offer(least, np.ones(1), np.array([max(recipe.fidelity for recipe in recipes)]), exact=False)
+
+    def _expect_no_better(self, recipes: list[Recipe], hops: int) -> None:
+        """Every bound rests on the best hardware giving the best recipes, so stop where it does not."""
+        if recipe := unmatched(recipes, self.recipes((), (), hops)):
+            raise fault(
+                self.protocol,
+                "recipes",
+                f"over {counted(hops, 'link')}, worse hardware gets a recipe (fidelity {recipe.fidelity:.6g}) "
+                "that nothing on the network's best hardware matches, so no optimum could be proven. Better "
+                "hardware must never cost more or deliver less: yield every choice, and run qmcf check.",
+            )
 
     def _ask(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:
         try:

@@ -12,17 +12,18 @@ from qmcf.domain.chain import Chain, NotPhysicsError
 from qmcf.domain.network import Link, Network
 from qmcf.domain.recipe import Recipe
 from qmcf.errors import ComponentError
-from qmcf.optimize.asking import ask, ask_limits, paid, same
+from qmcf.optimize.asking import ask, ask_limits, paid, same, unmatched
 from qmcf.optimize.menu import LOOK_AHEAD, Menu
 from qmcf.protocols import Protocol
 from qmcf.testing.samples import chains, disagreement, listed, shown
 
-_IMPROVEMENTS: dict[str, Callable[[Any], Any]] = {
+_RUNGS = 50  # A threshold shows only to a step that just crosses it.
+_IMPROVEMENTS: dict[str, Callable[[Any, float], Any]] = {  # A number, taken part of the way to the ideal.
     **dict.fromkeys(
-        ["fidelity", "efficiency", "swap_success", "swap_fidelity"], lambda value: (value + 1) / 2
+        ["fidelity", "efficiency", "swap_success", "swap_fidelity"], lambda x, part: x + (1 - x) * part
     ),
-    **dict.fromkeys(["length", "attenuation", "operation_time"], lambda value: value / 2),
-    **dict.fromkeys(["attempt_rate", "memory"], lambda value: value and value * 2),
+    **dict.fromkeys(["length", "attenuation", "operation_time"], lambda x, part: x * (1 - part)),
+    **dict.fromkeys(["attempt_rate", "memory"], lambda x, part: x and x / (1 - part)),
 }
 
 
@@ -59,13 +60,16 @@ def deterministic(protocol: Protocol) -> str | None:
 
 def monotone(protocol: Protocol) -> str | None:
     """Better hardware never costs more or delivers less."""
-    for chain in chains():
-        recipes = ask(protocol, chain)
-        for change, improved in _improved(chain):
-            offered = ask(protocol, improved)
-            for recipe in recipes:
-                if not any(_as_good(other, recipe) for other in offered):
-                    return f"on {shown(chain)}, it offers {_told([recipe])}; {change}, only {_told(offered)}."
+    for start in chains():
+        first = ask(protocol, start)
+        for ladder in _ladders(start):
+            chain, recipes = start, first
+            for change, improved in ladder:
+                offered = ask(protocol, improved)
+                if recipe := unmatched(recipes, offered):
+                    had, has = _told([recipe]), _told(offered)
+                    return f"on {shown(chain)}, it offers {had}; with {change}, only {has}."
+                chain, recipes = improved, offered
     return None
 
 
@@ -134,16 +138,25 @@ CHECKS = (
 )
 
 
-def _improved(chain: Chain) -> Iterator[tuple[str, Chain]]:
-    """The chain with one number made better, for each of its numbers."""
-    for part, noun in (("links", "link"), ("repeaters", "repeater")):
-        items = getattr(chain, part)
-        for place, item in enumerate(items):
-            for key in (field.alias for field in attrs.fields(type(item))):
-                if (value := _IMPROVEMENTS[key](getattr(item, key))) != getattr(item, key):
-                    changed: Any = (*items[:place], attrs.evolve(item, **{key: value}), *items[place + 1 :])
-                    change = f"with the {key} of {noun} {place} at {value:g}, not {getattr(item, key):g}"
-                    yield change, attrs.evolve(chain, **{part: changed})
+def _ladders(chain: Chain) -> Iterator[Iterator[tuple[str, Chain]]]:
+    """For each number of the chain, ever better chains: in one step, and on short chains in many."""
+    for part in ("links", "repeaters"):
+        for place, item in enumerate(getattr(chain, part)):
+            for field in attrs.fields(type(item)):
+                yield _ladder(chain, part, place, field.alias, _RUNGS if chain.hops <= 2 else 2)
+
+
+def _ladder(chain: Chain, part: str, place: int, key: str, rungs: int) -> Iterator[tuple[str, Chain]]:
+    items = list(getattr(chain, part))
+    start = getattr(items[place], key)
+    for rung in range(1, rungs):
+        if (value := _IMPROVEMENTS[key](start, rung / rungs)) != (before := getattr(items[place], key)):
+            items[place] = attrs.evolve(items[place], **{key: value})
+            changed: Any = {part: tuple(items)}
+            yield (
+                f"the {key} of {part[:-1]} {place} at {value:g}, not {before:g}",
+                attrs.evolve(chain, **changed),
+            )
 
 
 def _priced_chains() -> Iterator[tuple[Chain, list[float]]]:
@@ -157,11 +170,6 @@ def _twice(physics: Any) -> Any:
     return type(physics)(
         *(value if value is None else np.full(2, float(value)) for value in attrs.astuple(physics))
     )
-
-
-def _as_good(one: Recipe, other: Recipe) -> bool:
-    cheap = all(a <= b * (1 + 1e-12) for a, b in zip(one.cost, other.cost, strict=True))
-    return cheap and one.fidelity >= other.fidelity - 1e-12
 
 
 def _told(recipes: Sequence[Recipe]) -> str:
