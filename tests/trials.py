@@ -1,5 +1,6 @@
 """Seeded random scenarios, and the comparison of qmcf's plan for one with brute force."""
 
+import itertools
 import math
 import random
 
@@ -16,6 +17,11 @@ OBJECTIVES = (
     "secret-key",
 )
 FORMULATIONS = ("layered", "paths", "columns", "auto")
+CASES = [  # The last two are `mixed` and `wide`.
+    case
+    for case in itertools.product(PROTOCOLS, OBJECTIVES, FORMULATIONS, (False, True), (False, True))
+    if not (case[2] == "layered" and case[3])
+]
 
 
 def random_scenario(seed, *, mixed=False, wide=False, rates=False):
@@ -63,6 +69,12 @@ def random_scenario(seed, *, mixed=False, wide=False, rates=False):
             )
         )
     return qmcf.Scenario(qmcf.Network(links, nodes, directed=directed), demands)
+
+
+def numbered_trial(number):
+    """Successive numbers take every case in turn, each with its own seed."""
+    *names, mixed, wide = CASES[number % len(CASES)]
+    return trial(number, *names, mixed=mixed, wide=wide)
 
 
 def trial(seed, protocol, objective, formulation, *, mixed=False, wide=False, solver=None):

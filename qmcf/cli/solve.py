@@ -32,12 +32,13 @@ def command(
     ] = None,
 ) -> None:
     """Find the best routes, rates and schedule, and report them."""
+    from qmcf.formats.atomic import ending_of
     from qmcf.formats.plan_json import plan_to_json
-    from qmcf.reports.saving import ending_of, save
+    from qmcf.reports.saving import ENDINGS, save
     from qmcf.reports.terminal import print_plan
 
     for output in outputs or []:
-        ending_of(output)  # A file that cannot be written is refused before any work is done.
+        ending_of(output, ENDINGS)  # A file that cannot be written is refused before any work is done.
     plan = planned(given, components, method, outputs or [])
     for output in outputs or []:
         save(plan, output)

@@ -17,6 +17,7 @@ from qmcf.optimize.asking import ask, chooses, paid, same
 from qmcf.optimize.problem import Problem
 from qmcf.protocols import Protocol
 
+NOT_OFFERED = "does not give on its links"
 _ROUNDING = 1e-9
 _RATE_TOLERANCE = 1e-6
 
@@ -146,7 +147,7 @@ class _Recipes:
                 for recipe in ask(self._protocol, chain, prices)
             )
         name = type(self._protocol).__name__
-        return None if offered else f"has a cost, a fidelity or steps that {name} does not give on its links"
+        return None if offered else f"has a cost, a fidelity or steps that {name} {NOT_OFFERED}"
 
 
 def _close(one: float, other: float) -> bool:

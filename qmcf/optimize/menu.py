@@ -158,13 +158,13 @@ class Menu:
 
     def _expect_no_better(self, recipes: list[Recipe], hops: int) -> None:
         """Every bound rests on the best hardware giving the best recipes, so stop where it does not."""
-        if recipe := unmatched(recipes, self.recipes((), (), hops)):
+        if unmatched(recipes, self.recipes((), (), hops)):
             raise fault(
                 self.protocol,
                 "recipes",
-                f"over {counted(hops, 'link')}, worse hardware gets a recipe (fidelity {recipe.fidelity:.6g}) "
-                "that nothing on the network's best hardware matches, so no optimum could be proven. Better "
-                "hardware must never cost more or deliver less: yield every choice, and run qmcf check.",
+                f"over {counted(hops, 'link')}, worse hardware gets a recipe that nothing on the network's "
+                "best hardware matches, so no optimum could be proven. Better hardware must never cost more "
+                "or deliver less: yield every choice, and run qmcf check for an example.",
             )
 
     def _ask(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:

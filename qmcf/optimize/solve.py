@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from qmcf.blame import fault
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, SolverError, suggestion, warn
@@ -10,7 +11,7 @@ from qmcf.optimize.allocation import Allocation
 from qmcf.optimize.appraisal import appraise
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.cvxpy_master import solver_named
-from qmcf.optimize.faults import plan_faults
+from qmcf.optimize.faults import NOT_OFFERED, plan_faults
 from qmcf.optimize.formulations import FORMULATIONS, allocate
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.scheduling import schedule_of
@@ -69,8 +70,11 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     problem = Problem.of(scenario)
     allocation = allocate(problem, formulation, solver, clock)
     plan = _plan(allocation)
-    if fault := next(plan_faults(plan, problem), None):
-        raise SolverError(f"the solver's plan fails its check: {fault}.")
+    if wrong := next(plan_faults(plan, problem), None):
+        if wrong.endswith(NOT_OFFERED):
+            advice = "Its answers contradict each other; qmcf check may show how."
+            raise fault(scenario.protocol, "recipes", f"when it is asked again, {wrong}. {advice}")
+        raise SolverError(f"the solver's plan fails its check: {wrong}.")
     if not allocation.finished:
         warn("a later stage of the objective was not finished, so ties may not be broken as it asks.")
     return plan

@@ -1,28 +1,14 @@
 """Saving a plan in the format that a file's ending names."""
 
 import os
-from pathlib import Path
 
 from qmcf.domain.plan import Plan
-from qmcf.errors import InputError
-from qmcf.formats.atomic import write_atomically
+from qmcf.formats.atomic import ending_of, write_atomically
 from qmcf.formats.plan_json import plan_to_json
 from qmcf.formats.routes_csv import routes_to_csv
 
 PICTURES = (".png", ".svg", ".pdf")
 ENDINGS = (".json", ".csv", ".html", *PICTURES)
-
-
-def ending_of(path: str | os.PathLike[str], endings: tuple[str, ...] = ENDINGS) -> str:
-    """The ending of a file that can be written."""
-    file = Path(path)
-    if file.suffix.lower() not in endings:
-        raise InputError(
-            f"cannot tell what to write to {path}. End its name with one of {', '.join(endings)}."
-        )
-    if not file.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {file.parent}. Create it first.")
-    return file.suffix.lower()
 
 
 def save(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -36,7 +22,7 @@ def save(plan: Plan, path: str | os.PathLike[str]) -> None:
     Raises:
         InputError: If the ending is another, or the file cannot be written.
     """
-    write_atomically(path, _content(plan, ending_of(path)))
+    write_atomically(path, _content(plan, ending_of(path, ENDINGS)))
 
 
 def _content(plan: Plan, ending: str) -> str | bytes:

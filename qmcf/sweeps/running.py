@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from qmcf.errors import warn
+from qmcf.formats.atomic import ending_of
 from qmcf.formats.sweep_csv import Result, SweepFile
-from qmcf.reports.saving import ending_of
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.identity import sweep_id
 from qmcf.sweeps.results import Sweep

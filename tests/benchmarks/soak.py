@@ -1,29 +1,21 @@
 """Compare qmcf with brute force on many seeded scenarios: python -m tests.benchmarks.soak [COUNT [FIRST]]"""
 
-import itertools
 import sys
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
-from tests.trials import FORMULATIONS, OBJECTIVES, PROTOCOLS, trial
-
-CASES = [
-    case
-    for case in itertools.product(PROTOCOLS, OBJECTIVES, FORMULATIONS, (False, True), (False, True))
-    if not (case[2] == "layered" and case[3])
-]
+from tests.trials import CASES, numbered_trial
 
 
-def outcome(seed):
-    *names, mixed, wide = CASES[seed % len(CASES)]
+def outcome(number):
     try:
         with warnings.catch_warnings(action="error"):
-            status = trial(seed, *names, mixed=mixed, wide=wide)
+            status = numbered_trial(number)
     except Exception as error:
         status = f"FAULT {type(error).__name__}: {error}"
     if status not in ("optimal", "infeasible"):
-        print(f"trial({seed}, {', '.join(map(repr, names))}, {mixed=}, {wide=}): {status}", flush=True)
+        print(f"numbered_trial({number}), {CASES[number % len(CASES)]}: {status}", flush=True)
     return status.split()[0]
 
 

@@ -1,0 +1,30 @@
+"""Small scenarios, written briefly."""
+
+import networkx as nx
+
+import qmcf
+
+
+def scenario(links, demands, *, nodes=(), directed=False, **values):
+    """From rows such as `("a", "b", 10)` and `("a", "b", {"rate": 1})`. `values` are set everywhere."""
+
+    def built(kind, row):
+        return kind(*row[:-1], **row[-1]) if isinstance(row[-1], dict) else kind(*row)
+
+    network = qmcf.Network([built(qmcf.Link, row) for row in links], nodes, directed=directed)
+    return qmcf.Scenario(network, [built(qmcf.Demand, row) for row in demands]).with_values(**values)
+
+
+def line(*capacities, **values):
+    """One demand over a chain of nodes 0, 1, 2, ..."""
+    links = [(place, place + 1, capacity) for place, capacity in enumerate(capacities)]
+    return scenario(links, [(0, len(capacities))], **values)
+
+
+def on_graph(graph, demands, capacity=100, **values):
+    graph = nx.convert_node_labels_to_integers(graph)
+    return scenario([(u, v, capacity) for u, v in graph.edges], demands, **values)
+
+
+def rates(plan):
+    return [demand.rate for demand in plan.demands]

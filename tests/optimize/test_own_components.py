@@ -1,0 +1,168 @@
+"""Protocols, objectives and schedulers that a researcher might write, and mistakes in them."""
+
+import inspect
+import math
+
+import cvxpy as cp
+import networkx as nx
+import pytest
+
+import qmcf
+from tests.cases import line, on_graph, rates, scenario
+
+FORMULATIONS = ["layered", "paths", "columns"]
+
+
+def protocol(recipes):
+    return type("Mine", (qmcf.Protocol,), {"recipes": lambda self, chain: recipes(chain)})()
+
+
+def objective(goal, **methods):
+    methods = {name: staticmethod(method) for name, method in {"goal": goal, **methods}.items()}
+    return type("Mine", (qmcf.Objective,), methods)()
+
+
+def most(model):
+    return cp.Maximize(cp.sum(model.rates))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_a_walk_that_would_gain_by_a_loop_is_not_a_route(formulation):
+    # Walking 0, 1, 0, 1 would cost 3 pairs, where the direct link costs 10 and the long way round 2 each.
+    odd = protocol(lambda chain: [qmcf.Recipe([{1: 10, 3: 1}.get(chain.hops, 2)] * chain.hops, 1)])
+    plan = qmcf.solve(on_graph(nx.cycle_graph(5), [(0, 1)], 20), protocol=odd, formulation=formulation)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(20 / 10 + 20 / 2))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_a_protocol_may_serve_only_some_lengths(formulation):
+    even = protocol(lambda chain: [] if chain.hops % 2 else [qmcf.swap(*chain.pairs)])
+    case = scenario([(0, 1, 8), (1, 2, 8), (2, 0, 8), (2, 3, 8), (3, 4, 8)], [(0, 1), (3, 4)])
+    plan = qmcf.solve(case, protocol=even, formulation=formulation)
+    assert [route.nodes for route in plan.routes] == [("0", "2", "1")]
+    assert "no usable recipe" in plan.demands[1].unserved
+
+
+@pytest.mark.parametrize("formulation", ["paths", "columns"])
+def test_a_protocol_may_branch_on_its_hardware(formulation):
+    def recipes(chain):
+        if all(link.length < 50 for link in chain.links):
+            yield qmcf.Recipe([1 + math.sqrt(link.length) for link in chain.links], 1)
+
+    links = [("a", "b", 12, 1, 60), ("a", "c", 12, 1, 4), ("c", "b", 12, 1, 9)]
+    plan = qmcf.solve(scenario(links, [("a", "b")]), protocol=protocol(recipes), formulation=formulation)
+    assert plan.value == pytest.approx(12 / 4)
+
+
+def smallest_through_a_variable(model):
+    level = cp.Variable()
+    return cp.Maximize(cp.minimum(level, cp.min(model.rates)) - cp.pos(level - 100))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize(
+    ("goal", "value"),
+    [
+        (lambda model: cp.Maximize(cp.sum(cp.sqrt(model.rates))), math.sqrt(18)),  # at rates 8 and 2
+        (lambda model: cp.Maximize(cp.geo_mean(model.rates)), math.sqrt(18)),  # at 6 and 3
+        (lambda model: cp.Minimize(cp.sum_squares(model.rates - 9)), 45),  # at 6 and 3
+        (lambda model: cp.Maximize(cp.sum(model.loads)), 24),  # the long route loads both links
+        (lambda model: cp.Maximize(model.rates[1] - model.rates[0] + 1), 7),
+        (smallest_through_a_variable, 4),
+    ],
+)
+def test_any_convex_objective_is_exact(goal, value, formulation):
+    case = scenario([(0, 1, 12), (1, 2, 100)], [(0, 1), (0, 2)])  # first rate + 2 · second rate ≤ 12
+    plan = qmcf.solve(case, objective=objective(goal), formulation=formulation)
+    assert (plan.status, plan.value, plan.bound) == ("optimal", *[pytest.approx(value, rel=1e-5)] * 2)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_an_objective_that_rewards_load_gets_no_loops(formulation):
+    case = scenario([(0, 1, 1), (1, 2, 1), (1, 3, 50)], [(0, 2)], swap_success=1, max_hops=4)
+    busy = objective(lambda model: cp.Maximize(cp.sum(model.loads)))
+    plan = qmcf.solve(case, objective=busy, formulation=formulation)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(2))
+
+
+def test_a_later_stage_chooses_among_the_optima_of_the_first():
+    prefers_second = objective(lambda model: cp.Maximize(model.rates[1]))
+    staged = objective(most, next_stage=lambda outcome: prefers_second)
+    plan = qmcf.solve(scenario([(0, 1, 10)], [(0, 1), (1, 0, {"rate": 7})]), objective=staged)
+    assert [plan.value, *rates(plan)] == pytest.approx([10, 3, 7])
+
+
+def test_constraints_that_contradict_each_other_are_infeasible():
+    torn = objective(most, constraints=lambda model: [model.rates >= 2, model.rates <= 1])
+    with pytest.raises(qmcf.InfeasibleError, match="constraints of Mine, whatever the capacities"):
+        qmcf.solve(line(10), objective=torn)
+
+
+class Clumsy(qmcf.Protocol):
+    def recipes(self, chain):
+        yield qmcf.swap(chain.pairs[0], chain.pairs[1])
+
+
+def test_an_error_is_reported_at_its_line():
+    place = rf"Clumsy \(test_own_components.py, line {inspect.getsourcelines(Clumsy)[1] + 2}\): IndexError"
+    with pytest.raises(qmcf.ComponentError, match=place):
+        qmcf.solve(line(1, 1), protocol=Clumsy())
+
+
+@pytest.mark.parametrize(
+    ("recipes", "message"),
+    [
+        (lambda chain: qmcf.swap(*chain.pairs), "returned Recipe. Use yield"),
+        (lambda chain: None, "returned NoneType"),
+        (lambda chain: [chain.pairs], "gave tuple where a Recipe belongs"),
+        (lambda chain: chain.pairs, "must span the whole chain"),
+        (lambda chain: [qmcf.Recipe([0.5] * chain.hops, 1)], "at least 1 pair from each link"),
+        (lambda chain: [qmcf.Recipe([math.nan] * chain.hops, 1)], "has the cost nan"),
+        (lambda chain: [qmcf.Recipe([1] * chain.hops, 1.1)], "has the fidelity 1.1"),
+        (lambda chain: [chain.links[0].capacity], "never on capacity"),
+        (lambda chain: iter(lambda: qmcf.swap(*chain.pairs), None), "over 20,000 recipes"),
+        (
+            lambda chain: [qmcf.Recipe([2 * k.fidelity for k in chain.links], 1)],
+            "worse hardware gets a recipe",
+        ),
+    ],
+)
+def test_a_protocols_mistake_is_its_own(recipes, message):
+    with pytest.raises(qmcf.ComponentError, match=f"^Mine.*{message}"):
+        qmcf.solve(scenario([(0, 1, 5, 0.9), (1, 2, 5, 1)], [(0, 2)]), protocol=protocol(recipes))
+
+
+def test_a_length_that_a_protocol_needs_is_asked_for_by_link():
+    by_length = protocol(lambda chain: [qmcf.Recipe([1 + link.length for link in chain.links], 1)])
+    with pytest.raises(qmcf.InputError, match="link 1 – 2 has no length, which Mine needs"):
+        qmcf.solve(scenario([(0, 1, 5, 1, 10), (1, 2, 5)], [(0, 2)]), protocol=by_length)
+
+
+@pytest.mark.parametrize(
+    ("mistaken", "message"),
+    [
+        (objective(lambda model: cp.sum(model.rates)), "must return cvxpy.Maximize"),
+        (objective(lambda model: cp.Maximize(cp.sum_squares(model.rates))), "maximises what is not concave"),
+        (objective(lambda model: cp.Maximize(model.rates[5])), "IndexError"),
+        (objective(lambda model: cp.Maximize(cp.Variable())), "is unbounded"),
+        (objective(lambda model: cp.Maximize(cp.minimum(1, cp.Variable(integer=True)))), "integer variables"),
+        (objective(lambda model: cp.Maximize(math.inf * model.rates[0])), "infinite, NaN or unset"),
+        (objective(most, constraints=lambda model: [True]), "must give CVXPY constraints, not bool"),
+        (objective(most, worth=lambda fidelity: 1 - fidelity), "must never be worth less"),
+        (objective(most, next_stage=lambda outcome: "max-rate"), "an Objective or None, not str"),
+    ],
+)
+def test_an_objectives_mistake_is_its_own(mistaken, message):
+    with pytest.raises(qmcf.ComponentError, match=f"^Mine.*{message}"):
+        qmcf.solve(line(10), objective=mistaken)
+
+
+def test_a_schedulers_mistake_is_its_own():
+    class Greedy(qmcf.Scheduler):
+        def slots(self, shares):
+            return [share.slot(0, share.fraction) for link in shares.values() for share in link]
+
+    with pytest.raises(
+        qmcf.ComponentError, match=r"Greedy.slots \(.*line \d+\): two slots overlap on link 3"
+    ):
+        qmcf.solve(qmcf.load("figure-6"), scheduler=Greedy())

@@ -1,0 +1,75 @@
+"""Demands that get nothing, and rates that cannot be met."""
+
+import pytest
+
+import qmcf
+from tests.cases import line, rates, scenario
+
+BLOCKED = "no connection: every chain of links between its ends has a"
+
+
+@pytest.mark.parametrize("formulation", ["auto", "paths", "columns"])
+@pytest.mark.parametrize(
+    ("case", "reason"),
+    [
+        (scenario([(0, 1, 1), (2, 3, 1)], [(0, 3)]), "no connection: no chain of links joins its ends"),
+        (line(1, 0), f"{BLOCKED} dead link"),
+        (line(1, 1, swap_success=0), f"{BLOCKED} node that cannot swap"),
+        (line(1, memory=0, length=1), f"{BLOCKED} node without memory"),
+        (scenario([(0, 1, 1)], [(1, 0)], directed=True), f"{BLOCKED} link against its direction"),
+        (line(1, 1, 1, max_hops=2), "the shortest route has 3 hops, and max_hops is 2"),
+        (
+            line(1, 1, fidelity=0.9, min_fidelity=0.85),
+            "the best fidelity is 0.8133, and min_fidelity is 0.85",
+        ),
+        (line(1, fidelity=0.5), "the best fidelity is 0.5000, and a pair is entangled only above 0.5"),
+        (line(1, rate=0), "it asks for a rate of 0"),
+        (scenario([(0, 1, 1), (1, 2, 1)], [(0, 2), (0, 1)]), "crowded out"),
+    ],
+)
+def test_an_unserved_demand_says_why(case, reason, formulation):
+    plan = qmcf.solve(case, formulation=formulation)
+    assert plan.status == "optimal"
+    assert plan.demands[0].unserved.startswith(reason)
+
+
+@pytest.mark.parametrize("objective", ["min-congestion", "max-min-fair", "proportional-fair"])
+def test_an_unroutable_demand_is_left_out_of_the_objective(objective):
+    plan = qmcf.solve(scenario([(0, 1, 8), (2, 3, 0)], [(2, 3), (0, 1)], rate=2), objective=objective)
+    assert rates(plan) == pytest.approx([0, 2])
+
+
+@pytest.mark.parametrize("formulation", ["layered", "paths", "columns"])
+def test_no_demand_is_too_small_to_be_served(formulation):
+    links = [("a", "b", 1e9), ("x", "y", 1e-9), *((v, v + 1, 1) for v in range(14))]
+    case = scenario(links, [("a", "b"), ("x", "y"), (0, 14)], swap_success=0.01)
+    assert rates(qmcf.solve(case, formulation=formulation)) == pytest.approx(
+        [1e9, 1e-9, 1e-26], abs=0, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("formulation", ["layered", "paths", "columns"])
+@pytest.mark.parametrize(
+    ("objective", "values"),
+    [("max-rate", {"min_rate": 8}), ("proportional-fair", {"min_rate": 8}), ("min-congestion", {"rate": 8})],
+)
+def test_infeasible_rates_say_how_much_fits_and_where_it_jams(objective, values, formulation):
+    with pytest.raises(qmcf.InfeasibleError, match=r"only 25% .* jams at link 1 – 2\. ") as caught:
+        qmcf.solve(line(100, 4, **values), objective=objective, formulation=formulation)
+    assert caught.value.fraction == pytest.approx(0.25)
+
+
+def test_a_memory_can_be_the_jam():
+    with pytest.raises(qmcf.InfeasibleError, match=r"only 50% .* jams at the memory of 0\. "):
+        qmcf.solve(line(1e6, nodes=[qmcf.Node(0, memory=1)], length=100, min_rate=2000))
+
+
+def test_a_min_rate_with_no_route_is_infeasible():
+    with pytest.raises(
+        qmcf.InfeasibleError, match="0 → 2 has min_rate 1 and no route: the shortest route has 2"
+    ):
+        qmcf.solve(line(9, 9, max_hops=1, min_rate=1))
+
+
+def test_rates_that_just_fit_are_feasible():
+    assert qmcf.solve(line(10, 4, rate=2), objective="min-congestion").value == pytest.approx(1)

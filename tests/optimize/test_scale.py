@@ -1,0 +1,88 @@
+"""Networks too large for brute force, whose optimum is known another way; and stopping early."""
+
+import random
+
+import networkx as nx
+import pytest
+
+import qmcf
+from qmcf.optimize.clock import Clock
+from qmcf.optimize.solve import solve_by
+from qmcf.registry import with_components
+from tests.benchmarks import instances
+from tests.cases import line, on_graph, scenario
+
+
+@pytest.mark.parametrize("protocol", ["prepare-and-swap", "nested-swap"])
+def test_with_sure_swaps_and_no_limit_one_demand_gets_the_maximum_flow(protocol):
+    graph, rng = instances.gabriel(150), random.Random(0)
+    nx.set_edge_attributes(graph, {edge: rng.randint(1, 400) for edge in graph.edges}, "capacity")
+    case = qmcf.Scenario(qmcf.Network.from_networkx(graph, swap_success=1), [qmcf.Demand(0, 1)])
+    plan = qmcf.solve(case, protocol=protocol)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(nx.maximum_flow_value(graph, 0, 1)))
+
+
+def test_a_route_of_two_hundred_hops():
+    assert qmcf.solve(line(*[1] * 200, swap_success=0.9)).value == pytest.approx(0.9**199, abs=0, rel=1e-6)
+
+
+def test_thirty_parallel_links_a_hop():
+    links = [
+        (hop, hop + 1, {"capacity": 1 + k, "fidelity": 1 - k / 1e4}) for hop in range(6) for k in range(30)
+    ]
+    assert qmcf.solve(scenario(links, [(0, 6)])).value == pytest.approx(465 / 32)
+
+
+@pytest.mark.parametrize(
+    "protocol", ["prepare-and-swap", "sequential-swap", "nested-swap", "purify-and-swap"]
+)
+def test_columns_agree_with_the_list_of_all_paths_on_mixed_hardware(protocol):
+    case = instances.scenario(
+        instances.gabriel(40), 15, mixed=True, apart=(2, 6), max_hops=7, min_fidelity=0.96
+    )
+    grown, listed = (qmcf.solve(case, protocol=protocol, formulation=name) for name in ("columns", "paths"))
+    assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
+
+
+@pytest.mark.parametrize("formulation", ["paths", "layered"])
+def test_a_formulation_that_would_not_fit_is_refused(formulation):
+    case = on_graph(nx.complete_graph(80), [(v, v + 1) for v in range(10)], max_hops=8)
+    with pytest.raises(qmcf.InputError, match="Use the columns formulation"):
+        qmcf.solve(case, formulation=formulation)
+
+
+def test_layered_refuses_mixed_hardware():
+    with pytest.raises(qmcf.InputError, match=r"differ between routes\. Use the columns formulation"):
+        qmcf.solve(line(1, 1, nodes=[qmcf.Node(1, swap_success=0.9)]), formulation="layered")
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    case = instances.scenario(instances.gabriel(100), 60, max_hops=12, swap_success=0.9)
+    return case, qmcf.solve(case).value
+
+
+def test_with_no_time_the_first_round_gives_a_plan_and_an_honest_bound(crowded):
+    case, best = crowded
+    plan = qmcf.solve(case, time_limit=0)
+    assert plan.status == "feasible"
+    assert 0 < plan.value < best < plan.bound
+    assert qmcf.verify(plan) == qmcf.Verdict((), proven=False)
+
+
+def test_every_round_brackets_the_optimum_and_a_stop_keeps_the_last(crowded):
+    (case, best), rounds = crowded, []
+
+    def watch(number, value, bound):
+        rounds.append((value, bound))
+        if number == 3:
+            clock.stop()
+
+    plan = solve_by(clock := Clock(watcher=watch), with_components(case), "columns", None)
+    assert [value < best < bound for value, bound in rounds] == [True] * 3
+    assert (plan.value, plan.bound) == pytest.approx(rounds[-1])
+
+
+def test_an_unfinished_order_of_stages_is_not_called_optimal():
+    with pytest.warns(qmcf.QmcfWarning, match="later stage"):
+        assert qmcf.solve(qmcf.load("figure-6"), objective="max-min-fair", time_limit=0).status == "feasible"

@@ -1,0 +1,65 @@
+"""Imports point one way, plugins use the public API alone, and the core knows no plugin."""
+
+import ast
+import subprocess
+import sys
+from importlib.metadata import distribution
+from pathlib import Path
+
+import pytest
+
+import qmcf
+
+ROOT = Path(__file__).parent.parent
+CORE = sorted(path for path in (ROOT / "qmcf").rglob("*.py") if not path.match("qmcf/__*__.py"))
+LAYERS = [  # Each may import those before it.
+    *("errors", "text", "blame", "domain", "protocols", "objectives", "schedulers", "registry", "examples"),
+    *("formats", "optimize", "simulation", "testing", "sweeps", "reports", "cli"),
+]
+NOTEBOOK_HOOKS = {("domain/plan.py", "reports")}  # A notebook looks for `_repr_html_` on the object itself.
+
+
+def used_names(path):
+    """The dotted names under `qmcf` that a file imports, or reaches as `qmcf.name`."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+            names = [ast.unparse(node)]
+        else:
+            names = []
+        yield from (name.split(".")[1:] for name in names if name.startswith("qmcf."))
+
+
+def test_imports_point_one_way():
+    backwards = set()
+    for path in CORE:
+        own = path.relative_to(ROOT / "qmcf")
+        allowed = LAYERS[: LAYERS.index(own.parts[0].removesuffix(".py")) + 1]
+        backwards |= {(own.as_posix(), layer) for layer, *_ in used_names(path) if layer not in allowed}
+    assert backwards == NOTEBOOK_HOOKS
+
+
+def test_plugins_use_the_public_api_alone():
+    used = {name for path in (ROOT / "plugins").rglob("*.py") for name, *_ in used_names(path)}
+    assert {"Protocol", "Objective", "Scheduler"} <= used <= {*qmcf.__all__, "testing"}
+
+
+def test_the_core_names_no_plugin():
+    points = [point for point in distribution("qmcf").entry_points if point.module.startswith("qmcf_plugins")]
+    words = {"qmcf_plugins", *(point.name for point in points), *(point.attr for point in points)}
+    assert len(words) == 17
+    assert [(path.name, word) for path in CORE for word in words if word in path.read_text("utf-8")] == []
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    ["--help", "sweep --help", "example surfnet", "solve nowhere.yaml", "solve surfnet --demand a:b"],
+)
+def test_help_and_bad_input_import_nothing_slow(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "qmcf", *arguments.split()]
+    lines = subprocess.run(command, capture_output=True, encoding="utf-8").stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert imported & {"typer", "cvxpy", "matplotlib"} == {"typer"}

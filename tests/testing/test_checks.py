@@ -1,0 +1,145 @@
+"""Every shipped component passes the conformance kit, and every check fails for some component."""
+
+import itertools
+import random
+
+import cvxpy as cp
+import pytest
+
+import qmcf
+from qmcf.registry import KINDS, installed
+from qmcf.testing import checks
+
+SHIPPED = [name for kind in KINDS for name, _, origin in installed(kind) if origin == "qmcf"]
+
+
+@pytest.mark.parametrize("name", [*SHIPPED, "min-congestion:measure=total"])
+def test_a_shipped_component_conforms(name, run):
+    ran = run("check", name, "--json")
+    assert (ran.code, {entry["failure"] for entry in ran.json}) == (0, {None})
+
+
+class Nosy(qmcf.Protocol):
+    def recipes(self, chain):
+        yield qmcf.Recipe([1 + 1 / link.capacity for link in chain.links], 1)
+
+
+class Short(qmcf.Protocol):
+    def recipes(self, chain):
+        yield chain.pairs[0]
+
+
+class Moody(qmcf.Protocol):
+    draw = random.Random(0).random
+
+    def recipes(self, chain):
+        yield qmcf.Recipe([1 + self.draw()] * chain.hops, 1)
+
+
+class Picky(qmcf.Protocol):
+    def recipes(self, chain):
+        yield qmcf.swap(*(qmcf.purify(pair) if pair.fidelity < 0.95 else pair for pair in chain.pairs))
+
+
+class Marathon(qmcf.Protocol):
+    def recipes(self, chain):
+        yield qmcf.Recipe([1 if chain.hops > 40 else 2] * chain.hops, 1)
+
+
+class TwoWays(qmcf.Protocol):
+    def recipes(self, chain):
+        yield from (qmcf.Recipe([cost] * chain.hops, 1) for cost in (3, 2))
+
+
+class Careless(TwoWays):
+    def cheapest(self, chain, prices):
+        return itertools.islice(self.recipes(chain), 1)
+
+
+class Pessimistic(qmcf.Protocol):
+    def recipes(self, chain):
+        yield qmcf.swap(*chain.pairs)
+
+    def limits(self, chains, prices):
+        return 99 * prices.sum(axis=0), 1
+
+
+class Greedy(qmcf.Objective):
+    def goal(self, model):
+        return cp.Maximize(cp.max(model.rates))
+
+
+class Sum(qmcf.Objective):
+    def goal(self, model):
+        return cp.Maximize(cp.sum(model.worth))
+
+
+class Contrary(Sum):
+    def worth(self, fidelity):
+        return 1 - fidelity
+
+
+class Drifting(qmcf.Objective):
+    count = itertools.count(1)
+
+    def goal(self, model):
+        return cp.Maximize(next(self.count) * cp.sum(model.rates))
+
+
+class Scaled(qmcf.Objective):
+    def goal(self, model):
+        return cp.Maximize(cp.sum(model.rates / model.scale))
+
+
+class Endless(Sum):
+    def next_stage(self, outcome):
+        return self
+
+
+class Crowded(qmcf.Scheduler):
+    def slots(self, shares):
+        return [share.slot(0, share.fraction) for link in shares.values() for share in link]
+
+
+class Shuffled(qmcf.Scheduler):
+    shuffled = random.Random(0).sample
+
+    def slots(self, shares):
+        for link in shares.values():
+            start = 0
+            for share in self.shuffled(link, len(link)):
+                yield share.slot(start, share.fraction)
+                start += share.fraction
+
+
+BROKEN = [
+    (Nosy, "physics-only", "never on capacity"),
+    (Short, "valid-recipes", "must span the whole chain. [links of fidelity [0.9, 0.9]"),
+    (Moody, "deterministic", "on links of fidelity [0.9], it gave cost"),
+    (Picky, "monotone", "with the fidelity of link 0 at 0.95, not 0.948"),
+    (Marathon, "longer-is-no-better", "on 48 links"),
+    (Careless, "cheapest-is-cheapest", "and misses cost [2]"),
+    (Pessimistic, "limits-hold", "yet there is cost [1]"),
+    (Careless, "formulations-agree", "Its answers contradict each other"),
+    (Greedy, "convex", "maximises what is not concave"),
+    (Contrary, "monotone-worth", "must never be worth less"),
+    (Drifting, "deterministic", "at rates [3, 2, 1], its value was"),
+    (Scaled, "independent-of-scale", "two scales give the values"),
+    (Endless, "formulations-agree", "the stages do not end"),
+    (Crowded, "valid-slots", "two slots overlap on link 0 at 0 s. [link 0 of capacity 20"),
+    (Shuffled, "deterministic", "slots started at"),
+]
+
+
+@pytest.mark.parametrize(("kind", "name", "counterexample"), BROKEN)
+def test_a_check_shows_a_counterexample(kind, name, counterexample):
+    (check,) = (check for check in checks(kind()) if check.name == name)
+    with pytest.raises(AssertionError, match=f"^{kind.__name__}") as caught:
+        check()
+    assert counterexample in str(caught.value)
+
+
+@pytest.mark.parametrize("interface", KINDS.values())
+def test_no_check_is_without_a_component_that_breaks_it(interface):
+    own = [(kind, name) for kind, name, _ in BROKEN if issubclass(kind, interface)]
+    assert {name for _, name in own} == {check.name for check in checks(own[0][0]())}
