@@ -97,6 +97,8 @@ _LAZY = {
 def __getattr__(name: str) -> Any:
     if name == "testing":
         return import_module("qmcf.testing")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("qmcf")
     if name not in _LAZY:
         raise AttributeError(f"module 'qmcf' has no attribute {name!r}")
     return getattr(import_module(f"qmcf.{_LAZY[name]}"), name)

@@ -29,7 +29,9 @@ def blaming(component: object) -> Iterator[None]:
 
 def explained(error: BaseException) -> str:
     """An error in one phrase, with its type unless it is qmcf's own."""
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return (
+        str(error) if isinstance(error, InputError) else " ".join(f"{type(error).__name__}: {error}".split())
+    )
 
 
 def fault(component: object, method: str, problem: str) -> ComponentError:

@@ -42,6 +42,14 @@ def warn(message: str) -> None:
     warnings.warn(message, QmcfWarning, stacklevel=2)
 
 
+def expect(value: object, kind: type, function: str, maker: str) -> None:
+    """Refuse an argument of a public `function` that is no `kind`, and name the `maker` of one."""
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{function} takes a qmcf.{kind.__name__}, not a {type(value).__name__}. Make one with {maker}."
+        )
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the choice nearest to `word` or lists a few."""
     folded = {choice.casefold(): choice for choice in choices}

@@ -39,6 +39,18 @@ def with_components(scenario: Scenario, **chosen: Any) -> Scenario:
     return attrs.evolve(scenario, **instances)
 
 
+def warn_of_other_parameters(saved: Scenario, given: Scenario) -> None:
+    """Warn where a component that is passed again lacks a parameter that a plan was made with."""
+    for kind in KINDS:
+        old, new = (describe(kind, getattr(scenario, kind)) for scenario in (saved, given))
+        if (
+            isinstance(old, Mapping)
+            and isinstance(new, Mapping)
+            and {**new, **old, "name": new["name"]} != new
+        ):
+            warn(f"the plan was made with the {kind} {spec_of(kind, old)}, not {spec_of(kind, new)}.")
+
+
 def resolve(kind: str, spec: Any, *, trusted: bool = True) -> Any:
     """The component that `spec` names. Only a `trusted` one, never data, may name code to import."""
     if isinstance(spec, KINDS[kind]):
@@ -53,8 +65,8 @@ def resolve(kind: str, spec: Any, *, trusted: bool = True) -> Any:
         raise InputError(f"{kind} must be a name or a qmcf.{KINDS[kind].__name__}, not {spec!r:.80}.")
     if ":" in name and not trusted:
         raise InputError(
-            f'{kind} "{name}" is not a registered name, and qmcf runs no code that a scenario or a plan '
-            f"names. If you trust it, pass it with --{kind}, or as {kind}= in Python."
+            f'{kind} "{spec_of(kind, spec)}" is not a registered name, and qmcf runs no code that a '
+            f"scenario or a plan names. If you trust it, pass it with --{kind}, or as {kind}= in Python."
         )
     found = imported(name) if ":" in name else _registered(kind, name)
     if not (isinstance(found, type) and issubclass(found, KINDS[kind])):
@@ -104,7 +116,7 @@ def spec_of(kind: str, component: Any) -> str:
     described = describe(kind, component)
     if isinstance(described, str):
         return described
-    values = {key: f"{value:g}" if isinstance(value, float) else value for key, value in described.items()}
+    values = {key: f"{value:.12g}" if isinstance(value, float) else value for key, value in described.items()}
     return ":".join([values.pop("name"), *(f"{key}={value}" for key, value in values.items())])
 
 
@@ -200,7 +212,10 @@ def instantiate(cls: type, name: str, given: Mapping[str, Any]) -> Any:
     """A component of this class with the `given` parameters. Errors call it `name`."""
     fields = parameters_of(cls)
     for key in given.keys() - fields.keys():
-        hint = suggestion(str(key), fields) or " It has none; parameters are attrs fields."
+        hint = (
+            suggestion(str(key), fields)
+            or " It has none; parameters are the fields of an @attrs.frozen class."
+        )
         raise InputError(f'{name} has no parameter "{key}".{hint}')
     for method in sorted(getattr(cls, "__abstractmethods__", ())):
         raise ComponentError(f"{cls.__name__} must define the method {method}.")

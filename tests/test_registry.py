@@ -28,6 +28,7 @@ def mine(folder, monkeypatch):
     (folder / "mine.py").write_text(MINE)
     (folder / "broken.py").write_text("import attrs\nattrs.nothing\n")
     monkeypatch.syspath_prepend(folder)
+    monkeypatch.delitem(sys.modules, "mine", raising=False)
 
     def install(package, points):
         (info := folder / f"{package}-1.0.dist-info").mkdir()
@@ -84,6 +85,8 @@ def test_a_plan_of_ones_own_protocol_is_verified_when_it_is_passed_again(mine, r
     run("solve", "figure-3", "--protocol", "mine.py:Flat:cost=3", "-o", "plan.json")
     specs = ([], ["--protocol", "mine.py:Flat"], ["--protocol", "mine.py:Flat:cost=3"])
     assert [run("verify", "plan.json", *spec).code for spec in specs] == [2, 1, 0]
+    assert '"mine.py:Flat:cost=3:loud=False" is not a registered name' in run("verify", "plan.json").err
+    assert "made with the protocol mine.py:Flat:cost=3" in run("verify", "plan.json", *specs[1]).err
 
 
 def test_plugins_are_listed_with_their_parameters_and_origin(mine, run):

@@ -59,4 +59,4 @@ def main() -> None:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    complain("warning", str(message))
+    complain("warning", str(message) if isinstance(message, QmcfWarning) else " ".join(str(message).split()))

@@ -31,14 +31,13 @@ def command(
         for check in all_checks:
             failure_text = failures[check.name]
             verdict = plain("FAIL", "bold red") if failure_text else plain("ok  ", "green")
+            if failure_text and failure_text in told:  # One mistake often fails several checks.
+                out.print(verdict, plain(check.name), plain("(by the same mistake)", "dim"), soft_wrap=True)
+                continue
             out.print(verdict, plain(check.name), soft_wrap=True)
-            if failure_text and failure_text not in told:  # One mistake often fails several checks.
-                out.print(
-                    plain(f"     {check.description}", "dim"),
-                    plain(f"     {failure_text}"),
-                    sep="\n",
-                    soft_wrap=True,
-                )
+            if failure_text:
+                out.print(plain(f"     {check.description}", "dim"), soft_wrap=True)
+                out.print(plain(f"     {failure_text}"), soft_wrap=True)
                 told += failure_text
     if any(failures.values()):
         raise typer.Exit(1)

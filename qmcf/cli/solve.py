@@ -13,6 +13,7 @@ import typer
 from qmcf.cli.console import complain, console, output_reserved
 from qmcf.cli.options import AsJson, Components, Input, Method, grouped
 from qmcf.domain.plan import Plan, relative_gap
+from qmcf.errors import InputError
 from qmcf.optimize.clock import Clock
 from qmcf.text import figure
 
@@ -34,11 +35,13 @@ def command(
     """Find the best routes, rates and schedule, and report them."""
     from qmcf.formats.atomic import ending_of
     from qmcf.formats.plan_json import plan_to_json
+    from qmcf.formats.sweep_csv import holds_sweep
     from qmcf.reports.saving import ENDINGS, save
     from qmcf.reports.terminal import print_plan
 
-    for output in outputs or []:
-        ending_of(output, ENDINGS)  # A file that cannot be written is refused before any work is done.
+    for output in outputs or []:  # A file that cannot be written is refused before any work is done.
+        if ending_of(output, ENDINGS) == ".csv" and holds_sweep(output):
+            raise InputError(f"-o {output} would overwrite the rows of a sweep. Choose another name.")
     plan = planned(given, components, method, outputs or [])
     for output in outputs or []:
         save(plan, output)
@@ -60,9 +63,9 @@ def planned(given: Input, components: Components, method: Method, outputs: Seque
         with _progress() as watcher, _interruptible(Clock(method.time_limit, watcher)) as clock:
             plan = solve_by(clock, scenario, method.formulation, method.solver)
     if plan.status != "optimal":
-        complain(
-            "warning", f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
-        )
+        gap = f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
+        unlimited = clock.expired and any(demand.max_hops is None for demand in scenario.demands)
+        complain("warning", gap + " With --max-hops the search is shorter." * unlimited)
     return plan
 
 

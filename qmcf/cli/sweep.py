@@ -131,8 +131,11 @@ def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | Non
 
 
 def _report_failures(sweep: "Sweep") -> None:
+    from qmcf.sweeps.solving import BAD_INPUT
+
     reasons = Counter(row["reason"] for row in sweep.rows if row["status"] == "failed")
     for reason, _ in reasons.most_common(1):
         if reasons.total() == len(sweep.rows):
-            raise SolverError(f"every solve failed. Most often: {reason}")
+            error = InputError if reason.startswith(BAD_INPUT) else SolverError
+            raise error(f"every solve failed. Most often: {reason}")
         complain("warning", f"{reasons.total():,} of {len(sweep.rows):,} solves failed. Most often: {reason}")

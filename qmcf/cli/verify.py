@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-import attrs
 import typer
 
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson, Components, grouped
+from qmcf.registry import KINDS
 from qmcf.text import counted, figure, plain
 
 _FAULTS_SHOWN = 20
@@ -24,11 +24,11 @@ def command(
 
     plan = load_plan(file)
     with output_reserved():
-        plan = attrs.evolve(plan, scenario=components.applied(plan.scenario, str(file)))
+        scenario = components.applied(plan.scenario, str(file))
 
         from qmcf.optimize.verify import verify
 
-        verdict = verify(plan)
+        verdict = verify(plan, **{kind: getattr(scenario, kind) for kind in KINDS})
     if as_json:
         print_json({"faults": verdict.faults, "proven": verdict.proven})
     elif verdict:

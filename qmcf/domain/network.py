@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -114,7 +114,10 @@ class Network:
         if loops := graph.number_of_edges() - len(edges):
             warn(f"left out {loops} self-loop{'s' * (loops > 1)}: a link joins two different nodes.")
         links = [_from_attributes(Link, ends, link_defaults, data) for ends, data in edges]
-        return cls(links, nodes, directed=graph.is_directed())
+        network = cls(links, nodes, directed=graph.is_directed())
+        if "length" in defaults and (doubt := hidden_lengths(network, [data for _, data in edges])):
+            warn(doubt)
+        return network
 
     def to_networkx(self) -> Any:
         """A NetworkX graph with every value as an attribute; a multigraph if any links are parallel."""
@@ -197,12 +200,27 @@ def known_length(network: Network, link: Link) -> float | None:
     return 2 * EARTH_RADIUS * math.asin(min(1.0, math.sqrt(haversine)))
 
 
+def hidden_lengths(network: Network, stated: Iterable[Mapping[str, Any]]) -> str | None:
+    """A warning, if a default length went to links that their ends would have given one."""
+    hidden = sum(
+        values.get("length") is None and all(network.node(end).position for end in (link.source, link.target))
+        for link, values in zip(network.links, stated, strict=True)
+    )
+    warning = (
+        f"The default length also replaces the great circle between the ends of {hidden:,} of the links. "
+        "To keep those lengths, leave it out and give the other links' ends a position."
+    )
+    return warning if hidden else None
+
+
 def length(network: Network, link: Link, needed_by: str) -> float:
     """The link's kilometres, or an error that says what needed them."""
     if (kilometres := known_length(network, link)) is None:
+        title, lacking = titles(network), sum(known_length(network, other) is None for other in network.links)
+        others = f" ({lacking:,} of {len(network.links):,} links have none)" if lacking > 1 else ""
         raise InputError(
-            f"link {link.source} – {link.target} has no length, which {needed_by} needs. "
-            "Give it a length in km, or give both its ends a position."
+            f"link {title[link.source]} – {title[link.target]} has no length, which {needed_by} needs"
+            f"{others}. Give it a length in km, or give both its ends a position under network.nodes."
         )
     return kilometres
 

@@ -15,7 +15,10 @@ _Place = tuple[int, Sequence[Any]]  # The place of a recipe's first link, and th
 
 
 def _costs(cost: Iterable[float]) -> tuple[float, ...]:
-    return tuple(cost)
+    try:
+        return tuple(cost)
+    except TypeError:
+        raise InputError("cost must be a list with a number for each link, as in [4] * chain.hops.") from None
 
 
 @attrs.frozen

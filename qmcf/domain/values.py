@@ -18,7 +18,8 @@ def _finite(value: Any) -> float:
     """`value` as a float, or NaN, which fails every range test, if it is no finite number."""
     if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
         return math.nan
-    return float(value) if abs(value) < 1e100 else math.nan
+    given = value if type(value) is int else float(value)
+    return float(given) if abs(given) < 1e100 else math.nan
 
 
 def number(default: Any, low: float = 0.0, high: float = math.inf, *, above: bool = False) -> Any:
@@ -54,12 +55,12 @@ def count(default: Any, low: int = 1) -> Any:
 
 
 def name(default: Any = attrs.NOTHING) -> Any:
-    """A text field. A number is taken as its digits, since graphs often number their nodes."""
+    """A text field. A number or a tuple is taken as it prints, since graphs often name their nodes so."""
 
     def convert(value: Any, field: Any) -> str | None:
         if value is default:
             return value
-        if (isinstance(value, str) and value.strip()) or not math.isnan(_finite(value)):
+        if (isinstance(value, str | tuple) and str(value).strip()) or not math.isnan(_finite(value)):
             return str(value)
         raise InputError(f"{field.name} must be a name, not {_shown(value)}.")
 

@@ -6,6 +6,7 @@ import os
 import types
 import typing
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -27,7 +28,8 @@ def plan_to_json(plan: Plan) -> str:
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
     """A plan that was saved as JSON. Its numbers are taken as they stand; `verify` checks them."""
-    return plan_from_data(read_json(path), str(path))
+    scenario = Path(path).suffix.lower() in (".yaml", ".yml", ".toml")
+    return plan_from_data(None if scenario else read_json(path), str(path))
 
 
 def is_plan(data: Any) -> bool:

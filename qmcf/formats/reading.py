@@ -50,9 +50,8 @@ class Reading:
             "Give it one in pairs per second, or set every link's with --capacity or --attempt-rate."
         )
         if self.unused:
-            likely = (
-                self.unused if len(self.unused) == 1 else [n for n in self.unused if n.lower() == "weight"]
-            )
+            likely = [name for name in self.unused if name.lower() != "id"]
+            likely = likely if len(likely) == 1 else [name for name in likely if name.lower() == "weight"]
             option = shlex.quote(f"capacity={likely[0] if likely else 'NAME'}")
             message += f" Not read: {listed(self.unused)}."
             message += f" To take pairs per second from there, add --field {option}."

@@ -196,6 +196,10 @@ def _advice(key: str, keys: Collection[str]) -> str:
         return ' It belongs under "network.defaults".'
     if key.isdigit():
         return " A comma ends a value here, so write numbers such as 1200.5."
+    if ":" in key:
+        return " Put a space after the colon."
+    if any(word in key.lower() for word in ("coherence", "lifetime", "cutoff")):
+        return " The model has no decay of waiting pairs; qmcf simulate --cutoff shows what it would cost."
     return suggestion(key, keys)
 
 

@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,13 @@ class Result(NamedTuple):
 
 
 COLUMNS = ("trial", *Result._fields, "sweep_id")  # After the varied keys. A whole id ends a whole row.
+
+
+def holds_sweep(path: Path) -> bool:
+    """Whether a file begins as a sweep's does."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.readline(100_000).rstrip().endswith(",".join(COLUMNS).encode())
+    return False
 
 
 class SweepFile:

@@ -225,7 +225,9 @@ def _unused(table: Table, rows: list[Row], columns: Mapping[str, Column], missin
             if warning := doubt(heading, missing):
                 table.notes.warn(warning)
             elif any(index < len(cells) and is_number(cells[index]) for _, cells in rows[:HEADING_ROWS]):
-                table.notes.warn(f"The numbers under {shown(heading)} are not read.")
+                table.notes.warn(
+                    f"The numbers under {shown(heading)} are not read. Rename it if they matter."
+                )
     if unused:
         table.notes.add(f"Columns not read: {listed(unused)}.")
     return unused

@@ -1,14 +1,25 @@
 """What an objective makes of a finished plan, worked out from its rates and loads alone."""
 
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import attrs
 import cvxpy as cp
 import numpy as np
+from scipy.optimize import milp
 
 from qmcf.domain.plan import relative_gap
 from qmcf.objectives import Objective
-from qmcf.optimize.model import Quantities, Scales, constraints_of, goal_of, is_linear
+from qmcf.optimize.model import (
+    Quantities,
+    Scales,
+    constraints_of,
+    domain_of,
+    goal_of,
+    is_linear,
+    standard_form,
+)
 from qmcf.optimize.problem import Floats, Ints, Problem
 
 
@@ -54,8 +65,14 @@ def appraise(problem: Problem, served: Ints, objective: Objective, stacked: Floa
     gain, sign = goal_of(objective, quantities.model)
     constraints = constraints_of(objective, quantities.model)
     linear, tied = is_linear(gain, constraints), {variable.id for variable in quantities.variables.values()}
+    # Uneven halves, so that the terms of a difference do not move together.
+    halves = stacked * np.random.default_rng(0).uniform(0.3, 0.7, len(stacked))
     if any(v.id not in tied for part in (gain, *constraints) for v in part.variables()):
-        return _with_own_variables(quantities, stacked, gain, sign, constraints)
+        best, lesser = (_best_gain(quantities, at, gain, constraints) for at in (stacked, halves))
+        swing = float(np.nan_to_num(abs(best - lesser)))
+        return Appraisal(sign * best + 0.0, sign, not np.isnan(best), linear, swing)
+    if not linear:
+        constraints += domain_of(gain, *(part for constraint in constraints for part in constraint.args))
 
     def values(at: Floats) -> list[Any]:
         quantities.assign(at)
@@ -68,9 +85,7 @@ def appraise(problem: Problem, served: Ints, objective: Objective, stacked: Floa
         ]
 
     with np.errstate(all="ignore"):
-        # Uneven halves, so that the terms of a difference do not move together.
-        halved = values(stacked * np.random.default_rng(0).uniform(0.3, 0.7, len(stacked)))
-        whole = values(stacked)
+        halved, whole = values(halves), values(stacked)
         swings = [np.nan_to_num(np.abs(a - b), posinf=0) for a, b in zip(whole, halved, strict=True)]
         admissible = all(
             np.all(constraint.residual <= 1e-6 * (np.abs(size) + swing) + 1e-300)
@@ -79,20 +94,26 @@ def appraise(problem: Problem, served: Ints, objective: Objective, stacked: Floa
     return Appraisal(sign * float(whole[0]) + 0.0, sign, admissible, linear, float(swings[0]))
 
 
-def _with_own_variables(
-    quantities: Quantities, stacked: Floats, gain: Any, sign: float, constraints: list[Any]
-) -> Appraisal:
-    """An objective that has variables of its own needs their best values."""
-    linear, fixed = is_linear(gain, constraints), []
-    for name, variable in quantities.variables.items():
-        value = quantities.tie(name) @ stacked
-        fixed += [variable >= value * (1 - 1e-8), variable <= value * (1 + 1e-8)]
-    best = cp.Problem(cp.Maximize(gain), constraints + fixed)
-    try:
-        best.solve(solver=cp.HIGHS if linear else cp.CLARABEL)
-    except cp.SolverError:
-        return Appraisal(np.nan, sign, False, linear)
-    return Appraisal(sign * float(best.value) + 0.0, sign, best.status == cp.OPTIMAL, linear)
+def _best_gain(quantities: Quantities, stacked: Floats, gain: Any, constraints: list[Any]) -> float:
+    """The gain at the best values of the objective's own variables; NaN if none will do."""
+    values = [(variable, quantities.tie(name) @ stacked) for name, variable in quantities.variables.items()]
+    exact = _most(gain, constraints + [variable == value for variable, value in values])
+    if not np.isnan(exact):
+        return exact
+    near = [cp.abs(variable - value) <= 1e-8 * value for variable, value in values]  # Allow for rounding.
+    return _most(gain, constraints + near)
+
+
+def _most(gain: Any, constraints: list[Any]) -> float:
+    problem = cp.Problem(cp.Minimize(-gain), constraints)
+    if is_linear(gain, constraints):
+        matrix, cost, offset, rows = standard_form(problem)
+        unit = np.abs(cost).max() or 1.0
+        found = milp(cost / unit, constraints=(matrix, *rows), bounds=(-np.inf, np.inf))
+        return float(-found.fun * unit - offset) if found.success else np.nan
+    with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+        problem.solve(solver=cp.CLARABEL)
+    return -float(problem.value) if problem.status == cp.OPTIMAL else np.nan
 
 
 @attrs.frozen(eq=False)
@@ -115,9 +136,11 @@ def tariff(problem: Problem, served: Ints, objective: Objective) -> Tariff | Non
         or constraints_of(objective, quantities.model)
     ):
         return None
-    quantities.assign(np.zeros(2 * len(problem.source) + len(problem.capacity)))
+    size = 2 * len(problem.source) + len(problem.capacity)
+    quantities.assign(np.ones(size))  # At 0, CVXPY has no gradient even for `rates ** 1`.
     slopes, gradient = np.zeros((2, len(problem.source))), {v.id: slope for v, slope in gain.grad.items()}
     for slope, name in zip(slopes, ("rates", "worth"), strict=True):
         given = gradient.get(quantities.variable(name).id, 0.0)
         slope[served] = np.ravel(given.toarray() if hasattr(given, "toarray") else given)
-    return Tariff(float(gain.value), *slopes)
+    quantities.assign(np.zeros(size))
+    return Tariff(float(gain.value), *slopes) if np.isfinite(slopes).all() else None

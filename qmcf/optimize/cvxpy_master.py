@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from itertools import dropwhile
 from typing import Any
 
 import cvxpy as cp
@@ -16,16 +17,16 @@ from qmcf.optimize.model import Program
 _ACCURATE, _NEARLY, _ROUGHLY = 1e-9, 1e-7, 1e-4
 
 
-def _settings(solver: str, nearly: float) -> dict[str, Any]:
-    """Tolerances under which `optimal` means `_ACCURATE`, and `optimal_inaccurate` means `nearly`."""
+def _settings(solver: str, aim: float, nearly: float) -> dict[str, Any]:
+    """Tolerances under which `optimal` means `aim`, and `optimal_inaccurate` means `nearly`."""
     if solver == cp.ECOS:
         names = ("abstol", "reltol", "feastol")
-        return {"max_iters": 300} | dict.fromkeys(names, _ACCURATE) | {f"{n}_inacc": nearly for n in names}
+        return {"max_iters": 300} | dict.fromkeys(names, aim) | {f"{n}_inacc": nearly for n in names}
     if solver == cp.CLARABEL:
         names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
-        return dict.fromkeys(names, _ACCURATE) | {f"reduced_{name}": nearly for name in names}
+        return dict.fromkeys(names, aim) | {f"reduced_{name}": nearly for name in names}
     if solver in (cp.SCS, cp.OSQP):
-        return {"eps_abs": _ACCURATE, "eps_rel": _ACCURATE}
+        return {"eps_abs": aim, "eps_rel": aim}
     return {}
 
 
@@ -53,7 +54,7 @@ class CvxpyMaster:
         self.name = self._solvers[0].lower()
         self._matrix: Any = None
         self._balance: Any = None
-        self._unit = self._change_on_halving(np.ones(program.ties.shape[0])) or 1.0
+        self._unit = program.unit or self._change_on_halving(np.ones(program.ties.shape[0])) or 1.0
 
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
@@ -64,7 +65,7 @@ class CvxpyMaster:
         """The optimum, or None if the variables so far allow no solution."""
         solution = None
         for _ in range(3):  # A gain far from its unit was solved to the wrong tolerance.
-            if (solution := self._first_success(clock)) is None:
+            if (solution := self._first_success(clock)) is None or self.program.unit:
                 break
             size = max(
                 self._change_on_halving(self.program.ties @ solution.stacked), solution.magnitude / 100
@@ -79,22 +80,31 @@ class CvxpyMaster:
         tie = program.tied - (program.ties @ self._matrix) @ flows == 0
         balance = [self._balance @ flows == 0] if self._balance is not None and self._balance.shape[0] else []
         problem = cp.Problem(cp.Maximize(program.gain / self._unit), [tie, *balance, *program.constraints])
-        statuses = []
-        for nearly in (_NEARLY, _ROUGHLY):
-            for solver in self._solvers:
+        solvers, statuses = list(dropwhile(lambda solver: not _takes(solver, problem), self._solvers)), []
+        if not solvers:
+            advice = "Name another." if cp.CLARABEL in self._solvers else "Leave the choice to qmcf."
+            raise InputError(f'the solver "{self.name}" cannot solve this objective. {advice}')
+        for aim, nearly in (
+            (_ACCURATE, _NEARLY),
+            (_NEARLY, _ROUGHLY),
+        ):  # Aiming too high can derail a solver.
+            for solver in solvers:
                 if clock.expired:
                     raise OutOfTimeError
-                statuses.append(_attempt(problem, solver, _settings(solver, nearly)))
+                statuses.append(_attempt(problem, solver, settings := _settings(solver, aim, nearly)))
                 inaccurate = statuses[-1] == cp.OPTIMAL_INACCURATE
                 if statuses[-1] == cp.OPTIMAL or (inaccurate and solver in (cp.ECOS, cp.CLARABEL)):
                     self.name = solver.lower()
-                    error = nearly if inaccurate else _ACCURATE if _settings(solver, nearly) else _NEARLY
+                    error = nearly if inaccurate else aim if settings else _NEARLY
                     return self._solution(problem, np.maximum(flows.value, 0), tie.dual_value, error)
             if cp.INFEASIBLE in statuses:
                 return None
-            if cp.UNBOUNDED in statuses:
-                raise UnboundedError
-        raise SolverError(f"{' and '.join(self._solvers)} found no optimum (status: {statuses[-1]}).")
+            if (
+                set(statuses) == {cp.UNBOUNDED}
+                and len(problem.variables()) > len(program.quantities.variables) + 1
+            ):
+                raise UnboundedError  # Only a variable of the objective's own can run away.
+        raise SolverError(f"{' and '.join(solvers)} found no optimum (status: {statuses[-1]}).")
 
     def _solution(self, problem: Any, flows: Any, duals: Any, error: float) -> Solution:
         program, gain = self.program, problem.solution.opt_val * self._unit
@@ -116,15 +126,19 @@ class CvxpyMaster:
         return float(abs(gains[0] - gains[1]))
 
 
-def _attempt(problem: Any, solver: str, settings: dict[str, Any]) -> str:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # CVXPY warns of inaccuracy, which the status also tells.
+def _takes(solver: str, problem: Any) -> bool:
+    """Whether the solver has the cones that the problem needs."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             problem.get_problem_data(solver)
         except cp.SolverError:
-            raise InputError(
-                f'the solver "{solver.lower()}" cannot solve this objective. Leave the choice to qmcf.'
-            ) from None
+            return False
+    return True
+
+
+def _attempt(problem: Any, solver: str, settings: dict[str, Any]) -> str:
+    # CVXPY warns of inaccuracy, which the status also tells.
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             problem.solve(solver=solver, warm_start=False, **settings)
         except cp.SolverError:

@@ -15,10 +15,13 @@ from highspy import HighsModelStatus as Status
 from qmcf.errors import SolverError
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.master import OutOfTimeError, Solution, UnboundedError
-from qmcf.optimize.model import Program
+from qmcf.optimize.model import Program, standard_form
 from qmcf.optimize.problem import Floats, dot
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
+_MARK = (
+    np.pi * 1e-41
+)  # The placeholders equal this, to tell them from equalities that CVXPY puts before them.
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
 _OPTIONS = {
     "output_flag": False,
@@ -157,17 +160,15 @@ def _support(duals: Floats, bounds: Floats, values: Floats) -> float:
 
 def _compiled(program: Program) -> tuple[Any, Floats, float, Floats, Floats]:
     """The program's matrix, with the ties first, its costs and offset, and its row and column bounds."""
-    problem = cp.Problem(cp.Minimize(-program.gain), [-program.tied == 0, *program.constraints])
-    data, _, inverse_data = problem.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)
-    matrix, ties, size = sp.csr_array(data["A"]), program.ties.shape[0], len(data["c"])
-    matrix.eliminate_zeros()
-    rows = np.array([np.where(np.arange(len(data["b"])) < data["dims"].zero, data["b"], -np.inf), data["b"]])
+    problem = cp.Problem(cp.Minimize(-program.gain), [-program.tied == _MARK, *program.constraints])
+    matrix, cost, offset, rows = standard_form(problem)
+    marked = rows[1] == _MARK
+    order = np.argsort(~marked, kind="stable")
+    matrix, rows = matrix[order], np.where(marked, 0, rows)[:, order]
+    ties, size = program.ties.shape[0], len(cost)
     columns = np.array([np.full(size, -np.inf), np.full(size, np.inf)])
     auxiliary = np.ones(size, bool)
     auxiliary[matrix[:ties].indices] = False
-    for side, given in enumerate([data.get("lower_bounds"), data.get("upper_bounds")]):
-        if given is not None:
-            columns[side, auxiliary] = given[auxiliary]
 
     # Give the variables that CVXPY or the objective made the smallest unit in which they matter to a row.
     entries, units = abs(matrix).tocoo(), np.full(size, np.inf)
@@ -179,7 +180,7 @@ def _compiled(program: Program) -> tuple[Any, Floats, float, Floats, Floats]:
     np.maximum.at(row_size, entries.row, entries.data * units[entries.col])
     row_size[row_size == 0] = 1
     matrix = sp.csr_array(sp.diags_array(1 / row_size) @ matrix @ sp.diags_array(units))
-    rows, columns = rows / row_size, columns / units
+    rows = rows / row_size
 
     # A row with one entry is a bound.
     single = np.diff(matrix.indptr) == 1
@@ -190,4 +191,4 @@ def _compiled(program: Program) -> tuple[Any, Floats, float, Floats, Floats]:
     np.minimum.at(columns[1], column, upper)
     touching = np.isclose(columns[0], columns[1], rtol=1e-12, atol=0)
     columns[0, touching] = columns[1, touching]
-    return matrix[~single], data["c"] * units, float(inverse_data[-1]["offset"]), rows[:, ~single], columns
+    return matrix[~single], cost * units, offset, rows[:, ~single], columns

@@ -144,6 +144,7 @@ class Program:
     constraints: list[Any]
     tied: Any
     ties: Any
+    unit: float | None = None  # the size of the gain, where it is known beforehand
 
     @property
     def linear(self) -> bool:
@@ -177,25 +178,38 @@ class Stage:
     def stretched(self, scales: Scales) -> Program:
         """The least factor on all capacities and memories that lets the constraints be met."""
         quantities, stretch = Quantities(scales), cp.Variable()
-        return _program(quantities, -stretch, -1, self._constraints(quantities) + quantities.limits(stretch))
+        constraints = domain_of(goal_of(self.objective, quantities.model)[0]) + self._constraints(quantities)
+        return _program(quantities, -stretch, -1, constraints + quantities.limits(stretch))
 
     def _constraints(self, quantities: Quantities) -> list[Any]:
         constraints = constraints_of(self.objective, quantities.model)
         if self.first is not None:
-            constraints += constraints_of(self.first, quantities.model)
             constraints.append(goal_of(self.first, quantities.model)[0] >= self.held)
+            constraints += constraints_of(self.first, quantities.model)
         return constraints
 
 
-def elastic(program: Program) -> Program:
-    """The least by which the ties must be broken to meet a program's constraints: 0 if it is feasible."""
+def elastic(program: Program, weight: float = 0.0) -> Program:
+    """The least by which the ties must be broken to meet a program's constraints: 0 if it is feasible.
+
+    Some `weight` on the program's own gain also keeps it off the edge of its domain, such as `ln 0`.
+    """
     over, under = cp.Variable(program.tied.size), cp.Variable(program.tied.size)
     return attrs.evolve(
         program,
-        gain=-cp.sum(over + under),
-        constraints=[*program.constraints, over >= 0, under >= 0],
+        gain=weight * program.gain - cp.sum(over + under) if weight else -cp.sum(over + under),
+        constraints=[*program.constraints, *domain_of(program.gain), over >= 0, under >= 0],
         tied=program.tied + over - under,
+        unit=1.0,
     )
+
+
+def domain_of(*parts: Any) -> list[Any]:
+    """Where these expressions are defined. Outside it, CVXPY still gives `inv_pos` and others a value."""
+    try:
+        return [constraint for part in parts for constraint in part.domain if constraint.is_dcp()]
+    except TypeError:  # CVXPY cannot tell the domain of anything that holds an `indicator`.
+        return []
 
 
 def goal_of(objective: Objective, model: Model) -> tuple[Any, float]:
@@ -212,7 +226,8 @@ def goal_of(objective: Objective, model: Model) -> tuple[Any, float]:
         goal,
         "maximises what is not concave" if sign > 0 else "minimises what is not convex",
     )
-    return (goal.expr if sign > 0 else -goal.expr), sign
+    value = cp.sum(goal.expr) if goal.expr.shape else goal.expr
+    return (value if sign > 0 else -value), sign
 
 
 def constraints_of(objective: Objective, model: Model) -> list[Any]:
@@ -260,10 +275,24 @@ def is_linear(gain: Any, constraints: list[Any]) -> bool:
     )
 
 
+def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats]:
+    """A linear `Minimize` problem as its matrix, costs, offset, and lower and upper bounds by row.
+
+    It is compiled as if for Clarabel. For a solver that takes bounds on variables, as HiGHS does, CVXPY 1.9
+    works some out for those that it adds, and gets them wrong for the likes of `max(2 * (M @ x))`.
+    """
+    data, _, inverse_data = problem.get_problem_data(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
+    matrix, upper = sp.csr_array(data["A"]), data["b"]
+    matrix.eliminate_zeros()
+    lower = np.where(np.arange(len(upper)) < data["dims"].zero, upper, -np.inf)
+    return matrix, data["c"], float(inverse_data[-1]["offset"]), np.array([lower, upper])
+
+
 def _check_convex(objective: Objective, method: str, part: Any, complaint: str) -> None:
     if not part.is_dcp():
         raise fault(objective, method, f"{complaint} by CVXPY's rules (DCP), so no optimum could be proven.")
-    if any(v.attributes["integer"] or v.attributes["boolean"] for v in part.variables()):
+    whole = any(v.attributes["integer"] or v.attributes["boolean"] for v in part.variables())
+    if whole or isinstance(part, cp.FiniteSet):
         raise fault(objective, method, "uses integer variables, which are not convex.")
     for leaf in (*part.constants(), *part.parameters()):
         value = leaf.value.data if sp.issparse(leaf.value) else leaf.value

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qmcf.domain.network import titles
 from qmcf.errors import InfeasibleError
+from qmcf.objectives import Objective
 from qmcf.optimize.layers import regions
 from qmcf.optimize.market import Market
 from qmcf.optimize.master import Solution
@@ -95,11 +96,16 @@ def jam(stretched: Solution, *, exact: bool) -> InfeasibleError:
     nodes = np.flatnonzero(stretched.scarcity("occupancy") > 0)
     places += [f"the memory of {title[problem.memory_nodes[node]]}" for node in nodes]
     where = ", ".join(places[:6]) + (f" and {len(places) - 6} more" if len(places) > 6 else "")
-    required = "each min_rate" if problem.min_rate.any() else "each demand's rate"
+    objective = type(problem.scenario.objective)
+    sources = {
+        "min_rate": problem.min_rate.any(),
+        objective.__name__: objective.constraints is not Objective.constraints,
+    }
+    required = " and ".join(source for source, applies in sources.items() if applies)
     digits = 4 if fraction < 0.9999 else 10
     return InfeasibleError(
-        f"infeasible: {'only' if exact else 'at least'} {100 * fraction:.{digits}g}% of the required rates "
-        f"({required}) can be met at once. The network jams at {where}. "
-        "Lower the rates, or add capacity there.",
+        f"infeasible: {'only' if exact else 'at least'} {100 * fraction:.{digits}g}% of the rates required "
+        f"by {required} can be met at once.{f' The network jams at {where}.' * bool(where)} "
+        f"Lower the rates, or add {'memory or ' * bool(len(nodes))}capacity there.",
         fraction,
     )

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+import attrs
+
 from qmcf.blame import blaming, fault
 from qmcf.domain.schedule import Schedule, Share, Slot, schedule_faults
 from qmcf.schedulers import Scheduler
@@ -27,9 +29,12 @@ def schedule_of(scheduler: Scheduler, shares: Iterable[Share]) -> Schedule:
                 scheduler, "slots", f"must yield share.slot(start, duration), not {type(slot).__name__}."
             )
     with blaming(scheduler):
-        used = sorted(
-            (slot for slot in slots if slot.duration != 0), key=lambda slot: (slot.link, slot.start)
-        )
+        used = [  # A full link's fractions can add up to a hair over 1, and put a start a hair before 0.
+            attrs.evolve(slot, start=0.0) if -1e-12 * frame < slot.start < 0 else slot
+            for slot in slots
+            if slot.duration != 0
+        ]
+        used.sort(key=lambda slot: (slot.link, slot.start))
         schedule = Schedule(float(frame), tuple(used))
         problem = next(schedule_faults(schedule, needs), None)
     if problem:

@@ -6,7 +6,7 @@ from typing import Any
 from qmcf.blame import fault
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import InputError, SolverError, suggestion, warn
+from qmcf.errors import InputError, SolverError, expect, suggestion, warn
 from qmcf.optimize.allocation import Allocation
 from qmcf.optimize.appraisal import appraise
 from qmcf.optimize.clock import Clock
@@ -45,10 +45,7 @@ def solve(
         InfeasibleError: No plan meets the required rates.
         SolverError: The solver gave no usable plan.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"solve takes a qmcf.Scenario, not a {type(scenario).__name__}. Make one with qmcf.load."
-        )
+    expect(scenario, Scenario, "solve", "qmcf.load")
     scenario = with_components(scenario, protocol=protocol, objective=objective, scheduler=scheduler)
     return solve_by(Clock(time_limit), scenario, formulation, solver)
 

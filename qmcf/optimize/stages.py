@@ -23,6 +23,7 @@ from qmcf.optimize.repair import repaired, vertices
 
 _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
 _INFEASIBLE = -1e-8
+_WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
 
 
 @attrs.frozen(eq=False)
@@ -130,12 +131,21 @@ class Stages:
     def _generate(self, stage: Stage, program: Program) -> Result | None:
         """The program's optimum over all routes, after a search for routes that allow any solution."""
         generator, first = self.generator, stage.first is None
+        # With too few routes, a conic program may have no finite value, on which solvers simply fail.
+        doubtful = () if program.linear or not first else (SolverError,)
         try:
-            if result := generator.run(self._master(program), first=first):
-                return result
+            with suppress(*doubtful):
+                if result := generator.run(self._master(program), first=first):
+                    return result
             relaxed = generator.run(
                 self._master(elastic(program)), lambda gain, bound: gain >= _FEASIBLE or bound < _INFEASIBLE
             )
+            for weight in _WEIGHTS if doubtful and relaxed and relaxed.bound >= _INFEASIBLE else ():
+                with suppress(SolverError):
+                    if result := generator.run(self._master(program), first=first):
+                        return result
+                with suppress(SolverError):
+                    generator.run(self._master(elastic(program, weight)))
             if result := generator.run(self._master(program), first=first):
                 return result
             if relaxed and not relaxed.finished and relaxed.bound >= _INFEASIBLE and generator.clock.expired:
@@ -154,7 +164,10 @@ class Stages:
             name = type(self.objective).__name__
             return InfeasibleError(f"no plan meets the constraints of {name}, whatever the capacities.")
         if -result.solution.gain <= 1:
-            return SolverError("the solver found no plan, though the required rates can be met.")
+            return SolverError(
+                "the solver found no plan, though the required rates can be met. The goal may be infinite "
+                "in every plan, as the logarithm of a load that must be 0 is."
+            )
         return jam(result.solution, exact=result.finished)
 
     def _tidy(self, stage: Stage, result: Result) -> Floats:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from qmcf.domain.plan import Plan
+from qmcf.errors import expect
 from qmcf.optimize.appraisal import Appraisal, Tariff, appraise, tariff
 from qmcf.optimize.bounds import most_rate, with_floor
 from qmcf.optimize.clock import Clock
@@ -15,7 +16,7 @@ from qmcf.optimize.menu import Menu
 from qmcf.optimize.model import worth_of
 from qmcf.optimize.problem import Ints, Problem
 from qmcf.optimize.routes import RouteSource, pricer_for, wide_routes
-from qmcf.registry import with_components
+from qmcf.registry import warn_of_other_parameters, with_components
 
 
 @attrs.frozen
@@ -40,7 +41,9 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
 
     A saved plan that was made with components of your own needs them passed again here.
     """
+    expect(plan, Plan, "verify", "qmcf.solve or qmcf.load_plan")
     scenario = with_components(plan.scenario, protocol=protocol, objective=objective, scheduler=scheduler)
+    warn_of_other_parameters(plan.scenario, scenario)
     plan, problem = attrs.evolve(plan, scenario=scenario), Problem.of(scenario)
     if faults := tuple(plan_faults(plan, problem)):
         return Verdict(faults)

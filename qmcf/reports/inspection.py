@@ -102,6 +102,7 @@ def _range(kind: Any, key: str, known: dict[str, float] | None, total: int) -> s
         return "not given"
     low, high = known["min"], known["max"]
     text = (figure(low) if low == high else f"{figure(low)} to {figure(high)}") + _UNITS.get(key, "")
+    text = "1 qubit" if text == "1 qubits" else text
     if known["count"] < total:
         return f"{text}, for {known['count']:,} of {total:,}"
     return f"{text} (the default)" if low == high == attrs.fields_dict(kind)[key].default else text

@@ -13,6 +13,7 @@ from matplotlib.transforms import Affine2D
 
 from qmcf.domain.network import EARTH_RADIUS, titles
 from qmcf.domain.plan import Plan
+from qmcf.errors import expect
 from qmcf.reports import summary
 from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, settle
 from qmcf.reports.labels import Labeller
@@ -43,6 +44,7 @@ def plot_map(plan: Plan, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
+    expect(plan, Plan, "plot_map", "qmcf.solve or qmcf.load_plan")
     layout = lay_out(plan.scenario.network)
     with lettering():
         return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()

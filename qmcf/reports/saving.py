@@ -3,6 +3,7 @@
 import os
 
 from qmcf.domain.plan import Plan
+from qmcf.errors import expect
 from qmcf.formats.atomic import ending_of, write_atomically
 from qmcf.formats.plan_json import plan_to_json
 from qmcf.formats.routes_csv import routes_to_csv
@@ -22,6 +23,7 @@ def save(plan: Plan, path: str | os.PathLike[str]) -> None:
     Raises:
         InputError: If the ending is another, or the file cannot be written.
     """
+    expect(plan, Plan, "save", "qmcf.solve or qmcf.load_plan")
     write_atomically(path, _content(plan, ending_of(path, ENDINGS)))
 
 

@@ -110,7 +110,7 @@ def _print_memories(console: Console, simulation: Simulation, title: dict[str, s
         console,
         ("node", "peak qubits", "memory"),
         (
-            (name, f"{peak:,}", "unlimited" if memory is None else f"{'exceeds ' * over}{figure(memory)}")
+            (name, f"{peak:,}", "unlimited" if memory is None else f"{'only ' * over}{figure(memory)}")
             for over, peak, memory, name in shown
         ),
     )

@@ -71,6 +71,8 @@ def needs_steps(plan: Plan) -> bool:
 
 def steps_of(route: Route) -> str:
     """The route's swap order and purification."""
+    if route.steps == "0":
+        return "the link's own pairs"
     return route.steps or f"a formula with costs {', '.join(figure(cost, 4) for cost in route.cost)}"
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from qmcf.errors import InputError, suggestion
+from qmcf.errors import InputError, expect, suggestion
 from qmcf.formats.atomic import write_atomically
 from qmcf.registry import KINDS
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes
@@ -43,8 +43,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         x: The numeric key to plot against. By default, the first that has several values.
         y: `total_rate` or `value`.
     """
-    if not isinstance(sweep, Sweep):
-        raise InputError(f"plot_sweep takes what qmcf.sweep returns, not a {type(sweep).__name__}.")
+    expect(sweep, Sweep, "plot_sweep", "qmcf.sweep")
     points, numeric = sweep.means(y), _numeric_keys(sweep)
     if x is not None and (x := x.replace("-", "_")) not in numeric:
         raise InputError(f'"{x}" is not a key with several numbers for values.{suggestion(x, numeric)}')

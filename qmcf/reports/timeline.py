@@ -8,6 +8,7 @@ from matplotlib.colors import to_rgb
 
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
+from qmcf.errors import expect
 from qmcf.reports import summary
 from qmcf.reports.figures import (
     FONT_SIZE,
@@ -41,6 +42,7 @@ def plot_schedule(plan: Plan, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
+    expect(plan, Plan, "plot_schedule", "qmcf.solve or qmcf.load_plan")
     links = _shown_links(plan)
     with lettering():
         ax = ax or new_axes(*_size(plan))

@@ -9,7 +9,7 @@ import attrs
 
 from qmcf.domain.plan import DemandResult, Plan
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import InputError
+from qmcf.errors import InputError, expect
 from qmcf.simulation.emission import window_edges
 from qmcf.simulation.estimates import Delivery, contradictions
 from qmcf.simulation.execution import Execution
@@ -48,11 +48,7 @@ def simulate(
         from qmcf.optimize.solve import solve  # A saved plan needs no CVXPY.
 
         plan = solve(plan)
-    if not isinstance(plan, Plan):
-        raise InputError(
-            f"simulate takes a qmcf.Plan or a qmcf.Scenario, not a {type(plan).__name__}. "
-            "Make one with qmcf.solve, qmcf.load_plan or qmcf.load."
-        )
+    expect(plan, Plan, "simulate", "qmcf.solve or qmcf.load_plan")
     trees, frame = lay_out(plan), plan.schedule.frame
     links = [link for last in trees.values() for link in links_of(last)]
     seconds, cutoff = _duration(seconds, links, frame), None if cutoff is None else float(cutoff)

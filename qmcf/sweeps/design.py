@@ -11,7 +11,7 @@ import attrs
 
 from qmcf.domain.network import capacity
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
-from qmcf.errors import InputError, warn
+from qmcf.errors import InputError, expect, warn
 from qmcf.optimize.clock import Clock
 from qmcf.registry import KINDS, with_components
 from qmcf.sweeps.axes import Axis, axes_of, changed
@@ -56,10 +56,7 @@ class Design:
         time_limit: float | None,
     ) -> "Design":
         """The design of `sweep`'s arguments, if every point of it is a valid scenario."""
-        if not isinstance(scenario, Scenario):
-            raise InputError(
-                f"sweep takes a qmcf.Scenario, not a {type(scenario).__name__}. Make one with qmcf.load."
-            )
+        expect(scenario, Scenario, "sweep", "qmcf.load")
         trials, seed = whole("trials", trials, 1), whole("seed", seed, 0)
         Clock(time_limit)
         scenario = with_components(scenario, **components)

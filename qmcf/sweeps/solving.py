@@ -18,6 +18,7 @@ from qmcf.text import printable
 
 Answer = tuple[Result, list[str]]  # and the warnings
 
+BAD_INPUT = "bad input: "  # begins the reason of a solve that the user can put right
 _LONGEST_REASON = 1000
 _ONE_AT_A_TIME = threading.Lock()  # A Dask worker may have threads, which share warnings and modules.
 
@@ -36,6 +37,7 @@ def attempt(design: Design, number: int) -> Answer:
             result = Result(plan.status, float(plan.value), float(plan.total_rate))
         except (Exception, SystemExit) as error:
             reason = printable(str(error) if isinstance(error, QmcfError) else explained(error))
+            reason = BAD_INPUT * isinstance(error, InputError) + reason
             status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
             result = Result(status, reason=reason[:_LONGEST_REASON])
     return result, [str(warning.message) for warning in caught]

@@ -75,7 +75,7 @@ def monotone(protocol: Protocol) -> str | None:
 
 def longer_is_no_better(protocol: Protocol) -> str | None:
     """A very long chain is no cheaper and no better than all chains of at least half its length."""
-    menu = Menu(Network([Link("a", "b", 1, 0.999, 10)]), protocol)
+    menu = Menu(Network([Link("a", "b", 1, 0.999, 10, 1e4)]), protocol)
     with suppress(ComponentError):  # A protocol that cannot list so long a chain's recipes says so in use.
         shorter = [offer for hops in range(LOOK_AHEAD // 2, LOOK_AHEAD + 1) if (offer := menu.offer(hops))]
         for hops in (LOOK_AHEAD + 1, LOOK_AHEAD + 2, 3 * LOOK_AHEAD // 2):

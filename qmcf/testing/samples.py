@@ -18,7 +18,7 @@ def chains() -> Iterator[Chain]:
     rng = random.Random(0)
     for hops in range(1, 7):
         for fidelity, success in ((0.9, 0.5), (0.99, 0.9), (1, 1), (0.7, 0.2)):
-            yield Chain.uniform(hops, fidelity=fidelity, swap_success=success)
+            yield Chain((LinkPhysics(fidelity, 10, 1e4),) * hops, (NodePhysics(success),) * (hops - 1))
         for _ in range(5):
             links = (
                 LinkPhysics(rng.randint(80, 99) / 100, rng.randint(1, 80), 1e4, 0.5) for _ in range(hops)
@@ -53,6 +53,7 @@ def scenario(*, mixed: bool) -> Scenario:
             rng.randint(20, 90),
             rng.randint(95, 99) / 100 if mixed else 0.98,
             rng.randint(5, 40) if mixed else 10,
+            attempt_rate=1e4,
         )
         for u, v in ends
     ]

@@ -2,21 +2,31 @@
 
 import random
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import attrs
 
 from qmcf.domain.schedule import Share
 from qmcf.errors import ComponentError
 from qmcf.optimize.scheduling import schedule_of
+from qmcf.registry import parameters_of
 from qmcf.schedulers import Scheduler
 from qmcf.testing.samples import listed
 
 
 def valid_slots(scheduler: Scheduler) -> str | None:
     """Slots lie in the frame, never overlap on a link, and give each route its share."""
-    for shares in _cases():
+    variants: list[Any] = [scheduler]
+    if "frame" in parameters_of(type(scheduler)):
+        with suppress(TypeError, ValueError):  # Its validators may allow no other.
+            variants.append(attrs.evolve(variants[0], frame=2 * scheduler.frame))
+    for variant, shares in product(variants, _cases()):
         try:
-            schedule_of(scheduler, shares)
+            schedule_of(variant, shares)
         except ComponentError as error:
-            raise ComponentError(f"{error} [{_shown(shares)}]") from error
+            raise ComponentError(f"{error} [{_shown(shares)}; frame {variant.frame} s]") from error
     return None
 
 

@@ -52,8 +52,13 @@ def test_an_option_changes_the_scenario(run, options, value):
         ("solve surfnet --time-limit -1", 2, "the time limit must be"),
         ("solve surfnet -o plan.txt", 2, ".json"),
         ("solve surfnet -o nowhere/plan.json", 2, "nowhere"),
-        ("solve figure-3 --objective min-congestion --rate 1", 3, "only 25% of the required rates"),
+        (
+            "solve figure-3 --objective min-congestion --rate 1",
+            3,
+            "only 25% of the rates required by MinCongestion",
+        ),
         ("verify nowhere.json", 2, "nowhere.json"),
+        ("verify lab.yaml", 2, "lab.yaml is not a plan"),
         ("example surfnt", 2, 'Did you mean "surfnet"?'),
         ("check nothing", 2, 'no component "nothing"'),
     ],
@@ -74,6 +79,12 @@ def test_an_output_never_replaces_the_input(run, folder):
     (folder / "links.csv").write_text(text := "source,target,capacity\na,b,3\n")
     assert run("solve", "links.csv", "--demand", "a:b", "-o", "links.csv").code == 2
     assert (folder / "links.csv").read_text() == text
+
+
+def test_a_plan_never_replaces_the_rows_of_a_sweep(run, folder):
+    run("sweep", "figure-3", "--vary", "capacity=1,2", "-o", "rows.csv")
+    rows = (folder / "rows.csv").read_text()
+    assert (run("solve", "figure-3", "-o", "rows.csv").code, (folder / "rows.csv").read_text()) == (2, rows)
 
 
 @pytest.mark.parametrize(("presses", "code"), [(1, 0), (2, 130)])

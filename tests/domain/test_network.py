@@ -1,7 +1,9 @@
+import json
 import math
 
 import attrs
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -33,6 +35,20 @@ def test_keywords_only_fill_gaps_and_weight_is_no_capacity():
     graph = nx.Graph([("a", "b", {"capacity": 3, "weight": 9}), ("b", "c", {"weight": 9})])
     assert [link.capacity for link in qmcf.Network.from_networkx(graph).links] == [3, None]
     assert [link.capacity for link in qmcf.Network.from_networkx(graph, capacity=7).links] == [3, 7]
+
+
+def test_a_graph_may_have_tuples_for_names_and_numpy_numbers():
+    network = qmcf.Network.from_networkx(nx.grid_2d_graph(2, 2), capacity=np.float32(4))
+    assert qmcf.solve(qmcf.Scenario(network, [qmcf.Demand((0, 0), (1, 1))])).value == pytest.approx(4)
+
+
+def test_a_default_length_does_not_hide_positions_in_silence(tmp_path):
+    graph = nx.path_graph(3)
+    nx.set_node_attributes(graph, {0: [4, 52], 1: [5, 52]}, "position")
+    (path := tmp_path / "graph.json").write_text(json.dumps(nx.node_link_data(graph, edges="edges")))
+    for read, source in ((qmcf.Network.from_networkx, graph), (qmcf.load_network, path)):
+        with pytest.warns(qmcf.QmcfWarning, match="great circle between the ends of 1 of the links"):
+            assert [link.length for link in read(source, length=100).links] == [100, 100]
 
 
 def test_a_self_loop_is_left_out_with_a_warning():

@@ -69,6 +69,14 @@ def smallest_through_a_variable(model):
         (lambda model: cp.Maximize(cp.sum(model.loads)), 24),  # the long route loads both links
         (lambda model: cp.Maximize(model.rates[1] - model.rates[0] + 1), 7),
         (smallest_through_a_variable, 4),
+        (
+            lambda model: cp.Maximize(cp.sum(model.rates) - cp.pos(2 * ([1, 0] @ model.rates) - 8)),
+            8,
+        ),  # 4 and 4
+        (lambda model: cp.Maximize(cp.min(cp.cumsum(model.rates) / [1, 2])), 6),  # at 12 and 0
+        (lambda model: cp.Maximize(model.rates[1:]), 6),
+        (lambda model: cp.Maximize(cp.geo_mean(model.rates, approx=False)), math.sqrt(18)),
+        (lambda model: cp.Maximize(cp.log_det(cp.diag(model.rates))), math.log(18)),
     ],
 )
 def test_any_convex_objective_is_exact(goal, value, formulation):
@@ -83,6 +91,50 @@ def test_an_objective_that_rewards_load_gets_no_loops(formulation):
     busy = objective(lambda model: cp.Maximize(cp.sum(model.loads)))
     plan = qmcf.solve(case, objective=busy, formulation=formulation)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(2))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize(
+    ("mine", "value"),
+    [
+        (objective(lambda model: cp.Maximize(cp.log(model.rates[0] - 12))), math.log(8)),
+        (objective(lambda model: cp.Maximize(cp.sum(cp.log(model.loads)))), math.log(100)),
+        (objective(most, constraints=lambda model: [cp.log(model.rates) >= math.log(15)]), 20),
+        (
+            objective(
+                lambda model: cp.Minimize(cp.sum(cp.inv_pos(0.8 - model.utilisation))),
+                constraints=lambda model: [model.rates >= 9],
+            ),
+            2 / (0.8 - 0.45),
+        ),
+    ],
+)
+def test_an_objective_may_be_undefined_on_a_single_route(mine, value, formulation):
+    plan = qmcf.solve(scenario([(0, 1, 10), (0, 1, 10)], [(0, 1)]), objective=mine, formulation=formulation)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(value, rel=1e-5))
+
+
+def test_a_variable_of_the_goals_own_is_held_in_later_stages():
+    class Level(qmcf.Objective):
+        def goal(self, model):
+            self.level = cp.Variable()
+            return cp.Maximize(self.level)
+
+        def constraints(self, model):
+            yield model.rates >= self.level
+
+        def next_stage(self, outcome):
+            return objective(lambda model: cp.Minimize(cp.sum(model.loads)))
+
+    plan = qmcf.solve(scenario([(0, 1, 10)], [(0, 1)] * 3), objective=Level())
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(10 / 3, rel=1e-9))
+
+
+def test_a_sum_with_no_gradient_at_zero_proves_no_poor_plan():
+    plain = objective(lambda model: cp.Maximize(cp.sum(model.rates**1)))
+    assert qmcf.verify(qmcf.solve(line(10, rate=3), objective=plain)).proven
+    held_back = qmcf.solve(line(10), objective=objective(most, constraints=lambda model: [model.rates <= 3]))
+    assert not qmcf.verify(held_back, objective=plain)
 
 
 def test_a_later_stage_chooses_among_the_optima_of_the_first():
@@ -119,6 +171,7 @@ def test_an_error_is_reported_at_its_line():
         (lambda chain: [qmcf.Recipe([0.5] * chain.hops, 1)], "at least 1 pair from each link"),
         (lambda chain: [qmcf.Recipe([math.nan] * chain.hops, 1)], "has the cost nan"),
         (lambda chain: [qmcf.Recipe([1] * chain.hops, 1.1)], "has the fidelity 1.1"),
+        (lambda chain: [qmcf.Recipe(4, 1)], "cost must be a list"),
         (lambda chain: [chain.links[0].capacity], "never on capacity"),
         (lambda chain: iter(lambda: qmcf.swap(*chain.pairs), None), "over 20,000 recipes"),
         (
@@ -148,6 +201,7 @@ def test_a_length_that_a_protocol_needs_is_asked_for_by_link():
         (objective(lambda model: cp.Maximize(cp.minimum(1, cp.Variable(integer=True)))), "integer variables"),
         (objective(lambda model: cp.Maximize(math.inf * model.rates[0])), "infinite, NaN or unset"),
         (objective(most, constraints=lambda model: [True]), "must give CVXPY constraints, not bool"),
+        (objective(most, constraints=lambda model: [cp.FiniteSet(model.rates, [1, 2])]), "integer variables"),
         (objective(most, worth=lambda fidelity: 1 - fidelity), "must never be worth less"),
         (objective(most, next_stage=lambda outcome: "max-rate"), "an Objective or None, not str"),
     ],
@@ -166,3 +220,11 @@ def test_a_schedulers_mistake_is_its_own():
         qmcf.ComponentError, match=r"Greedy.slots \(.*line \d+\): two slots overlap on link 3"
     ):
         qmcf.solve(qmcf.load("figure-6"), scheduler=Greedy())
+
+
+def test_a_slot_may_start_a_rounding_error_early():
+    class Centred(qmcf.Scheduler):
+        def slots(self, shares):
+            return [share.slot(-1e-16, share.fraction) for link in shares.values() for share in link]
+
+    assert qmcf.solve(line(10), scheduler=Centred()).schedule.slots == (qmcf.Slot(0, 0, 0, 0, 1),)

@@ -106,7 +106,7 @@ def test_a_peak_above_a_nodes_memory_is_flagged_under_its_own_name(run, folder):
     Path("lab.json").write_text(json.dumps({"network": network, "demands": [{"source": "a", "target": "c"}]}))
     out = run("simulate", "lab.json", "--seconds", 10).out
     rows = [line.split() for line in out.splitlines()]
-    assert ["[/b]", "11", "exceeds", "4"] in rows
+    assert ["[/b]", "11", "only", "4"] in rows
     assert ["c", "10", "10"] in rows
     assert "is exceeded at 1 node" in out
 

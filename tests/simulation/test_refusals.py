@@ -41,7 +41,7 @@ def test_a_bad_argument_is_refused(options, message):
 @pytest.mark.parametrize(
     ("plan", "message"),
     [
-        ("surfnet", "takes a qmcf.Plan or a qmcf.Scenario, not a str"),
+        ("surfnet", "takes a qmcf.Plan, not a str"),
         (edited(PLAN, links=(0, 7)), "route 0 of demand 0 are no path from n0 to n2"),
         (edited(PLAN, links=(0, 2)), "no path"),
         (edited(PLAN, nodes=(), links=()), "no path"),

@@ -117,13 +117,13 @@ def test_a_failure_is_a_row_and_names_stay_text(run, folder, rows_of):
     for _ in range(2):
         ran = run(*arguments, "--json")
         assert (ran.code, [row["status"] for row in ran.json["rows"]]) == (0, ["failed", "optimal"])
-        assert "1 of 2 solves failed. Most often: Bad (=1+1.py, line 7): OSError: [/b]" in ran.err
+        assert "1 of 2 solves failed. Most often: bad input: Bad (=1+1.py, line 7): OSError: [/b]" in ran.err
     assert [row["protocol"] for row in rows_of(folder / "rows.csv")] == ["'=1+1.py:Bad", "nested-swap"]
 
 
-def test_a_sweep_in_which_everything_fails_exits_4(run):
+def test_a_sweep_in_which_every_input_is_bad_exits_2(run):
     ran = run("sweep", "figure-3", "--objective", "min-congestion", "--vary", "capacity=1,2")
-    assert ran.code == 4
+    assert ran.code == 2
     assert "has no rate to meet" in ran.err
 
 

@@ -3,6 +3,7 @@
 import itertools
 import random
 
+import attrs
 import cvxpy as cp
 import pytest
 
@@ -101,6 +102,16 @@ class Crowded(qmcf.Scheduler):
         return [share.slot(0, share.fraction) for link in shares.values() for share in link]
 
 
+@attrs.frozen
+class Forgetful(qmcf.Scheduler):
+    frame: float = 1.0
+
+    def slots(self, shares):
+        for link in shares.values():
+            starts = itertools.accumulate((share.fraction for share in link), initial=0)
+            yield from (share.slot(start, share.fraction) for share, start in zip(link, starts, strict=False))
+
+
 class Shuffled(qmcf.Scheduler):
     shuffled = random.Random(0).sample
 
@@ -127,6 +138,7 @@ BROKEN = [
     (Scaled, "independent-of-scale", "two scales give the values"),
     (Endless, "formulations-agree", "the stages do not end"),
     (Crowded, "valid-slots", "two slots overlap on link 0 at 0 s. [link 0 of capacity 20"),
+    (Forgetful, "valid-slots", "frame 2.0 s]"),
     (Shuffled, "deterministic", "slots started at"),
 ]
 
@@ -143,3 +155,9 @@ def test_a_check_shows_a_counterexample(kind, name, counterexample):
 def test_no_check_is_without_a_component_that_breaks_it(interface):
     own = [(kind, name) for kind, name, _ in BROKEN if issubclass(kind, interface)]
     assert {name for _, name in own} == {check.name for check in checks(own[0][0]())}
+
+
+def test_the_command_explains_one_mistake_once(run):
+    ran = run("check", f"{__file__}:Short")
+    assert (ran.code, ran.out.count("must span the whole chain")) == (1, 1)
+    assert "FAIL monotone (by the same mistake)" in ran.out
