@@ -23,14 +23,11 @@ class Model:
         demands: The demands that some route can serve.
         links: The network's links.
         weights: The `weight` of each of `demands`, as a NumPy array.
-        scale: Roughly the rate that each of `demands` could get alone, as a NumPy array. Dividing by it
-            inside a logarithm or a square helps conic solvers where rates differ by many decades.
     """
 
     demands: tuple[Demand, ...]
     links: Sequence[Link]
     weights: Array
-    scale: Array
     _quantity: Callable[[str], Expression]
 
     @property

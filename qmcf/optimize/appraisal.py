@@ -49,10 +49,11 @@ class Appraisal:
     def agrees(self, other: float) -> bool:
         """Whether `other` is the value, to the tolerance of an optimum.
 
-        A value that cancels to 0, as `ln 1` does, has no relative error, and is measured against its swing.
+        A value that cancels to 0, as `ln 1` does, has no relative error. It must be tiny beside its swing,
+        and tiny in itself too, since a heavy penalty makes the swing huge.
         """
         tolerance = 1e-6 if self.linear else 1e-5
-        zero = max(abs(self.value), abs(other)) <= tolerance / 10 * self.swing
+        zero = max(abs(self.value), abs(other)) <= min(tolerance / 10 * self.swing, 1e-7)
         return zero or relative_gap(self.value, other) <= tolerance
 
 

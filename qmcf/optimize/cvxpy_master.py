@@ -1,5 +1,6 @@
 """Any program on any CVXPY solver, solved afresh each time."""
 
+import math
 import warnings
 from functools import cache
 from itertools import dropwhile
@@ -13,6 +14,8 @@ from qmcf.errors import InputError, SolverError, suggestion
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.master import OutOfTimeError, Solution, UnboundedError
 from qmcf.optimize.model import Program
+from qmcf.optimize.problem import Floats
+from qmcf.optimize.rescaling import rescaled
 
 _ACCURATE, _NEARLY, _ROUGHLY = 1e-9, 1e-7, 1e-4
 
@@ -79,7 +82,8 @@ class CvxpyMaster:
         program, flows = self.program, cp.Variable(self._matrix.shape[1], nonneg=True)
         tie = program.tied - (program.ties @ self._matrix) @ flows == 0
         balance = [self._balance @ flows == 0] if self._balance is not None and self._balance.shape[0] else []
-        problem = cp.Problem(cp.Maximize(program.gain / self._unit), [tie, *balance, *program.constraints])
+        gain, *constraints = (rescaled(part, self._size) for part in (program.gain, *program.constraints))
+        problem = cp.Problem(cp.Maximize(gain / self._unit), [tie, *balance, *constraints])
         solvers, statuses = list(dropwhile(lambda solver: not _takes(solver, problem), self._solvers)), []
         if not solvers:
             advice = "Name another." if cp.CLARABEL in self._solvers else "Leave the choice to qmcf."
@@ -110,20 +114,31 @@ class CvxpyMaster:
         program, gain = self.program, problem.solution.opt_val * self._unit
         duals = np.atleast_1d(duals) * self._unit
         # The Lagrangian with the ties priced out, plus what the solver's tolerance could hide.
+        error += np.nan_to_num(abs(problem.value * self._unit - gain), posinf=0) / max(self._unit, abs(gain))
         dual_gain = gain - duals @ program.tied.value + error * max(self._unit, abs(gain))
-        return Solution(program, flows, self._matrix @ flows, float(gain), float(dual_gain), duals)
+        return Solution(
+            program, flows, self._matrix @ flows, float(gain), float(dual_gain), duals, len(flows)
+        )
 
-    def _change_on_halving(self, tied: Any) -> float:
+    def _size(self, expression: Any) -> Floats:
+        """Each entry's size where the tied variables are about 1, or else 1."""
+        ones = np.ones(self.program.ties.shape[0])
+        size = np.abs(self._whole_and_halved(expression, ones)).max(axis=0)
+        return np.where(np.isfinite(size) & (size > 0), size, 1.0)
+
+    def _change_on_halving(self, tied: Floats) -> float:
         """How much the gain moves when everything is halved; 0 if that cannot be told."""
-        gains = []
-        for factor in (1, 0.5):
+        whole, halved = self._whole_and_halved(self.program.gain, tied).tolist()
+        return abs(whole - halved) if math.isfinite(whole - halved) else 0.0
+
+    def _whole_and_halved(self, expression: Any, tied: Floats) -> Floats:
+        values = np.empty((2, *expression.shape))
+        for row, factor in enumerate((1, 0.5)):
             for name, variable in self.program.quantities.variables.items():
                 variable.value = np.maximum(self.program.part(name, tied), 0) * factor
             with np.errstate(all="ignore"):
-                gains.append(self.program.gain.value)
-        if gains[0] is None or not np.isfinite(gains).all():
-            return 0.0
-        return float(abs(gains[0] - gains[1]))
+                values[row] = expression.value  # None, for an unsolved variable of its own, becomes NaN.
+        return values
 
 
 def _takes(solver: str, problem: Any) -> bool:
@@ -141,6 +156,6 @@ def _attempt(problem: Any, solver: str, settings: dict[str, Any]) -> str:
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             problem.solve(solver=solver, warm_start=False, **settings)
-        except cp.SolverError:
+        except (cp.SolverError, ValueError):  # The latter where CVXPY has bounded its own variable wrongly.
             return "failed"
     return str(problem.status)

@@ -25,6 +25,7 @@ _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
+_MOST_GUESSES, _FEW_STEPS = 10, 200
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
@@ -88,6 +89,7 @@ class Generator:
             unproven = first and bound - solution.gain > 5e-7 * solution.magnitude
             if finished and not (unproven and feed.magnify(solution)):
                 return result
+            self._look_ahead(solution, floor, feed.known)
             feed.catch_up()
 
     def feed(self, master: Master) -> Feed:
@@ -117,6 +119,26 @@ class Generator:
             ):
                 break
         return solution.dual_gain + charge + unclaimed(market)
+
+    def _look_ahead(self, solution: Solution, floor: float, known: int) -> None:
+        """Guess the next rounds' routes: tax the newest routes' links until they gain nothing, and search.
+
+        That pays where the solver takes many steps for each new route, as on well-connected networks.
+        """
+        problem, gains = self.pool.problem, solution.gains.copy()
+        _, _, relief = problem.split(gains)
+        for _ in range(min(_MOST_GUESSES, solution.steps // max(4 * (len(self.pool) - known), _FEW_STEPS))):
+            if len(self.pool) == known or self.face or self.clock.expired:
+                break
+            matrix, known = self.pool.matrix(known), len(self.pool)
+            loads = matrix[len(gains) - len(relief) :].tocoo()
+            scarcity, tax = 1 / problem.room[loads.row], np.zeros(len(relief))
+            per_strain = solution.gains @ matrix / np.bincount(loads.col, loads.data * scarcity)
+            np.maximum.at(tax, loads.row, per_strain[loads.col] * scarcity)
+            relief -= tax
+            market, _ = self._market(solution, gains, floor)
+            self.source.price(market, 1, self.clock)
+            self.pool.add(market.gainful)
 
     def _market(self, solution: Solution, gains: Floats, floor: float) -> tuple[Market, float]:
         problem = self.pool.problem

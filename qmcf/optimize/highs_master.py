@@ -81,6 +81,7 @@ class HighsMaster:
 
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
+        self._steps = 0
         status = self._run(clock)
         for options in _RETRIES:
             if status == Status.kOptimal or (status == Status.kInfeasible and options is not _RETRIES[0]):
@@ -103,6 +104,7 @@ class HighsMaster:
                 raise OutOfTimeError
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + clock.left)
             self._highs.run()
+            self._steps += self._highs.getInfo().simplex_iteration_count
             if (status := self._highs.getModelStatus()) not in (Status.kIterationLimit, Status.kTimeLimit):
                 break
         if status == Status.kTimeLimit:
@@ -124,6 +126,7 @@ class HighsMaster:
             gain=-self._offset - self._highs.getObjectiveValue() * self._unit,
             dual_gain=-self._offset - dual_cost * self._unit,
             duals=duals[: len(self._carried)] * self._unit - self._carried,
+            steps=self._steps,
         )
 
     def _configure(self, options: dict[str, Any]) -> None:

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from qmcf.domain.recipe import Recipe
 from qmcf.errors import InputError
 from qmcf.optimize.layers import Region
-from qmcf.optimize.market import Column, Worth
+from qmcf.optimize.market import Column, Worth, without_loops
 from qmcf.optimize.model import Scales
 from qmcf.optimize.pricing import Pricer
 from qmcf.optimize.problem import Floats, Ints
@@ -127,14 +127,12 @@ class TableOne:
         self, demand: int, walk: _Walks, recipe: Recipe, rate: float
     ) -> Iterator[tuple[Column, float]]:
         """The walk as a route. If it has loops, they are cut and the protocol is asked again."""
-        nodes = [int(self._problem.source[demand])]
-        links: list[int] = []
-        for node, link in zip(walk.node.tolist(), walk.link.tolist(), strict=True):
-            if node in nodes:
-                del links[nodes.index(node) :], nodes[nodes.index(node) + 1 :]
-            else:
-                nodes.append(node)
-                links.append(link)
+        visited = [int(self._problem.source[demand]), *walk.node.tolist()]
+        places = without_loops(visited)
+        nodes, links = (
+            [visited[place] for place in places],
+            [int(walk.link[place - 1]) for place in places[1:]],
+        )
         recipes = [recipe] if len(links) == walk.hops else self._menu.recipes(links, nodes[1:-1], len(links))
         if good := [other for other in recipes if other.fidelity >= recipe.fidelity]:
             yield Column(demand, tuple(nodes), tuple(links), min(good, key=lambda r: sum(r.cost))), rate

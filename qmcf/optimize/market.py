@@ -23,6 +23,16 @@ class Column(NamedTuple):
     recipe: Recipe
 
 
+def without_loops(walk: Sequence[int]) -> list[int]:
+    """The places of a walk's nodes that are left when its loops are cut out."""
+    first: dict[int, int] = {}
+    for place, node in enumerate(walk):
+        first.setdefault(node, place)
+        while next(reversed(first)) != node:
+            first.popitem()
+    return list(first.values())
+
+
 class Market:
     """A route's *gain* is `income + premium · worth(fidelity) - Σ price · cost`.
 
@@ -30,6 +40,7 @@ class Market:
         bar: By demand, the gain that a route must beat. Finding one raises it; infinity leaves a demand out.
         unexplored: By demand, the most that any route not looked at could gain.
         least_cost: By demand, the least that any of its routes takes from a link.
+        least_spent: Where known, by node and target, the least that the rest of any route spends.
         columns: The best route of each demand for which one beat the bar.
         gainful: Every route that was looked at and gains.
     """
@@ -52,6 +63,7 @@ class Market:
         self.bar = bar.astype(float)
         self.unexplored = np.full(len(bar), -np.inf)
         self.least_cost = np.full(len(bar), np.inf)
+        self.least_spent: Floats | None = None
         self.columns: dict[int, Column] = {}
         self.gainful: list[Column] = []
         self._values_fidelity = bool(self.premium.any())

@@ -30,6 +30,7 @@ class Solution:
         gain: The program's gain.
         dual_gain: What the prices show no flow on these variables can beat.
         duals: By tie, the gain from one more unit of its variable.
+        steps: Roughly how much work it took, in simplex iterations.
     """
 
     program: Program
@@ -38,6 +39,7 @@ class Solution:
     gain: float
     dual_gain: float
     duals: Floats
+    steps: int
 
     @cached_property
     def gains(self) -> Floats:

@@ -92,9 +92,7 @@ class Quantities:
         self.variables: dict[str, Any] = {}
         wishes = tuple(problem.scenario.demands[demand] for demand in served.tolist())
         weights = np.array([demand.weight for demand in wishes])
-        self.model = Model(
-            wishes, problem.scenario.network.links, weights, scales.rate.copy(), self.expression
-        )
+        self.model = Model(wishes, problem.scenario.network.links, weights, self.expression)
 
     def unit(self, name: str) -> Floats:
         """What 1 of the variable stands for."""

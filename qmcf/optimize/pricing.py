@@ -14,6 +14,7 @@ from qmcf.optimize.menu import Menu, Offer
 from qmcf.optimize.parallel import ParallelLinks
 from qmcf.optimize.problem import Floats, Ints, Problem, run_starts
 from qmcf.optimize.search import CAREFUL, Routes, Search, quoted, settle, try_route
+from qmcf.optimize.swap_trees import FEW_NODES, MOST_NODES, SwapTrees, built_from_steps
 
 _WHOLE = 16  # A hop limit up to this is layered in full.
 _SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
@@ -40,6 +41,12 @@ class Pricer:
         return bool((self.limit > _WHOLE).any())
 
     @cached_property
+    def _trees(self) -> SwapTrees | None:
+        fits = len(self.problem.relays) <= (MOST_NODES if self.open_ended else FEW_NODES)
+        usable = fits and built_from_steps(self.menu, self.limit.max())
+        return SwapTrees(self.problem, self.menu, self.limit) if usable else None
+
+    @cached_property
     def regions(self) -> list[Region]:
         """The layered graphs, as far as they have had to reach."""
         return list(regions(self.problem, self.limit, self._slack))
@@ -57,7 +64,14 @@ class Pricer:
         if sweeps >= CAREFUL:
             self._near_misses = []
         prices = self._parallel.undominated(market)
-        todo = market.bar < np.inf
+        todo = (market.bar < np.inf) & (self.limit > 0)
+        if not market.subsidised and todo.any() and self._trees:
+            demands = np.flatnonzero(todo)
+            ceiling = self._trees.ceilings(market, demands)
+            todo[demands] = unsettled = market.beats(demands, ceiling)
+            if sweeps < math.inf and market.gainful:
+                market.leave(demands[unsettled], ceiling[unsettled])
+                return
         while True:
             horizon = self.limit.copy()
             for region in self.regions:

@@ -34,6 +34,8 @@ class RouteSource(typing.Protocol):
 def pricer_for(problem: Problem, menu: Menu) -> RouteSource:
     """Label setting where the protocol allows it and the layered graph alone would not settle the matter."""
     pricer = Pricer(problem, menu)
+    if menu.chooses:  # Its recipes are too many to list.
+        return pricer
     longest = min(pricer.limit.max(initial=0), 2 * LOOK_AHEAD)
     settled = not pricer.open_ended and all(map(menu.uniform, range(1, longest + 1)))
     fits = max(len(set(problem.source)), len(set(problem.target))) * len(problem.relays) <= MOST_ENTRIES

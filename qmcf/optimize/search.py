@@ -5,7 +5,7 @@ hardware, and by the layered graph's cheapest walk to the target.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -135,9 +135,13 @@ def quoted(market: Market, offer: Offer, routes: Routes, ahead: Floats | float =
     """The most that each route can gain by the protocol's account, if its rest spends `ahead` or more."""
     links, ceiling = routes.links, np.full(len(routes.demand), -math.inf)
     quotes = market.menu.quotes(links, routes.nodes[:, 1 : len(offer.profile)], market.prices[links], offer)
+    rest: Any = 0.0
+    if market.least_spent is not None and links.shape[1] < len(offer.profile):
+        rest = market.least_spent[routes.nodes[:, -1], market.problem.target[routes.demand]]
     with np.errstate(invalid="ignore", over="ignore"):
         for so_far, factor, fidelity in quotes:
-            ceiling = np.fmax(ceiling, market.ceiling(routes.demand, so_far + factor * ahead, fidelity))
+            spent = so_far + np.maximum(factor * ahead, rest)
+            ceiling = np.fmax(ceiling, market.ceiling(routes.demand, spent, fidelity))
     return ceiling
 
 

@@ -35,7 +35,11 @@ class Towards:
         nodes = [int(source)]
         while (node := onward.item(nodes[-1])) >= 0:
             nodes.append(node)
-        return nodes, [self._links[pair] for pair in pairwise(nodes)]
+        return nodes, self.links_along(nodes)
+
+    def links_along(self, nodes: list[int]) -> list[int]:
+        """The shortest link from each of these nodes to the next."""
+        return [self._links[pair] for pair in pairwise(nodes)]
 
     @cached_property
     def _links(self) -> dict[tuple[int, int], int]:

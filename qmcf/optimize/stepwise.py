@@ -43,8 +43,6 @@ def pattern_of(menu: Menu, longest: int) -> Pattern | None:
 
     The protocol is asked about batches, so that it cannot have looked at the hardware to choose its steps.
     """
-    if menu.chooses:
-        return None
     patterns = None
     with suppress(Exception), np.errstate(all="ignore"):
         for hops in range(1, longest + 1):

@@ -1,7 +1,5 @@
 """Checks of an objective. Each gives a counterexample, or None."""
 
-import math
-
 import numpy as np
 
 from qmcf.objectives import Objective
@@ -16,7 +14,7 @@ _STACKED = np.concatenate([_RATES, _RATES / 2, np.arange(4.0, 12.0)])
 
 def convex(objective: Objective) -> str | None:
     """The goal and the constraints follow CVXPY's rules of convexity."""
-    model = _quantities(_RATES).model
+    model = Quantities(_scales()).model
     goal_of(objective, model)
     constraints_of(objective, model)
     return None
@@ -30,7 +28,7 @@ def monotone_worth(objective: Objective) -> str | None:
 
 def deterministic(objective: Objective) -> str | None:
     """The same plan gets the same value."""
-    scales = _quantities(_RATES).scales
+    scales = _scales()
     first, *later = (appraise(scales.problem, scales.served, objective, _STACKED).value for _ in range(3))
     for value in later:
         if not np.isclose(first, value, rtol=1e-9, atol=0, equal_nan=True):
@@ -38,27 +36,13 @@ def deterministic(objective: Objective) -> str | None:
     return None
 
 
-def independent_of_scale(objective: Objective) -> str | None:
-    """`model.scale` is only a hint: the value does not depend on it."""
-    values = []
-    for scale in (_RATES, 10 * _RATES[::-1]):
-        quantities = _quantities(scale)
-        gain, sign = goal_of(objective, quantities.model)
-        quantities.assign(_STACKED)
-        with np.errstate(all="ignore"):
-            values.append(math.nan if gain.value is None else sign * float(gain.value))
-    if np.isclose(values[0], values[1], rtol=1e-9, atol=1e-12, equal_nan=True):
-        return None
-    return f"at rates {listed(_RATES)}, two scales give the values {listed(values)}."
-
-
 def formulations_agree(objective: Objective) -> str | None:
     """Every formulation proves the same optimum, and the stages end."""
     return disagreement({}, objective=objective) or disagreement({"rate": 40}, objective=objective)
 
 
-CHECKS = (convex, monotone_worth, deterministic, independent_of_scale, formulations_agree)
+CHECKS = (convex, monotone_worth, deterministic, formulations_agree)
 
 
-def _quantities(scale: np.ndarray) -> Quantities:
-    return Quantities(Scales(Problem.of(scenario(mixed=False)), np.arange(3), scale))
+def _scales() -> Scales:
+    return Scales(Problem.of(scenario(mixed=False)), np.arange(3), _RATES)

@@ -3,11 +3,13 @@
 import inspect
 import math
 
+import attrs
 import cvxpy as cp
 import networkx as nx
 import pytest
 
 import qmcf
+from qmcf.optimize.appraisal import Appraisal
 from tests.cases import line, on_graph, rates, scenario
 
 FORMULATIONS = ["layered", "paths", "columns"]
@@ -112,6 +114,33 @@ def test_an_objective_that_rewards_load_gets_no_loops(formulation):
 def test_an_objective_may_be_undefined_on_a_single_route(mine, value, formulation):
     plan = qmcf.solve(scenario([(0, 1, 10), (0, 1, 10)], [(0, 1)]), objective=mine, formulation=formulation)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(value, rel=1e-5))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e7])
+@pytest.mark.parametrize(
+    ("goal", "value"),
+    [  # The first rate and twice the second add up to 12 units.
+        (lambda x, _: cp.Maximize(cp.sum(cp.sqrt(x))), lambda unit: math.sqrt(18 * unit)),
+        (lambda x, _: cp.Maximize(cp.geo_mean(x)), lambda unit: math.sqrt(18) * unit),
+        (lambda x, _: cp.Maximize(cp.sum(cp.log(x))), lambda unit: math.log(18 * unit**2)),
+        (lambda x, _: cp.Minimize(cp.sum(cp.inv_pos(x))), lambda unit: (1 + math.sqrt(2)) ** 2 / 12 / unit),
+        (
+            lambda x, _: cp.Maximize(cp.entr(x[0]) + 20 * x[0]),
+            lambda unit: 12 * unit * (20 - math.log(12 * unit)),
+        ),
+        (lambda x, unit: cp.Minimize(cp.sum_squares(x - 9 * unit)), lambda unit: 45 * unit**2),
+    ],
+)
+def test_a_conic_goal_is_exact_at_any_size_of_rates(goal, value, unit):
+    case = scenario([(0, 1, 12 * unit), (1, 2, 100 * unit)], [(0, 1), (0, 2)])
+    plan = qmcf.solve(case, objective=objective(lambda model: goal(model.rates, unit)), formulation="columns")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(value(unit), rel=1e-5, abs=0))
+
+
+def test_a_heavy_penalty_does_not_make_a_small_value_pass_for_zero():
+    appraisal = Appraisal(value=6e-5, sign=-1, linear=False, swing=1e4)
+    assert not appraisal.agrees(3e-5)
+    assert attrs.evolve(appraisal, value=1e-12).agrees(-1e-9)
 
 
 def test_a_variable_of_the_goals_own_is_held_in_later_stages():

@@ -1,9 +1,12 @@
 """Networks too large for brute force, whose optimum is known another way; and stopping early."""
 
+import itertools
 import random
 
 import networkx as nx
+import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import qmcf
 from qmcf.optimize.clock import Clock
@@ -20,6 +23,49 @@ def test_with_sure_swaps_and_no_limit_one_demand_gets_the_maximum_flow(protocol)
     case = qmcf.Scenario(qmcf.Network.from_networkx(graph, swap_success=1), [qmcf.Demand(0, 1)])
     plan = qmcf.solve(case, protocol=protocol)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(nx.maximum_flow_value(graph, 0, 1)))
+
+
+def test_optimal_swap_with_no_limit_is_the_lp_of_swaps_between_any_three_nodes():
+    case = instances.scenario(instances.gabriel(24), 3, apart=(4, 9))
+    index = {node.name: number for number, node in enumerate(case.network.nodes)}
+    pairs = {frozenset(pair): row for row, pair in enumerate(itertools.combinations(range(24), 2))}
+    swaps = [(i, k, j) for i, j in itertools.combinations(range(24), 2) for k in range(24) if k not in (i, j)]
+    taken, made = np.zeros((len(pairs), len(swaps) + 3)), np.zeros(len(pairs))
+    for column, (i, k, j) in enumerate(swaps):
+        taken[[pairs[frozenset(pair)] for pair in ((i, k), (k, j), (i, j))], column] = 1, 1, -0.5
+    for column, demand in enumerate(case.demands, len(swaps)):
+        taken[pairs[frozenset((index[demand.source], index[demand.target]))], column] = 1
+    for link in case.network.links:
+        made[pairs[frozenset((index[link.source], index[link.target]))]] = link.capacity
+    plan = qmcf.solve(case, protocol="optimal-swap")
+    best = -linprog([0] * len(swaps) + [-1] * 3, taken, made).fun
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best))
+
+
+def test_optimal_swap_does_not_list_its_orders_where_links_differ_in_length():
+    links = [(v, v + 1, {"capacity": 1, "length": 1 + v}) for v in range(16)]
+    assert qmcf.solve(scenario(links, [(0, 16)]), protocol="optimal-swap").value == pytest.approx(1 / 16)
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_optimal_swap_on_a_network_too_large_for_the_table_of_all_pairs(mixed, monkeypatch):
+    monkeypatch.setattr("qmcf.optimize.pricing.FEW_NODES", 0)
+    case = instances.scenario(instances.gabriel(30), 8, mixed=mixed, apart=(2, 5), max_hops=6)
+    grown, listed = (qmcf.solve(case, protocol="optimal-swap", formulation=f) for f in ("columns", "paths"))
+    assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
+
+
+def test_guessing_routes_ahead_saves_rounds_and_changes_no_value(monkeypatch):
+    case, found = with_components(instances.scenario(instances.hubs(60), 30, apart=(2, 3), max_hops=4)), []
+    monkeypatch.setattr("qmcf.optimize.generation._FEW_STEPS", 1)
+    for guesses in (0, 10):
+        monkeypatch.setattr("qmcf.optimize.generation._MOST_GUESSES", guesses)
+        found.append(rounds := [])
+        solve_by(
+            Clock(watcher=lambda _, value, __, rounds=rounds: rounds.append(value)), case, "columns", None
+        )
+    assert len(found[1]) < len(found[0])
+    assert found[1][-1] == pytest.approx(found[0][-1])
 
 
 def test_a_route_of_two_hundred_hops():

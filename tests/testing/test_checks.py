@@ -87,11 +87,6 @@ class Drifting(qmcf.Objective):
         return cp.Maximize(next(self.count) * cp.sum(model.rates))
 
 
-class Scaled(qmcf.Objective):
-    def goal(self, model):
-        return cp.Maximize(cp.sum(model.rates / model.scale))
-
-
 class Endless(Sum):
     def next_stage(self, outcome):
         return self
@@ -135,7 +130,6 @@ BROKEN = [
     (Greedy, "convex", "maximises what is not concave"),
     (Contrary, "monotone-worth", "must never be worth less"),
     (Drifting, "deterministic", "at rates [3, 2, 1], its value was"),
-    (Scaled, "independent-of-scale", "two scales give the values"),
     (Endless, "formulations-agree", "the stages do not end"),
     (Crowded, "valid-slots", "two slots overlap on link 0 at 0 s. [link 0 of capacity 20"),
     (Forgetful, "valid-slots", "frame 2.0 s]"),
