@@ -33,6 +33,7 @@ class Appraisal:
         admissible: Whether the plan meets the objective's own constraints.
         linear: Whether the objective is a linear program.
         swing: How far the value moves when the plan is roughly halved.
+        ceiling: What the gain cannot exceed by its form alone: 0 for a sum of squares to minimise.
     """
 
     value: float = 0.0
@@ -40,6 +41,7 @@ class Appraisal:
     admissible: bool = True
     linear: bool = True
     swing: float = 0.0
+    ceiling: float = 1e300
 
     @property
     def gain(self) -> float:
@@ -66,12 +68,13 @@ def appraise(problem: Problem, served: Ints, objective: Objective, stacked: Floa
     gain, sign = goal_of(objective, quantities.model)
     constraints = constraints_of(objective, quantities.model)
     linear, tied = is_linear(gain, constraints), {variable.id for variable in quantities.variables.values()}
+    ceiling = 0.0 if gain.is_nonpos() else 1e300
     # Uneven halves, so that the terms of a difference do not move together.
     halves = stacked * np.random.default_rng(0).uniform(0.3, 0.7, len(stacked))
     if any(v.id not in tied for part in (gain, *constraints) for v in part.variables()):
         best, lesser = (_best_gain(quantities, at, gain, constraints) for at in (stacked, halves))
         swing = float(np.nan_to_num(abs(best - lesser)))
-        return Appraisal(sign * best + 0.0, sign, not np.isnan(best), linear, swing)
+        return Appraisal(sign * best + 0.0, sign, not np.isnan(best), linear, swing, ceiling)
     if not linear:
         constraints += domain_of(gain, *(part for constraint in constraints for part in constraint.args))
 
@@ -92,7 +95,7 @@ def appraise(problem: Problem, served: Ints, objective: Objective, stacked: Floa
             np.all(constraint.residual <= 1e-6 * (np.abs(size) + swing) + 1e-300)
             for constraint, size, swing in zip(constraints, whole[1:], swings[1:], strict=True)
         )
-    return Appraisal(sign * float(whole[0]) + 0.0, sign, admissible, linear, float(swings[0]))
+    return Appraisal(sign * float(whole[0]) + 0.0, sign, admissible, linear, float(swings[0]), ceiling)
 
 
 def _best_gain(quantities: Quantities, stacked: Floats, gain: Any, constraints: list[Any]) -> float:

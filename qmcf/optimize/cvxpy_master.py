@@ -18,6 +18,7 @@ from qmcf.optimize.problem import Floats
 from qmcf.optimize.rescaling import rescaled
 
 _ACCURATE, _NEARLY, _ROUGHLY = 1e-9, 1e-7, 1e-4
+_REFUSALS = cp.SolverError, ValueError  # The latter where CVXPY bounds a variable of its own wrongly.
 
 
 def _settings(solver: str, aim: float, nearly: float) -> dict[str, Any]:
@@ -146,7 +147,7 @@ def _takes(solver: str, problem: Any) -> bool:
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             problem.get_problem_data(solver)
-        except cp.SolverError:
+        except _REFUSALS:
             return False
     return True
 
@@ -156,6 +157,6 @@ def _attempt(problem: Any, solver: str, settings: dict[str, Any]) -> str:
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             problem.solve(solver=solver, warm_start=False, **settings)
-        except (cp.SolverError, ValueError):  # The latter where CVXPY has bounded its own variable wrongly.
+        except _REFUSALS:
             return "failed"
     return str(problem.status)

@@ -85,7 +85,7 @@ def _plan(allocation: Allocation) -> Plan:
         raise SolverError(
             f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
         )
-    bound = appraisal.sign * min(allocation.bound, 1e300) + 0.0
+    bound = appraisal.sign * min(allocation.bound, appraisal.ceiling) + 0.0
     if allocation.bound < appraisal.gain:
         if not appraisal.agrees(bound):
             raise SolverError(

@@ -137,6 +137,12 @@ def test_a_conic_goal_is_exact_at_any_size_of_rates(goal, value, unit):
     assert (plan.status, plan.value) == ("optimal", pytest.approx(value(unit), rel=1e-5, abs=0))
 
 
+def test_a_perfect_fit_is_optimal():
+    fit = objective(lambda model: cp.Minimize(cp.sum_squares(model.rates - 30)))
+    plan = qmcf.solve(line(1000, 1000), objective=fit)
+    assert (plan.status, plan.bound, plan.total_rate) == ("optimal", 0, pytest.approx(30))
+
+
 def test_a_heavy_penalty_does_not_make_a_small_value_pass_for_zero():
     appraisal = Appraisal(value=6e-5, sign=-1, linear=False, swing=1e4)
     assert not appraisal.agrees(3e-5)
