@@ -1,12 +1,12 @@
 """The physics along a route, which is all that a protocol is shown."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import attrs
 
-from qmcf.domain.network import Link, Network, Node, known_length
+from qmcf.domain.fibre import known_length
+from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.recipe import Recipe, elementary
 
 
@@ -103,10 +103,3 @@ class Chain:
         return tuple(
             elementary(place, link.fidelity, self.repeaters) for place, link in enumerate(self.links)
         )
-
-
-def chain_along(network: Network, nodes: Sequence[str], links: Sequence[int]) -> Chain:
-    """The chain of the route through these nodes and links."""
-    of_links: list[Any] = [link_physics(network, network.links[index]) for index in links]
-    of_nodes: list[Any] = [node_physics(network.node(name)) for name in nodes[1:-1]]
-    return Chain(tuple(LinkPhysics(*row) for row in of_links), tuple(NodePhysics(*row) for row in of_nodes))

@@ -1,6 +1,5 @@
 """Nodes, links and the network they make."""
 
-import math
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,9 +10,6 @@ import attrs
 
 from qmcf.domain import values
 from qmcf.errors import InputError, suggestion, warn
-
-EARTH_RADIUS = 6371.0088  # km, the mean radius
-LIGHT_IN_FIBRE = 200_000.0  # km/s
 
 
 @attrs.frozen
@@ -188,18 +184,6 @@ def titles(network: Network) -> dict[str, str]:
     }
 
 
-def known_length(network: Network, link: Link) -> float | None:
-    """The link's kilometres, as stated or as the great circle between its ends."""
-    if link.length is not None:
-        return link.length
-    here, there = network.node(link.source).position, network.node(link.target).position
-    if here is None or there is None:
-        return None
-    x1, y1, x2, y2 = map(math.radians, (*here, *there))
-    haversine = math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
-    return 2 * EARTH_RADIUS * math.asin(min(1.0, math.sqrt(haversine)))
-
-
 def hidden_lengths(network: Network, stated: Iterable[Mapping[str, Any]]) -> str | None:
     """A warning, if a default length went to links that their ends would have given one."""
     hidden = sum(
@@ -211,47 +195,6 @@ def hidden_lengths(network: Network, stated: Iterable[Mapping[str, Any]]) -> str
         "To keep those lengths, leave it out and give the other links' ends a position."
     )
     return warning if hidden else None
-
-
-def length(network: Network, link: Link, needed_by: str) -> float:
-    """The link's kilometres, or an error that says what needed them."""
-    if (kilometres := known_length(network, link)) is None:
-        title, lacking = titles(network), sum(known_length(network, other) is None for other in network.links)
-        others = f" ({lacking:,} of {len(network.links):,} links have none)" if lacking > 1 else ""
-        raise InputError(
-            f"link {title[link.source]} – {title[link.target]} has no length, which {needed_by} needs"
-            f"{others}. Give it a length in km, or give both its ends a position under network.nodes."
-        )
-    return kilometres
-
-
-def capacity(network: Network, link: Link) -> float:
-    """The link's pairs per second, as stated or from its fibre."""
-    if link.capacity is not None:
-        return link.capacity
-    if link.attempt_rate is None:
-        raise InputError(
-            f"link {link.source} – {link.target} has no capacity. Give it a capacity or an attempt_rate, "
-            "or set one for all links in network.defaults or with --capacity."
-        )
-    loss = link.attenuation * length(network, link, "its attempt_rate") if link.attenuation else 0.0
-    return link.attempt_rate * link.efficiency * 10 ** (-loss / 10)
-
-
-def holding_time(kilometres: float, node: Node) -> float:
-    """The seconds for which an elementary pair occupies a qubit: its link's round trip, and an operation."""
-    return 2 * kilometres / LIGHT_IN_FIBRE + node.operation_time
-
-
-def holding_times(network: Network) -> dict[str, dict[int, float]]:
-    """For each node with a memory limit, the seconds that a pair of each of its links occupies a qubit."""
-    times: dict[str, dict[int, float]] = {node.name: {} for node in network.nodes if node.memory is not None}
-    for index, link in enumerate(network.links if times else ()):
-        for end in (link.source, link.target):
-            if end in times:
-                kilometres = length(network, link, f"the memory of {end}")
-                times[end][index] = holding_time(kilometres, network.node(end))
-    return times
 
 
 def _folded(text: str) -> str:

@@ -6,9 +6,10 @@ import numpy as np
 from qmcf.objectives import Objective
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.generation import Generator
+from qmcf.optimize.goals import worth_of
 from qmcf.optimize.layered import TableOne
 from qmcf.optimize.market import Column
-from qmcf.optimize.model import Scales, worth_of
+from qmcf.optimize.model import Scales
 from qmcf.optimize.paths import Enumeration
 from qmcf.optimize.pool import Pool
 from qmcf.optimize.problem import Floats, Ints, inverse

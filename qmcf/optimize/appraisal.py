@@ -11,15 +11,9 @@ from scipy.optimize import milp
 
 from qmcf.domain.plan import relative_gap
 from qmcf.objectives import Objective
-from qmcf.optimize.model import (
-    Quantities,
-    Scales,
-    constraints_of,
-    domain_of,
-    goal_of,
-    is_linear,
-    standard_form,
-)
+from qmcf.optimize.forms import domain_of, is_linear, standard_form
+from qmcf.optimize.goals import constraints_of, goal_of
+from qmcf.optimize.model import Quantities, Scales
 from qmcf.optimize.problem import Floats, Ints, Problem
 
 

@@ -14,8 +14,9 @@ from highspy import HighsModelStatus as Status
 
 from qmcf.errors import SolverError
 from qmcf.optimize.clock import Clock
+from qmcf.optimize.forms import standard_form
 from qmcf.optimize.master import OutOfTimeError, Solution, UnboundedError
-from qmcf.optimize.model import Program, standard_form
+from qmcf.optimize.model import Program
 from qmcf.optimize.problem import Floats, dot
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.

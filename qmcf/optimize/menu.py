@@ -9,7 +9,8 @@ import numpy as np
 
 from qmcf.blame import fault
 from qmcf.domain.chain import Chain, UnknownLengthError
-from qmcf.domain.network import Network, length
+from qmcf.domain.fibre import length
+from qmcf.domain.network import Network
 from qmcf.domain.recipe import Recipe
 from qmcf.errors import ComponentError
 from qmcf.optimize.asking import ask, ask_limits, chooses, paid, same, unmatched

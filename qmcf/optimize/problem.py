@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from qmcf.domain.network import capacity, holding_times
+from qmcf.domain.fibre import capacity, holding_times
 from qmcf.domain.scenario import Scenario, least_fidelity
 
 Floats = NDArray[np.float64]

@@ -11,9 +11,9 @@ from qmcf.optimize.appraisal import Appraisal, Tariff, appraise, tariff
 from qmcf.optimize.bounds import most_rate, with_floor
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.faults import plan_faults
+from qmcf.optimize.goals import worth_of
 from qmcf.optimize.market import Market
 from qmcf.optimize.menu import Menu
-from qmcf.optimize.model import worth_of
 from qmcf.optimize.problem import Ints, Problem
 from qmcf.optimize.routes import RouteSource, pricer_for, wide_routes
 from qmcf.registry import warn_of_other_parameters, with_components

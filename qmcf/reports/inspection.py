@@ -8,7 +8,8 @@ import attrs
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 
-from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node, capacity, known_length, titles
+from qmcf.domain.fibre import capacity, known_length
+from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node, titles
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.formats.reading import Reading
 from qmcf.text import counted, figure, plain, printable

@@ -11,7 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
-from qmcf.domain.network import EARTH_RADIUS, titles
+from qmcf.domain.fibre import EARTH_RADIUS
+from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.errors import expect
 from qmcf.reports import summary

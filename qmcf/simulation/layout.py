@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import attrs
 
-from qmcf.domain.network import Network, Node, capacity
+from qmcf.domain.fibre import capacity
+from qmcf.domain.network import Network, Node
 from qmcf.domain.plan import DemandResult, Plan, Route
 from qmcf.domain.recipe import postfix
 from qmcf.domain.schedule import Share, Slot, schedule_faults, slots_by_route

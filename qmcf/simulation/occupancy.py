@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from qmcf.domain.network import Network, holding_time, known_length
+from qmcf.domain.fibre import holding_time, known_length
+from qmcf.domain.network import Network
 from qmcf.errors import InputError
 from qmcf.simulation.emission import Floats
 from qmcf.simulation.layout import Emit

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.domain.network import capacity
+from qmcf.domain.fibre import capacity
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.errors import InputError, expect, warn
 from qmcf.optimize.clock import Clock

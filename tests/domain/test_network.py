@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qmcf
-from qmcf.domain.network import capacity, known_length
+from qmcf.domain.fibre import capacity, known_length
 from tests.trials import random_scenario
 
 

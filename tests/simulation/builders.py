@@ -3,7 +3,6 @@
 import attrs
 
 import qmcf
-from qmcf.domain.chain import chain_along
 from qmcf.domain.plan import shares
 from qmcf.domain.recipe import replay
 from qmcf.domain.schedule import slots_by_route, storage_time
@@ -30,7 +29,10 @@ def plan_on(network, wishes, scheduler="round-robin", fill=1.0):
     for first, steps, rate in wishes:
         links = tuple(range(first, first + steps.count(",") + 1))
         nodes = tuple(f"n{i}" for i in (*links, links[-1] + 1))
-        recipe = replay(steps, chain_along(network, nodes, links).pairs)
+        recipe = replay(
+            steps,
+            qmcf.Chain(network.links[first : links[-1] + 1], tuple(map(network.node, nodes[1:-1]))).pairs,
+        )
         routes.append(qmcf.Route(nodes, links, rate, recipe.fidelity, recipe.cost, steps, 0.0))
     capacities, busy = [link.capacity for link in network.links], [0.0] * len(network.links)
     for share in shares([routes], capacities):
