@@ -43,7 +43,8 @@ def unclaimed(market: Market) -> float:
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         rises = gains / spent
         order = np.argsort(-rises)
-        still = np.cumsum(np.pad([(gains * rates)[order], (spent * rates)[order]], ((0, 0), (1, 0))), axis=1)
+        still = np.zeros((2, len(order) + 1))
+        np.cumsum(np.array([gains, spent])[:, order] * rates[order], axis=1, out=still[:, 1:])
         totals = rises[order] * dot(market.prices, market.problem.room)
         totals += np.maximum(still[0, :-1] - rises[order] * still[1, :-1], 0)
     return float(np.min(totals, initial=total, where=np.isfinite(totals)))

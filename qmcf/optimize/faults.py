@@ -23,7 +23,7 @@ _RATE_TOLERANCE = 1e-6
 
 
 def plan_faults(plan: Plan, problem: Problem) -> Iterator[str]:
-    """Everything about a plan's routes, rates, loads and schedule that is not as its scenario demands."""
+    """Everything about a plan's routes, rates and loads that is not as its scenario demands."""
     scenario = plan.scenario
     counts = len(plan.demands), len(plan.links), tuple(memory.node for memory in plan.memories)
     if counts != (len(scenario.demands), len(scenario.network.links), problem.memory_nodes):
@@ -56,14 +56,12 @@ def plan_faults(plan: Plan, problem: Problem) -> Iterator[str]:
 
 def _load_faults(plan: Plan, problem: Problem) -> Iterator[str]:
     capacities, loads = problem.capacity.tolist(), [0.0] * len(plan.links)
-    needs = list(shares([demand.routes for demand in plan.demands], capacities))
-    for share in needs:
-        loads[share.link] += share.load
-    fits = True
+    for route in plan.routes:
+        for link, cost in zip(route.links, route.cost, strict=True):
+            loads[link] += cost * route.rate
     for number, (link, shown) in enumerate(zip(plan.scenario.network.links, plan.links, strict=True)):
         load, capacity, faults = loads[number], capacities[number], []
         if load > capacity * (1 + _ROUNDING):
-            fits = False
             faults.append(f"carries {load:.9g}, over its capacity {capacity:.9g}")
         if not _close(load, shown.load):
             faults.append(f"is shown with load {shown.load:.9g}, and its routes take {load:.9g}")
@@ -76,8 +74,11 @@ def _load_faults(plan: Plan, problem: Problem) -> Iterator[str]:
             yield f"node {memory.node} holds {held:.9g} qubits on average, over its memory {limit:.9g}"
         if not (_close(held, memory.occupancy) and _close(limit, memory.memory)):
             yield f"node {memory.node} holds {held:.9g} of {limit:.9g} qubits, which is not as shown"
-    if not fits:
-        return
+
+
+def slot_faults(plan: Plan, problem: Problem) -> Iterator[str]:
+    """Everything that is wrong with the schedule of a plan that has no other fault."""
+    needs = shares([demand.routes for demand in plan.demands], problem.capacity.tolist())
     if not _close(plan.schedule.frame, plan.scenario.scheduler.frame):
         yield f"the frame of {plan.schedule.frame:g} s is not the scheduler's"
     if faults := list(schedule_faults(plan.schedule, needs)):

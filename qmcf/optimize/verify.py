@@ -10,7 +10,7 @@ from qmcf.errors import expect
 from qmcf.optimize.appraisal import Appraisal, Tariff, appraise, tariff
 from qmcf.optimize.bounds import most_rate, with_floor
 from qmcf.optimize.clock import Clock
-from qmcf.optimize.faults import plan_faults
+from qmcf.optimize.faults import plan_faults, slot_faults
 from qmcf.optimize.goals import worth_of
 from qmcf.optimize.market import Market
 from qmcf.optimize.menu import Menu
@@ -45,7 +45,7 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
     scenario = with_components(plan.scenario, protocol=protocol, objective=objective, scheduler=scheduler)
     warn_of_other_parameters(plan.scenario, scenario)
     plan, problem = attrs.evolve(plan, scenario=scenario), Problem.of(scenario)
-    if faults := tuple(plan_faults(plan, problem)):
+    if faults := tuple(plan_faults(plan, problem)) or tuple(slot_faults(plan, problem)):
         return Verdict(faults)
 
     pricer, worth = (
