@@ -34,7 +34,7 @@ class Face:
 
     def allows(self, columns: Any) -> Flags:
         """For each column, scaled to its full rate, whether no earlier stage loses by it."""
-        return ~self._losing(columns).any(axis=0) if self else np.ones(columns.shape[1], bool)
+        return self._losing(columns).sum(axis=0) == 0 if self else np.ones(columns.shape[1], bool)
 
     @property
     def deterrent(self) -> Floats:

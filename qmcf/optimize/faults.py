@@ -57,8 +57,8 @@ def plan_faults(plan: Plan, problem: Problem) -> Iterator[str]:
 def _load_faults(plan: Plan, problem: Problem) -> Iterator[str]:
     capacities, loads = problem.capacity.tolist(), [0.0] * len(plan.links)
     for route in plan.routes:
-        for link, cost in zip(route.links, route.cost, strict=True):
-            loads[link] += cost * route.rate
+        for number, cost in zip(route.links, route.cost, strict=True):
+            loads[number] += cost * route.rate
     for number, (link, shown) in enumerate(zip(plan.scenario.network.links, plan.links, strict=True)):
         load, capacity, faults = loads[number], capacities[number], []
         if load > capacity * (1 + _ROUNDING):
