@@ -23,6 +23,7 @@ _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades be
 _MARK = (
     np.pi * 1e-41
 )  # The placeholders equal this, to tell them from equalities that CVXPY puts before them.
+_MANY_STEPS = 2_000  # Below this, the simplex method is quick on any network.
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
 _OPTIONS = {
     "output_flag": False,
@@ -64,6 +65,7 @@ class HighsMaster:
         self._offset, self._rows, self._columns = offset, rows, columns[:, kept]
         self._ties = program.ties.tocsc()
         self._matrices: list[Any] = []
+        self._steps = self._fresh = 0  # of the last solve by simplex; columns added since the last solve
         self._highs = highspy.Highs()
         self._configure(_OPTIONS | {"simplex_strategy": _DUAL})
         self._add_rows(*rows)
@@ -79,11 +81,11 @@ class HighsMaster:
             entries = sp.vstack([entries, gap, balance])
         self._add_columns(cost, np.zeros(count), np.full(count, np.inf), entries)
         self._matrices.append(matrix)
+        self._fresh += count
 
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
-        self._steps = 0
-        status = self._run(clock)
+        status = self._first_try(clock)
         for options in _RETRIES:
             if status == Status.kOptimal or (status == Status.kInfeasible and options is not _RETRIES[0]):
                 break
@@ -98,6 +100,18 @@ class HighsMaster:
         if status != Status.kOptimal:
             raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)}.")
         return self._solution()
+
+    def _first_try(self, clock: Clock) -> Any:
+        """Go on from the basis, unless that has meant changing all of it and many columns are new again."""
+        rows, fresh, self._fresh = self._highs.getNumRow(), self._fresh, 0
+        if self._steps < max(_MANY_STEPS, rows) or fresh < rows / 40:
+            self._steps = 0
+            return self._run(clock)
+        self._configure({"solver": "ipm", "run_crossover": "on"})  # It too ends on a basis.
+        try:
+            return self._run(clock)
+        finally:
+            self._configure(_OPTIONS)
 
     def _run(self, clock: Clock) -> Any:
         for _ in range(3 + self._highs.getNumRow() // 100):  # Far more iterations than a sound basis needs.

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import qmcf
 from qmcf.optimize.clock import Clock
+from qmcf.optimize.highs_master import HighsMaster
 from qmcf.optimize.solve import solve_by
 from qmcf.registry import with_components
 from tests.benchmarks import instances
@@ -66,6 +67,22 @@ def test_guessing_routes_ahead_saves_rounds_and_changes_no_value(monkeypatch):
         )
     assert len(found[1]) < len(found[0])
     assert found[1][-1] == pytest.approx(found[0][-1])
+
+
+def test_rounds_by_the_interior_point_method_change_no_value(monkeypatch):
+    case = instances.scenario(instances.hubs(60), 30, apart=(2, 3), max_hops=3)
+    first_try, interior = HighsMaster._first_try, []
+
+    def after_many_steps(master, clock):
+        master._steps = 10**6
+        status = first_try(master, clock)
+        interior.append(master._highs.getInfo().ipm_iteration_count > 0)
+        return status
+
+    best = qmcf.solve(case, formulation="paths").value
+    monkeypatch.setattr(HighsMaster, "_first_try", after_many_steps)
+    plan = qmcf.solve(case, formulation="columns")
+    assert (any(interior), plan.status, plan.value) == (True, "optimal", pytest.approx(best))
 
 
 def test_a_route_of_two_hundred_hops():
