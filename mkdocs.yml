@@ -22,7 +22,7 @@ plugins:
             separate_signature: true
 
 markdown_extensions:
-  - l2m4m # LaTeX becomes MathML when the pages are built, which browsers draw with no script
+  - l2m4m:LaTeX2MathMLExtension # Maths becomes MathML, which browsers draw with no script.
   - pymdownx.highlight
   - pymdownx.superfences
   - tables

@@ -84,7 +84,7 @@ SIZES = {
         gabriel(1000), 200, apart=ANYWHERE, fidelity=1, swap_success=1
     ),
     "the same on mixed hardware": lambda: scenario(gabriel(1000), 200, apart=ANYWHERE, mixed=True),
-    "40 parallel links a hop, mixed, 30 nodes": lambda: scenario(
+    "40 parallel links a hop, mixed, 30 nodes, 8 hops": lambda: scenario(
         gabriel(30), 10, mixed=True, parallel=40, max_hops=8
     ),
     "every pair of 100 nodes": lambda: scenario(gabriel(100), "all", max_hops=12),
