@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import attrs
@@ -13,7 +14,7 @@ from qmcf.domain.fibre import length
 from qmcf.domain.network import Network
 from qmcf.domain.recipe import Recipe
 from qmcf.errors import ComponentError
-from qmcf.optimize.asking import ask, ask_limits, chooses, paid, same, unmatched
+from qmcf.optimize.asking import MOST_RECIPES, ask, ask_limits, chooses, paid, same, unmatched
 from qmcf.optimize.hardware import Hardware, unwrapped
 from qmcf.optimize.problem import Floats, Ints
 from qmcf.protocols import Protocol
@@ -56,6 +57,7 @@ class Menu:
         self._known: dict[tuple[int, ...], list[Recipe]] = {}
         self._offers: dict[int, Offer | None] = {}
         self._uniform: dict[int, bool] = {}
+        self._steps: dict[int, set[str | None]] = {}
 
     def recipes(self, links: Sequence[int], repeaters: Sequence[int], hops: int) -> list[Recipe]:
         """Every recipe of a route, or of the beginning of one."""
@@ -91,6 +93,19 @@ class Menu:
         if hops not in self._offers:
             self._offers[hops] = self._chosen_offer(hops) if self.chooses else self._listed_offer(hops)
         return self._offers[hops]
+
+    def steps(self, hops: int) -> set[str | None]:
+        """The steps of the recipes of every route this long; None stands for any that are not known.
+
+        The protocol is asked about a batch, so that it cannot have looked at the hardware to choose them.
+        """
+        if hops not in self._steps:
+            self._steps[hops], anywhere = {None}, np.zeros((1, hops), int)
+            if not self.chooses:
+                with suppress(Exception), np.errstate(all="ignore"):
+                    recipes = self.protocol.recipes(self.hardware.batch(anywhere, anywhere[:, 1:], hops))
+                    self._steps[hops] = {recipe.steps for recipe in islice(recipes, MOST_RECIPES)}
+        return self._steps[hops]
 
     def hop_limits(self, fidelity: Floats, limit: Ints) -> Ints:
         """`limit`, lowered where longer chains cannot reach `fidelity`."""

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qmcf.domain.recipe import werner
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.layers import Region, regions
 from qmcf.optimize.long_routes import LongRoutes
@@ -34,6 +35,7 @@ class Pricer:
         self._long_routes = LongRoutes(problem, menu, self.limit)
         self._parallel = ParallelLinks(problem, menu)
         self._near_misses: list[tuple[Offer, Routes]] = []
+        self._fadings: dict[Region, list[Floats]] = {}
 
     @property
     def open_ended(self) -> bool:
@@ -89,6 +91,7 @@ class Pricer:
             todo[beyond[unsettled]] = True
             self._slack[todo] *= 2
             del self.regions
+            self._fadings.clear()
 
     def _searches(
         self, market: Market, region: Region, local: Ints, prices: Floats
@@ -107,9 +110,20 @@ class Pricer:
             for left in range(len(walks), hops + 1):
                 walks.append(region.extend(walks[-1], left, wanted[left - 1] * prices))
             weights = wanted
-            group.append(Search(market, region, offer, walks, prices))
+            group.append(Search(market, region, offer, walks, prices, self._fading(region, hops)))
         if group:
             yield group
+
+    def _fading(self, region: Region, hops: int) -> list[Floats] | None:
+        """A search's `fading`, where links differ in fidelity and recipes of this length only swap."""
+        fidelity = self.menu.hardware.links.differing.get("fidelity")
+        if fidelity is None or not all(steps and "purify" not in steps for steps in self.menu.steps(hops)):
+            return None
+        if len(fading := self._fadings.setdefault(region, [region.arrived()])) <= hops:
+            quality = np.log(np.maximum(werner(fidelity), 1e-300))
+            for left in range(len(fading), hops + 1):
+                fading.append(region.extend(fading[-1], left, quality.max() - quality))
+        return fading
 
 
 def _price_together(
@@ -124,7 +138,9 @@ def _price_together(
         rows = np.flatnonzero(
             (region.shortest[local] <= search.hops) & (search.hops <= region.horizon[local])
         )
-        ceiling[rows] = search.ceilings(demands[rows], search.walks[search.hops][start[rows]])
+        ceiling[rows] = search.ceilings(
+            demands[rows], search.walks[search.hops][start[rows]], search.loss(search.hops, start[rows])
+        )
         _note_cost(market, demands[rows], search.offer)
 
     best = ceilings.max(axis=0)

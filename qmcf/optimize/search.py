@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmcf.blame import fault
+from qmcf.domain.recipe import from_werner, werner
 from qmcf.optimize.clock import Clock
 from qmcf.optimize.layers import Region
 from qmcf.optimize.market import TIE, Market
@@ -44,21 +45,37 @@ def _joined(parts: list[Routes]) -> Routes:
 
 
 class Search:
-    """The search for routes of as many hops as `offer` covers. `walks[r]` prices the walks of r hops."""
+    """The search for routes of as many hops as `offer` covers.
+
+    By state, `walks[r]` prices the walks of r hops. Where the recipes only swap, `fading[r]` is the least by
+    which those walks lower `ln W`, compared with the network's best links.
+    """
 
     def __init__(
-        self, market: Market, region: Region, offer: Offer, walks: list[Floats], prices: Floats
+        self,
+        market: Market,
+        region: Region,
+        offer: Offer,
+        walks: list[Floats],
+        prices: Floats,
+        fading: list[Floats] | None,
     ) -> None:
         self.market, self.region, self.offer, self.walks, self.prices = market, region, offer, walks, prices
-        self.hops = len(offer.profile)
+        self.hops, self._fading = len(offer.profile), fading
         self._margin = np.zeros(len(market.bar))
 
-    def ceilings(self, demands: Ints, spent: Floats) -> Floats:
-        """The most that routes can gain which spend this much at the offer's profile."""
+    def ceilings(self, demands: Ints, spent: Floats, loss: Floats | None = None) -> Floats:
+        """The most that routes can gain which spend this much at the offer's profile, and `loss` of ln W."""
         if self.market.subsidised and not self.offer.exact:
             spent = np.where(spent < np.inf, -1e200 / self.offer.scale.max(), np.inf)
         options = zip(self.offer.scale, self.offer.fidelity, strict=True)
-        return np.max([self.market.ceiling(demands, scale * spent, f) for scale, f in options], axis=0)
+        return np.max(
+            [self.market.ceiling(demands, scale * spent, _faded(f, loss)) for scale, f in options], axis=0
+        )
+
+    def loss(self, hops: int, states: Ints) -> Floats | None:
+        """The least fading over so many more hops from each state, if it is known."""
+        return self._fading[hops][states] if self._fading else None
 
     def run(self, demands: Ints, start: Ints, ceiling: Floats, sweeps: float, clock: Clock) -> Routes | None:
         """Sweep from source to target, each time taking more of every demand's most promising routes.
@@ -127,11 +144,16 @@ class Search:
         longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], ceiling[rows])
         if self.offer.exact or self.market.subsidised or not len(rows):
             return longer
-        np.minimum(longer.ceiling, quoted(self.market, self.offer, longer, ahead[rows]), out=longer.ceiling)
+        quote = quoted(
+            self.market, self.offer, longer, ahead[rows], self.loss(self.hops - done, longer.state)
+        )
+        np.minimum(longer.ceiling, quote, out=longer.ceiling)
         return longer.only(np.flatnonzero(self._hopeful(longer.demand, longer.ceiling)))
 
 
-def quoted(market: Market, offer: Offer, routes: Routes, ahead: Floats | float = 0.0) -> Floats:
+def quoted(
+    market: Market, offer: Offer, routes: Routes, ahead: Floats | float = 0.0, loss: Floats | None = None
+) -> Floats:
     """The most that each route can gain by the protocol's account, if its rest spends `ahead` or more."""
     links, ceiling = routes.links, np.full(len(routes.demand), -math.inf)
     quotes = market.menu.quotes(links, routes.nodes[:, 1 : len(offer.profile)], market.prices[links], offer)
@@ -141,8 +163,12 @@ def quoted(market: Market, offer: Offer, routes: Routes, ahead: Floats | float =
     with np.errstate(invalid="ignore", over="ignore"):
         for so_far, factor, fidelity in quotes:
             spent = so_far + np.maximum(factor * ahead, rest)
-            ceiling = np.fmax(ceiling, market.ceiling(routes.demand, spent, fidelity))
+            ceiling = np.fmax(ceiling, market.ceiling(routes.demand, spent, _faded(fidelity, loss)))
     return ceiling
+
+
+def _faded(fidelity: Any, loss: Floats | None) -> Any:
+    return fidelity if loss is None else from_werner(werner(fidelity) * np.exp(1e-13 - loss))
 
 
 def settle(market: Market, routes: Routes, clock: Clock) -> None:

@@ -1,11 +1,8 @@
 """Recognising, from its recipes' steps, a protocol whose cost grows link by link."""
 
-from contextlib import suppress
 from functools import reduce
-from itertools import product
 
 import attrs
-import numpy as np
 
 from qmcf.domain.chain import Chain
 from qmcf.domain.recipe import Recipe, purify, swap
@@ -39,22 +36,9 @@ def purified(pair: Recipe, rounds: int) -> Recipe:
 
 
 def pattern_of(menu: Menu, longest: int) -> Pattern | None:
-    """The pattern that the protocol follows on all this network's chains up to `longest` links, if any.
-
-    The protocol is asked about batches, so that it cannot have looked at the hardware to choose its steps.
-    """
-    patterns = None
-    with suppress(Exception), np.errstate(all="ignore"):
-        for hops in range(1, longest + 1):
-            if len(menu.recipes((), (), hops)) > 8:
-                return None
-            anywhere = np.zeros((1, hops), int)
-            recipes = menu.protocol.recipes(menu.hardware.batch(anywhere, anywhere[:, 1:], hops))
-            steps = {recipe.steps for recipe in recipes}
-            if patterns is None:
-                rounds = tuple(sorted(str(step).count("purify") for step in steps))
-                patterns = [Pattern(*choice) for choice in product(_ORDERS, [rounds]) if rounds]
-            if not (patterns := [pattern for pattern in patterns if pattern.steps(hops) == steps]):
-                return None
-        return patterns[0] if patterns else None
-    return None
+    """The pattern that the protocol follows on all this network's chains up to `longest` links, if any."""
+    if not longest or not 0 < len(menu.steps(1)) <= 8:
+        return None
+    rounds = tuple(sorted(str(steps).count("purify") for steps in menu.steps(1)))
+    patterns, lengths = (Pattern(order, rounds) for order in _ORDERS), range(1, longest + 1)
+    return next((p for p in patterns if all(p.steps(hops) == menu.steps(hops) for hops in lengths)), None)
