@@ -1,5 +1,6 @@
 """What CVXPY can tell of an expression's form."""
 
+import warnings
 from typing import Any
 
 import cvxpy as cp
@@ -33,7 +34,9 @@ def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats]:
     It is compiled as if for Clarabel. For a solver that takes bounds on variables, as HiGHS does, CVXPY 1.9
     works some out for those that it adds, and gets them wrong for the likes of `max(2 * (M @ x))`.
     """
-    data, _, inverse_data = problem.get_problem_data(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*backend")  # CVXPY tells when it must take a slower one.
+        data, _, inverse_data = problem.get_problem_data(cp.CLARABEL)
     matrix, upper = sp.csr_array(data["A"]), data["b"]
     matrix.eliminate_zeros()
     lower = np.where(np.arange(len(upper)) < data["dims"].zero, upper, -np.inf)

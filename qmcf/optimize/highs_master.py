@@ -74,7 +74,8 @@ class HighsMaster:
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
         count, entries = matrix.shape[1], self._ties @ matrix
-        cost = entries.T @ self._carried
+        column = np.arange(count).repeat(np.diff(entries.indptr))
+        cost = np.bincount(column, entries.data * self._carried[entries.indices], count)
         if balance is not None:
             gap = sp.csc_array((self._highs.getNumRow() - entries.shape[0], count))
             self._add_rows(*np.zeros((2, balance.shape[0])))
@@ -160,7 +161,7 @@ class HighsMaster:
         if not unit / 10 < self._unit < unit * 10:
             self._unit = unit
             self._highs.changeColsCost(known, np.arange(known, dtype=np.int32), self._costs[:known] / unit)
-        entries, cost = sp.csc_array(entries), cost / self._unit
+        entries, cost = entries.tocsc(), cost / self._unit
         starts, rows = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
         _accepted(self._highs.addCols(len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data))
 

@@ -44,7 +44,7 @@ class Solution:
     @cached_property
     def gains(self) -> Floats:
         """The gain from one more of each entry of the stacked vector: minus its price, for a load."""
-        return self.program.ties.T @ self.duals
+        return self.program.untie @ self.duals
 
     @cached_property
     def magnitude(self) -> float:

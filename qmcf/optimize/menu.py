@@ -154,7 +154,7 @@ class Menu:
         profile = (cost / cost.min(axis=1, keepdims=True)).min(axis=0)
         profile /= profile[-1]
         scale = (cost / profile).min(axis=1)
-        exact = self.uniform(hops) and np.allclose(cost, np.outer(scale, profile), rtol=1e-13, atol=0)
+        exact = self.uniform(hops) and (cost <= np.outer(scale, profile) * (1 + 1e-13)).all()
         order = np.lexsort((scale, -fidelity))
         cheaper = scale[order] < np.minimum.accumulate(np.r_[np.inf, scale[order]])[:-1]
         useful = order if exact else order[cheaper]

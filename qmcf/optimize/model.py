@@ -74,19 +74,20 @@ class Quantities:
 
     def __init__(self, scales: Scales) -> None:
         problem, served = scales.problem, scales.served
-        demands, links = len(problem.source), len(problem.capacity)
-        stacked = sp.eye_array(2 * demands + links, format="csr")
-        loads = stacked[2 * demands :]
+        demands, links = len(problem.source), np.arange(len(problem.capacity))
+
+        def picked(places: Ints) -> Any:
+            ones, size = np.ones(len(places)), 2 * demands + len(links)
+            return sp.csr_array((ones, places, np.arange(len(places) + 1)), (len(places), size))
+
+        loads = picked(2 * demands + links)
         self.scales = scales
-        self._definitions = {  # Each quantity's matrix on y, and its unit.
-            "rates": (stacked[served], scales.rate),
-            "worth": (stacked[demands + served], scales.rate * scales.worth),
-            "loads": (loads, np.where(scales.load > 0, scales.load, 1)),
-            "utilisation": (_times(inverse(problem.capacity), loads), np.full(links, scales.utilisation)),
-            "occupancy": (
-                _times(inverse(problem.memory), problem.holding @ loads),
-                np.ones(len(problem.memory)),
-            ),
+        self._definitions = {  # Each quantity's matrix on y, a factor for each of its rows, and its unit.
+            "rates": (picked(served), 1, scales.rate),
+            "worth": (picked(demands + served), 1, scales.rate * scales.worth),
+            "loads": (loads, 1, np.where(scales.load > 0, scales.load, 1)),
+            "utilisation": (loads, inverse(problem.capacity), np.full(len(links), scales.utilisation)),
+            "occupancy": (problem.holding @ loads, inverse(problem.memory), np.ones(len(problem.memory))),
         }
         self.variables: dict[str, Any] = {}
         wishes = tuple(problem.scenario.demands[demand] for demand in served.tolist())
@@ -95,7 +96,7 @@ class Quantities:
 
     def unit(self, name: str) -> Floats:
         """What 1 of the variable stands for."""
-        return self._definitions[name][1]
+        return self._definitions[name][2]
 
     def variable(self, name: str) -> Any:
         """A quantity in its unit."""
@@ -109,8 +110,9 @@ class Quantities:
 
     def tie(self, name: str) -> Any:
         """The matrix from `y` to the variable."""
-        matrix, unit = self._definitions[name]
-        return _times(1 / unit, matrix)
+        matrix, factor, unit = self._definitions[name]
+        entries = matrix.data * (factor / unit).repeat(np.diff(matrix.indptr))
+        return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
     def assign(self, stacked: Floats) -> None:
         """Give every variable its value at `y`."""
@@ -147,6 +149,11 @@ class Program:
     def linear(self) -> bool:
         """Whether this is a linear program."""
         return is_linear(self.gain, self.constraints)
+
+    @cached_property
+    def untie(self) -> Any:
+        """The matrix from a gain for each tie to one for each entry of `y`."""
+        return self.ties.T
 
     def part(self, name: str, by_tie: Floats) -> Floats:
         """One quantity's part of a vector that has an entry for each tie."""
@@ -205,10 +212,3 @@ def _program(quantities: Quantities, gain: Any, sign: float, constraints: list[A
     variables = quantities.variables
     ties = sp.vstack([quantities.tie(name) for name in variables], format="csr")
     return Program(quantities, gain, sign, constraints, cp.hstack(list(variables.values())), ties)
-
-
-def _times(factors: Floats, matrix: Any) -> Any:
-    """The matrix with each row multiplied by its factor."""
-    matrix = sp.csr_array(matrix)
-    entries = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)

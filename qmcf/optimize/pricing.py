@@ -103,10 +103,10 @@ class Pricer:
             if (offer := self.menu.offer(hops)) is None:
                 continue
             wanted = offer.profile[::-1]
-            differing = np.flatnonzero(np.abs(wanted[: len(weights)] - weights) > 1e-14 * weights)
-            if len(differing):
+            differing = np.abs(wanted[: len(weights)] - weights) > 1e-14 * weights
+            if differing.any():
                 yield group
-                walks, group = walks[: differing[0] + 1], []
+                walks, group = walks[: differing.argmax() + 1], []
             for left in range(len(walks), hops + 1):
                 walks.append(region.extend(walks[-1], left, wanted[left - 1] * prices))
             weights = wanted
@@ -133,32 +133,26 @@ def _price_together(
     longest = searches[-1]
     market, region = longest.market, longest.region
     demands, start = region.demands[local], region.start[local]
-    ceilings = np.full((len(searches), len(local)), -np.inf)
-    for ceiling, search in zip(ceilings, searches, strict=True):
-        rows = np.flatnonzero(
-            (region.shortest[local] <= search.hops) & (search.hops <= region.horizon[local])
-        )
-        ceiling[rows] = search.ceilings(
-            demands[rows], search.walks[search.hops][start[rows]], search.loss(search.hops, start[rows])
-        )
-        _note_cost(market, demands[rows], search.offer)
+    lengths = np.array([search.hops for search in searches])
+    within = (region.shortest[local] <= lengths[:, None]) & (lengths[:, None] <= region.horizon[local])
+    least = np.where(within, [[search.offer.least_cost.min()] for search in searches], np.inf).min(axis=0)
+    market.least_cost[demands] = np.minimum(market.least_cost[demands], least)
+    ceilings = np.array([search.first_ceilings(demands, start) for search in searches])
+    ceilings[~within] = -np.inf
 
     best = ceilings.max(axis=0)
     exact = all(search.offer.exact for search in searches)  # Otherwise a walk says too little to be tried.
     rows = np.flatnonzero(market.beats(demands, best) & exact)
-    hops = np.array([search.hops for search in searches])[ceilings.argmax(axis=0)[rows]]
+    hops = lengths[ceilings.argmax(axis=0)[rows]]
     for row, (nodes, links) in zip(rows.tolist(), _cheapest_walks(longest, start[rows], hops), strict=True):
         if len(set(nodes)) == len(nodes):
             try_route(market, int(demands[row]), nodes, links, best[row])
 
-    for ceiling, search in zip(ceilings, searches, strict=True):
+    for place in np.flatnonzero(market.beats(demands, ceilings).any(axis=1)).tolist():
+        ceiling, search = ceilings[place], searches[place]
         rows = np.flatnonzero(market.beats(demands, ceiling))
         if len(rows) and (near := search.run(demands[rows], start[rows], ceiling[rows], sweeps, clock)):
             yield search.offer, near
-
-
-def _note_cost(market: Market, demands: Ints, offer: Offer) -> None:
-    market.least_cost[demands] = np.minimum(market.least_cost[demands], offer.least_cost.min())
 
 
 def _cheapest_walks(search: Search, start: Ints, hops: Ints) -> Iterator[tuple[list[int], list[int]]]:
@@ -168,13 +162,13 @@ def _cheapest_walks(search: Search, start: Ints, hops: Ints) -> Iterator[tuple[l
     nodes, links = np.zeros((len(start), longest + 1), int), np.zeros((len(start), longest), int)
     nodes[:, 0] = region.node[start]
     for left in range(longest, 0, -1):
-        rows = np.flatnonzero(hops >= left)
+        rows = (hops >= left).nonzero()[0]
         which, out = arcs.leaving(state[rows])
         total = (
             search.walks[left - 1][arcs.head[out]]
             + search.offer.profile[-left] * search.prices[arcs.link[out]]
         )
-        best = np.flatnonzero(total == np.minimum.reduceat(total, run_starts(which))[which])
+        best = (total == np.minimum.reduceat(total, run_starts(which))[which]).nonzero()[0]
         out = out[best[run_starts(which[best])]]
         state[rows], done = arcs.head[out], hops[rows] - left
         nodes[rows, done + 1], links[rows, done] = region.node[state[rows]], arcs.link[out]

@@ -37,8 +37,8 @@ class Arcs:
         """For every arc out of any of `nodes`: which of them it leaves, and its own index."""
         first = self.first[nodes]
         counts = self.first[nodes + 1] - first
-        which = np.repeat(np.arange(len(nodes)), counts)
-        return which, np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]
+        which = np.arange(len(nodes)).repeat(counts)
+        return which, np.arange(len(which)) + (first - counts.cumsum() + counts)[which]
 
     def matrix(self) -> Any:
         """The adjacency matrix."""
@@ -141,9 +141,10 @@ def inverse(values: Floats) -> Floats:
 
 def run_starts(ordered: Ints) -> Ints:
     """Where each run of equal values begins."""
-    begins = np.ones(len(ordered), bool)
+    begins = np.empty(len(ordered), bool)
+    begins[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=begins[1:])
-    return np.flatnonzero(begins)
+    return begins.nonzero()[0]
 
 
 def ranks(groups: Ints, scores: Floats) -> Ints:

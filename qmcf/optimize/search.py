@@ -5,6 +5,7 @@ hardware, and by the layered graph's cheapest walk to the target.
 """
 
 import math
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,11 +70,15 @@ class Search:
         if self.market.subsidised and not self.offer.exact:
             spent = np.where(spent < np.inf, -1e200 / self.offer.scale.max(), np.inf)
         options = zip(self.offer.scale, self.offer.fidelity, strict=True)
-        return np.max(
-            [self.market.ceiling(demands, scale * spent, _faded(f, loss)) for scale, f in options], axis=0
+        return reduce(
+            np.maximum, (self.market.ceiling(demands, k * spent, _faded(f, loss)) for k, f in options)
         )
 
-    def loss(self, hops: int, states: Ints) -> Floats | None:
+    def first_ceilings(self, demands: Ints, start: Ints) -> Floats:
+        """The most that any whole route can gain from these states."""
+        return self.ceilings(demands, self.walks[self.hops][start], self._loss(self.hops, start))
+
+    def _loss(self, hops: int, states: Ints) -> Floats | None:
         """The least fading over so many more hops from each state, if it is known."""
         return self._fading[hops][states] if self._fading else None
 
@@ -145,7 +150,7 @@ class Search:
         if self.offer.exact or self.market.subsidised or not len(rows):
             return longer
         quote = quoted(
-            self.market, self.offer, longer, ahead[rows], self.loss(self.hops - done, longer.state)
+            self.market, self.offer, longer, ahead[rows], self._loss(self.hops - done, longer.state)
         )
         np.minimum(longer.ceiling, quote, out=longer.ceiling)
         return longer.only(np.flatnonzero(self._hopeful(longer.demand, longer.ceiling)))
