@@ -75,7 +75,7 @@ class HighsMaster:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
         count, entries = matrix.shape[1], self._ties @ matrix
         column = np.arange(count).repeat(np.diff(entries.indptr))
-        cost = np.bincount(column, entries.data * self._carried[entries.indices], count)
+        cost: Any = np.bincount(column, entries.data * self._carried[entries.indices], count)
         if balance is not None:
             gap = sp.csc_array((self._highs.getNumRow() - entries.shape[0], count))
             self._add_rows(*np.zeros((2, balance.shape[0])))
