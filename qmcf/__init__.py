@@ -1,6 +1,6 @@
 """Provably optimal plans for entanglement distribution in quantum networks.
 
-The names in `__all__`, and `qmcf.testing`, are the public API. Every other module is private.
+The names in `__all__`, `__version__` and `qmcf.testing` are the public API. Every other module is private.
 """
 
 from importlib import import_module
