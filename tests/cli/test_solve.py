@@ -92,11 +92,7 @@ def test_ctrl_c_keeps_the_plan_so_far_and_a_second_gives_up(run, folder, monkeyp
     monkeypatch.setattr(
         Clock, "tick", lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(presses)]
     )
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-    try:
-        ran = run("solve", "surfnet", "--formulation", "columns", "-o", "plan.json")
-    finally:
-        signal.signal(signal.SIGINT, before)
+    ran = run("solve", "surfnet", "--formulation", "columns", "-o", "plan.json")
     assert (ran.code, (folder / "plan.json").exists()) == (code, not code)
     if not code:
         plan = qmcf.load_plan("plan.json")

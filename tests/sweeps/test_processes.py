@@ -77,7 +77,7 @@ def test_a_sweep_stopped_halfway_leaves_no_worker_and_goes_on(
             if stop == "ctrl-c":
                 os.killpg(sweep.pid, signal.SIGINT)
                 message = f"Stopped after 7 of 8 solves. Run again to go on from {file.name}.\n"
-                assert (sweep.communicate()[1], sweep.returncode) == (message, 130)
+                assert (sweep.communicate(timeout=120)[1], sweep.returncode) == (message, 130)
         finally:
             sweep.kill()
         until(lambda: all(map(gone, children)))
