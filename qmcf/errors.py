@@ -4,6 +4,8 @@ import difflib
 import warnings
 from collections.abc import Iterable
 
+_MAKERS = {"Scenario": "qmcf.load", "Plan": "qmcf.solve or qmcf.load_plan", "Sweep": "qmcf.sweep"}
+
 
 class QmcfError(Exception):
     """The root of every error that qmcf raises."""
@@ -42,11 +44,12 @@ def warn(message: str) -> None:
     warnings.warn(message, QmcfWarning, stacklevel=2)
 
 
-def expect(value: object, kind: type, function: str, maker: str) -> None:
-    """Refuse an argument of a public `function` that is no `kind`, and name the `maker` of one."""
+def expect(value: object, kind: type, function: str) -> None:
+    """Refuse an argument of a public `function` that is no `kind`, and say what makes one."""
     if not isinstance(value, kind):
         raise InputError(
-            f"{function} takes a qmcf.{kind.__name__}, not a {type(value).__name__}. Make one with {maker}."
+            f"{function} takes a qmcf.{kind.__name__}, not a {type(value).__name__}. "
+            f"Make one with {_MAKERS[kind.__name__]}."
         )
 
 

@@ -16,6 +16,8 @@ from qmcf.optimize.goals import constraints_of, goal_of
 from qmcf.optimize.model import Quantities, Scales
 from qmcf.optimize.problem import Floats, Ints, Problem
 
+_NO_CEILING = 1e300  # JSON has no infinity.
+
 
 @attrs.frozen
 class Appraisal:
@@ -35,7 +37,7 @@ class Appraisal:
     admissible: bool = True
     linear: bool = True
     swing: float = 0.0
-    ceiling: float = 1e300
+    ceiling: float = _NO_CEILING
 
     @property
     def gain(self) -> float:
@@ -62,7 +64,7 @@ def appraise(problem: Problem, served: Ints, objective: Objective, stacked: Floa
     gain, sign = goal_of(objective, quantities.model)
     constraints = constraints_of(objective, quantities.model)
     linear, tied = is_linear(gain, constraints), {variable.id for variable in quantities.variables.values()}
-    ceiling = 0.0 if gain.is_nonpos() else 1e300
+    ceiling = 0.0 if gain.is_nonpos() else _NO_CEILING
     # Uneven halves, so that the terms of a difference do not move together.
     halves = stacked * np.random.default_rng(0).uniform(0.3, 0.7, len(stacked))
     if any(v.id not in tied for part in (gain, *constraints) for v in part.variables()):

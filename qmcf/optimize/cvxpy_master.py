@@ -18,6 +18,7 @@ from qmcf.optimize.problem import Floats
 from qmcf.optimize.rescaling import rescaled
 
 _ACCURATE, _NEARLY, _ROUGHLY = 1e-9, 1e-7, 1e-4
+_TOLERANCES = (_ACCURATE, _NEARLY), (_NEARLY, _ROUGHLY)  # Aiming too high can derail a solver.
 _REFUSALS = cp.SolverError, ValueError  # The latter where CVXPY bounds a variable of its own wrongly.
 
 
@@ -89,10 +90,7 @@ class CvxpyMaster:
         if not solvers:
             advice = "Name another." if cp.CLARABEL in self._solvers else "Leave the choice to qmcf."
             raise InputError(f'the solver "{self.name}" cannot solve this objective. {advice}')
-        for aim, nearly in (
-            (_ACCURATE, _NEARLY),
-            (_NEARLY, _ROUGHLY),
-        ):  # Aiming too high can derail a solver.
+        for aim, nearly in _TOLERANCES:
             for solver in solvers:
                 if clock.expired:
                     raise OutOfTimeError
@@ -115,8 +113,8 @@ class CvxpyMaster:
         program, gain = self.program, problem.solution.opt_val * self._unit
         duals = np.atleast_1d(duals) * self._unit
         # The Lagrangian with the ties priced out, plus what the solver's tolerance could hide.
-        error += np.nan_to_num(abs(problem.value * self._unit - gain), posinf=0) / max(self._unit, abs(gain))
-        dual_gain = gain - duals @ program.tied.value + error * max(self._unit, abs(gain))
+        misfit = np.nan_to_num(abs(problem.value * self._unit - gain), posinf=0)
+        dual_gain = gain - duals @ program.tied.value + error * max(self._unit, abs(gain)) + misfit
         return Solution(
             program, flows, self._matrix @ flows, float(gain), float(dual_gain), duals, len(flows)
         )

@@ -20,9 +20,7 @@ from qmcf.optimize.model import Program
 from qmcf.optimize.problem import Floats, dot
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
-_MARK = (
-    np.pi * 1e-41
-)  # The placeholders equal this, to tell them from equalities that CVXPY puts before them.
+_MARK = np.pi * 1e-41  # The placeholders equal this, to tell them from equalities of CVXPY's own.
 _MANY_STEPS = 2_000  # Below this, the simplex method is quick on any network.
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
 _OPTIONS = {

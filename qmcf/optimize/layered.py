@@ -129,10 +129,8 @@ class TableOne:
         """The walk as a route. If it has loops, they are cut and the protocol is asked again."""
         visited = [int(self._problem.source[demand]), *walk.node.tolist()]
         places = without_loops(visited)
-        nodes, links = (
-            [visited[place] for place in places],
-            [int(walk.link[place - 1]) for place in places[1:]],
-        )
+        nodes = [visited[place] for place in places]
+        links = [int(walk.link[place - 1]) for place in places[1:]]
         recipes = [recipe] if len(links) == walk.hops else self._menu.recipes(links, nodes[1:-1], len(links))
         if good := [other for other in recipes if other.fidelity >= recipe.fidelity]:
             yield Column(demand, tuple(nodes), tuple(links), min(good, key=lambda r: sum(r.cost))), rate

@@ -45,7 +45,7 @@ def solve(
         InfeasibleError: No plan meets the required rates.
         SolverError: The solver gave no usable plan.
     """
-    expect(scenario, Scenario, "solve", "qmcf.load")
+    expect(scenario, Scenario, "solve")
     scenario = with_components(scenario, protocol=protocol, objective=objective, scheduler=scheduler)
     return solve_by(Clock(time_limit), scenario, formulation, solver)
 

@@ -41,7 +41,7 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
 
     A saved plan that was made with components of your own needs them passed again here.
     """
-    expect(plan, Plan, "verify", "qmcf.solve or qmcf.load_plan")
+    expect(plan, Plan, "verify")
     scenario = with_components(plan.scenario, protocol=protocol, objective=objective, scheduler=scheduler)
     warn_of_other_parameters(plan.scenario, scenario)
     plan, problem = attrs.evolve(plan, scenario=scenario), Problem.of(scenario)

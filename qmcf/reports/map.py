@@ -45,7 +45,7 @@ def plot_map(plan: Plan, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    expect(plan, Plan, "plot_map", "qmcf.solve or qmcf.load_plan")
+    expect(plan, Plan, "plot_map")
     layout = lay_out(plan.scenario.network)
     with lettering():
         return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()

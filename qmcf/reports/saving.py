@@ -23,7 +23,7 @@ def save(plan: Plan, path: str | os.PathLike[str]) -> None:
     Raises:
         InputError: If the ending is another, or the file cannot be written.
     """
-    expect(plan, Plan, "save", "qmcf.solve or qmcf.load_plan")
+    expect(plan, Plan, "save")
     write_atomically(path, _content(plan, ending_of(path, ENDINGS)))
 
 

@@ -43,7 +43,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         x: The numeric key to plot against. By default, the first that has several values.
         y: `total_rate` or `value`.
     """
-    expect(sweep, Sweep, "plot_sweep", "qmcf.sweep")
+    expect(sweep, Sweep, "plot_sweep")
     points, numeric = sweep.means(y), _numeric_keys(sweep)
     if x is not None and (x := x.replace("-", "_")) not in numeric:
         raise InputError(f'"{x}" is not a key with several numbers for values.{suggestion(x, numeric)}')

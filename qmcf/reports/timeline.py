@@ -42,7 +42,7 @@ def plot_schedule(plan: Plan, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    expect(plan, Plan, "plot_schedule", "qmcf.solve or qmcf.load_plan")
+    expect(plan, Plan, "plot_schedule")
     links = _shown_links(plan)
     with lettering():
         ax = ax or new_axes(*_size(plan))

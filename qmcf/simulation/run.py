@@ -48,7 +48,7 @@ def simulate(
         from qmcf.optimize.solve import solve  # A saved plan needs no CVXPY.
 
         plan = solve(plan)
-    expect(plan, Plan, "simulate", "qmcf.solve or qmcf.load_plan")
+    expect(plan, Plan, "simulate")
     trees, frame = lay_out(plan), plan.schedule.frame
     links = [link for last in trees.values() for link in links_of(last)]
     seconds, cutoff = _duration(seconds, links, frame), None if cutoff is None else float(cutoff)

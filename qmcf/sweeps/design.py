@@ -56,7 +56,7 @@ class Design:
         time_limit: float | None,
     ) -> "Design":
         """The design of `sweep`'s arguments, if every point of it is a valid scenario."""
-        expect(scenario, Scenario, "sweep", "qmcf.load")
+        expect(scenario, Scenario, "sweep")
         trials, seed = whole("trials", trials, 1), whole("seed", seed, 0)
         Clock(time_limit)
         scenario = with_components(scenario, **components)
