@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 CORE = sorted(path for path in (ROOT / "qmcf").rglob("*.py") if not path.match("qmcf/__*__.py"))
 LAYERS = [  # Each may import those before it.
     *("errors", "text", "blame", "domain", "protocols", "objectives", "schedulers", "registry", "examples"),
-    *("formats", "optimize", "simulation", "testing", "sweeps", "reports", "cli"),
+    *("formats", "components", "optimize", "simulation", "testing", "sweeps", "reports", "cli"),
 ]
 NOTEBOOK_HOOKS = {("domain/plan.py", "reports")}  # A notebook looks for `_repr_html_` on the object itself.
 

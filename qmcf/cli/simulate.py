@@ -73,7 +73,7 @@ def _refuse_changes(given: Input, components: Components, method: Method) -> Non
 
 def _rescheduled(plan: Plan, spec: str) -> Plan:
     """The same routes and shares of links, in another scheduler's slots."""
-    from qmcf.optimize.scheduling import schedule_of
+    from qmcf.components.scheduler import schedule_of
     from qmcf.simulation.layout import scheduled_shares
 
     scheduler = resolve("scheduler", spec)

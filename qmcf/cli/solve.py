@@ -14,7 +14,7 @@ from qmcf.cli.console import complain, console, output_reserved
 from qmcf.cli.options import AsJson, Components, Input, Method, grouped
 from qmcf.domain.plan import Plan, relative_gap
 from qmcf.errors import InputError
-from qmcf.optimize.clock import Clock
+from qmcf.optimize.solvers.clock import Clock
 from qmcf.text import figure
 
 

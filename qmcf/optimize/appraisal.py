@@ -9,11 +9,11 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import milp
 
+from qmcf.components.forms import domain_of, is_linear, standard_form
+from qmcf.components.objective import constraints_of, goal_of
 from qmcf.domain.plan import relative_gap
 from qmcf.objectives import Objective
-from qmcf.optimize.forms import domain_of, is_linear, standard_form
-from qmcf.optimize.goals import constraints_of, goal_of
-from qmcf.optimize.model import Quantities, Scales
+from qmcf.optimize.model.builder import Quantities, Scales
 from qmcf.optimize.problem import Floats, Ints, Problem
 
 _NO_CEILING = 1e300  # JSON has no infinity.
@@ -117,16 +117,16 @@ def _most(gain: Any, constraints: list[Any]) -> float:
 
 
 @attrs.frozen(eq=False)
-class Tariff:
-    """A gain of `offset + income · rates + premium · worth`, with a number for every demand."""
+class LinearGoal:
+    """A gain of `offset + rate_dual · rates + worth_dual · worth`, with a number for every demand."""
 
     offset: float
-    income: Floats
-    premium: Floats
+    rate_dual: Floats
+    worth_dual: Floats
 
 
-def tariff(problem: Problem, served: Ints, objective: Objective) -> Tariff | None:
-    """The objective as a tariff, if it is a weighted sum of rates or worth and nothing else."""
+def linear_goal(problem: Problem, served: Ints, objective: Objective) -> LinearGoal | None:
+    """The objective as a linear_goal, if it is a weighted sum of rates or worth and nothing else."""
     quantities = Quantities(Scales(problem, served, np.ones(len(served))))
     gain, _ = goal_of(objective, quantities.model)
     own = {quantities.variable(name).id for name in ("rates", "worth")}
@@ -143,4 +143,4 @@ def tariff(problem: Problem, served: Ints, objective: Objective) -> Tariff | Non
         given = gradient.get(quantities.variable(name).id, 0.0)
         slope[served] = np.ravel(given.toarray() if hasattr(given, "toarray") else given)
     quantities.assign(np.zeros(size))
-    return Tariff(float(gain.value), *slopes) if np.isfinite(slopes).all() else None
+    return LinearGoal(float(gain.value), *slopes) if np.isfinite(slopes).all() else None

@@ -6,6 +6,7 @@ from functools import cache
 from itertools import pairwise
 from typing import Any
 
+from qmcf.components.protocol import ask, chooses, paid, same
 from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics, link_physics, node_physics
 from qmcf.domain.network import Network
 from qmcf.domain.plan import Plan, Route, shares
@@ -13,7 +14,6 @@ from qmcf.domain.recipe import Recipe, replay
 from qmcf.domain.scenario import Demand, least_fidelity
 from qmcf.domain.schedule import schedule_faults, slots_by_route, storage_time
 from qmcf.errors import InputError
-from qmcf.optimize.asking import ask, chooses, paid, same
 from qmcf.optimize.problem import Problem
 from qmcf.protocols import Protocol
 

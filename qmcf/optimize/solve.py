@@ -4,17 +4,17 @@ import math
 from typing import Any
 
 from qmcf.blame import fault
+from qmcf.components.scheduler import schedule_of
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, SolverError, expect, suggestion, warn
-from qmcf.optimize.allocation import Allocation
 from qmcf.optimize.appraisal import appraise
-from qmcf.optimize.clock import Clock
-from qmcf.optimize.cvxpy_master import solver_named
 from qmcf.optimize.faults import NOT_OFFERED, plan_faults
-from qmcf.optimize.formulations import FORMULATIONS, allocate
+from qmcf.optimize.formulations.allocation import Allocation
+from qmcf.optimize.formulations.choice import FORMULATIONS, allocate
 from qmcf.optimize.problem import Problem
-from qmcf.optimize.scheduling import schedule_of
+from qmcf.optimize.solvers.clock import Clock
+from qmcf.optimize.solvers.conic import solver_named
 from qmcf.registry import with_components
 
 

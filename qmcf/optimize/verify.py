@@ -5,17 +5,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qmcf.components.objective import worth_of
 from qmcf.domain.plan import Plan
 from qmcf.errors import expect
-from qmcf.optimize.appraisal import Appraisal, Tariff, appraise, tariff
-from qmcf.optimize.bounds import most_rate, with_floor
-from qmcf.optimize.clock import Clock
+from qmcf.optimize.appraisal import Appraisal, LinearGoal, appraise, linear_goal
 from qmcf.optimize.faults import plan_faults, slot_faults
-from qmcf.optimize.goals import worth_of
-from qmcf.optimize.market import Market
-from qmcf.optimize.menu import Menu
+from qmcf.optimize.pricing.bounds import most_rate, with_floor
+from qmcf.optimize.pricing.choice import Pricing, pricing_for, wide_routes
+from qmcf.optimize.pricing.oracle import Oracle
+from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Ints, Problem
-from qmcf.optimize.routes import RouteSource, pricer_for, wide_routes
+from qmcf.optimize.solvers.clock import Clock
 from qmcf.registry import warn_of_other_parameters, with_components
 
 
@@ -49,7 +49,7 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
         return Verdict(faults)
 
     pricer, worth = (
-        pricer_for(problem, Menu(scenario.network, scenario.protocol)),
+        pricing_for(problem, Oracle(scenario.network, scenario.protocol)),
         worth_of(scenario.objective),
     )
     rates = np.array([demand.rate for demand in plan.demands])
@@ -62,7 +62,7 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
         return Verdict((fault,))
     if not len(served):
         return Verdict((), proven=True)
-    if plan.status != "optimal" or (earned := tariff(problem, served, scenario.objective)) is None:
+    if plan.status != "optimal" or (earned := linear_goal(problem, served, scenario.objective)) is None:
         return Verdict(())
     for floor in (2e-7, 1e-9):
         if appraisal.agrees(bound := appraisal.sign * _bound(plan, pricer, served, earned, floor)):
@@ -85,21 +85,27 @@ def _value_fault(plan: Plan, appraisal: Appraisal) -> str | None:
     return None
 
 
-def _bound(plan: Plan, pricer: RouteSource, served: Ints, earned: Tariff, floor: float) -> float:
+def _bound(plan: Plan, pricer: Pricing, served: Ints, earned: LinearGoal, floor: float) -> float:
     """What no plan gains, by weak duality: all that is priced, plus what routes still gain at the prices."""
     problem = pricer.problem
     of_links = np.maximum([link.price for link in plan.links], 0)
     of_memories = np.maximum([memory.price for memory in plan.memories], 0)
     prices, charge = with_floor(problem, of_links + problem.holding.T @ of_memories, floor * abs(plan.value))
-    bar = np.full(len(problem.source), np.inf)
-    bar[served] = np.where(problem.min_rate[served] > 0, -np.inf, 0)
+    incumbent = np.full(len(problem.source), np.inf)
+    incumbent[served] = np.where(problem.min_rate[served] > 0, -np.inf, 0)
     worth = worth_of(plan.scenario.objective)
-    market = Market(
-        problem, pricer.menu, prices, bar, income=earned.income, premium=earned.premium, worth=worth
+    sub = Subproblem(
+        problem,
+        pricer.oracle,
+        prices,
+        incumbent,
+        rate_dual=earned.rate_dual,
+        worth_dual=earned.worth_dual,
+        worth=worth,
     )
-    pricer.price(market)
-    gains = market.gains[served]
-    rates = np.where(gains > 0, most_rate(market)[served], problem.min_rate[served])
+    pricer.price(sub)
+    gains = sub.gains[served]
+    rates = np.where(gains > 0, most_rate(sub)[served], problem.min_rate[served])
     return float(
         earned.offset + of_links @ problem.capacity + of_memories @ problem.memory + charge + gains @ rates
     )

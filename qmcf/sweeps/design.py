@@ -12,7 +12,7 @@ import attrs
 from qmcf.domain.fibre import capacity
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.errors import InputError, expect, warn
-from qmcf.optimize.clock import Clock
+from qmcf.optimize.solvers.clock import Clock
 from qmcf.registry import KINDS, with_components
 from qmcf.sweeps.axes import Axis, axes_of, changed
 

@@ -11,7 +11,7 @@ import attrs
 from qmcf.blame import explained
 from qmcf.errors import InfeasibleError, InputError, QmcfError
 from qmcf.formats.sweep_csv import Result
-from qmcf.optimize.clock import Clock
+from qmcf.optimize.solvers.clock import Clock
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.sources import Sources, own_sources, provide
 from qmcf.text import printable

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from qmcf.components.objective import constraints_of, goal_of, worth_of
 from qmcf.objectives import Objective
 from qmcf.optimize.appraisal import appraise
-from qmcf.optimize.goals import constraints_of, goal_of, worth_of
-from qmcf.optimize.model import Quantities, Scales
+from qmcf.optimize.model.builder import Quantities, Scales
 from qmcf.optimize.problem import Problem
 from qmcf.testing.samples import disagreement, listed, scenario
 

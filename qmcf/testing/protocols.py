@@ -8,12 +8,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qmcf.components.protocol import ask, ask_limits, paid, same, unmatched
 from qmcf.domain.chain import Chain, NotPhysicsError
 from qmcf.domain.network import Link, Network
 from qmcf.domain.recipe import Recipe
 from qmcf.errors import ComponentError
-from qmcf.optimize.asking import ask, ask_limits, paid, same, unmatched
-from qmcf.optimize.menu import LOOK_AHEAD, Menu
+from qmcf.optimize.pricing.oracle import LOOK_AHEAD, Oracle
 from qmcf.protocols import Protocol
 from qmcf.testing.samples import chains, disagreement, listed, shown
 
@@ -75,11 +75,11 @@ def monotone(protocol: Protocol) -> str | None:
 
 def longer_is_no_better(protocol: Protocol) -> str | None:
     """A very long chain is no cheaper and no better than all chains of at least half its length."""
-    menu = Menu(Network([Link("a", "b", 1, 0.999, 10, 1e4)]), protocol)
+    oracle = Oracle(Network([Link("a", "b", 1, 0.999, 10, 1e4)]), protocol)
     with suppress(ComponentError):  # A protocol that cannot list so long a chain's recipes says so in use.
-        shorter = [offer for hops in range(LOOK_AHEAD // 2, LOOK_AHEAD + 1) if (offer := menu.offer(hops))]
+        shorter = [offer for hops in range(LOOK_AHEAD // 2, LOOK_AHEAD + 1) if (offer := oracle.offer(hops))]
         for hops in (LOOK_AHEAD + 1, LOOK_AHEAD + 2, 3 * LOOK_AHEAD // 2):
-            if (offer := menu.offer(hops)) is None:
+            if (offer := oracle.offer(hops)) is None:
                 continue
             cost, fidelity = offer.least_cost.min(), offer.fidelity.max()
             cheap = any(other.least_cost.min() <= cost * (1 + 1e-9) for other in shorter)

@@ -9,7 +9,7 @@ from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics
 from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InfeasibleError
-from qmcf.optimize.layered import UnfitError
+from qmcf.optimize.formulations.layered import UnfitError
 from qmcf.optimize.solve import solve
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import attrs
 
+from qmcf.components.scheduler import schedule_of
 from qmcf.domain.schedule import Share
 from qmcf.errors import ComponentError
-from qmcf.optimize.scheduling import schedule_of
 from qmcf.registry import parameters_of
 from qmcf.schedulers import Scheduler
 from qmcf.testing.samples import listed

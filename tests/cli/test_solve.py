@@ -3,7 +3,7 @@ import signal
 import pytest
 
 import qmcf
-from qmcf.optimize.clock import Clock
+from qmcf.optimize.solvers.clock import Clock
 
 
 def test_json_is_alone_on_standard_output_and_is_what_o_saves(run, folder):
@@ -70,7 +70,7 @@ def test_a_failure_has_its_status_and_one_line(run, folder, arguments, code, mes
 
 
 def test_a_solver_that_gives_nothing_exits_with_4(run, monkeypatch):
-    monkeypatch.setattr("qmcf.optimize.cvxpy_master._attempt", lambda *_: "failed")
+    monkeypatch.setattr("qmcf.optimize.solvers.conic._attempt", lambda *_: "failed")
     ran = run("solve", "figure-3", "--objective", "proportional-fair")
     assert (ran.code, "found no optimum" in ran.err) == (4, True)
 

@@ -9,9 +9,9 @@ import pytest
 from scipy.optimize import linprog
 
 import qmcf
-from qmcf.optimize.clock import Clock
-from qmcf.optimize.highs_master import HighsMaster
 from qmcf.optimize.solve import solve_by
+from qmcf.optimize.solvers.clock import Clock
+from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.registry import with_components
 from tests.benchmarks import instances
 from tests.cases import line, on_graph, scenario
@@ -50,7 +50,7 @@ def test_optimal_swap_does_not_list_its_orders_where_links_differ_in_length():
 
 @pytest.mark.parametrize("mixed", [False, True])
 def test_optimal_swap_on_a_network_too_large_for_the_table_of_all_pairs(mixed, monkeypatch):
-    monkeypatch.setattr("qmcf.optimize.pricing.FEW_NODES", 0)
+    monkeypatch.setattr("qmcf.optimize.pricing.walks.FEW_NODES", 0)
     case = instances.scenario(instances.gabriel(30), 8, mixed=mixed, apart=(2, 5), max_hops=6)
     grown, listed = (qmcf.solve(case, protocol="optimal-swap", formulation=f) for f in ("columns", "paths"))
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
@@ -58,9 +58,9 @@ def test_optimal_swap_on_a_network_too_large_for_the_table_of_all_pairs(mixed, m
 
 def test_guessing_routes_ahead_saves_rounds_and_changes_no_value(monkeypatch):
     case, found = with_components(instances.scenario(instances.hubs(60), 30, apart=(2, 3), max_hops=4)), []
-    monkeypatch.setattr("qmcf.optimize.generation._FEW_STEPS", 1)
+    monkeypatch.setattr("qmcf.optimize.formulations.columns._FEW_STEPS", 1)
     for guesses in (0, 10):
-        monkeypatch.setattr("qmcf.optimize.generation._MOST_GUESSES", guesses)
+        monkeypatch.setattr("qmcf.optimize.formulations.columns._MOST_GUESSES", guesses)
         found.append(rounds := [])
         solve_by(
             Clock(watcher=lambda _, value, __, rounds=rounds: rounds.append(value)), case, "columns", None

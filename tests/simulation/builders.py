@@ -3,10 +3,10 @@
 import attrs
 
 import qmcf
+from qmcf.components.scheduler import schedule_of
 from qmcf.domain.plan import shares
 from qmcf.domain.recipe import replay
 from qmcf.domain.schedule import slots_by_route, storage_time
-from qmcf.optimize.scheduling import schedule_of
 from qmcf.registry import resolve
 
 

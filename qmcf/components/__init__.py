@@ -1,0 +1,1 @@
+"""Calls to a protocol, an objective or a scheduler, with every answer checked. Nothing else calls one."""

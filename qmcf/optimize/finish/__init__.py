@@ -1,0 +1,1 @@
+"""From optimal rates to a plan."""

@@ -1,0 +1,103 @@
+"""What is left once the optimum is found: capacity too small to count, and demands without a route."""
+
+from typing import Any
+
+import attrs
+import cvxpy as cp
+import numpy as np
+
+from qmcf.objectives import Model, Objective
+from qmcf.optimize.appraisal import linear_goal
+from qmcf.optimize.finish import reasons
+from qmcf.optimize.formulations.allocation import Allocation, optimum
+from qmcf.optimize.pricing.choice import Pricing, pricing_for, wide_routes
+from qmcf.optimize.problem import Floats, Problem
+from qmcf.optimize.solvers.clock import Clock
+
+_NEGLIGIBLE = 1e-6  # A demand that earns less of the value than this may have been lost in tolerances.
+_FULL = 1e-9  # A link or a memory with less of itself to spare is full.
+
+
+def serve_small_demands(allocation: Allocation, source: Pricing, clock: Clock) -> dict[int, str]:
+    """Serve the demands too small to count beside the others, and say why any other gets nothing."""
+    served, reason = allocation.served, {}
+    if len(served) and not clock.expired:
+        rest = _remaining(allocation)
+        roomy, doubtful = wide_routes(source, served[rest.max_rate[served] > 0], rest.room, clock)
+        if roomy and _share_out(allocation, source, clock):
+            roomy, doubtful = wide_routes(source, np.array(list(roomy)), _remaining(allocation).room, clock)
+        reason = dict.fromkeys(served.tolist(), reasons.CROWDED_OUT)
+        reason |= dict.fromkeys(roomy, reasons.STOPPED if clock.expired else reasons.WORTHLESS)
+        reason |= dict.fromkeys(doubtful.tolist(), reasons.STOPPED)
+    rates, _, _ = source.problem.split(allocation.stacked)
+    return {demand: reason.get(demand, reasons.STOPPED) for demand in served[rates[served] == 0].tolist()}
+
+
+def _remaining(allocation: Allocation) -> Problem:
+    """The problem of what the allocation leaves over."""
+    problem = allocation.pool.problem
+    rates, _, loads = problem.split(allocation.stacked)
+
+    def spare(whole: Floats, used: Floats) -> Floats:
+        return np.where(used < whole * (1 - _FULL), whole - used, 0.0)
+
+    return attrs.evolve(
+        problem,
+        capacity=spare(problem.capacity, loads),
+        memory=spare(problem.memory, problem.holding @ loads),
+        max_rate=spare(problem.max_rate, rates),
+        min_rate=np.zeros_like(rates),
+    )
+
+
+def _share_out(allocation: Allocation, source: Pricing, clock: Clock) -> bool:
+    """Plan again, on spare capacity alone, for the smallest demands. Only a plain sum allows it."""
+    problem, pool, objective = source.problem, allocation.pool, source.problem.scenario.objective
+    earned = linear_goal(problem, allocation.served, objective)
+    staged = type(objective).next_stage is not Objective.next_stage
+    if staged or earned is None or (earned.rate_dual < 0).any() or (earned.worth_dual < 0).any():
+        return False
+    rates, worth, _ = problem.split(allocation.stacked)
+    total = scale = (earned.rate_dual * rates + earned.worth_dual * worth).sum()
+    small = earned.rate_dual + earned.worth_dual > 0
+    while scale > 0 and not clock.expired:
+        rest = _remaining(allocation)
+        rates, worth, _ = problem.split(allocation.stacked)
+        small &= (earned.rate_dual * rates + earned.worth_dual * worth < _NEGLIGIBLE * scale) & (
+            rest.max_rate > 0
+        )
+        seeds, _ = wide_routes(source, np.flatnonzero(small), rest.room, clock)
+        if not seeds:
+            break
+        rest = attrs.evolve(
+            rest, max_rate=np.where(np.isin(np.arange(len(small)), list(seeds)), rest.max_rate, 0)
+        )
+        served = np.array(list(seeds))
+        part = _Earnings(earned.rate_dual[served], earned.worth_dual[served], objective)
+        extra = optimum(pricing_for(rest, source.oracle), seeds, part, clock)
+        routes = extra.routes()
+        places = pool.add(column for column, _ in routes)
+        allocation.rates = pool.padded(allocation.rates)
+        allocation.rates[places] += [rate for _, rate in routes]
+        for prices, more, whole in (
+            (allocation.link_prices, extra.link_prices, problem.capacity),
+            (allocation.memory_prices, extra.memory_prices, problem.memory),
+        ):  # A price found here is kept unless it would weaken the proof of the whole.
+            prices += np.where(more * whole < 1e-8 * total / max(1, np.count_nonzero(more)), more, 0)
+        scale = min(extra.bound, scale * _NEGLIGIBLE * len(seeds)) if routes else 0
+    return True
+
+
+@attrs.frozen(eq=False)
+class _Earnings(Objective):
+    rate_dual: Floats
+    worth_dual: Floats
+    whole: Objective
+
+    def goal(self, model: Model) -> Any:
+        return cp.Maximize(
+            self.rate_dual @ model.rates + (self.worth_dual @ model.worth if self.worth_dual.any() else 0)
+        )
+
+    def worth(self, fidelity: float) -> float:
+        return self.whole.worth(fidelity)

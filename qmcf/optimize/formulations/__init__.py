@@ -1,0 +1,1 @@
+"""Table I, Table II and column generation, through an objective's stages."""

@@ -1,0 +1,174 @@
+"""Column generation: solve over the routes at hand, price all others, add those that gain, and repeat."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from qmcf.errors import SolverError
+from qmcf.optimize.formulations.earlier_stages import EarlierStages
+from qmcf.optimize.formulations.restricted import RestrictedMaster, scaled
+from qmcf.optimize.model.builder import Scales
+from qmcf.optimize.model.columns import Pool
+from qmcf.optimize.pricing.bounds import dual_slack, with_floor
+from qmcf.optimize.pricing.branch_and_bound import CAREFUL
+from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing.parallel import ParallelLinks
+from qmcf.optimize.pricing.subproblem import Subproblem
+from qmcf.optimize.problem import Floats, dot
+from qmcf.optimize.solvers.clock import Clock
+from qmcf.optimize.solvers.master import Master, OutOfTimeError, Solution
+
+_FIRST_FLOOR = 0.01  # The floor's cost as a part of the value. It falls as the rounds gain less.
+_FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
+_LAST_FLOOR = 1e-9
+_LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
+_COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
+_MOST_GUESSES, _FEW_STEPS = 10, 200
+_LONG = 64  # hops; on smaller networks, routes are short anyway
+
+
+@attrs.frozen(eq=False)
+class Result:
+    """Rates for the pool's first columns, the solution they came from, and a bound on its gain."""
+
+    rates: Floats
+    solution: Solution
+    bound: float
+    solver: str
+    finished: bool
+
+
+class ColumnGeneration:
+    """Grows one pool of columns for any number of programs."""
+
+    def __init__(self, source: Pricing, pool: Pool, scales: Scales, clock: Clock) -> None:
+        self.source, self.pool, self.scales, self.clock = source, pool, scales, clock
+        self.earlier = EarlierStages(pool.matrix().shape[0])
+        endless = source.open_ended and source.problem.hop_limit.max() > _LONG
+        self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
+        self._parallel = ParallelLinks(source.problem, source.oracle)
+
+    def run(
+        self, master: Master, enough: Callable[[float, float], bool] | None = None, *, first: bool = False
+    ) -> Result | None:
+        """The master's optimum over all routes, or None if the pool allows no solution.
+
+        It stops early when out of time, or once `enough(gain, bound)`. The `first` stage of an
+        objective reports its progress, and always runs one round.
+        """
+        restricted, result, bound, floor = (
+            self.restricted(master),
+            None,
+            math.inf,
+            0 if self.earlier else _FIRST_FLOOR,
+        )
+        while True:
+            try:
+                solution = master.solve(Clock() if first and not result else self.clock)
+            except (OutOfTimeError, SolverError):
+                if result:
+                    return result
+                raise
+            if solution is None:
+                return result
+            if result and solution.magnitude:
+                floor = min(floor, (solution.gain - result.solution.gain) / solution.magnitude / 10)
+            floor = max(floor, self.last_floor)
+            # Where no route gains, lower the floor; where none gains at the last, a higher one may cover
+            # what the solver's tolerance left unpriced.
+            for trial in dict.fromkeys(
+                [floor, self.last_floor, *_COVERING_FLOORS[: 1 if master.program.linear else 2]]
+            ):
+                floor, bound = min(floor, trial), min(bound, self.bound(solution, trial))
+                closed = bound - solution.gain <= 3 * self.last_floor * solution.magnitude
+                if closed or len(self.pool) > restricted.known or self.clock.expired:
+                    break
+            finished = closed or (len(self.pool) == restricted.known and not self.clock.expired)
+            result = Result(restricted.rates(solution), solution, bound, master.name, finished)
+            if first:
+                self.clock.tick(solution.program.sign * solution.gain, solution.program.sign * bound)
+            if self.clock.expired or (enough and enough(solution.gain, bound)):
+                return result
+            unproven = first and bound - solution.gain > 5e-7 * solution.magnitude
+            if finished and not (unproven and restricted.magnify(solution)):
+                return result
+            self._look_ahead(solution, floor, restricted.known)
+            restricted.catch_up()
+
+    def restricted(self, master: Master) -> RestrictedMaster:
+        """A restricted that has given the master the pool's columns."""
+        restricted = RestrictedMaster(master, self.pool, self.scales, self.earlier)
+        restricted.catch_up()
+        return restricted
+
+    def bound(self, solution: Solution, floor: float) -> float:
+        """What no plan can gain, by the solution's prices. Routes that gain at them join the pool."""
+        known = len(self.pool)
+        efforts = (
+            (0, math.inf) if floor <= _COVERING_FLOORS[-1] else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
+        )
+        for sweeps in efforts:
+            deterred = True
+            while deterred and len(self.pool) == known:
+                gains = solution.gains + self.earlier.deterrent * solution.magnitude
+                sub, charge = self._market(solution, gains, floor)
+                self.source.price(sub, sweeps, self.clock)
+                self._parallel.offer_variants(sub)
+                deterred = self._take(sub, gains, solution.magnitude) and not self.clock.expired
+            if (
+                len(self.pool) > known
+                or (sweeps and self.clock.expired)
+                or (sub.unexplored <= sub.incumbent).all()
+            ):
+                break
+        return solution.dual_gain + charge + dual_slack(sub)
+
+    def _look_ahead(self, solution: Solution, floor: float, known: int) -> None:
+        """Guess the next rounds' routes: tax the newest routes' links until they gain nothing, and search.
+
+        That pays where the solver takes many steps for each new route, as on well-connected networks.
+        """
+        problem, gains = self.pool.problem, solution.gains.copy()
+        _, _, relief = problem.split(gains)
+        for _ in range(min(_MOST_GUESSES, solution.steps // max(4 * (len(self.pool) - known), _FEW_STEPS))):
+            if len(self.pool) == known or self.earlier or self.clock.expired:
+                break
+            matrix, known = self.pool.matrix(known), len(self.pool)
+            loads = matrix[len(gains) - len(relief) :].tocoo()
+            scarcity, tax = 1 / problem.room[loads.row], np.zeros(len(relief))
+            per_strain = solution.gains @ matrix / np.bincount(loads.col, loads.data * scarcity)
+            np.maximum.at(tax, loads.row, per_strain[loads.col] * scarcity)
+            relief -= tax
+            sub, _ = self._market(solution, gains, floor)
+            self.source.price(sub, 1, self.clock)
+            self.pool.add(sub.improving)
+
+    def _market(self, solution: Solution, gains: Floats, floor: float) -> tuple[Subproblem, float]:
+        problem = self.pool.problem
+        rate_dual, worth_dual, relief = problem.split(gains)
+        noise = max(solution.magnitude, dot(np.abs(relief), problem.room)) * (
+            1e-7 if solution.program.linear else 1e-6
+        )
+        prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)
+        incumbent = np.full(len(rate_dual), np.inf)
+        incumbent[self.scales.served] = 0
+        if not (prices < 0).any():
+            incumbent[(rate_dual <= 0) & (worth_dual <= 0)] = np.inf
+        earnings = {"rate_dual": rate_dual, "worth_dual": worth_dual}
+        return Subproblem(
+            problem, self.source.oracle, prices, incumbent, **earnings, worth=self.pool.worth
+        ), charge
+
+    def _take(self, sub: Subproblem, gains: Floats, magnitude: float) -> bool:
+        """Add the sub's routes to the pool. True if some were not allowed, and pricing now knows it."""
+        if not (self.earlier and sub.improving):
+            self.pool.add(sub.improving)
+            return False
+        found = Pool(self.pool.problem, self.pool.worth)
+        found.add(sub.improving)
+        matrix = scaled(found.matrix(), self.scales.of_columns(found))
+        allowed = self.earlier.allows(matrix)
+        self.pool.add(column for column, fits in zip(found.columns, allowed, strict=True) if fits)
+        return self.earlier.deter(matrix[:, ~allowed], (gains @ matrix)[~allowed] / (magnitude or 1))

@@ -1,0 +1,172 @@
+"""The `layered` formulation: the paper's Table I, and its Algorithm 1 for reading routes off the flow.
+
+A commodity is a demand, a number of hops and a recipe. It has a variable for each arc of the layered
+graph that lies on a walk of just that many hops: the delivered pairs per second that cross the arc.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.sparse as sp
+
+from qmcf.domain.recipe import Recipe
+from qmcf.errors import InputError
+from qmcf.optimize.model.builder import Scales
+from qmcf.optimize.pricing.layers import Region
+from qmcf.optimize.pricing.subproblem import Column, Worth, without_loops
+from qmcf.optimize.pricing.walks import WalkPricing
+from qmcf.optimize.problem import Floats, Ints
+
+MOST_ARCS = 400_000
+
+
+class UnfitError(InputError):
+    """The layered formulation cannot take this scenario."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"the layered formulation {reason}. Use the columns formulation, which takes any.")
+
+
+@attrs.frozen(eq=False)
+class _Walks:
+    """The arcs on each demand's walks of one length. A *stop* is a demand's node in one layer."""
+
+    hops: int
+    demand: Ints
+    layer: Ints
+    link: Ints
+    node: Ints  # where it leads
+    tail: Ints  # stops, numbered from 0; -1 for the source
+    head: Ints  # and for the target
+
+    def only(self, arcs: Any) -> "_Walks":
+        return _Walks(self.hops, *(part[arcs] for part in attrs.astuple(self, recurse=False)[1:]))
+
+
+class TableOne:
+    """The variables of Table I, as far as the pricer's layers reach."""
+
+    def __init__(self, pricer: WalkPricing, most_arcs: int = MOST_ARCS) -> None:
+        self._problem, self._oracle = problem, oracle = pricer.problem, pricer.oracle
+        self._blocks: list[tuple[_Walks, Recipe]] = []
+        for region in pricer.regions:
+            for walks in _walks(region, len(problem.capacity)):
+                if not oracle.uniform(walks.hops):
+                    raise UnfitError(
+                        "needs cost and fidelity to depend on hop count and position alone, "
+                        "and on this scenario's hardware they differ between routes"
+                    )
+                for recipe in oracle.recipes((), (), walks.hops):
+                    if len((block := walks.only(recipe.fidelity >= problem.fidelity[walks.demand])).link):
+                        self._blocks.append((block, recipe))
+                    if (most_arcs := most_arcs - len(block.link)) < 0:
+                        raise UnfitError(f"would need over {MOST_ARCS:,} variables for this scenario")
+
+    def __bool__(self) -> bool:
+        return bool(self._blocks)
+
+    def matrices(self, scales: Scales, worth: Worth) -> tuple[Any, Any]:
+        """From the variables to the stacked vector, and to what flows into a stop less what flows out."""
+        demands, links = len(self._problem.source), len(self._problem.capacity)
+        stacked, balances = [], []
+        for block, recipe in self._blocks:
+            unit, relative = self._units(block, recipe, scales)
+            first, count = block.layer == 0, len(unit)
+            rows = np.concatenate([block.demand, demands + block.demand, 2 * demands + block.link])
+            entries = np.concatenate(
+                [first, first * worth(recipe.fidelity), np.take(recipe.cost, block.layer)]
+            )
+            arcs = np.arange(count)
+            stacked.append(
+                sp.csc_array(
+                    (entries * np.tile(unit, 3), (rows, np.tile(arcs, 3))), (2 * demands + links, count)
+                )
+            )
+            stops = np.concatenate([block.head, block.tail])
+            inner = stops >= 0
+            names, stop = np.unique(stops[inner], return_inverse=True)
+            flow = np.concatenate([relative, -relative])[inner]
+            balances.append(sp.csc_array((flow, (stop, np.tile(arcs, 2)[inner])), (len(names), count)))
+        matrix = sp.hstack(stacked, format="csc")
+        matrix.eliminate_zeros()
+        return matrix, sp.block_diag(balances, format="csc")
+
+    def routes(self, scales: Scales, flows: Floats) -> Iterator[tuple[Column, float]]:
+        """Algorithm 1: follow the flow from source to target, take out its narrowest amount, and repeat."""
+        for block, recipe in self._blocks:
+            own, flows = flows[: len(block.link)], flows[len(block.link) :]
+            left = own * self._units(block, recipe, scales)[0]
+            onward = defaultdict(list)
+            for arc in np.flatnonzero(own > 1e-11).tolist():
+                onward[block.demand[arc], block.tail[arc]].append(arc)
+            for demand in np.unique(block.demand[own > 1e-11]).tolist():
+                while onward[demand, -1]:
+                    walk: list[int] = []
+                    stop = -1
+                    while len(walk) < block.hops and onward[demand, stop]:
+                        walk.append(max(onward[demand, stop], key=left.__getitem__))
+                        stop = block.head[walk[-1]]
+                    whole = len(walk) == block.hops  # Otherwise its last arc held only rounding error.
+                    emptied = min(walk, key=left.__getitem__) if whole else walk[-1]
+                    onward[demand, block.tail[emptied]].remove(emptied)
+                    if whole and (rate := left[emptied]) > 0:
+                        left[walk] -= rate
+                        yield from self._simple(demand, block.only(walk), recipe, rate)
+
+    def _units(self, block: _Walks, recipe: Recipe, scales: Scales) -> tuple[Floats, Floats]:
+        """Each arc's unit of flow, in pairs per second and relative to its demand's."""
+        of_demand = scales.rate[np.searchsorted(scales.served, block.demand)]
+        bottleneck = scales.load[block.link] / np.take(recipe.cost, block.layer)
+        unit = np.minimum(of_demand, bottleneck)
+        return unit, unit / of_demand
+
+    def _simple(
+        self, demand: int, walk: _Walks, recipe: Recipe, rate: float
+    ) -> Iterator[tuple[Column, float]]:
+        """The walk as a route. If it has loops, they are cut and the protocol is asked again."""
+        visited = [int(self._problem.source[demand]), *walk.node.tolist()]
+        places = without_loops(visited)
+        nodes = [visited[place] for place in places]
+        links = [int(walk.link[place - 1]) for place in places[1:]]
+        recipes = (
+            [recipe] if len(links) == walk.hops else self._oracle.recipes(links, nodes[1:-1], len(links))
+        )
+        if good := [other for other in recipes if other.fidelity >= recipe.fidelity]:
+            yield Column(demand, tuple(nodes), tuple(links), min(good, key=lambda r: sum(r.cost))), rate
+
+
+def _walks(region: Region, links: int) -> Iterator[_Walks]:
+    """For each length, the arcs of every demand's walks of that length."""
+    arcs, states, reach = region.arcs, len(region.node), [region.arrived()]
+    for hops in range(1, region.horizon.max() + 1):
+        reach.append(region.extend(reach[-1], hops, np.zeros(links)))
+        who = np.flatnonzero((hops <= region.horizon) & (reach[hops][region.start] == 0))
+        state, stop, stops, layers = region.start[who], np.full(len(who), -1), 0, []
+        for layer in range(hops if len(who) else 0):
+            which, out = arcs.leaving(state)
+            useful = reach[hops - layer - 1][arcs.head[out]] == 0
+            which, out = which[useful], out[useful]
+            keys, head = np.unique(who[which] * states + arcs.head[out], return_inverse=True)
+            head = head + stops if layer + 1 < hops else np.full(len(out), -1)
+            node = region.node[arcs.head[out]]
+            layers.append(
+                (
+                    region.demands[who[which]],
+                    np.full(len(out), layer),
+                    arcs.link[out],
+                    node,
+                    stop[which],
+                    head,
+                )
+            )
+            who, state, stop, stops = (
+                keys // states,
+                keys % states,
+                stops + np.arange(len(keys)),
+                stops + len(keys),
+            )
+        if layers:
+            yield _Walks(hops, *map(np.concatenate, zip(*layers, strict=True)))

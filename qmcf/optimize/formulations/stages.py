@@ -1,0 +1,223 @@
+"""Solving an objective, stage by stage, in one formulation."""
+
+import math
+from contextlib import suppress
+
+import attrs
+import cvxpy as cp
+import numpy as np
+
+from qmcf.blame import blaming, fault
+from qmcf.errors import InfeasibleError, SolverError, warn
+from qmcf.objectives import Objective, Outcome
+from qmcf.optimize.appraisal import Appraisal, appraise
+from qmcf.optimize.finish.reasons import jam
+from qmcf.optimize.formulations.columns import ColumnGeneration, Result
+from qmcf.optimize.formulations.layered import TableOne
+from qmcf.optimize.formulations.repair import repaired, vertices
+from qmcf.optimize.model.builder import Program, Stage, elastic
+from qmcf.optimize.problem import Floats, inverse
+from qmcf.optimize.solvers.conic import CvxpyMaster
+from qmcf.optimize.solvers.highs import HighsMaster
+from qmcf.optimize.solvers.master import Master, OutOfTimeError, Solution, UnboundedError
+
+_FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
+_INFEASIBLE = -1e-8
+_WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
+
+
+@attrs.frozen(eq=False)
+class Optimum:
+    """The rates of the pool's columns after the last stage, and the first stage's result."""
+
+    rates: Floats
+    first: Result
+    finished: bool
+
+
+@attrs.frozen
+class Stages:
+    """Solves `objective`. `table` and a `solver` for linear programs serve its first stage."""
+
+    generation: ColumnGeneration
+    objective: Objective
+    solver: str | None = None
+    table: TableOne | None = None
+
+    def solve(self) -> Optimum:
+        """Every stage in turn, or as many as there is time for."""
+        generation, scales, stage = self.generation, self.generation.scales, Stage(self.objective)
+        first = result = self._first(stage)
+        rates = self._tidy(stage, result)
+        if type(self.objective).next_stage is Objective.next_stage:
+            return Optimum(rates, first, finished=True)
+        for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
+            if not result.finished:
+                break
+            generation.earlier.narrow(result.solution)
+            for slack in _slacks(first.solution, result.solution):
+                if (following := self._following(stage, result, rates * (1 - slack))) is None:
+                    return Optimum(repaired(generation.pool, scales, rates, dust=1e-9), first, finished=True)
+                later = Stage(following, self.objective, self._held(first.solution, rates, slack))
+                with suppress(SolverError):
+                    if not generation.clock.expired and (
+                        solved := self._generate(later, later.program(scales))
+                    ):
+                        stage, result, rates = later, solved, self._tidy(later, solved)
+                        break
+            else:
+                break
+        else:
+            raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
+        return Optimum(rates, first, finished=False)
+
+    def _held(self, first: Solution, rates: Floats, slack: float) -> float:
+        """The first stage's gain to hold: what the plan at hand has, less `slack`, but still an optimum."""
+        least = first.gain - (7e-7 if first.program.linear else 5e-6) * first.magnitude
+        reached = self.appraise(self.objective, rates).gain
+        return max(
+            least, (min(reached, first.gain) if reached >= least else first.gain) - slack * first.magnitude
+        )
+
+    def appraise(self, objective: Objective, rates: Floats) -> Appraisal:
+        """An objective at these rates of the pool's columns."""
+        pool = self.generation.pool
+        return appraise(
+            pool.problem, self.generation.scales.served, objective, pool.matrix() @ pool.padded(rates)
+        )
+
+    def _first(self, stage: Stage) -> Result:
+        program = stage.program(self.generation.scales)
+        foreign = program.linear and self.solver not in (None, cp.HIGHS)
+        solver = None
+        try:  # Table I, or another solver, finds the routes; where that proves nothing, the pool goes on.
+            if self.table:
+                master = self._master(program, foreign)
+                if result := self._from_table(master):
+                    return result
+                solver = master.name if foreign else None
+            elif foreign and (result := self.generation.run(self._master(program, foreign), first=True)):
+                solver = result.solver
+        except (OutOfTimeError, UnboundedError):
+            pass
+        except SolverError as error:
+            if foreign:
+                warn(f"{error} HiGHS is used instead.")
+        if (result := self._generate(stage, program)) is None:
+            raise self._infeasible(stage)
+        return attrs.evolve(result, solver=solver or result.solver)
+
+    def _master(self, program: Program, foreign: bool = False) -> Master:
+        return HighsMaster(program) if program.linear and not foreign else CvxpyMaster(program, self.solver)
+
+    def _from_table(self, master: Master) -> Result | None:
+        """Solve Table I and put its routes in the pool. They are the result if its prices prove them best."""
+        assert self.table is not None
+        generation, pool = self.generation, self.generation.pool
+        master.add(*self.table.matrices(generation.scales, pool.worth))
+        if (solution := master.solve(generation.clock)) is None:
+            return None
+        routes = list(self.table.routes(generation.scales, solution.flows))
+        places = np.array(pool.add(column for column, _ in routes), int)
+        rates = np.bincount(places, [rate for _, rate in routes], len(pool)).astype(float)
+        if not isinstance(master, HighsMaster):
+            return None
+        bound = generation.bound(solution, generation.last_floor)
+        rates = repaired(pool, generation.scales, rates)
+        gain = self.appraise(self.objective, rates).gain
+        proven = (
+            max(bound - gain, abs(solution.gain - gain)) <= 3 * generation.last_floor * solution.magnitude
+        )
+        return Result(rates, solution, bound, master.name, finished=True) if proven else None
+
+    def _generate(self, stage: Stage, program: Program) -> Result | None:
+        """The program's optimum over all routes, after a search for routes that allow any solution."""
+        generation, first = self.generation, stage.first is None
+        # With too few routes, a conic program may have no finite value, on which solvers simply fail.
+        doubtful = () if program.linear or not first else (SolverError,)
+        try:
+            with suppress(*doubtful):
+                if result := generation.run(self._master(program), first=first):
+                    return result
+            relaxed = generation.run(
+                self._master(elastic(program)), lambda gain, bound: gain >= _FEASIBLE or bound < _INFEASIBLE
+            )
+            for weight in _WEIGHTS if doubtful and relaxed and relaxed.bound >= _INFEASIBLE else ():
+                with suppress(SolverError):
+                    if result := generation.run(self._master(program), first=first):
+                        return result
+                with suppress(SolverError):
+                    generation.run(self._master(elastic(program, weight)))
+            if result := generation.run(self._master(program), first=first):
+                return result
+            if relaxed and not relaxed.finished and relaxed.bound >= _INFEASIBLE and generation.clock.expired:
+                raise OutOfTimeError
+        except UnboundedError:
+            raise fault(
+                stage.objective, "goal", "is unbounded. Constrain the variables that it adds."
+            ) from None
+        except OutOfTimeError:
+            raise SolverError("stopped before it was known whether the required rates can be met.") from None
+        return None
+
+    def _infeasible(self, stage: Stage) -> Exception:
+        result = self._generate(
+            Stage(self.objective, self.objective), stage.stretched(self.generation.scales)
+        )
+        if result is None:
+            name = type(self.objective).__name__
+            return InfeasibleError(f"no plan meets the constraints of {name}, whatever the capacities.")
+        if -result.solution.gain <= 1:
+            return SolverError(
+                "the solver found no plan, though the required rates can be met. The goal may be infinite "
+                "in every plan, as the logarithm of a load that must be 0 is."
+            )
+        return jam(result.solution, exact=result.finished)
+
+    def _tidy(self, stage: Stage, result: Result) -> Floats:
+        """Rates that hold, on few routes if that costs nothing."""
+        rates = repaired(self.generation.pool, self.generation.scales, result.rates)
+        if result.solution.program.linear:
+            return rates
+        objectives = [stage.objective, *filter(None, [stage.first])]
+        wanted = [self.appraise(objective, rates) for objective in objectives]
+        for vertex in vertices(self.generation, rates):
+            gains = (self.appraise(objective, vertex).gain for objective in objectives)
+            if all(
+                gain > -math.inf and gain >= had.gain - 1e-6 * max(abs(had.value), 1e-3 * had.swing)
+                for gain, had in zip(gains, wanted, strict=True)
+            ):
+                return vertex
+        return rates
+
+    def _following(self, stage: Stage, result: Result, rates: Floats) -> Objective | None:
+        pool, solution, served = self.generation.pool, result.solution, self.generation.scales.served
+        total, _, loads = pool.problem.split(pool.matrix() @ pool.padded(rates))
+        outcome = Outcome(
+            solution.program.quantities.model.demands,
+            solution.program.sign * solution.gain,
+            total[served],
+            loads * inverse(pool.problem.capacity),
+            solution.gains[served],
+        )
+        with blaming(stage.objective):
+            following = stage.objective.next_stage(outcome)
+        if following is None or isinstance(following, Objective):
+            return following
+        raise fault(
+            stage.objective,
+            "next_stage",
+            f"must return an Objective or None, not {type(following).__name__}.",
+        )
+
+
+def _slacks(first: Solution, last: Solution) -> tuple[float, ...]:
+    """By how much to ease what the next stage must keep, try by try.
+
+    Earlier stages may leave a single feasible point, which rounding hides from the solver. That is
+    likely once their last digits weigh far more in the prices than the last stage's own value.
+    """
+    if not (first.program.linear and last.program.linear):
+        return 1e-7, 1e-6
+    sensitive = last is not first and last.magnitude > 10 * abs(last.gain) > 0
+    return (1e-8, 1e-7, 3e-7) if sensitive else (0, 1e-8, 1e-7, 3e-7)

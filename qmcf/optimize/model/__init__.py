@@ -1,0 +1,1 @@
+"""The CVXPY model, and the columns that restricted it."""

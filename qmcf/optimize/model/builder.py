@@ -1,0 +1,214 @@
+"""The CVXPY model builder.
+
+A formulation gives a sparse matrix from its variables to a stacked vector `y` of rates, worth and loads.
+Everything else is stated here, once, over a few vector variables that are tied to `y`:
+
+    maximise  goal    subject to    tied = ties @ y,    the limits,    the objective's constraints.
+
+Each variable is scaled to be about 1, since solvers misreport the optimum of badly scaled models.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import attrs
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from qmcf.components.forms import domain_of, is_linear
+from qmcf.components.objective import constraints_of, goal_of
+from qmcf.objectives import Model, Objective
+from qmcf.optimize.model.columns import Pool
+from qmcf.optimize.problem import Floats, Ints, Problem, inverse
+
+
+class _Tied(cp.Variable):
+    """A variable that its tie makes non-negative. A constraint saying so would blur the prices."""
+
+    def is_nonneg(self) -> bool:
+        return True
+
+
+@attrs.frozen(eq=False)
+class Scales:
+    """The units of a problem's variables."""
+
+    problem: Problem
+    served: Ints  # the demands that some route can serve
+    rate: Floats  # by served demand
+    utilisation: float = 1.0
+    worth: float = 1.0  # of a perfect pair
+
+    @classmethod
+    def of(cls, seeds: Pool, objective: Objective) -> "Scales":
+        """Units from a pool that holds one wide route for each served demand."""
+        problem, served = seeds.problem, seeds.demands()
+        asked = problem.max_rate[served]
+        scales = cls(
+            problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), 1.0, seeds.worth(1.0) or 1.0
+        )
+        if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
+            return scales
+        probe = Quantities(scales)  # The links stay nearly idle. That matters if the goal looks at them.
+        goal_of(objective, probe.model)
+        return (
+            attrs.evolve(scales, utilisation=strain)
+            if probe.variables.keys() - {"rates", "worth"}
+            else scales
+        )
+
+    @cached_property
+    def load(self) -> Floats:
+        """By link; 0 for a dead one."""
+        return np.minimum(self.problem.room, self.problem.capacity * self.utilisation)
+
+    def of_columns(self, pool: Pool, start: int = 0) -> Floats:
+        """The unit of the rate of each column from `start` on."""
+        return np.minimum(self.problem.max_rate[pool.demands(start)], pool.bottlenecks(self.load, start))
+
+
+class Quantities:
+    """The tied variables. Those that an objective alone may want exist only once it asks for them."""
+
+    def __init__(self, scales: Scales) -> None:
+        problem, served = scales.problem, scales.served
+        demands, links = len(problem.source), np.arange(len(problem.capacity))
+
+        def picked(places: Ints) -> Any:
+            ones, size = np.ones(len(places)), 2 * demands + len(links)
+            return sp.csr_array((ones, places, np.arange(len(places) + 1)), (len(places), size))
+
+        loads = picked(2 * demands + links)
+        self.scales = scales
+        self._definitions = {  # Each quantity's matrix on y, a factor for each of its rows, and its unit.
+            "rates": (picked(served), 1, scales.rate),
+            "worth": (picked(demands + served), 1, scales.rate * scales.worth),
+            "loads": (loads, 1, np.where(scales.load > 0, scales.load, 1)),
+            "utilisation": (loads, inverse(problem.capacity), np.full(len(links), scales.utilisation)),
+            "occupancy": (problem.holding @ loads, inverse(problem.memory), np.ones(len(problem.memory))),
+        }
+        self.variables: dict[str, Any] = {}
+        wishes = tuple(problem.scenario.demands[demand] for demand in served.tolist())
+        weights = np.array([demand.weight for demand in wishes])
+        self.model = Model(wishes, problem.scenario.network.links, weights, self.expression)
+
+    def unit(self, name: str) -> Floats:
+        """What 1 of the variable stands for."""
+        return self._definitions[name][2]
+
+    def variable(self, name: str) -> Any:
+        """A quantity in its unit."""
+        if name not in self.variables:
+            self.variables[name] = _Tied(len(self.unit(name)), name=name)
+        return self.variables[name]
+
+    def expression(self, name: str) -> Any:
+        """A quantity in pairs per second, or as a fraction."""
+        return cp.multiply(self.unit(name), self.variable(name))
+
+    def tie(self, name: str) -> Any:
+        """The matrix from `y` to the variable."""
+        matrix, factor, unit = self._definitions[name]
+        entries = matrix.data * (factor / unit).repeat(np.diff(matrix.indptr))
+        return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+
+    def assign(self, stacked: Floats) -> None:
+        """Give every variable its value at `y`."""
+        for name, variable in self.variables.items():
+            variable.value = np.maximum(self.tie(name) @ stacked, 0)
+
+    def limits(self, stretch: Any = 1.0) -> list[Any]:
+        """Each demand's rate limits, and each link's capacity and each memory times `stretch`."""
+        problem, served = self.scales.problem, self.scales.served
+        rates, unit = self.variable("rates"), self.scales.rate
+        limits = [self.expression("utilisation") <= stretch]
+        if len(problem.memory):
+            limits.append(self.variable("occupancy") <= stretch)
+        if len(some := np.flatnonzero(problem.max_rate[served] < np.inf)):
+            limits.append(cp.multiply((unit / problem.max_rate[served])[some], rates[some]) <= 1)
+        if len(some := np.flatnonzero(problem.min_rate[served])):
+            limits.append(rates[some] >= (problem.min_rate[served] / unit)[some])
+        return limits
+
+
+@attrs.frozen(eq=False)
+class Program:
+    """Maximise `gain` subject to `tied == ties @ y` and `constraints`. `gain` is `sign` times the goal."""
+
+    quantities: Quantities
+    gain: Any
+    sign: float
+    constraints: list[Any]
+    tied: Any
+    ties: Any
+    unit: float | None = None  # the size of the gain, where it is known beforehand
+
+    @property
+    def linear(self) -> bool:
+        """Whether this is a linear program."""
+        return is_linear(self.gain, self.constraints)
+
+    @cached_property
+    def untie(self) -> Any:
+        """The matrix from a gain for each tie to one for each entry of `y`."""
+        return self.ties.T
+
+    def part(self, name: str, by_tie: Floats) -> Floats:
+        """One quantity's part of a vector that has an entry for each tie."""
+        start = 0
+        for other, variable in self.quantities.variables.items():
+            if other == name:
+                return by_tie[start : start + variable.size]
+            start += variable.size
+        return np.zeros(0)
+
+
+@attrs.frozen(eq=False)
+class Stage:
+    """One objective to solve, under the constraints and the value `held` of a `first` one."""
+
+    objective: Objective
+    first: Objective | None = None
+    held: float = -math.inf  # the first stage's gain
+
+    def program(self, scales: Scales) -> Program:
+        """The stage itself."""
+        quantities = Quantities(scales)
+        gain, sign = goal_of(self.objective, quantities.model)
+        return _program(quantities, gain, sign, self._constraints(quantities) + quantities.limits())
+
+    def stretched(self, scales: Scales) -> Program:
+        """The least factor on all capacities and memories that lets the constraints be met."""
+        quantities, stretch = Quantities(scales), cp.Variable()
+        constraints = domain_of(goal_of(self.objective, quantities.model)[0]) + self._constraints(quantities)
+        return _program(quantities, -stretch, -1, constraints + quantities.limits(stretch))
+
+    def _constraints(self, quantities: Quantities) -> list[Any]:
+        constraints = constraints_of(self.objective, quantities.model)
+        if self.first is not None:
+            constraints.append(goal_of(self.first, quantities.model)[0] >= self.held)
+            constraints += constraints_of(self.first, quantities.model)
+        return constraints
+
+
+def elastic(program: Program, weight: float = 0.0) -> Program:
+    """The least by which the ties must be broken to meet a program's constraints: 0 if it is feasible.
+
+    Some `weight` on the program's own gain also keeps it off the edge of its domain, such as `ln 0`.
+    """
+    over, under = cp.Variable(program.tied.size), cp.Variable(program.tied.size)
+    return attrs.evolve(
+        program,
+        gain=weight * program.gain - cp.sum(over + under) if weight else -cp.sum(over + under),
+        constraints=[*program.constraints, *domain_of(program.gain), over >= 0, under >= 0],
+        tied=program.tied + over - under,
+        unit=1.0,
+    )
+
+
+def _program(quantities: Quantities, gain: Any, sign: float, constraints: list[Any]) -> Program:
+    variables = quantities.variables
+    ties = sp.vstack([quantities.tie(name) for name in variables], format="csr")
+    return Program(quantities, gain, sign, constraints, cp.hstack(list(variables.values())), ties)

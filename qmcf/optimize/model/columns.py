@@ -1,0 +1,72 @@
+"""The columns of the path model, and their matrix."""
+
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from qmcf.optimize.pricing.subproblem import Column, Worth
+from qmcf.optimize.problem import Floats, Problem, inverse
+
+
+class Pool:
+    """Distinct columns, in the order they were found."""
+
+    def __init__(self, problem: Problem, worth: Worth) -> None:
+        self.problem, self.worth = problem, worth
+        self.columns: list[Column] = []
+        self._places: dict[tuple[Any, ...], int] = {}
+        self._matrices = [sp.csc_array((2 * len(problem.source) + len(problem.capacity), 0))]
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def add(self, columns: Iterable[Column]) -> list[int]:
+        """Take in the columns that are new, and give the place of each."""
+        known, places = len(self.columns), []
+        for column in columns:
+            key = column.demand, column.links, column.recipe.cost, column.recipe.fidelity
+            places.append(self._places.setdefault(key, len(self.columns)))
+            if places[-1] == len(self.columns):
+                self.columns.append(column)
+        if len(self.columns) > known:
+            self._append(self.columns[known:])
+        return places
+
+    def matrix(self, start: int = 0) -> Any:
+        """From the rates of the columns from `start` on, to rates, worth and loads stacked."""
+        if start and start + self._matrices[-1].shape[1] == len(self):
+            return self._matrices[-1]
+        if len(self._matrices) > 1:
+            self._matrices = [sp.hstack(self._matrices, format="csc")]
+        return self._matrices[0][:, start:] if start else self._matrices[0]
+
+    def demands(self, start: int = 0) -> Any:
+        """The demand of each column from `start` on."""
+        return np.array([column.demand for column in self.columns[start:]], int)
+
+    def bottlenecks(self, room: Floats, start: int = 0) -> Floats:
+        """The rate that each column from `start` on could have alone, on links with this much room."""
+        matrix = self.matrix(start)
+        per_pair = np.concatenate([np.zeros(2 * len(self.problem.source)), inverse(room)])
+        return 1 / np.maximum.reduceat(matrix.data * per_pair[matrix.indices], matrix.indptr[:-1])
+
+    def padded(self, rates: Floats) -> Floats:
+        """Rates of the first columns, with 0 for those found since."""
+        return np.pad(rates, (0, len(self) - len(rates)))
+
+    def _append(self, columns: list[Column]) -> None:
+        demands = len(self.problem.source)
+        rows = np.fromiter(
+            chain.from_iterable((c.demand - 2 * demands, c.demand - demands, *c.links) for c in columns), int
+        )
+        entries = np.fromiter(
+            chain.from_iterable((1.0, self.worth(c.recipe.fidelity), *c.recipe.cost) for c in columns), float
+        )
+        first = np.cumsum([0] + [len(column.links) + 2 for column in columns])
+        rows += 2 * demands
+        self._matrices.append(
+            sp.csc_array((entries, rows, first), (self._matrices[0].shape[0], len(columns)))
+        )

@@ -1,0 +1,201 @@
+"""Branch and bound over simple paths of one length, for many demands at once.
+
+An unfinished route is bounded by what the protocol says of it when the rest is the network's best
+hardware, and by the layered graph's cheapest walk to the target.
+"""
+
+import math
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcf.blame import fault
+from qmcf.domain.recipe import from_werner, werner
+from qmcf.optimize.pricing.layers import Region
+from qmcf.optimize.pricing.oracle import LengthBound
+from qmcf.optimize.pricing.subproblem import TIE, Subproblem
+from qmcf.optimize.problem import Flags, Floats, Ints, ranks
+from qmcf.optimize.solvers.clock import Clock
+
+_FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
+_ARCS_AT_ONCE = 200_000
+_WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
+CAREFUL = 3  # sweeps. A search of so many also finishes, in these, routes that nearly win:
+_NEAR = 0.15  # those that miss by this part of what they earn.
+_NEAR_MISSES = 40  # kept for each demand and length
+
+
+class Routes(NamedTuple):
+    """Routes, or beginnings of routes, of one length, a row each."""
+
+    demand: Ints
+    state: Ints
+    nodes: Ints
+    links: Ints
+    spent: Floats  # at the offer's profile
+    bound: Floats  # on the gain
+
+    def only(self, rows: Ints) -> "Routes":
+        """These rows."""
+        return Routes(*(part[rows] for part in self))
+
+
+def _joined(parts: list[Routes]) -> Routes:
+    return parts[0] if len(parts) == 1 else Routes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class BranchAndBound:
+    """The search for routes of as many hops as `offer` covers.
+
+    By state, `walks[r]` prices the walks of r hops. Where the recipes only swap, `fading[r]` is the least by
+    which those walks lower `ln W`, compared with the network's best links.
+    """
+
+    def __init__(
+        self,
+        sub: Subproblem,
+        region: Region,
+        offer: LengthBound,
+        walks: list[Floats],
+        prices: Floats,
+        fading: list[Floats] | None,
+    ) -> None:
+        self.sub, self.region, self.offer, self.walks, self.prices = sub, region, offer, walks, prices
+        self.hops, self._fading = len(offer.profile), fading
+        self._margin = np.zeros(len(sub.incumbent))
+
+    def bounds(self, demands: Ints, spent: Floats, loss: Floats | None = None) -> Floats:
+        """The most that routes can gain which spend this much at the offer's profile, and `loss` of ln W."""
+        if self.sub.negative_prices and not self.offer.exact:
+            spent = np.where(spent < np.inf, -1e200 / self.offer.scale.max(), np.inf)
+        options = zip(self.offer.scale, self.offer.fidelity, strict=True)
+        return reduce(np.maximum, (self.sub.bound(demands, k * spent, _faded(f, loss)) for k, f in options))
+
+    def first_bounds(self, demands: Ints, start: Ints) -> Floats:
+        """The most that any whole route can gain from these states."""
+        return self.bounds(demands, self.walks[self.hops][start], self._loss(self.hops, start))
+
+    def _loss(self, hops: int, states: Ints) -> Floats | None:
+        """The least fading over so many more hops from each state, if it is known."""
+        return self._fading[hops][states] if self._fading else None
+
+    def run(self, demands: Ints, start: Ints, bound: Floats, sweeps: float, clock: Clock) -> Routes | None:
+        """Sweep from source to target, each time taking more of every demand's most promising routes.
+
+        A careful search gives the routes that nearly won, which are the likely winners at the next prices.
+        """
+        margin = _NEAR * (np.abs(self.sub.rate_dual) + np.abs(self.sub.worth_dual))
+        nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
+        waiting: list[list[Routes]] = [[] for _ in range(self.hops + 1)]
+        waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
+        width, swept, near = max(4, min(64, _FIRST_SWEEP // len(demands))), 0, []
+        while any(waiting) and swept < sweeps and not (swept and clock.expired):
+            collecting = swept < CAREFUL <= sweeps and not self.offer.exact
+            self._margin = margin * collecting
+            crowded = sum(len(part.demand) for level in waiting for part in level) > _WAITING
+            first = max(done for done, level in enumerate(waiting) if level) if crowded else 0
+            for done in range(first, self.hops):
+                if waiting[done]:
+                    now, later = self._choose(_joined(waiting[done]), width)
+                    waiting[done] = [later] if len(later.demand) else []
+                    if len((longer := self._extend(now)).demand):
+                        waiting[done + 1].append(longer)
+            if waiting[-1]:
+                whole = waiting[-1].pop()
+                settle(self.sub, whole, clock if swept else Clock())
+                near += [whole] * collecting
+            width, swept = min(16 * width, _ARCS_AT_ONCE), swept + 1
+        for level in waiting:
+            for part in level:
+                self.sub.leave(part.demand, part.bound)
+        if not near:
+            return None
+        whole = _joined(near)
+        return whole.only(ranks(whole.demand, whole.bound) < _NEAR_MISSES)
+
+    def _hopeful(self, demands: Ints, bound: Floats) -> Flags:
+        return self.sub.beats(demands, bound + self._margin[demands])
+
+    def _choose(self, routes: Routes, width: int) -> tuple[Routes, Routes]:
+        """The routes to extend now, and those that wait. Those that can no longer win are dropped."""
+        rows = np.flatnonzero(self._hopeful(routes.demand, routes.bound))
+        first, states = self.region.arcs.first, routes.state[rows]
+        arcs = first[states + 1] - first[states]
+        if arcs.sum() <= _ARCS_AT_ONCE and np.bincount(routes.demand[rows]).max(initial=0) <= width:
+            return routes.only(rows), routes.only(rows[:0])
+        rank = ranks(routes.demand[rows], routes.bound[rows])
+        order = np.argsort(rank, kind="stable")
+        fit = int(np.searchsorted(np.cumsum(arcs[order]), _ARCS_AT_ONCE))
+        now = min(np.count_nonzero(rank < width), max(fit, np.count_nonzero(rank == 0)))
+        return routes.only(rows[order[:now]]), routes.only(rows[order[now:]])
+
+    def _extend(self, routes: Routes) -> Routes:
+        """Every way to add one link that leaves a route simple and able to win."""
+        arcs, done = self.region.arcs, routes.links.shape[1] + 1
+        which, out = arcs.leaving(routes.state)
+        spent = routes.spent[which] + self.offer.profile[done - 1] * self.prices[arcs.link[out]]
+        ahead = self.walks[self.hops - done][arcs.head[out]]
+        bound = np.minimum(self.bounds(routes.demand[which], spent + ahead), routes.bound[which])
+        rows = np.flatnonzero(self._hopeful(routes.demand[which], bound))
+        nodes, node = routes.nodes[which[rows]], self.region.node[arcs.head[out[rows]], None]
+        simple = (nodes != node).all(axis=1)
+        rows = rows[simple]
+        which, out = which[rows], out[rows]
+        nodes = np.hstack([nodes, node])[simple]
+        links = np.hstack([routes.links[which], arcs.link[out, None]])
+        longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], bound[rows])
+        if self.offer.exact or self.sub.negative_prices or not len(rows):
+            return longer
+        quote = quoted(self.sub, self.offer, longer, ahead[rows], self._loss(self.hops - done, longer.state))
+        np.minimum(longer.bound, quote, out=longer.bound)
+        return longer.only(np.flatnonzero(self._hopeful(longer.demand, longer.bound)))
+
+
+def quoted(
+    sub: Subproblem,
+    offer: LengthBound,
+    routes: Routes,
+    ahead: Floats | float = 0.0,
+    loss: Floats | None = None,
+) -> Floats:
+    """The most that each route can gain by the protocol's account, if its rest spends `ahead` or more."""
+    links, bound = routes.links, np.full(len(routes.demand), -math.inf)
+    quotes = sub.oracle.quotes(links, routes.nodes[:, 1 : len(offer.profile)], sub.prices[links], offer)
+    rest: Any = 0.0
+    if sub.least_spent is not None and links.shape[1] < len(offer.profile):
+        rest = sub.least_spent[routes.nodes[:, -1], sub.problem.target[routes.demand]]
+    with np.errstate(invalid="ignore", over="ignore"):
+        for so_far, factor, fidelity in quotes:
+            spent = so_far + np.maximum(factor * ahead, rest)
+            bound = np.fmax(bound, sub.bound(routes.demand, spent, _faded(fidelity, loss)))
+    return bound
+
+
+def _faded(fidelity: Any, loss: Floats | None) -> Any:
+    return fidelity if loss is None else from_werner(werner(fidelity) * np.exp(1e-13 - loss))
+
+
+def settle(sub: Subproblem, routes: Routes, clock: Clock) -> None:
+    """Hand whole routes to the sub, the most promising first, while they can still win."""
+    routes = routes.only(sub.beats(routes.demand, routes.bound))
+    for row in np.argsort(-routes.bound, kind="stable").tolist():
+        demand, bound = int(routes.demand[row]), routes.bound[row]
+        if bound <= sub.incumbent[demand] + TIE * (abs(sub.rate_dual[demand]) + abs(bound)):
+            continue
+        if clock.expired:
+            sub.leave(routes.demand[row], bound)
+        else:
+            try_route(sub, demand, routes.nodes[row].tolist(), routes.links[row].tolist(), bound)
+
+
+def try_route(sub: Subproblem, demand: int, nodes: list[int], links: list[int], bound: float) -> None:
+    """Hand a route to the sub, and refuse to go on if it beats what the protocol said was the best."""
+    size = abs(sub.rate_dual[demand]) + abs(sub.worth_dual[demand]) + abs(bound)
+    if sub.consider(demand, nodes, links) > bound + 1e-9 * size:
+        raise fault(
+            sub.oracle.protocol,
+            "recipes",
+            "a route does better than the same chain on better hardware, or than the protocol's own "
+            "limits. Better hardware must never cost more or deliver less; `qmcf check` shows a small case.",
+        )

@@ -1,0 +1,1 @@
+"""The master problem on a solver, with deadlines and interrupts."""

@@ -1,0 +1,72 @@
+"""What a solver is given, and what it gives back."""
+
+import typing
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qmcf.optimize.model.builder import Program
+from qmcf.optimize.problem import Floats, dot
+from qmcf.optimize.solvers.clock import Clock
+
+
+class UnboundedError(Exception):
+    """The goal can grow without end."""
+
+
+class OutOfTimeError(Exception):
+    """The clock expired before the solver was done."""
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """A solver's claim about the variables it has been given so far.
+
+    Attributes:
+        flows: Their values.
+        stacked: The rates, worth and loads that these give.
+        gain: The program's gain.
+        dual_gain: What the prices show no flow on these variables can beat.
+        duals: By tie, the gain from one more unit of its variable.
+        steps: Roughly how much work it took, in simplex iterations.
+    """
+
+    program: Program
+    flows: Floats
+    stacked: Floats
+    gain: float
+    dual_gain: float
+    duals: Floats
+    steps: int
+
+    @cached_property
+    def gains(self) -> Floats:
+        """The gain from one more of each entry of the stacked vector: minus its price, for a load."""
+        return self.program.untie @ self.duals
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The size that small errors are measured against: the gain, unless its terms nearly cancel."""
+        terms = dot(np.abs(self.duals), np.abs(self.program.ties @ self.stacked))
+        return float(max(abs(self.gain), 1e-3 * terms))
+
+    def scarcity(self, name: str) -> Floats:
+        """Each link's (`utilisation`) or memory's (`occupancy`) price, times its size."""
+        gains = -self.program.part(name, self.duals * (self.program.ties @ self.stacked))
+        noise = 1e-13 if self.program.linear else 1e-7
+        return np.where(np.abs(gains) > noise * self.magnitude, gains, 0.0)
+
+
+class Master(typing.Protocol):
+    """A program under a solver, to which non-negative variables can be added."""
+
+    program: Program
+    name: str
+
+    def add(self, matrix: Any, balance: Any = None) -> None:
+        """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
+
+    def solve(self, clock: Clock) -> Solution | None:
+        """The optimum, or None if the variables so far allow no solution."""
