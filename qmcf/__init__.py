@@ -6,10 +6,12 @@ The names in `__all__`, `__version__` and `qmcf.testing` are the public API. Eve
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from qmcf.display import Displayed as _Displayed
 from qmcf.domain.chain import Chain
 from qmcf.domain.network import Link, Network, Node
+from qmcf.domain.operations import dejmps, either, purify, step, swap, tune
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
-from qmcf.domain.recipe import Recipe, purify, swap
+from qmcf.domain.recipe import Recipe
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.domain.schedule import Schedule, Share, Slot
 from qmcf.errors import ComponentError, InfeasibleError, InputError, QmcfError, QmcfWarning, SolverError
@@ -22,13 +24,14 @@ if TYPE_CHECKING:
     from qmcf.formats.load import load, load_network
     from qmcf.formats.plan_json import load_plan
     from qmcf.optimize.solve import solve
-    from qmcf.optimize.verify import Verdict, verify
+    from qmcf.proof.verdict import Verdict
     from qmcf.reports.map import plot_map
     from qmcf.reports.saving import save
     from qmcf.reports.sweep_plot import plot_sweep
     from qmcf.reports.timeline import plot_schedule
     from qmcf.simulation import Simulation, simulate
     from qmcf.sweeps import Sweep, sweep
+    from qmcf.verification import verify
 
 __all__ = [
     "Chain",
@@ -60,6 +63,8 @@ __all__ = [
     "SolverError",
     "Sweep",
     "Verdict",
+    "dejmps",
+    "either",
     "load",
     "load_network",
     "load_plan",
@@ -70,8 +75,10 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "step",
     "swap",
     "sweep",
+    "tune",
     "verify",
 ]
 
@@ -89,9 +96,12 @@ _LAZY = {
     "plot_schedule": "reports.timeline",
     "plot_sweep": "reports.sweep_plot",
     "solve": "optimize.solve",
-    "Verdict": "optimize.verify",
-    "verify": "optimize.verify",
+    "Verdict": "proof.verdict",
+    "verify": "verification",
 }
+
+
+_Displayed._as_html = staticmethod(lambda result: import_module("qmcf.reports.notebook").as_html(result))
 
 
 def __getattr__(name: str) -> Any:

@@ -13,10 +13,11 @@ import qmcf
 ROOT = Path(__file__).parent.parent
 CORE = sorted(path for path in (ROOT / "qmcf").rglob("*.py") if not path.match("qmcf/__*__.py"))
 LAYERS = [  # Each may import those before it.
-    *("errors", "text", "blame", "domain", "protocols", "objectives", "schedulers", "registry", "examples"),
-    *("formats", "components", "optimize", "simulation", "testing", "sweeps", "reports", "cli"),
+    *("errors", "text", "blame", "display", "domain", "protocols", "objectives", "schedulers", "registry"),
+    *("examples", "formats", "components", "proof", "optimize", "verification", "simulation", "testing"),
+    *("sweeps", "reports", "cli"),
 ]
-NOTEBOOK_HOOKS = {("domain/plan.py", "reports")}  # A notebook looks for `_repr_html_` on the object itself.
+ROOMS = ["problem", "model", "solvers", "pricing", "formulations", "finish", "solve"]  # of optimize, likewise
 
 
 def used_names(path):
@@ -39,7 +40,25 @@ def test_imports_point_one_way():
         own = path.relative_to(ROOT / "qmcf")
         allowed = LAYERS[: LAYERS.index(own.parts[0].removesuffix(".py")) + 1]
         backwards |= {(own.as_posix(), layer) for layer, *_ in used_names(path) if layer not in allowed}
-    assert backwards == NOTEBOOK_HOOKS
+    assert backwards == set()
+
+
+def test_imports_point_one_way_within_the_optimiser():
+    backwards = set()
+    for path in (ROOT / "qmcf/optimize").rglob("[!_]*.py"):
+        room = path.relative_to(ROOT / "qmcf/optimize").parts[0].removesuffix(".py")
+        used = {name[1] for name in used_names(path) if name[0] == "optimize"}
+        backwards |= {(path.name, other) for other in used - {*ROOMS[: ROOMS.index(room) + 1]}}
+    assert backwards == set()
+
+
+def test_verify_loads_nothing_of_the_optimiser_where_it_can_list_the_routes():
+    plan = ROOT / "tests/released/plan-1.json"
+    code = f"import sys, qmcf; print(qmcf.verify(qmcf.load_plan({str(plan)!r})).method, *sys.modules)"
+    method, *modules = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.split()
+    assert (method, [name for name in modules if name.startswith("qmcf.optimize")]) == ("listing", [])
 
 
 def test_plugins_use_the_public_api_alone():
@@ -50,7 +69,7 @@ def test_plugins_use_the_public_api_alone():
 def test_the_core_names_no_plugin():
     points = [point for point in distribution("qmcf").entry_points if point.module.startswith("qmcf_plugins")]
     words = {"qmcf_plugins", *(point.name for point in points), *(point.attr for point in points)}
-    assert len(words) == 17
+    assert len(words) == 19
     assert [(path.name, word) for path in CORE for word in words if word in path.read_text("utf-8")] == []
 
 

@@ -14,6 +14,8 @@ class NestedSwap(Protocol):
     With swap success q over `h = 2^k` links, each link pays `q^-k`.
     """
 
+    longer_is_no_better = True
+
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         yield _nested(chain.pairs)
 

@@ -1,12 +1,13 @@
 """Every order of swaps."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import attrs
 import numpy as np
 
-from qmcf import Chain, Protocol, Recipe, swap
+from qmcf import Chain, Protocol, Recipe, either, swap
 
 
 @attrs.frozen
@@ -18,8 +19,17 @@ class OptimalSwap(Protocol):
         C(i, i + 1) = p[i],    C(i, j) = min over i < k < j of (C(i, k) + C(k, j)) / swap_success[k].
     """
 
+    longer_is_no_better = True
+    built_from_steps = True
+
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
-        return _orders(chain.pairs)
+        @cache
+        def between(i: int, j: int) -> Recipe:
+            if j == i + 1:
+                return chain.pairs[i]
+            return either(*(swap(between(i, k), between(k, j)) for k in range(i + 1, j)))
+
+        yield between(0, chain.hops)
 
     def cheapest(self, chain: Chain, prices: Sequence[float]) -> Iterator[Recipe]:
         least = _least_costs(chain, np.array(prices)).tolist()
@@ -35,15 +45,6 @@ class OptimalSwap(Protocol):
 
     def limits(self, chains: Chain, prices: Any) -> tuple[Any, Any]:
         return _least_costs(chains, prices)[chains.hops, 0], swap(*chains.pairs).fidelity
-
-
-def _orders(pairs: Sequence[Recipe]) -> Iterator[Recipe]:
-    if len(pairs) == 1:
-        yield pairs[0]
-    for k in range(1, len(pairs)):
-        for left in _orders(pairs[:k]):
-            for right in _orders(pairs[k:]):
-                yield swap(left, right)
 
 
 def _least_costs(chain: Chain, prices: Any) -> Any:

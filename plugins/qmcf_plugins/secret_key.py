@@ -11,15 +11,22 @@ from qmcf import Model, Objective
 
 @attrs.frozen
 class SecretKey(Objective):
-    """Maximise the BB84 key rate `Σ weight · route rate · max(0, 1 - 2 h(2(1 - F)/3))`.
+    """Maximise the BB84 key rate `Σ weight · route rate · max(0, 1 - h(X + Y) - h(Y + Z))`.
 
-    h is the binary entropy, and `2(1 - F)/3` the error rate of a Werner pair of fidelity F.
+    h is the binary entropy, and `X + Y` and `Y + Z` are the rates of bit and phase errors of a pair.
     """
 
     def goal(self, model: Model) -> Any:
         return cp.Maximize(model.weights @ model.worth)
 
     def worth(self, fidelity: float) -> float:
-        error = 2 * (1 - fidelity) / 3
-        entropy = -sum(p * log2(p) for p in (error, 1 - error) if p > 0)
-        return max(0.0, 1 - 2 * entropy)
+        error = (1 - fidelity) / 3
+        return self.state_worth((fidelity, error, error, error))
+
+    def state_worth(self, state: tuple[float, float, float, float]) -> float:
+        _, x, y, z = state
+        return max(0.0, 1 - _entropy(x + y) - _entropy(y + z))
+
+
+def _entropy(p: float) -> float:
+    return -p * log2(p) - (1 - p) * log2(1 - p) if 0 < p < 1 else 0.0

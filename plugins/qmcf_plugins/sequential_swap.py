@@ -15,5 +15,7 @@ class SequentialSwap(Protocol):
     With swap success q over h links, the costs are `q^-(h-1), q^-(h-1), q^-(h-2), ..., q^-1`.
     """
 
+    longer_is_no_better = True
+
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         yield reduce(swap, chain.pairs)

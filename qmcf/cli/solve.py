@@ -1,8 +1,6 @@
 """`qmcf solve`."""
 
-import signal
 import sys
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,7 +58,7 @@ def planned(given: Input, components: Components, method: Method, outputs: Seque
 
         from qmcf.optimize.solve import solve_by
 
-        with _progress() as watcher, _interruptible(Clock(method.time_limit, watcher)) as clock:
+        with _progress() as watcher, Clock(method.time_limit, watcher).interruptible() as clock:
             plan = solve_by(clock, scenario, method.formulation, method.solver)
     if plan.status != "optimal":
         gap = f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
@@ -83,21 +81,3 @@ def _progress() -> Iterator[Any]:
 
     with errors.status("finding routes") as status:
         yield show
-
-
-@contextmanager
-def _interruptible(clock: Clock) -> Iterator[Clock]:
-    """A first Ctrl-C stops the clock, and a second the program."""
-    if threading.current_thread() is not threading.main_thread():
-        yield clock
-        return
-
-    def interrupt(*_: Any) -> None:
-        signal.signal(signal.SIGINT, previous)
-        clock.stop()
-
-    previous = signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield clock
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -67,7 +67,7 @@ def command(
 
     with output_reserved():
         design = _design(given, components, method, vary or [], trials, outputs or [])
-        sweep = _finished(design, tables[0] if tables else interim, jobs, cluster)
+        sweep, bad_input = _finished(design, tables[0] if tables else interim, jobs, cluster)
     for picture in pictures:
         from qmcf.reports.sweep_plot import save_plot
 
@@ -78,7 +78,7 @@ def command(
         print_json({"varied": sweep.varied, "rows": sweep.rows})
     else:
         print_sweep(console(), design, sweep)
-    _report_failures(sweep)
+    _report_failures(sweep, bad_input)
 
 
 def _design(
@@ -112,7 +112,7 @@ def _design(
     )
 
 
-def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | None) -> "Sweep":
+def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | None) -> "tuple[Sweep, bool]":
     from qmcf.sweeps.running import Run
     from qmcf.text import plain
 
@@ -123,19 +123,17 @@ def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | Non
     if run.results:
         tell(f"{file} already holds {len(run.results):,} of the {design.size:,} rows.")
     try:
-        return run.finish(jobs, cluster)
+        return run.finish(jobs, cluster), run.bad_input
     except KeyboardInterrupt:
         advice = f"Run again to go on from {file}." if file else "With -o FILE.csv they would be kept."
         tell(f"Stopped after {len(run.results):,} of {design.size:,} solves. {advice}")
         raise typer.Exit(130) from None
 
 
-def _report_failures(sweep: "Sweep") -> None:
-    from qmcf.sweeps.solving import BAD_INPUT
-
+def _report_failures(sweep: "Sweep", bad_input: bool) -> None:
     reasons = Counter(row["reason"] for row in sweep.rows if row["status"] == "failed")
     for reason, _ in reasons.most_common(1):
         if reasons.total() == len(sweep.rows):
-            error = InputError if reason.startswith(BAD_INPUT) else SolverError
+            error = InputError if bad_input else SolverError
             raise error(f"every solve failed. Most often: {reason}")
         complain("warning", f"{reasons.total():,} of {len(sweep.rows):,} solves failed. Most often: {reason}")

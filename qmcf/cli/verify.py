@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import attrs
 import typer
 
 from qmcf.cli.console import console, output_reserved, print_json
@@ -11,6 +12,10 @@ from qmcf.registry import KINDS
 from qmcf.text import counted, figure, plain
 
 _FAULTS_SHOWN = 20
+_METHODS = {
+    "listing": "Every route was tried against them.",
+    "search": "The routes are too many to list, so this used the optimiser's own search.",
+}
 
 
 @grouped
@@ -26,17 +31,19 @@ def command(
     with output_reserved():
         scenario = components.applied(plan.scenario, str(file))
 
-        from qmcf.optimize.verify import verify
+        from qmcf.verification import verify
 
         verdict = verify(plan, **{kind: getattr(scenario, kind) for kind in KINDS})
     if as_json:
-        print_json({"faults": verdict.faults, "proven": verdict.proven})
+        print_json(attrs.asdict(verdict))
     elif verdict:
         lines = [
             f"{file} holds: {counted(len(plan.routes), 'route')} with the value {figure(plan.value, 8)}."
         ]
         if verdict.proven:
-            lines.append("Its prices prove it optimal.")
+            lines += ["Its prices prove it optimal.", _METHODS[str(verdict.method)]]
+        elif verdict.doubts:
+            lines += [f"It is not proven: {doubt}." for doubt in verdict.doubts[:_FAULTS_SHOWN]]
         elif plan.status == "optimal":
             lines.append(
                 "Its bound was not checked: prices alone prove only a weighted sum of rates optimal."

@@ -1,11 +1,13 @@
 """What CVXPY can tell of an expression's form."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.elementwise.power import Power
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -17,6 +19,23 @@ def domain_of(*parts: Any) -> list[Any]:
         return [constraint for part in parts for constraint in part.domain if constraint.is_dcp()]
     except TypeError:  # CVXPY cannot tell the domain of anything that holds an `indicator`.
         return []
+
+
+def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
+    """An expression or a constraint with numbers for its parameters, and for the variables with these ids."""
+    variables = {variable.id for variable in part.variables()}
+    if not (part.parameters() or variables & values.keys()):
+        return part
+    if isinstance(part, cp.Expression) and variables <= values.keys():
+        for variable in part.variables():
+            variable.value = values[variable.id]
+        return cp.Constant(part.value)
+    args = [with_constants(arg, values) for arg in part.args]
+    return (
+        cp.power(args[0], part.p.value)
+        if isinstance(part, Power) and part.p.parameters()
+        else part.copy(args)
+    )
 
 
 def is_linear(gain: Any, constraints: list[Any]) -> bool:
@@ -37,7 +56,7 @@ def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats]:
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*backend")  # CVXPY tells when it must take a slower one.
-        data, _, inverse_data = problem.get_problem_data(cp.CLARABEL)
+        data, _, inverse_data = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
     matrix, upper = sp.csr_array(data["A"]), data["b"]
     matrix.eliminate_zeros()
     lower = np.where(np.arange(len(upper)) < data["dims"].zero, upper, -np.inf)

@@ -6,12 +6,15 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
+import attrs
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from qmcf.blame import blaming, fault
-from qmcf.objectives import Model, Objective
+from qmcf.components.forms import with_constants
+from qmcf.domain.state import werner_state
+from qmcf.objectives import Model, Objective, Outcome
 
 
 def goal_of(objective: Objective, model: Model) -> tuple[Any, float]:
@@ -22,12 +25,8 @@ def goal_of(objective: Objective, model: Model) -> tuple[Any, float]:
         problem = f"must return cvxpy.Maximize(...) or cvxpy.Minimize(...), not {type(goal).__name__}."
         raise fault(objective, "goal", problem)
     sign = 1.0 if isinstance(goal, cp.Maximize) else -1.0
-    _check_convex(
-        objective,
-        "goal",
-        goal,
-        "maximises what is not concave" if sign > 0 else "minimises what is not convex",
-    )
+    complaint = "maximises what is not concave" if sign > 0 else "minimises what is not convex"
+    goal = _convex(objective, "goal", goal, complaint)
     value = cp.sum(goal.expr) if goal.expr.shape else goal.expr
     return (value if sign > 0 else -value), sign
 
@@ -42,38 +41,83 @@ def constraints_of(objective: Objective, model: Model) -> list[Any]:
             raise fault(
                 objective, "constraints", f"must give CVXPY constraints, not {type(constraint).__name__}."
             )
-        _check_convex(objective, "constraints", constraint, "gives a constraint that is not convex")
-    return constraints
+    return [
+        _convex(objective, "constraints", c, "gives a constraint that is not convex") for c in constraints
+    ]
 
 
-def worth_of(objective: Objective) -> Callable[[float], float]:
-    """The objective's `worth`, checked to be finite, not negative and not falling."""
+def next_stage_of(objective: Objective, outcome: Outcome) -> Objective | None:
+    """The objective to solve after this one."""
+    with blaming(objective):
+        following = objective.next_stage(outcome)
+    if following is None or isinstance(following, Objective):
+        return following
+    raise fault(objective, "next_stage", f"must return an Objective or None, not {type(following).__name__}.")
+
+
+def has_stages(objective: Objective) -> bool:
+    """Whether it may name a next stage."""
+    return type(objective).next_stage is not Objective.next_stage
+
+
+@attrs.frozen
+class Worth:
+    """What a pair is worth: a Werner pair by its fidelity, and any other too unless there is `by_states`."""
+
+    of_werner: Callable[[float], float]
+    _by_states: Callable[[Any], float] | None = None
+
+    @property
+    def by_state(self) -> bool:
+        """Whether pairs of one fidelity can differ in worth."""
+        return self._by_states is not None
+
+    def of(self, pair: Any) -> float:
+        """That of a recipe's or a route's pair."""
+        if self._by_states is None or getattr(pair, "_state", True) is None:
+            return self.of_werner(pair.fidelity)
+        return self._by_states(pair.state)
+
+    def of_state(self, state: tuple[float, ...]) -> float:
+        """That of a pair with these Bell weights."""
+        return self._by_states(state) if self._by_states else self.of_werner(state[0])
+
+
+def worth_of(objective: Objective) -> Worth:
+    """The objective's worth of a pair, checked to be finite, not negative, and not falling on Werner pairs."""
+    kind = type(objective)
+    by_state = kind.state_worth is not Objective.state_worth
+    if not by_state and kind.worth is Objective.worth:
+        return Worth(objective.worth)
+    method = "state_worth" if by_state else "worth"
 
     @lru_cache(maxsize=4096)
-    def worth(fidelity: float) -> float:
+    def of_state(state: Any) -> float:
         with blaming(objective):
-            value = float(objective.worth(min(1.0, float(fidelity))))
+            value = float(objective.state_worth(state))
         if not 0 <= value < math.inf:
-            raise fault(objective, "worth", f"gives {value} at fidelity {fidelity:g}. It must be 0 or more.")
+            raise fault(objective, method, f"gives {value} at fidelity {state[0]:g}. It must be 0 or more.")
         return value
 
-    if type(objective).worth is Objective.worth:
-        return objective.worth
-    grid = np.linspace(0.5, 1, 201)[1:].tolist()
-    for low, high in pairwise(grid):
+    def worth(fidelity: float) -> float:
+        return of_state(werner_state(min(1.0, float(fidelity))))
+
+    for low, high in pairwise(np.linspace(0.5, 1, 201)[1:].tolist()):
         if worth(high) < worth(low) * (1 - 1e-12):
             problem = f"falls from {worth(low):g} at fidelity {low:g} to {worth(high):g} at {high:g}."
-            raise fault(objective, "worth", f"{problem} A better pair must never be worth less.")
-    return worth
+            raise fault(objective, method, f"{problem} A better pair must never be worth less.")
+    return Worth(worth, of_state if by_state else None)
 
 
-def _check_convex(objective: Objective, method: str, part: Any, complaint: str) -> None:
-    if not part.is_dcp():
-        raise fault(objective, method, f"{complaint} by CVXPY's rules (DCP), so no optimum could be proven.")
-    whole = any(v.attributes["integer"] or v.attributes["boolean"] for v in part.variables())
-    if whole or isinstance(part, cp.FiniteSet):
-        raise fault(objective, method, "uses integer variables, which are not convex.")
+def _convex(objective: Objective, method: str, part: Any, complaint: str) -> Any:
+    """A goal or a constraint, with numbers in place of its parameters."""
     for leaf in (*part.constants(), *part.parameters()):
         value = leaf.value.data if sp.issparse(leaf.value) else leaf.value
         if value is None or not np.isfinite(value).all():
             raise fault(objective, method, "holds a number that is infinite, NaN or unset.")
+    if not (part := with_constants(part, {})).is_dcp():
+        raise fault(objective, method, f"{complaint} by CVXPY's rules (DCP), so no optimum could be proven.")
+    whole = any(v.attributes["integer"] or v.attributes["boolean"] for v in part.variables())
+    if whole or isinstance(part, cp.FiniteSet):
+        raise fault(objective, method, "uses integer variables, which are not convex.")
+    return part

@@ -1,4 +1,4 @@
-"""Calls to a protocol, with every answer checked."""
+"""The one caller of a protocol's methods."""
 
 import itertools
 import math
@@ -9,76 +9,160 @@ import numpy as np
 
 from qmcf.blame import blaming, fault
 from qmcf.domain.chain import Chain
-from qmcf.domain.recipe import Recipe
+from qmcf.domain.recipe import HiddenValueError, Recipe, has_choices, hops_of, step_of
+from qmcf.domain.state import eigenvalues
+from qmcf.domain.steps import FASTEST, FORMULA, TUNE, bottom_up
+from qmcf.errors import ComponentError
 from qmcf.protocols import Protocol
 from qmcf.text import counted
 
 MOST_RECIPES = 20_000  # for one chain
+LEAST_COST = 1 / FASTEST  # No valid recipe takes less from a link.
 DEAREST = 1e150  # A recipe that costs more delivers nothing that floating point could plan with.
 
 
-def chooses(protocol: Protocol) -> bool:
-    """Whether the protocol picks its cheapest recipes itself."""
-    return type(protocol).cheapest is not Protocol.cheapest
+class TooManyRecipesError(ComponentError):
+    """A chain has more recipes than can be listed."""
 
 
-def ask(protocol: Protocol, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:
-    """All the protocol's recipes for a chain, or with `prices` its cheapest."""
-    method = "recipes" if prices is None or not chooses(protocol) else "cheapest"
-    with blaming(protocol):
-        answer: Any = protocol.recipes(chain) if prices is None else protocol.cheapest(chain, prices)
-        if isinstance(answer, Iterable):
-            answer = list(itertools.islice(answer, MOST_RECIPES + 1))
-    if not isinstance(answer, list):
-        raise fault(protocol, method, f"must yield recipes, but returned {type(answer).__name__}. Use yield.")
-    if len(answer) > MOST_RECIPES:
-        raise fault(
-            protocol,
-            method,
-            f"offers over {MOST_RECIPES:,} recipes for {chain.hops} links. Lower max_hops, or use the "
-            "columns formulation and override Protocol.cheapest.",
+class CheckedProtocol:
+    """A protocol, with every answer checked.
+
+    Attributes:
+        chooses: Whether it has its own `cheapest`.
+        has_limits: Whether it has its own `limits`.
+        longer_is_no_better: Its promise, unless that was made of a `recipes` that it has replaced.
+        built_from_steps: Likewise.
+    """
+
+    def __init__(self, protocol: Protocol) -> None:
+        self._protocol, kind = protocol, type(protocol)
+        self.name = kind.__name__
+        self.chooses = kind.cheapest is not Protocol.cheapest
+        self.has_limits = kind.limits is not Protocol.limits
+        self.longer_is_no_better = self._promises("longer_is_no_better")
+        self.built_from_steps = self._promises("built_from_steps")
+
+    def recipes(self, chain: Chain) -> list[Recipe]:
+        """All its recipes for a chain."""
+        return self._checked("recipes", self._listed("recipes", chain), chain.hops)
+
+    def cheapest(self, chain: Chain, prices: Sequence[float]) -> list[Recipe]:
+        """Those worth considering at these prices."""
+        method, given = ("cheapest", [list(prices)]) if self.chooses else ("recipes", [])
+        return self._checked(method, self._listed(method, chain, *given), chain.hops)
+
+    def unless_read(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe] | None:
+        """Its answer about a chain that withholds some values, or None if it tried to read one.
+
+        By rule 3, every chain that differs only in those values gets the same answer.
+        """
+        reads = HiddenValueError.count
+        try:
+            answer = self.recipes(chain) if prices is None else self.cheapest(chain, prices)
+        except HiddenValueError:
+            return None
+        except ComponentError:
+            if HiddenValueError.count == reads:
+                raise
+        return answer if HiddenValueError.count == reads else None
+
+    def steps(self, chain: Chain) -> list[Recipe] | None:
+        """Its recipes for a chain whose pairs have no numbers, if it only arranges those pairs in steps."""
+        reads = HiddenValueError.count
+        try:
+            answer = self._listed("recipes", chain)
+        except (HiddenValueError, ComponentError):  # A real chain will show any mistake.
+            return None
+        origin = chain.pairs[0]._origin
+        arranged = HiddenValueError.count == reads and all(
+            isinstance(recipe, Recipe)
+            and recipe._origin is origin
+            and (recipe._start, hops_of(recipe)) == (0, chain.hops)
+            and not step_of(recipe).uses & FORMULA
+            for recipe in answer
         )
-    for recipe in answer:
-        if problem := _problem(recipe, chain.hops):
-            raise fault(protocol, method, f"on a chain of {counted(chain.hops, 'link')}, {problem}.")
-    return [recipe for recipe in answer if max(recipe.cost) < DEAREST]
+        return answer if arranged else None
+
+    def limits(self, chains: Chain, prices: Any) -> tuple[Any, Any] | None:
+        """Its `limits`, as two arrays with an entry per chain; None if it has none, or read a hidden value."""
+        reads = HiddenValueError.count
+        try:
+            with blaming(self._protocol):
+                answer = self._protocol.limits(chains, prices)
+        except HiddenValueError:
+            return None
+        if answer is None or HiddenValueError.count > reads:
+            return None
+        try:
+            cost, fidelity = (np.broadcast_to(np.asarray(part, float), prices.shape[1]) for part in answer)
+            if not np.isnan(cost + fidelity).any():
+                return cost, fidelity
+        except (TypeError, ValueError):
+            pass
+        raise self.fault("limits", "must return a cost and a fidelity, each with a number for every chain.")
+
+    def fault(self, method: str, problem: str) -> ComponentError:
+        """The error for a method that broke its contract."""
+        return fault(self._protocol, method, problem)
+
+    def _promises(self, hook: str) -> bool:
+        stated = (vars(kind) for kind in type(self._protocol).__mro__)
+        nearest = next(names for names in stated if hook in names or "recipes" in names)
+        return hook in nearest and getattr(self._protocol, hook) is True
+
+    def _listed(self, method: str, chain: Chain, *prices: Any) -> list[Any]:
+        with blaming(self._protocol):
+            answer: Any = getattr(self._protocol, method)(chain, *prices)
+            if isinstance(answer, Iterable):
+                answer = list(itertools.islice(answer, MOST_RECIPES + 1))
+        if not isinstance(answer, list):
+            raise self.fault(method, f"must yield recipes, but returned {type(answer).__name__}. Use yield.")
+        if len(answer) > MOST_RECIPES:
+            problem = (
+                f"offers over {MOST_RECIPES:,} recipes for {chain.hops} links. State its choices with "
+                "qmcf.either, or lower max_hops, or use the columns formulation and override Protocol.cheapest."
+            )
+            raise TooManyRecipesError(str(self.fault(method, problem)))
+        return answer
+
+    def _checked(self, method: str, answer: list[Any], hops: int) -> list[Recipe]:
+        for recipe in answer:
+            if problem := _problem(recipe, hops):
+                raise self.fault(method, f"on a chain of {counted(hops, 'link')}, {problem}.")
+        return [recipe for recipe in answer if has_choices(recipe) or max(recipe.cost) < DEAREST]
 
 
-def ask_limits(protocol: Protocol, chains: Chain, prices: Any) -> tuple[Any, Any] | None:
-    """The protocol's `limits`, if it has them, as two arrays with an entry per chain."""
-    with blaming(protocol):
-        answer = protocol.limits(chains, prices)
-    if answer is None:
-        return None
-    try:
-        cost, fidelity = (np.broadcast_to(np.asarray(part, float), prices.shape[1]) for part in answer)
-        if not np.isnan(cost + fidelity).any():
-            return cost, fidelity
-    except (TypeError, ValueError):
-        pass
-    raise fault(protocol, "limits", "must return a cost and a fidelity, each with a number for every chain.")
-
-
-def paid(recipe: Recipe, prices: Sequence[float]) -> float:
+def paid(recipe: Any, prices: Sequence[float]) -> float:
     """`Σ price · cost` over the links that have a price."""
     return sum(map(float.__mul__, prices, map(float, recipe.cost)))
 
 
 def same(one: Any, other: Any, tolerance: float = 1e-12) -> bool:
-    """Whether two recipes, or routes, agree in cost and fidelity."""
-    ours, theirs = (*one.cost, one.fidelity), (*other.cost, other.fidelity)
+    """Whether two recipes, or routes, agree in cost and state."""
+    ours, theirs = (*one.cost, one.fidelity, *one.state), (*other.cost, other.fidelity, *other.state)
     return ours == theirs or (
         len(ours) == len(theirs)
-        and all(math.isclose(a, b, rel_tol=tolerance) for a, b in zip(ours, theirs, strict=True))
+        and all(
+            math.isclose(a, b, rel_tol=tolerance, abs_tol=tolerance / 100)
+            for a, b in zip(ours, theirs, strict=True)
+        )
     )
 
 
-def unmatched(recipes: Sequence[Recipe], others: Sequence[Recipe]) -> Recipe | None:
+def no_worse(one: Recipe, other: Recipe) -> bool:
+    """Whether a recipe's pair has no higher error rate than another's, in any basis."""
+    return all(a >= b - 1e-12 for a, b in zip(eigenvalues(one.state), eigenvalues(other.state), strict=True))
+
+
+def unmatched(
+    recipes: Sequence[Recipe], others: Sequence[Recipe], *, by_state: bool = False
+) -> Recipe | None:
     """One of `recipes` that gives an entangled pair, and that none of `others` is as cheap and as good as."""
 
     def covers(other: Recipe, recipe: Recipe) -> bool:
         cheap = all(a <= b * (1 + 1e-10) for a, b in zip(other.cost, recipe.cost, strict=True))
-        return cheap and other.fidelity >= recipe.fidelity - 1e-12
+        return cheap and (no_worse(other, recipe) if by_state else other.fidelity >= recipe.fidelity - 1e-12)
 
     for place, recipe in enumerate(recipes):
         likely_first = itertools.chain(others[place : place + 1], others)
@@ -90,12 +174,25 @@ def unmatched(recipes: Sequence[Recipe], others: Sequence[Recipe]) -> Recipe | N
 def _problem(recipe: Any, hops: int) -> str | None:
     if not isinstance(recipe, Recipe):
         return f"it gave {type(recipe).__name__} where a Recipe belongs"
-    if len(recipe.cost) != hops:
-        return f"a recipe has a cost for {counted(len(recipe.cost), 'link')}. It must span the whole chain"
+    if recipe._origin and recipe._origin.hidden:
+        return "it gave a recipe that it kept from another chain. Build each from the chain that is given"
+    if hops_of(recipe) != hops:
+        return f"a recipe has a cost for {counted(hops_of(recipe), 'link')}. It must span the whole chain"
+    if not has_choices(recipe):
+        return _numbers_problem(recipe, LEAST_COST if step_of(recipe).uses & TUNE else 1)
+    formulas = (step.setting for step in bottom_up(step_of(recipe)) if step.kind == FORMULA)
+    problems = (_numbers_problem(formula, 1) for formula in formulas)
+    return next(filter(None, problems), None) if step_of(recipe).uses & FORMULA else None
+
+
+def _numbers_problem(recipe: Recipe, least: float) -> str | None:
     number = (float, int, np.floating, np.integer)
     for cost in recipe.cost:
-        if not (isinstance(cost, number) and cost >= 1 - 1e-12):
-            return f"a recipe has the cost {cost}. A delivered pair takes at least 1 pair from each link"
+        if not (isinstance(cost, number) and cost >= least * (1 - 1e-12)):
+            return (
+                f"a recipe has the cost {cost}. A delivered pair takes at least 1 pair from each link; "
+                "a faster source is a qmcf.tune"
+            )
     if not (isinstance(recipe.fidelity, number) and 0 <= recipe.fidelity <= 1 + 1e-12):
         return f"a recipe has the fidelity {recipe.fidelity}. It must be from 0 to 1"
     return None

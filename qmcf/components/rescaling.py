@@ -1,36 +1,179 @@
-"""Rewriting an expression so that each power and logarithm works on numbers near 1.
+"""Rewriting a convex program so that every variable and every atom works on numbers near 1.
 
 CVXPY turns `sqrt(x)` into a cone that holds both x and 1, which no solver can rescale. At x = 1e6 they
 fail on it, or report a wrong optimum. `1000 · sqrt(x / 1e6)` is the same function, and gives no trouble.
+Every rewriting here is an identity, so a poor guess at a size costs accuracy and never changes the program.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.atoms.affine.vstack import Vstack
+from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.geo_mean import GeoMean
+from cvxpy.atoms.pnorm import Pnorm
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.constraints import Equality, Inequality
 
 from qmcf.components.forms import Floats
 
-Size = Callable[[Any], Floats]  # The usual size of each entry of an expression, above 0.
+# f(s · x) = s · f(x) for these, with all their arguments scaled alike.
+_HOMOGENEOUS = (
+    *(
+        Pnorm,
+        cp.norm1,
+        cp.norm_inf,
+        cp.max,
+        cp.min,
+        cp.cummax,
+        cp.sum_largest,
+        cp.abs,
+        cp.maximum,
+        cp.minimum,
+    ),
+    *(cp.lambda_max, cp.sigma_max, cp.normNuc),
+)
+_COMPARING = (cp.Constraint, AddExpression, Hstack, Vstack, cp.maximum, cp.minimum, cp.kl_div, cp.rel_entr)
 
 
-def rescaled(part: Any, size: Size) -> Any:
-    """An expression or a constraint that means the same as `part`."""
-    if not part.args or not part.variables() or not isinstance(part, cp.atoms.atom.Atom | cp.Constraint):
-        return part
-    args = [rescaled(arg, size) for arg in part.args]
-    if rule := _rule(part):
-        return rule(part, [size(arg) for arg in part.args], *args)
-    return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
+class Rescaling:
+    """Expressions and constraints, rewritten as `parts`.
+
+    Args:
+        parts: What to rewrite.
+        typical: A usual value of each variable that must keep its meaning.
+        units: For other variables, what 1 is to stand for. That is guessed for the rest.
+    """
+
+    def __init__(
+        self, parts: Sequence[Any], typical: Mapping[Any, Any], units: Mapping[Any, Any] | None = None
+    ) -> None:
+        self._variables = {variable.id: variable for part in parts for variable in part.variables()}
+        self._typical = {variable.id: value for variable, value in typical.items()}
+        self._units = {variable.id: unit for variable, unit in (units or {}).items()}
+        nodes = [node for part in reversed(parts) for node in _nodes(part)]
+        with np.errstate(all="ignore"):
+            if all(
+                isinstance(node, Atom | cp.Constraint | cp.Variable) and not isinstance(node, cp.perspective)
+                for node in nodes
+            ):
+                self._guess_units([node for node in nodes if isinstance(node, _COMPARING)])
+            else:  # Some variables lie where no rewriting reaches them.
+                self._typical, self._units = self._typical | self._units, {}
+            self.parts = [self._rewritten(part) for part in parts]
+        self._units = {}
+
+    def swing(self, expression: Any) -> float:
+        """How much a scalar of `parts` moves when every variable is halved; 0 if that cannot be told."""
+        with np.errstate(all="ignore"):
+            whole, halved = self._values(expression)
+            return float(abs(whole - halved)) if np.isfinite(whole - halved) else 0.0
+
+    def _values(self, expression: Any) -> Floats:
+        """At the variables' usual values, and at half of them."""
+        values = np.empty((2, *expression.shape))
+        for row, factor in enumerate((1, 0.5)):
+            for variable in expression.variables():
+                usual = self._typical.get(variable.id, self._units.get(variable.id, 1.0))
+                variable.save_value(
+                    np.full(variable.shape, (-factor if variable.is_nonpos() else factor) * usual)
+                )
+            values[row] = expression.value
+        return values
+
+    def _size(self, expression: Any) -> Floats:
+        """Each entry's usual size; 0 where it has none."""
+        return np.nan_to_num(np.abs(self._values(expression)), posinf=0).max(axis=0)
+
+    def _guess_units(self, comparisons: list[Any]) -> None:
+        """Give each other variable the size at which it matches what it is added to or compared with."""
+        bounded = {
+            key for key, variable in self._variables.items() if variable.attributes.get("bounds") is not None
+        }
+        unknown = self._variables.keys() - self._typical.keys() - self._units.keys() - bounded
+        for with_constants in (False, False, True, True):
+            for node in comparisons if unknown else ():
+                open_ = [[v for v in arg.variables() if v.id in unknown] for arg in node.args]
+                known = [
+                    a
+                    for a, own in zip(node.args, open_, strict=True)
+                    if not own and (with_constants or a.variables())
+                ]
+                size = max((self._size(arg) for arg in known), key=np.max, default=np.zeros(1))
+                for arg, own in zip(node.args, open_, strict=True):
+                    if (
+                        size.any()
+                        and len(own) == 1
+                        and own[0].id in unknown
+                        and self._match(own[0], arg, size)
+                    ):
+                        unknown.remove(own[0].id)
+
+    def _match(self, variable: Any, term: Any, size: Floats) -> bool:
+        """Set the variable's unit so that a term, if it is like a power of the variable, moves by `size`."""
+        values = []
+        for unit in (1.0, 10.0, 100.0):
+            self._units[variable.id] = unit
+            values.append(self._values(term)[0])
+        near, far = np.abs(np.diff(values, axis=0)).reshape(2, -1).max(axis=1)
+        degree = 1.0 if term.is_affine() else np.log10(far / near)
+        plain = term is variable and variable.ndim == 1 and size.shape == variable.shape
+        target = np.where(size > 0, size, size.max()) if plain else np.exp(np.log(size[size > 0]).mean())
+        self._units[variable.id] = unit = (target * abs(10**degree - 1) / near) ** (1 / degree)
+        if not (fits := abs(degree) > 0.1 and np.isfinite(unit).all() and np.all(unit > 0)):
+            del self._units[variable.id]
+        return bool(fits)
+
+    def _rewritten(self, part: Any) -> Any:
+        if isinstance(part, cp.Variable):
+            return cp.multiply(self._units[part.id], part) if part.id in self._units else part
+        if not (isinstance(part, Atom | cp.Constraint) and part.variables()) or isinstance(
+            part, cp.perspective
+        ):
+            return part
+        args = [self._rewritten(arg) for arg in part.args]
+        if rule := _rule(part):
+            sizes = [self._size(arg) for arg in part.args]
+            largest = max(size.max(initial=0) for size in sizes) or 1.0
+            return rule(part, [np.where(size > 0, size, largest) for size in sizes], *args)
+        return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
+
+
+def _nodes(part: Any) -> Iterator[Any]:
+    """Each part of an expression or a constraint that holds a variable."""
+    if part.variables():
+        yield part
+        for arg in part.args:
+            yield from _nodes(arg)
 
 
 def _rule(part: Any) -> Any:
     if isinstance(part, GeoMean):
-        return _geo_mean if part.args[0].ndim == 1 else None
-    return _power if isinstance(part, Power) else _RULES.get(type(part))
+        return _geo_mean if part.args[0].ndim == 1 else _homogeneous
+    if isinstance(part, Power):
+        return _power
+    return _RULES.get(type(part), _homogeneous if isinstance(part, _HOMOGENEOUS) else None)
+
+
+def _homogeneous(part: Any, sizes: list[Floats], *args: Any) -> Any:
+    if isinstance(part, Elementwise):
+        each = np.broadcast_arrays(*sizes)
+        size = np.min(each, axis=0) if isinstance(part, cp.minimum) else np.max(each, axis=0)
+        args = tuple(arg if arg.shape == part.shape else arg + np.zeros(part.shape) for arg in args)
+    else:
+        smallest = isinstance(part, cp.min) or (isinstance(part, Pnorm) and part.p < 0)
+        size = sizes[0].min() if smallest else sizes[0].max()
+    return cp.multiply(size, part.copy([arg / size for arg in args]))
+
+
+def _comparison(part: Any, sizes: list[Floats], left: Any, right: Any) -> Any:
+    return type(part)((left - right) / np.maximum(*sizes), cp.Constant(0))
 
 
 def _power(part: Any, sizes: list[Floats], x: Any) -> Any:
@@ -53,9 +196,38 @@ def _entr(_: Any, sizes: list[Floats], x: Any) -> Any:
     return cp.multiply(sizes[0], cp.entr(x / sizes[0])) - cp.multiply(np.log(sizes[0]), x)
 
 
+def _rel_entr(_: Any, sizes: list[Floats], x: Any, y: Any) -> Any:
+    above, below = sizes
+    return cp.multiply(above, cp.rel_entr(x / above, y / below)) + cp.multiply(np.log(above / below), x)
+
+
+def _kl_div(part: Any, sizes: list[Floats], x: Any, y: Any) -> Any:
+    return _rel_entr(part, sizes, x, y) - x + y
+
+
+def _huber(part: Any, sizes: list[Floats], x: Any) -> Any:
+    size = np.sqrt(sizes[0].max() * min(sizes[0].max(), float(part.M.value) or 1))
+    return size**2 * cp.huber(x / size, float(part.M.value) / size)
+
+
 def _quad_over_lin(part: Any, sizes: list[Floats], x: Any, y: Any) -> Any:
     above, below = (size.max() for size in sizes)
     return above**2 / below * part.copy([x / above, y / below])
 
 
-_RULES = {cp.log: _log, cp.log1p: _log1p, cp.entr: _entr, cp.quad_over_lin: _quad_over_lin}
+def _quad_form(part: Any, sizes: list[Floats], x: Any, matrix: Any) -> Any:
+    size = sizes[0].max() * np.sqrt(sizes[1].max())
+    return size**2 * part.copy([x / size, matrix])
+
+
+def _log_det(part: Any, sizes: list[Floats], matrix: Any) -> Any:
+    diagonal = np.diag(sizes[0])
+    return part.copy([matrix / np.sqrt(np.outer(diagonal, diagonal))]) + np.log(diagonal).sum()
+
+
+_RULES = {
+    **dict.fromkeys([Inequality, Equality], _comparison),
+    **{cp.log: _log, cp.log1p: _log1p, cp.entr: _entr, cp.rel_entr: _rel_entr, cp.kl_div: _kl_div},
+    **{cp.quad_over_lin: _quad_over_lin, QuadForm: _quad_form, cp.log_det: _log_det},
+    type(cp.huber(0)): _huber,
+}

@@ -1,13 +1,14 @@
 """The physics along a route, which is all that a protocol is shown."""
 
+from collections.abc import Collection
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import attrs
 
 from qmcf.domain.fibre import known_length
 from qmcf.domain.network import Link, Network, Node
-from qmcf.domain.recipe import Recipe, elementary
+from qmcf.domain.recipe import HiddenValueError, Origin, Recipe, elementary
 
 
 class NotPhysicsError(AttributeError):
@@ -22,7 +23,10 @@ class _Physics:
     __slots__ = ()
 
     def __getattr__(self, name: str) -> NoReturn:
-        known = ", ".join(field.lstrip("_") for field in attrs.fields_dict(type(self)))  # type: ignore[arg-type]
+        fields = attrs.fields_dict(type(self))  # type: ignore[arg-type]
+        if name in fields:  # It was left unset by `withholding`.
+            raise HiddenValueError
+        known = ", ".join(field.lstrip("_") for field in fields)
         if name in attrs.fields_dict(Link) | attrs.fields_dict(Node):
             raise NotPhysicsError(f"recipes may depend on physics ({known}), never on {name}")
         raise AttributeError(f'no "{name}" here; there is {known}')
@@ -53,6 +57,15 @@ class NodePhysics(_Physics):
     swap_fidelity: float = 1.0
     memory: float | None = None
     operation_time: float = 0.0
+
+
+def withholding(physics: Any, hidden: Collection[str]) -> Any:
+    """A copy of a link's or a node's physics on which reading a `hidden` field raises `HiddenValueError`."""
+    copy = object.__new__(type(physics))
+    for field in attrs.fields(type(physics)):
+        if field.alias not in hidden:
+            object.__setattr__(copy, field.name, getattr(physics, field.name))
+    return copy
 
 
 def link_physics(network: Network, link: Link) -> tuple[float | None, ...]:
@@ -100,6 +113,4 @@ class Chain:
     @cached_property
     def pairs(self) -> tuple[Recipe, ...]:
         """The recipe of each link's elementary pair."""
-        return tuple(
-            elementary(place, link.fidelity, self.repeaters) for place, link in enumerate(self.links)
-        )
+        return elementary(Origin(self.links, self.repeaters))

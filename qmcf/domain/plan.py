@@ -5,8 +5,10 @@ from typing import Literal
 
 import attrs
 
+from qmcf.display import Displayed
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule, Share, slots_by_route, storage_time
+from qmcf.domain.state import werner_state
 
 
 @attrs.frozen
@@ -19,8 +21,9 @@ class Route:
         rate: Delivered pairs per second.
         fidelity: The fidelity of a delivered pair.
         cost: Elementary pairs per delivered pair, link by link.
-        steps: The recipe's swaps and purifications, as in `Recipe.steps`; None for a formula.
+        steps: The steps of the recipe that was picked, as in `Recipe.steps`; None for a formula.
         storage_time: The longest that an elementary pair waits for its partners, in seconds.
+        state: A delivered pair's Bell weights `(I, X, Y, Z)`; by default those of a Werner pair.
     """
 
     nodes: tuple[str, ...]
@@ -30,6 +33,7 @@ class Route:
     cost: tuple[float, ...]
     steps: str | None
     storage_time: float
+    state: tuple[float, ...] = attrs.Factory(lambda route: werner_state(route.fidelity), takes_self=True)
 
 
 @attrs.frozen
@@ -42,6 +46,7 @@ class DemandResult:
         rate: Delivered pairs per second, over all its routes.
         unserved: Why it has no route, or None if it has one.
         routes: The fastest first.
+        worth: `Σ route rate · worth` under the objective, without its weight. None in a plan saved by 1.0.0.
     """
 
     source: str
@@ -49,6 +54,7 @@ class DemandResult:
     rate: float
     unserved: str | None
     routes: tuple[Route, ...]
+    worth: float | None = None
 
 
 @attrs.frozen
@@ -93,7 +99,7 @@ class MemoryResult:
 
 
 @attrs.frozen(repr=False)
-class Plan:
+class Plan(Displayed):
     """The answer to a scenario.
 
     Attributes:
@@ -135,11 +141,6 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan: {self.status}, value {self.value:.9g}, {len(self.routes)} routes>"
-
-    def _repr_html_(self) -> str:
-        from qmcf.reports.notebook import plan_table  # Notebooks look for this method on the object itself.
-
-        return plan_table(self)
 
 
 def relative_gap(value: float, bound: float) -> float:

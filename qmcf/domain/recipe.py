@@ -1,175 +1,158 @@
-"""Recipes, and the Werner physics of the two steps that build them.
+"""A recipe: one way to make a pair, or a choice of several."""
 
-The arithmetic uses operators alone, so the optimiser can run it on many chains at once.
-"""
-
-import re
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from typing import Any, NamedTuple, NoReturn
 
 import attrs
 
+from qmcf.domain.state import State, checked_state, werner_state
+from qmcf.domain.steps import EITHER, FORMULA, LINK, Step, as_text
 from qmcf.errors import InputError
 
-_Place = tuple[int, Sequence[Any]]  # The place of a recipe's first link, and the whole chain's repeaters.
+_set = object.__setattr__
 
 
-def _costs(cost: Iterable[float]) -> tuple[float, ...]:
-    try:
-        return tuple(cost)
-    except TypeError:
-        raise InputError("cost must be a list with a number for each link, as in [4] * chain.hops.") from None
+class HiddenValueError(BaseException):
+    """A protocol read a value that the chain it was given withholds. `except Exception` does not stop it.
+
+    Attributes:
+        count: How often that has happened, whether or not the protocol let the error through.
+    """
+
+    count = 0
+
+    def __init__(self) -> None:
+        HiddenValueError.count += 1
 
 
-@attrs.frozen
+class Origin(NamedTuple):
+    """The hardware that a recipe was built on. Where it is `hidden`, recipes have steps and no numbers."""
+
+    links: Sequence[Any]
+    repeaters: Sequence[Any]
+    hidden: bool = False
+
+
+@attrs.frozen(init=False, eq=False, repr=False)
 class Recipe:
     """One way to make a pair over a stretch of links.
 
-    Build it from `chain.pairs` with `swap` and `purify`, or state it as a formula:
-    `Recipe(cost=[...], fidelity=...)`.
+    Build it from `chain.pairs` with `swap`, `purify` and the other steps, or state it as a formula:
+    `Recipe(cost=[...], fidelity=...)` for a Werner pair, or `Recipe(cost=[...], state=...)`.
+    One that holds an `either` has no numbers until the optimiser has picked.
 
     Attributes:
         cost: Elementary pairs used per pair made, link by link.
         fidelity: The fidelity of the pair made.
     """
 
-    cost: tuple[float, ...] = attrs.field(converter=_costs)
+    cost: tuple[float, ...]
     fidelity: float
-    # Only the functions below set these, so a recipe changed with `attrs.evolve` becomes a formula.
-    _steps: str | None = attrs.field(default=None, init=False, repr=False)
-    _place: _Place | None = attrs.field(default=None, init=False, repr=False, eq=False)
+    # `attrs.evolve` leaves these behind, so a recipe changed with it becomes a formula.
+    _state: State | None = attrs.field(init=False)  # None for a Werner pair
+    _step: Step | None = attrs.field(init=False)  # None for a formula, as are the next two
+    _start: int | None = attrs.field(init=False)  # its first link
+    _origin: Origin | None = attrs.field(init=False)
+
+    def __init__(
+        self, cost: Iterable[float], fidelity: float | None = None, *, state: Sequence[float] | None = None
+    ) -> None:
+        try:
+            _set(self, "cost", tuple(cost))
+        except TypeError:
+            raise InputError(
+                "cost must be a list with a number for each link, as in [4] * chain.hops."
+            ) from None
+        if (fidelity is None) == (state is None):
+            raise InputError("a Recipe takes a fidelity or a state, and only one of them.")
+        _set(self, "_state", None if state is None else checked_state(state))
+        _set(self, "fidelity", self._state[0] if self._state else fidelity)
+        for name in ("_step", "_start", "_origin"):
+            _set(self, name, None)
+
+    @property
+    def state(self) -> tuple[float, float, float, float]:
+        """The pair's Bell weights `(I, X, Y, Z)`: no error, bit flip, both, phase flip."""
+        return self._state or werner_state(self.fidelity)
 
     @property
     def steps(self) -> str | None:
         """How it is built, such as `swap(purify(0), 1)` with links counted from 0; None for a formula."""
-        return self._steps
+        step = self._step
+        return None if step is None or step.uses & FORMULA else as_text(step, self._start or 0)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name not in ("cost", "fidelity", "_state"):
+            raise AttributeError(f'a Recipe has no "{name}"; there is cost, fidelity, state and steps')
+        self._expect_shown()
+        raise InputError(
+            f"a recipe that holds an either has no single {name.lstrip('_')}: the optimiser picks later. "
+            "Read it from the recipes that go into the either."
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return self._key() == other._key() if isinstance(other, Recipe) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        self._expect_shown()
+        if has_choices(self):
+            return f"<Recipe with choices over {hops_of(self)} of the links>"
+        return f"Recipe(cost={self.cost!r}, fidelity={self.fidelity!r})"
+
+    def _key(self) -> Any:
+        self._expect_shown()
+        return self._step if has_choices(self) else (self.cost, self.state, self.steps)
+
+    def _expect_shown(self) -> None:
+        if self._origin and self._origin.hidden:
+            raise HiddenValueError
 
 
-def werner(fidelity: Any) -> Any:
-    """`W = (4F - 1) / 3`."""
-    return (4 * fidelity - 1) / 3
-
-
-def from_werner(w: Any) -> Any:
-    """`F = (1 + 3W) / 4`."""
-    return (1 + 3 * w) / 4
-
-
-def _built(cost: Iterable[float], fidelity: float, steps: str | None, place: _Place | None) -> Recipe:
-    recipe = Recipe(cost, fidelity)
-    object.__setattr__(recipe, "_steps", steps)
-    object.__setattr__(recipe, "_place", place)
+def unevaluated(step: Step, start: int | None, origin: Origin | None) -> Recipe:
+    """A recipe that has steps and no numbers."""
+    recipe = object.__new__(Recipe)
+    _set(recipe, "_step", step)
+    _set(recipe, "_start", start)
+    _set(recipe, "_origin", origin)
     return recipe
 
 
-def elementary(place: int, fidelity: float, repeaters: Sequence[Any]) -> Recipe:
-    """The pair that the link at `place` of a chain emits."""
-    return _built((1.0,), fidelity, str(place), (place, repeaters))
+def evaluated(recipe: Recipe, cost: Iterable[float], fidelity: float, state: State | None = None) -> Recipe:
+    """An `unevaluated` recipe, given its numbers."""
+    _set(recipe, "cost", tuple(cost))
+    _set(recipe, "fidelity", fidelity)
+    _set(recipe, "_state", state)
+    return recipe
 
 
-def swap(*parts: Recipe) -> Recipe:
-    """Join neighbouring recipes, given from source to target, in one all-or-nothing step.
-
-    Every cost is divided by the product of `swap_success` at the joints. With `W = (4F - 1) / 3`,
-    the W of the parts and of each joint's `swap_fidelity` multiply. A lone part is returned as it is.
-    """
-    _expect_recipes("swap", parts)
-    if len(parts) == 1:
-        return parts[0]
-    first, repeaters = _locate(parts)
-    success, w, end = 1.0, werner(parts[0].fidelity), first + len(parts[0].cost)
-    for part in parts[1:]:
-        joint = repeaters[end - 1]
-        success = success * joint.swap_success
-        w = w * werner(joint.swap_fidelity) * werner(part.fidelity)
-        end += len(part.cost)
-    tries = 1 / (success + 1e-300)  # Stays finite where a long chain's success underflows to 0.
-    steps = [part._steps for part in parts]
-    return _built(
-        [cost * tries for part in parts for cost in part.cost],
-        from_werner(w),
-        None if None in steps else f"swap({', '.join(map(str, steps))})",
-        (first, repeaters),
+def elementary(origin: Origin) -> tuple[Recipe, ...]:
+    """The pair that each link emits."""
+    return tuple(
+        [
+            evaluated(unevaluated(LINK, at, origin), (1.0,), link.fidelity)
+            for at, link in enumerate(origin.links)
+        ]
     )
 
 
-def purify(part: Recipe) -> Recipe:
-    """One BBPSSW round on two copies of a recipe.
-
-    It succeeds with `p = F² + 2F(1 - F)/3 + 5(1 - F)²/9`, so every cost grows by `2 / p`, and it gives
-    a Werner pair of fidelity `(F² + (1 - F)²/9) / p`.
-    """
-    _expect_recipes("purify", [part])
-    good, bad = part.fidelity, (1 - part.fidelity) / 3
-    success = good * good + 2 * good * bad + 5 * bad * bad
-    return _built(
-        [2 * cost / success for cost in part.cost],
-        (good * good + bad * bad) / success,
-        part._steps and f"purify({part._steps})",
-        part._place,
-    )
+def has_choices(recipe: Recipe) -> bool:
+    """Whether it holds an `either`."""
+    return recipe._step is not None and bool(recipe._step.uses & EITHER)
 
 
-def _expect_recipes(step: str, parts: Sequence[Any]) -> None:
-    for part in parts or [None]:
-        if not isinstance(part, Recipe):
-            hint = " Unpack a list with *, as in swap(*chain.pairs)." if isinstance(part, Iterable) else ""
-            raise InputError(
-                f"{step} takes recipes, and got {type(part).__name__ if parts else 'none'}.{hint}"
-            )
+def hops_of(recipe: Recipe) -> int:
+    """The links that it spans."""
+    return recipe._step.hops if recipe._step else len(recipe.cost)
 
 
-def _locate(parts: Sequence[Recipe]) -> _Place:
-    """Where on its chain a run of recipes starts. Formulas take their place from their neighbours."""
-    starts, repeaters, hops = set(), None, 0
-    for part in parts:
-        if part._place is not None:
-            starts.add(part._place[0] - hops)
-            repeaters = part._place[1]
-        hops += len(part.cost)
-    if repeaters is None:
-        raise InputError("swap cannot tell where formulas meet. Build at least one part from chain.pairs.")
-    first = starts.pop()
-    if starts or first < 0 or first + hops > len(repeaters) + 1:
-        given = ", ".join(part._steps or "a formula" for part in parts)
-        raise InputError(f"swap joins neighbours, in order from source to target, and got {given}.")
-    return first, repeaters
+def step_of(recipe: Recipe) -> Step:
+    """Its last step."""
+    return recipe._step or Step(FORMULA, (), len(recipe.cost), recipe)
 
 
-Step = tuple[Literal["pair", "swap", "purify"], int]
-
-
-def postfix(steps: str) -> list[Step]:
-    """A recipe's steps in the order they run: `("pair", place)`, `("swap", parts)` or `("purify", 1)`."""
-    program: list[Step] = []
-    unclosed: list[list[Any]] = [["recipe", 0]]  # Each open step, and the parts it has so far.
-    for token in re.findall(r"swap\(|purify\(|[0-9]{1,9}|[^\s,]", steps):
-        if token in ("swap(", "purify("):
-            unclosed.append([token[:-1], 0])
-            continue
-        step, parts = unclosed[-1]
-        if token.isascii() and token.isdigit():
-            program.append(("pair", int(token)))
-        elif token == ")" and ((step == "swap" and parts > 1) or (step == "purify" and parts == 1)):
-            program.append((step, parts))
-            unclosed.pop()
-        else:
-            break
-        unclosed[-1][1] += 1
-    else:
-        if unclosed == [["recipe", 1]]:
-            return program
-    raise InputError(f'steps must look like "swap(purify(0), 1)", not "{steps[:60]}".')
-
-
-def replay(steps: str, pairs: Sequence[Recipe]) -> Recipe:
-    """The recipe that these steps build from a chain's pairs."""
-    stack: list[Recipe] = []
-    for step, number in postfix(steps):
-        if step != "pair":
-            stack[-number:] = [swap(*stack[-number:]) if step == "swap" else purify(stack[-1])]
-        elif number < len(pairs):
-            stack.append(pairs[number])
-        else:
-            raise InputError(f"the steps use link {number} of a route that has {len(pairs)}, counted from 0.")
-    return stack[0]
+def as_formula(recipe: Recipe) -> Recipe:
+    """The same numbers, with no steps."""
+    return Recipe(recipe.cost, state=recipe._state) if recipe._state else Recipe(recipe.cost, recipe.fidelity)

@@ -69,7 +69,10 @@ def _laid_out(value: Any, indent: str) -> str:
     return encode(value)
 
 
-_hints: Any = cache(typing.get_type_hints)
+@cache
+def _hints(kind: Any) -> dict[str, Any]:
+    hints = typing.get_type_hints(kind)
+    return {field.name: hints[field.name] for field in attrs.fields(kind)}
 
 
 def _read(kind: Any, value: Any, file: str, place: str) -> Any:
@@ -93,8 +96,9 @@ def _read(kind: Any, value: Any, file: str, place: str) -> Any:
         for key in sorted(value.keys() - hints.keys()):
             raise InputError(f'{where}: unknown key "{key}".{suggestion(key, hints)}')
         for key in sorted(hints.keys() - value.keys()):
-            raise InputError(f'{where}: "{key}" is missing. Save the plan again.')
-        return kind(**{key: _read(hint, value[key], file, f"{place}.{key}") for key, hint in hints.items()})
+            if attrs.fields_dict(kind)[key].default is attrs.NOTHING:  # Keys added since 1.0.0 have one.
+                raise InputError(f'{where}: "{key}" is missing. Save the plan again.')
+        return kind(**{key: _read(hints[key], item, file, f"{place}.{key}") for key, item in value.items()})
     names = {float: "a finite number", int: "a whole number", str: "text", tuple: "a list"}
     expected = " or ".join(options) if origin is typing.Literal else names.get(origin or kind, "a mapping")
     raise InputError(f"{where}: expected {expected}, not {json.dumps(value):.40}. Save the plan again.")

@@ -37,7 +37,7 @@ class Model:
 
     @property
     def worth(self) -> Expression:
-        """`Σ route rate · Objective.worth(route fidelity)`, for each of `demands`."""
+        """`Σ route rate · worth of its pair`, for each of `demands`."""
         return self._quantity("worth")
 
     @property
@@ -85,6 +85,13 @@ class Objective(ABC):
     def worth(self, fidelity: float) -> float:
         """What a pair of this fidelity adds to `model.worth`: 0 or more, and never less for a better pair."""
         return 1.0
+
+    def state_worth(self, state: tuple[float, float, float, float]) -> float:
+        """The same for a pair with the Bell weights `(I, X, Y, Z)`; by default, the `worth` of its fidelity.
+
+        It is never less for a pair whose three error rates `X + Y`, `Y + Z` and `X + Z` are no higher.
+        """
+        return self.worth(state[0])
 
     def next_stage(self, outcome: Outcome) -> "Objective | None":
         """An objective to solve next, to break ties or to go on in a lexicographic order.

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from qmcf.components.appraisal import Usage
 from qmcf.domain.fibre import capacity, holding_times
 from qmcf.domain.scenario import Scenario, least_fidelity
 
@@ -35,10 +36,7 @@ class Arcs:
 
     def leaving(self, nodes: Ints) -> tuple[Ints, Ints]:
         """For every arc out of any of `nodes`: which of them it leaves, and its own index."""
-        first = self.first[nodes]
-        counts = self.first[nodes + 1] - first
-        which = np.arange(len(nodes)).repeat(counts)
-        return which, np.arange(len(which)) + (first - counts.cumsum() + counts)[which]
+        return members(self.first, nodes)
 
     def matrix(self) -> Any:
         """The adjacency matrix."""
@@ -111,7 +109,8 @@ class Problem:
     def hop_limit(self) -> Ints:
         """The most hops that a demand's route can have; 0 where it wants or can get no route."""
         _, part = connected_components(self.arcs.matrix(), directed=False)
-        longest = np.bincount(part)[part[self.source]] - 1
+        inner = self.relays & (np.bincount(self.ends[self.room > 0].ravel(), minlength=len(part)) > 1)
+        longest = np.minimum(np.bincount(part) - 1, np.bincount(part, inner) + 1)[part[self.source]]
         joined = (part[self.source] == part[self.target]) & (self.max_rate > 0)
         return np.where(joined, np.minimum(self.max_hops, longest), 0).astype(int)
 
@@ -128,10 +127,24 @@ class Problem:
             tail, head, links = np.r_[tail, head], np.r_[head, tail], np.r_[links, links]
         return Arcs.of(len(self.relays), tail, head, links)
 
+    def usage(self, served: Ints, stacked: Floats) -> Usage:
+        """A stacked vector as an objective sees it."""
+        rates, worth, loads = self.split(stacked)
+        demands, links = tuple(self.scenario.demands[d] for d in served.tolist()), self.scenario.network.links
+        return Usage(demands, links, rates[served], worth[served], loads, loads * inverse(self.capacity))
+
     def split(self, stacked: Floats) -> tuple[Floats, Floats, Floats]:
         """The parts of a vector that lists rates by demand, worth by demand, then loads by link."""
         demands = len(self.source)
         return stacked[:demands], stacked[demands : 2 * demands], stacked[2 * demands :]
+
+
+def members(first: Ints, groups: Ints) -> tuple[Ints, Ints]:
+    """For every item of any of `groups`, whose items begin at `first`: which of them it is in, and its index."""
+    begins = first[groups]
+    counts = first[groups + 1] - begins
+    which = np.arange(len(groups)).repeat(counts)
+    return which, np.arange(len(which)) + (begins - counts.cumsum() + counts)[which]
 
 
 def inverse(values: Floats) -> Floats:

@@ -3,19 +3,24 @@
 import math
 from typing import Any
 
-from qmcf.blame import fault
-from qmcf.components.scheduler import schedule_of
-from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
+import numpy as np
+
+from qmcf.components.hooks import warn_of_misspelt_hooks
+from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, SolverError, expect, suggestion, warn
-from qmcf.optimize.appraisal import appraise
-from qmcf.optimize.faults import NOT_OFFERED, plan_faults
-from qmcf.optimize.formulations.allocation import Allocation
-from qmcf.optimize.formulations.choice import FORMULATIONS, allocate
+from qmcf.optimize.finish import reasons
+from qmcf.optimize.finish.plan import plan_of
+from qmcf.optimize.finish.small_demands import serve_small_demands
+from qmcf.optimize.formulations.allocation import optimum
+from qmcf.optimize.formulations.choice import FORMULATIONS, table_for
+from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.problem import Problem
+from qmcf.optimize.solvers.calls import solver_named
 from qmcf.optimize.solvers.clock import Clock
-from qmcf.optimize.solvers.conic import solver_named
-from qmcf.registry import with_components
+from qmcf.proof.faults import flow_faults, named_routes
+from qmcf.proof.recipes import Rebuilder
+from qmcf.registry import KINDS, with_components
 
 
 def solve(
@@ -64,66 +69,41 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         raise InputError(
             "the scenario has no demands. List some, or give --demand A:B or --random-demands N."
         )
+    for kind, interface in KINDS.items():
+        warn_of_misspelt_hooks(getattr(scenario, kind), interface)
     problem = Problem.of(scenario)
-    allocation = allocate(problem, formulation, solver, clock)
-    plan = _plan(allocation)
-    if wrong := next(plan_faults(plan, problem), None):
-        if wrong.endswith(NOT_OFFERED):
-            advice = "Its answers contradict each other; qmcf check may show how."
-            raise fault(scenario.protocol, "recipes", f"when it is asked again, {wrong}. {advice}")
-        raise SolverError(f"the solver's plan fails its check: {wrong}.")
-    if not allocation.finished:
+    pricing = Pricing(problem, clock, listed=formulation == "paths")
+    table, everyone = table_for(pricing, formulation), np.arange(len(problem.source))
+    seeds, doubtful = pricing.wide_routes(everyone, problem.room, clock)
+    if len(doubtful) and (clock.expired or not pricing.obstacle or problem.min_rate[doubtful].any()):
+        why = pricing.obstacle or "allow more time"
+        raise SolverError(f"stopped before it was known which demands have a route: {why}.")
+    unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful]))
+    for demand, reason in unserved.items():
+        if problem.min_rate[demand]:
+            raise reasons.unmet(problem, demand, reason)
+
+    allocation = optimum(pricing, seeds, scenario.objective, clock, solver, table)
+    if len(doubtful):  # The objective has not seen these demands, so its bound says nothing.
+        allocation.bound, unserved = math.inf, unserved | dict.fromkeys(doubtful.tolist(), reasons.UNDECIDED)
+    unserved |= serve_small_demands(allocation, pricing, clock)
+    used = "layered" if table is not None else "paths" if formulation == "paths" else "columns"
+    _check(plan := plan_of(allocation, used, unserved), pricing)
+    if plan.status != "optimal" and pricing.obstacle:
+        warn(f"the plan is not proven optimal, because {pricing.obstacle}.")
+    elif not allocation.finished:
         warn("a later stage of the objective was not finished, so ties may not be broken as it asks.")
     return plan
 
 
-def _plan(allocation: Allocation) -> Plan:
-    problem, stacked = allocation.pool.problem, allocation.stacked
-    scenario, capacities = problem.scenario, problem.capacity.tolist()
-    appraisal = appraise(problem, allocation.served, scenario.objective, stacked)
-    if appraisal.gain == -math.inf:
-        raise SolverError(
-            f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
-        )
-    bound = appraisal.sign * min(allocation.bound, appraisal.ceiling) + 0.0
-    if allocation.bound < appraisal.gain:
-        if not appraisal.agrees(bound):
-            raise SolverError(
-                f"the solver's prices bound the value at {bound:g}, yet its plan has {appraisal.value:g}."
+def _check(plan: Plan, pricing: Pricing) -> None:
+    if wrong := next(flow_faults(plan), None):
+        raise SolverError(f"the solver's plan fails its check: {wrong}.")
+    rebuilder = Rebuilder(plan.scenario.network, pricing.oracle.protocol, thorough=False)
+    for name, route in named_routes(plan):
+        if rebuilder.offers(route) is False:
+            raise rebuilder.protocol.fault(
+                "recipes",
+                f"when it is asked again, it does not give the recipe of {name}. "
+                "Its answers contradict each other; qmcf check may show how.",
             )
-        bound = appraisal.value  # They differ by rounding.
-
-    names = [node.name for node in scenario.network.nodes]
-    routes: list[list[Route]] = [[] for _ in scenario.demands]
-    for (demand, nodes, links, recipe), rate in sorted(allocation.routes(), key=lambda used: -used[1]):
-        cost, path = tuple(map(float, recipe.cost)), tuple([names[node] for node in nodes])
-        routes[demand].append(Route(path, links, rate, float(recipe.fidelity), cost, recipe.steps, 0.0))
-    schedule = schedule_of(scenario.scheduler, shares(routes, capacities))
-    _, _, loads = problem.split(stacked)
-    demands = tuple(
-        DemandResult(
-            wish.source,
-            wish.target,
-            math.fsum(r.rate for r in own),
-            allocation.unserved.get(number),
-            tuple(own),
-        )
-        for number, (wish, own) in enumerate(zip(scenario.demands, routes, strict=True))
-    )
-    uses = zip(
-        scenario.network.links, capacities, loads.tolist(), allocation.link_prices.tolist(), strict=True
-    )
-    held = (problem.memory, problem.holding @ loads, allocation.memory_prices)
-    return Plan(
-        status="optimal" if allocation.finished and appraisal.agrees(bound) else "feasible",
-        value=appraisal.value,
-        bound=float(bound),
-        total_rate=math.fsum(demand.rate for demand in demands),
-        formulation=allocation.formulation,
-        solver=allocation.solver,
-        demands=scheduled(demands, schedule),
-        links=tuple(LinkResult(link.source, link.target, *numbers) for link, *numbers in uses),
-        memories=tuple(map(MemoryResult, problem.memory_nodes, *(part.tolist() for part in held))),
-        schedule=schedule,
-        scenario=scenario,
-    )

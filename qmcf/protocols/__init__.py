@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from qmcf.domain.chain import Chain
 from qmcf.domain.recipe import Recipe
@@ -12,15 +12,26 @@ class Protocol(ABC):
     """How a chain of links makes one end-to-end pair.
 
     Write `recipes`. Its answers may depend on physics alone, and better hardware must never cost more
-    or deliver less. The other two methods are for protocols with very many recipes per chain.
+    or deliver less. The rest is optional: each hook tells the optimiser something that it cannot see
+    for itself, a proof may rest on it, and `qmcf check` tests it.
+
+    Attributes:
+        longer_is_no_better: Set it to True if, on equal links and equal repeaters, one more link never
+            raises the best fidelity, never lowers the least cost of any link, and is never served where
+            the shorter chain was not. Without it, qmcf asks about every length that a route could have.
+        built_from_steps: Set it to True if every recipe, at every length, is built from `chain.pairs`
+            with `swap`, `purify` and `either` alone. It speeds up a protocol with `cheapest`.
     """
+
+    longer_is_no_better: ClassVar[bool] = False
+    built_from_steps: ClassVar[bool] = False
 
     @abstractmethod
     def recipes(self, chain: Chain) -> Iterable[Recipe]:
         """Every way this protocol has to make a pair over the whole chain; none if it has no way."""
 
     def cheapest(self, chain: Chain, prices: Sequence[float]) -> Iterable[Recipe]:
-        """For each fidelity that `recipes` offers, the recipe with the least `Σ price · cost`.
+        """For each state that `recipes` offers, the recipe with the least `Σ price · cost`.
 
         Override it to spare the optimiser a long list. `prices` has one number for each link.
         """
@@ -29,8 +40,8 @@ class Protocol(ABC):
     def limits(self, chains: Chain, prices: Any) -> tuple[Any, Any] | None:
         """The least `Σ price · cost` and the highest fidelity of any recipe, for many chains at once.
 
-        Override it beside `cheapest` to let the optimiser rule out routes in bulk. Each number in
-        `chains` is a NumPy array with one entry per chain, and `prices[t]` holds the prices of their
+        Override it to let the optimiser rule out routes in bulk; no other method sees arrays. Each number
+        in `chains` is a NumPy array with one entry per chain, and `prices[t]` holds the prices of their
         t-th links. Return two such arrays. Too low a cost or too high a fidelity only loses time.
         """
         return None

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import attrs
 
 from qmcf.domain.chain import Chain
-from qmcf.domain.recipe import Recipe, swap
+from qmcf.domain.operations import swap
+from qmcf.domain.recipe import Recipe
 from qmcf.protocols import Protocol
 
 
@@ -15,6 +16,8 @@ class PrepareAndSwap(Protocol):
 
     Over h links with swap success q, each link pays `1 / q^(h-1)` pairs per delivered pair.
     """
+
+    longer_is_no_better = True
 
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         yield swap(*chain.pairs)

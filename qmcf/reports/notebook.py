@@ -7,7 +7,7 @@ from qmcf.reports.markup import element, facts_table, routes_table
 _MOST_ROWS = 60
 
 
-def plan_table(plan: Plan) -> str:
+def as_html(plan: Plan) -> str:
     """The totals and the routes, as HTML that takes its style from the notebook."""
     recipes = summary.needs_steps(plan)
     return element(

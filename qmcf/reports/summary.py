@@ -1,5 +1,6 @@
 """What every report says about a plan, as plain text."""
 
+import re
 from collections.abc import Iterable
 
 from qmcf.domain.plan import LinkResult, MemoryResult, Plan, Route
@@ -64,16 +65,15 @@ def limiting_memories(plan: Plan) -> list[MemoryResult]:
 
 def needs_steps(plan: Plan) -> bool:
     """Whether any route does something other than swap all its pairs at once."""
-    return any(
-        route.steps is None or route.steps.count("(") > 1 or "purify" in route.steps for route in plan.routes
-    )
+    return not all(re.fullmatch(r"0|swap\([\d, ]+\)", route.steps or "") for route in plan.routes)
 
 
 def steps_of(route: Route) -> str:
     """The route's swap order and purification."""
     if route.steps == "0":
         return "the link's own pairs"
-    return route.steps or f"a formula with costs {', '.join(figure(cost, 4) for cost in route.cost)}"
+    brief = re.sub(r"\d\.\d{5,}", lambda digits: f"{float(digits[0]):.4g}", route.steps or "")
+    return brief or f"a formula with costs {', '.join(figure(cost, 4) for cost in route.cost)}"
 
 
 def _span(values: Iterable[float]) -> str:

@@ -1,6 +1,7 @@
 """Standard errors, and the figures of a plan that a run contradicts."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -82,10 +83,11 @@ def _resampled(step: Step, tallies: Tallies, random: np.random.Generator) -> tup
     if isinstance(step, Emit):
         return tally.made, tally.made
     counts, means = zip(*(_resampled(part, tallies, random) for part in step.parts), strict=True)
+    copies = step.copies
     if isinstance(step, Swap):
-        copies, chance = 1, math.prod(joint.swap_success for joint in step.joints)
+        chance = math.prod(joint.swap_success for joint in step.joints)
     else:
-        copies, chance = 2, tally.made / tally.attempts if tally.attempts else 0.5
+        chance = tally.made / tally.attempts if tally.attempts else 0.5
     # Measured chances are noisy, so parts whose means differ by no more than noise count as balanced.
     noise = _SIGMAS * max(map(np.std, counts))
     supplies = [own - round(min(mean - min(means), noise)) for own, mean in zip(counts, means, strict=True)]
@@ -100,12 +102,13 @@ def _resampled(step: Step, tallies: Tallies, random: np.random.Generator) -> tup
 def contradictions(route: Route, last: Step, got: Delivery, tallies: Tallies, seconds: float) -> list[str]:
     """Each figure of a route that the run contradicts, or else that its slots do."""
     faults = list(_beyond_chance(route, last, got, tallies, seconds))
-    for link, cost in zip(links_of(last), route.cost, strict=True):
-        given, needed = link.emitter.per_frame / link.emitter.frame, route.rate * cost
+    work: dict[int, float] = defaultdict(float)
+    for source in links_of(last):
+        work[source.link] += source.emitter.per_frame / source.emitter.frame / source.speed
+    for link, cost in zip(route.links, route.cost, strict=True):
+        given, needed = work[link], route.rate * cost
         if not faults and not math.isclose(given, needed, rel_tol=1e-5):
-            faults.append(
-                f"gets {given:.6g} pairs/s of link {link.link}, and its rate and cost make {needed:.6g}"
-            )
+            faults.append(f"gets {given:.6g} pairs/s of link {link}, and its rate and cost make {needed:.6g}")
     return faults
 
 
@@ -131,10 +134,18 @@ def _beyond_chance(
 def _costs(step: Step, tallies: Tallies) -> list[tuple[float, float]]:
     """Link by link, the pairs used up per pair made, and the variance of its logarithm."""
     if isinstance(step, Emit):
-        return [(1.0, 0.0)]
+        return [(1 / step.speed, 0.0)]
     tries = tallies[step].attempts / tallies[step].made
-    factor, spread = tries * (1 if isinstance(step, Swap) else 2), (1 - 1 / tries) / tallies[step].made
-    return [(cost * factor, own + spread) for part in step.parts for cost, own in _costs(part, tallies)]
+    factor, spread = tries * step.copies, (1 - 1 / tries) / tallies[step].made
+    parts = [_costs(part, tallies) for part in step.parts]
+    if not isinstance(step, Swap):  # Its parts lie over the same links.
+        parts = [
+            [
+                (sum(cost for cost, _ in own), max(variance for _, variance in own))
+                for own in zip(*parts, strict=True)
+            ]
+        ]
+    return [(cost * factor, own + spread) for part in parts for cost, own in part]
 
 
 def _divergence(seen: float, stated: float) -> float:

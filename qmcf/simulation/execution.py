@@ -11,12 +11,14 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from qmcf.domain.state import State, werner_state
 from qmcf.simulation.emission import Floats
-from qmcf.simulation.layout import Emit, Step, Swap
+from qmcf.simulation.layout import Emit, Operate, Purify, Step, Swap
 from qmcf.simulation.matching import Places, one_of_each, two_in_turn
 from qmcf.simulation.occupancy import Occupancy
 
 _BIT_FLIP, _PHASE_FLIP = 1, 2
+_ROTATED = np.array([0, 1, 3, 2], np.uint8)  # The opening rotations of DEJMPS exchange Y and Z.
 _LONG_QUEUE = 4096  # pairs
 
 Errors = NDArray[np.uint8]
@@ -105,17 +107,16 @@ class Execution:
 
     def _emitted(self, link: Emit, random: np.random.Generator) -> Iterator[Pairs]:
         for times in link.emitter.times(self.edges):
-            yield Pairs(times, times, _werner_errors(random.random(len(times)), link.fidelity))
+            yield Pairs(times, times, _errors(random.random(len(times)), link.state))
 
     def _built(self, step: Step, random: np.random.Generator) -> Iterator[Pairs]:
         queues = [_Queue(self, part) for part in step.parts]
-        needed = 1 if isinstance(step, Swap) else 2
         for edge in self.edges:
             for queue in queues:
                 queue.open_window()
             made = []
             while True:
-                if all(len(queue.pairs) >= needed for queue in queues):
+                if all(len(queue.pairs) >= step.copies for queue in queues):
                     made.append(self._attempt(step, self._matched(step, queues), random))
                 elif not sum(self._expire(step, queue, edge) for queue in queues):
                     break
@@ -126,7 +127,7 @@ class Execution:
     def _matched(self, step: Step, queues: "Sequence[_Queue]") -> list[Pairs]:
         """Take out the inputs of as many attempts as the queues allow."""
         ready, expiry = [q.pairs.ready for q in queues], [q.pairs.born + self.cutoff for q in queues]
-        if isinstance(step, Swap):
+        if step.copies == 1:
             places, reached = one_of_each(ready, expiry)
             inputs = [self._take(step, queue, own) for queue, own in zip(queues, places, strict=True)]
         else:
@@ -164,8 +165,8 @@ class Execution:
             succeeded, errors = _swapped(step, inputs, random)
             self._free([joint.name for joint in step.joints] * 2, times)
         else:
-            succeeded, errors = _purified(inputs[0].errors, inputs[1].errors, random)
-            self._free(step.ends, times)
+            succeeded, errors = _operated(step, [pairs.errors for pairs in inputs], random)
+            self._free(step.ends * (len(inputs) - 1), times)
         self._free(step.ends, times[~succeeded])
         tally = self.tallies[step]
         tally.attempts += len(times)
@@ -213,10 +214,14 @@ class _Queue:
         return front
 
 
+def _errors(uniform: Floats, state: State) -> Errors:
+    """Each error as often as the state says."""
+    _, x, y, z = state
+    return (uniform < y).astype(np.uint8) + (uniform < y + z) + (uniform < y + z + x)
+
+
 def _werner_errors(uniform: Floats, fidelity: float) -> Errors:
-    """No error with probability `fidelity`, and each of the other three equally often."""
-    third = (1 - fidelity) / 3
-    return (uniform < third).astype(np.uint8) + (uniform < 2 * third) + (uniform < 3 * third)
+    return _errors(uniform, werner_state(fidelity))
 
 
 def _swapped(step: Swap, inputs: Sequence[Pairs], random: np.random.Generator) -> tuple[Flags, Errors]:
@@ -229,8 +234,22 @@ def _swapped(step: Swap, inputs: Sequence[Pairs], random: np.random.Generator) -
     return succeeded, errors
 
 
-def _purified(kept: Errors, measured: Errors, random: np.random.Generator) -> tuple[Flags, Errors]:
-    """BBPSSW: the bit flips must agree, a phase flip passes to the kept pair, and that is twirled."""
-    succeeded = (kept ^ measured) & _BIT_FLIP == 0
-    flawed = kept ^ (measured & _PHASE_FLIP) != 0
-    return succeeded, _werner_errors(random.random(len(kept)), 0.0) * flawed
+def _operated(step: Step, inputs: Sequence[Errors], random: np.random.Generator) -> tuple[Flags, Errors]:
+    """In a round of purification the bit flips must agree, and a phase flip passes to the kept pair."""
+
+    if isinstance(step, Operate):
+        uniform = random.random((len(inputs[0]), 2))
+        return uniform[:, 0] < step.success, _errors(uniform[:, 1], step.state)
+    assert isinstance(step, Purify)
+    uniform = random.random((len(inputs[0]), 1 if step.werner else 3)).T  # A row for each twirl.
+    if step.dejmps:
+        inputs = [_ROTATED[errors] for errors in inputs]
+    elif not step.werner:
+        inputs = list(map(_twirled, inputs, uniform[1:]))
+    kept, measured = inputs
+    errors = kept ^ (measured & _PHASE_FLIP)
+    return (kept ^ measured) & _BIT_FLIP == 0, errors if step.dejmps else _twirled(errors, uniform[0])
+
+
+def _twirled(errors: Errors, uniform: Floats) -> Errors:
+    return _werner_errors(uniform, 0.0) * (errors != 0)

@@ -1,19 +1,23 @@
 """A plan as the simulator sees it: steps, slots and hardware, and none of the planner's figures."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import attrs
 
+from qmcf.domain.chain import Chain
 from qmcf.domain.fibre import capacity
 from qmcf.domain.network import Network, Node
 from qmcf.domain.plan import DemandResult, Plan, Route
-from qmcf.domain.recipe import postfix
+from qmcf.domain.recipe import Recipe
 from qmcf.domain.schedule import Share, Slot, schedule_faults, slots_by_route
+from qmcf.domain.state import State
+from qmcf.domain.steps import DEJMPS, NOT_WERNER, PAIR, RULE, SWAP, TUNE, from_text
 from qmcf.errors import InputError
 from qmcf.simulation.emission import Emitter, emitters
-
-_DEEPEST = 200  # Steps run by recursion.
+from qmcf.simulation.unfolding import Use, unfolded
 
 Key = tuple[int, int]  # A demand's index, and a route's among those of the demand.
 
@@ -26,11 +30,13 @@ class Step:
         key: Sets its random numbers apart from those of every other step.
         ends: The names of the two nodes.
         parts: The steps whose pairs it uses.
+        copies: The pairs that it takes from each part at once.
     """
 
     key: tuple[int, ...]
     ends: tuple[str, str]
     parts: tuple["Step", ...]
+    copies: int
 
     def walk(self) -> Iterator["Step"]:
         """This step and all below it, with the links in order from source to target."""
@@ -41,10 +47,11 @@ class Step:
 
 @attrs.frozen(eq=False)
 class Emit(Step):
-    """A link, by its index, making elementary pairs."""
+    """A link, by its index, making elementary pairs at `speed` times its capacity."""
 
     link: int
-    fidelity: float
+    state: State
+    speed: float
     emitter: Emitter
 
 
@@ -57,11 +64,22 @@ class Swap(Step):
 
 @attrs.frozen(eq=False)
 class Purify(Step):
-    """A BBPSSW round on two successive pairs of its one part."""
+    """A round on two pairs: DEJMPS, or else BBPSSW, which first twirls pairs that are not `werner`."""
+
+    dejmps: bool
+    werner: bool
+
+
+@attrs.frozen(eq=False)
+class Operate(Step):
+    """A user's step, with the success and the state that its rule gave for the planned inputs."""
+
+    success: float
+    state: State
 
 
 def links_of(step: Step) -> list[Emit]:
-    """The links under a step, from source to target."""
+    """The links under a step. One that feeds several steps is listed for each."""
     return [below for below in step.walk() if isinstance(below, Emit)]
 
 
@@ -135,27 +153,53 @@ def _is_path(network: Network, route: Route, demand: DemandResult) -> bool:
     )
 
 
-def _tree(plan: Plan, key: Key, route: Route, slots: Mapping[int, Sequence[Slot]]) -> Step:
-    network, program = plan.scenario.network, postfix(str(route.steps))
-    if [number for kind, number in program if kind == "pair"] != list(range(len(route.links))):
-        raise InputError(f"its steps must use links 0 to {len(route.links) - 1}, once each and in order.")
-    links = [network.links[index] for index in route.links]
-    speeds = [capacity(network, link) for link in links]
-    sources = emitters([slots[index] for index in route.links], speeds, plan.schedule.frame)
+def pairs_along(network: Network, route: Route) -> Sequence[Recipe]:
+    """The elementary pairs of a route."""
+    links: Any = tuple(network.links[index] for index in route.links)
+    repeaters: Any = tuple(map(network.node, route.nodes[1:-1]))
+    return Chain(links, repeaters).pairs
 
-    stack: list[Step] = []
-    depths: list[int] = []
-    for place, (kind, number) in enumerate(program):
-        if kind == "pair":
-            ends, index = (route.nodes[number], route.nodes[number + 1]), route.links[number]
-            stack.append(Emit((*key, place), ends, (), index, links[number].fidelity, sources[number]))
-            depths.append(0)
-            continue
-        parts = tuple(stack[-number:])
-        common = (*key, place), (parts[0].ends[0], parts[-1].ends[1]), parts
-        joints = tuple(network.node(part.ends[0]) for part in parts[1:])
-        stack[-number:] = [Swap(*common, joints) if kind == "swap" else Purify(*common)]
-        depths[-number:] = [max(depths[-number:]) + 1]
-        if depths[-1] > _DEEPEST:
-            raise InputError(f"its steps nest more than {_DEEPEST} deep. Lower max_hops.")
-    return stack[0]
+
+def sources_of(uses: Sequence[Use]) -> dict[Use, float]:
+    """The uses that take pairs straight from a link, each with its part of that link's work for the route."""
+    tuned = {use.parts[0] for use in uses if use.step.kind == TUNE}
+    work = {
+        use: use.needed * use.recipe.cost[0]
+        for use in uses
+        if use.step.kind in (PAIR, TUNE) and use not in tuned
+    }
+    whole: dict[int, float] = defaultdict(float)
+    for use, own in work.items():
+        whole[use.start] += own
+    return {use: own / whole[use.start] if own != whole[use.start] else 1.0 for use, own in work.items()}
+
+
+def _tree(plan: Plan, key: Key, route: Route, slots: Mapping[int, Sequence[Slot]]) -> Step:
+    network = plan.scenario.network
+    uses = unfolded(from_text(str(route.steps)), pairs_along(network, route))
+    sources = sources_of(uses)
+    links = [route.links[use.start] for use in sources]
+    speeds = [
+        capacity(network, network.links[link]) * part / use.recipe.cost[0]
+        for link, (use, part) in zip(links, sources.items(), strict=True)
+    ]
+    emitter = dict(
+        zip(sources, emitters([slots[link] for link in links], speeds, plan.schedule.frame), strict=True)
+    )
+
+    made: dict[Use, Step] = {}
+    for use in uses:
+        step, ends = use.step, (route.nodes[use.start], route.nodes[use.start + use.step.hops])
+        parts = tuple(made[part] for part in use.parts if part in made)
+        common = (*key, use.number), ends, parts, use.copies
+        if use in sources:
+            made[use] = Emit(
+                *common, route.links[use.start], use.recipe.state, 1 / use.recipe.cost[0], emitter[use]
+            )
+        elif step.kind == SWAP:
+            made[use] = Swap(*common, tuple(network.node(part.ends[0]) for part in parts[1:]))
+        elif step.kind == RULE:
+            made[use] = Operate(*common, step.setting.success, step.setting.state)
+        elif step.kind != PAIR:
+            made[use] = Purify(*common, step.kind == DEJMPS, not step.uses & NOT_WERNER)
+    return made[uses[-1]]

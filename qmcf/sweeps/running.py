@@ -28,10 +28,11 @@ class Run:
 
     Attributes:
         results: Those known so far, by the number of their solve; at first, those in `output`.
+        bad_input: Whether a solve of this run failed on input that the user can put right.
     """
 
     def __init__(self, design: Design, output: str | os.PathLike[str] | None) -> None:
-        self._design = design
+        self._design, self.bad_input = design, False
         self._file: SweepFile | None = None
         if output is not None:
             ending_of(output, (".csv",))
@@ -54,7 +55,8 @@ class Run:
 
     def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Callable[[], None]) -> None:
         warned: set[str] = set()
-        for count, (number, (result, messages)) in enumerate(answers):
+        for count, (number, (result, messages, bad_input)) in enumerate(answers):
+            self.bad_input |= bad_input
             self.results[number] = result
             if self._file and count:
                 self._file.append(number, result)
@@ -76,7 +78,7 @@ def _answers(workers: Workers, numbers: list[int]) -> Iterator[tuple[int, Answer
         else:
             lost.append(number)
     for number, answer in _completed(workers, lost, 1):
-        yield number, answer or (_DIED, [])
+        yield number, answer or Answer(_DIED)
 
 
 def _completed(workers: Workers, numbers: list[int], backlog: int) -> Iterator[tuple[int, Answer | None]]:

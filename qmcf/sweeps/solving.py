@@ -3,8 +3,10 @@
 import pickle
 import threading
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
+from typing import NamedTuple
 
 import attrs
 
@@ -16,9 +18,15 @@ from qmcf.sweeps.design import Design
 from qmcf.sweeps.sources import Sources, own_sources, provide
 from qmcf.text import printable
 
-Answer = tuple[Result, list[str]]  # and the warnings
 
-BAD_INPUT = "bad input: "  # begins the reason of a solve that the user can put right
+class Answer(NamedTuple):
+    """A solve's result, its warnings, and whether it failed on input that the user can put right."""
+
+    result: Result
+    warnings: Sequence[str] = ()
+    bad_input: bool = False
+
+
 _LONGEST_REASON = 1000
 _ONE_AT_A_TIME = threading.Lock()  # A Dask worker may have threads, which share warnings and modules.
 
@@ -27,7 +35,7 @@ def attempt(design: Design, number: int) -> Answer:
     """The result of one solve, whatever goes wrong in it. A bad method raises, as it spoils them all."""
     from qmcf.optimize.solve import checked_method, solve_by
 
-    method = checked_method(design.formulation, design.solver)
+    method, bad_input = checked_method(design.formulation, design.solver), False
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
@@ -37,10 +45,10 @@ def attempt(design: Design, number: int) -> Answer:
             result = Result(plan.status, float(plan.value), float(plan.total_rate))
         except (Exception, SystemExit) as error:
             reason = printable(str(error) if isinstance(error, QmcfError) else explained(error))
-            reason = BAD_INPUT * isinstance(error, InputError) + reason
+            reason = "bad input: " * (bad_input := isinstance(error, InputError)) + reason
             status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
             result = Result(status, reason=reason[:_LONGEST_REASON])
-    return result, [str(warning.message) for warning in caught]
+    return Answer(result, [str(warning.message) for warning in caught], bad_input)
 
 
 @attrs.frozen

@@ -12,8 +12,9 @@ from typing import Any
 
 import attrs
 
+from qmcf.components.hooks import warn_of_misspelt_hooks
 from qmcf.errors import QmcfError
-from qmcf.registry import resolve_any
+from qmcf.registry import KINDS, resolve_any
 from qmcf.testing import objectives, protocols, schedulers
 
 __all__ = ["Check", "checks"]
@@ -54,4 +55,5 @@ class Check:
 def checks(component: Any) -> list[Check]:
     """The checks for a protocol, an objective or a scheduler, given as an instance or by name."""
     kind, instance = resolve_any(component)
+    warn_of_misspelt_hooks(instance, KINDS[kind])
     return [Check(f.__name__.replace("_", "-"), str(f.__doc__), instance, f) for f in _CHECKS[kind]]

@@ -1,22 +1,30 @@
 """Checks of a protocol. Each gives a counterexample, or None."""
 
+import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import attrs
 import numpy as np
 
-from qmcf.components.protocol import ask, ask_limits, paid, same, unmatched
+from qmcf.blame import blaming
+from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError, no_worse, paid, same, unmatched
 from qmcf.domain.chain import Chain, NotPhysicsError
-from qmcf.domain.network import Link, Network
-from qmcf.domain.recipe import Recipe
+from qmcf.domain.network import Link, Network, Node
+from qmcf.domain.picks import count_picks, expanded
+from qmcf.domain.recipe import Recipe, has_choices, step_of
+from qmcf.domain.steps import EITHER, PAIR, PURIFY, RULE, SWAP, UNORDERED
 from qmcf.errors import ComponentError
-from qmcf.optimize.pricing.oracle import LOOK_AHEAD, Oracle
+from qmcf.optimize.pricing.lengths import Lengths
+from qmcf.optimize.pricing.oracle import Oracle, on
 from qmcf.protocols import Protocol
 from qmcf.testing.samples import chains, disagreement, listed, shown
 
+_FEW_PICKS = 200  # A chain with more is passed over.
+_LONG = (*range(1, 41), 63, 64, 65, 66)  # hops
 _RUNGS = 50  # A threshold shows only to a step that just crosses it.
 _IMPROVEMENTS: dict[str, Callable[[Any, float], Any]] = {  # A number, taken part of the way to the ideal.
     **dict.fromkeys(
@@ -25,6 +33,16 @@ _IMPROVEMENTS: dict[str, Callable[[Any, float], Any]] = {  # A number, taken par
     **dict.fromkeys(["length", "attenuation", "operation_time"], lambda x, part: x * (1 - part)),
     **dict.fromkeys(["attempt_rate", "memory"], lambda x, part: x and x / (1 - part)),
 }
+
+
+def ask(protocol: Protocol, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:
+    """The picks of all its recipes for a chain, or with `prices` of its cheapest; none if they are many."""
+    checked = CheckedProtocol(protocol)
+    recipes = checked.recipes(chain) if prices is None else checked.cheapest(chain, prices)
+    if sum(count_picks(step_of(recipe)) for recipe in filter(has_choices, recipes)) > _FEW_PICKS:
+        return []
+    with blaming(protocol):
+        return [pick for recipe in recipes for pick in expanded(recipe)]
 
 
 def physics_only(protocol: Protocol) -> str | None:
@@ -43,7 +61,7 @@ def valid_recipes(protocol: Protocol) -> str | None:
     offered = False
     for chain in chains():
         try:
-            offered |= bool(ask(protocol, chain))
+            offered |= bool(ask(protocol, chain) or CheckedProtocol(protocol).recipes(chain))
         except ComponentError as error:
             raise ComponentError(f"{error} [{shown(chain)}]") from error
     return None if offered else "offers no recipe for any chain of 1 to 6 links."
@@ -60,48 +78,74 @@ def deterministic(protocol: Protocol) -> str | None:
 
 def monotone(protocol: Protocol) -> str | None:
     """Better hardware never costs more or delivers less."""
+    links = [Link("a", "b", 1, 0.9, 10, 1e3, 0.5, 0.2), Link("b", "c", 1, 1, 5, 1e4, 1, 0.1)]
+    nodes = [Node("a", None, None, 0.9, 0.99, 4, 0.001)]
+    templates = Oracle(Network(links, nodes), CheckedProtocol(protocol), False).templates
     for start in chains():
-        first = ask(protocol, start)
-        for ladder in _ladders(start):
+        if (template := templates.of(start.hops)) and not template.uses & RULE:
+            continue  # It only arranges steps, whose bounds hold by construction.
+        first = [recipe for recipe in ask(protocol, start) if not step_of(recipe).uses & UNORDERED]
+        for ladder in _ladders(start) if first else ():
             chain, recipes = start, first
             for change, improved in ladder:
                 offered = ask(protocol, improved)
-                if recipe := unmatched(recipes, offered):
+                if not offered and CheckedProtocol(protocol).recipes(improved):
+                    break
+                if recipe := unmatched(recipes, offered, by_state=True):
                     had, has = _told([recipe]), _told(offered)
                     return f"on {shown(chain)}, it offers {had}; with {change}, only {has}."
-                chain, recipes = improved, offered
+                chain, recipes = improved, [r for r in offered if not step_of(r).uses & UNORDERED]
     return None
 
 
 def longer_is_no_better(protocol: Protocol) -> str | None:
-    """A very long chain is no cheaper and no better than all chains of at least half its length."""
-    oracle = Oracle(Network([Link("a", "b", 1, 0.999, 10, 1e4)]), protocol)
-    with suppress(ComponentError):  # A protocol that cannot list so long a chain's recipes says so in use.
-        shorter = [offer for hops in range(LOOK_AHEAD // 2, LOOK_AHEAD + 1) if (offer := oracle.offer(hops))]
-        for hops in (LOOK_AHEAD + 1, LOOK_AHEAD + 2, 3 * LOOK_AHEAD // 2):
-            if (offer := oracle.offer(hops)) is None:
-                continue
-            cost, fidelity = offer.least_cost.min(), offer.fidelity.max()
-            cheap = any(other.least_cost.min() <= cost * (1 + 1e-9) for other in shorter)
-            if not (cheap and any(other.fidelity.max() >= fidelity - 1e-12 for other in shorter)):
-                return (
-                    f"on {hops} links of fidelity 0.999, it reaches fidelity {fidelity:.6g} and a cost of "
-                    f"{cost:.6g}, which no chain of {LOOK_AHEAD // 2} to {LOOK_AHEAD} links does."
-                )
+    """If `longer_is_no_better` is set, one more link never gives a better pair or a lower least cost."""
+    checked = CheckedProtocol(protocol)
+    for fidelity, success in ((0.999, 0.5), (0.95, 0.9), (1, 1)) if checked.longer_is_no_better else ():
+        nodes = [Node(name, swap_success=success) for name in "ab"]
+        lengths = Lengths(Oracle(Network([Link("a", "b", 1, fidelity, 10, 1e4)], nodes), checked, False))
+        with suppress(TooManyRecipesError):  # A protocol that cannot list a chain's recipes says so in use.
+            for before, hops in pairwise(_LONG):
+                shorter, longer = lengths.bound(before), lengths.bound(hops)
+                if longer and not (
+                    shorter
+                    and shorter.least_cost.min() <= longer.least_cost.min() * (1 + 1e-9)
+                    and shorter.fidelity.max() >= longer.fidelity.max() - 1e-12
+                ):
+                    return (
+                        f"on {hops} links of fidelity {fidelity}, it reaches fidelity {longer.fidelity.max():.6g} "
+                        f"and a cost of {longer.least_cost.min():.6g}, which it does not on {before}."
+                    )
+    return None
+
+
+def built_from_steps(protocol: Protocol) -> str | None:
+    """If `built_from_steps` is set, each recipe is made from the chain's pairs with swap, purify and either."""
+    checked = CheckedProtocol(protocol)
+    long = (Chain.uniform(hops, fidelity=0.99) for hops in _LONG[6:] if checked.chooses)
+    for chain in (*chains(), *long) if checked.built_from_steps else ():
+        recipes = checked.cheapest(chain, [1.0] * chain.hops) + (
+            checked.recipes(chain) if chain.hops <= 6 else []
+        )
+        for recipe in recipes:
+            if step_of(on(chain, recipe)).uses & ~(PAIR | SWAP | PURIFY | EITHER):
+                return f"on {shown(chain)}, it gives a recipe that is not."
     return None
 
 
 def cheapest_is_cheapest(protocol: Protocol) -> str | None:
     """`cheapest` gives some of `recipes`, and none of the others is a better buy."""
     for chain, prices in _priced_chains():
-        recipes, chosen = ask(protocol, chain), ask(protocol, chain, prices)
+        if not CheckedProtocol(protocol).chooses or not (recipes := ask(protocol, chain)):
+            continue
+        chosen = ask(protocol, chain, prices)
         case = f"on {shown(chain)} at prices {listed(prices)}"
         for recipe in chosen:
             if not any(same(recipe, other, 1e-9) for other in recipes):
                 return f"{case}, cheapest gives {_told([recipe])}, which recipes does not."
         for recipe in recipes:
             most = paid(recipe, prices) * (1 + 1e-9)
-            if not any(c.fidelity >= recipe.fidelity - 1e-12 and paid(c, prices) <= most for c in chosen):
+            if not any(no_worse(c, recipe) and paid(c, prices) <= most for c in chosen):
                 return f"{case}, cheapest gives {_told(chosen)}, and misses {_told([recipe])}."
     return None
 
@@ -110,7 +154,9 @@ def limits_hold(protocol: Protocol) -> str | None:
     """No recipe is cheaper or better than `limits` says."""
     for chain, prices in _priced_chains():
         links, nodes = ([_twice(item) for item in part] for part in (chain.links, chain.repeaters))
-        if limits := ask_limits(protocol, Chain(tuple(links), tuple(nodes)), np.array([prices, prices]).T):
+        if limits := CheckedProtocol(protocol).limits(
+            Chain(tuple(links), tuple(nodes)), np.array([prices, prices]).T
+        ):
             cost, fidelity = limits[0].max(), limits[1].min()
             for recipe in ask(protocol, chain):
                 if paid(recipe, prices) < cost * (1 - 1e-9) or recipe.fidelity > fidelity + 1e-12:
@@ -132,6 +178,7 @@ CHECKS = (
     deterministic,
     monotone,
     longer_is_no_better,
+    built_from_steps,
     cheapest_is_cheapest,
     limits_hold,
     formulations_agree,
@@ -149,12 +196,13 @@ def _ladders(chain: Chain) -> Iterator[Iterator[tuple[str, Chain]]]:
 def _ladder(chain: Chain, part: str, place: int, key: str, rungs: int) -> Iterator[tuple[str, Chain]]:
     items = list(getattr(chain, part))
     start = getattr(items[place], key)
-    for rung in range(1, rungs):
-        if (value := _IMPROVEMENTS[key](start, rung / rungs)) != (before := getattr(items[place], key)):
+    values = [_IMPROVEMENTS[key](start, rung / rungs) for rung in range(1, rungs)]
+    for value in values + [None] * (key == "memory"):
+        if value != (before := getattr(items[place], key)):
             items[place] = attrs.evolve(items[place], **{key: value})
             changed: Any = {part: tuple(items)}
             yield (
-                f"the {key} of {part[:-1]} {place} at {value:g}, not {before:g}",
+                f"the {key} of {part[:-1]} {place} at {math.inf if value is None else value:g}, not {before:g}",
                 attrs.evolve(chain, **changed),
             )
 

@@ -1,30 +1,39 @@
-"""Compare qmcf with brute force on many seeded scenarios: python -m tests.benchmarks.soak [COUNT [FIRST]]"""
+"""Compare qmcf with brute force on many seeded cases: python -m tests.benchmarks.soak KIND [COUNT [FIRST]]
+
+KIND is `generated`, for generated components, or `shipped`.
+"""
 
 import sys
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
-from tests.trials import CASES, numbered_trial
+from tests.generated.trials import generated_trial
+from tests.trials import numbered_trial
+
+KINDS = {"generated": (generated_trial, 20_000), "shipped": (numbered_trial, 5040)}
 
 
-def outcome(number):
+def outcome(trial, number):
     try:
         with warnings.catch_warnings(action="error"):
-            status = numbered_trial(number)
+            status = trial(number)
     except Exception as error:
         status = f"FAULT {type(error).__name__}: {error}"
-    if status not in ("optimal", "infeasible"):
-        print(f"numbered_trial({number}), {CASES[number % len(CASES)]}: {status}", flush=True)
+    if status not in ("optimal", "infeasible", "skipped"):
+        print(f"{trial.__name__}({number}): {status}", flush=True)
     return status.split()[0]
 
 
-def main(count=5040, first=0):
+def main(kind, count=None, first=0):
+    trial, usual = KINDS[kind]
+    numbers = range(int(first), int(first) + int(count or usual))
     with ProcessPoolExecutor() as pool:
-        counts = Counter(pool.map(outcome, range(first, first + count), chunksize=10))
+        counts = Counter(pool.map(partial(outcome, trial), numbers, chunksize=10))
     print(dict(counts))
     return "FAULT" in counts
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))

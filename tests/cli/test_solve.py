@@ -70,7 +70,7 @@ def test_a_failure_has_its_status_and_one_line(run, folder, arguments, code, mes
 
 
 def test_a_solver_that_gives_nothing_exits_with_4(run, monkeypatch):
-    monkeypatch.setattr("qmcf.optimize.solvers.conic._attempt", lambda *_: "failed")
+    monkeypatch.setattr("qmcf.optimize.solvers.conic.call", lambda *_: ("failed", 0))
     ran = run("solve", "figure-3", "--objective", "proportional-fair")
     assert (ran.code, "found no optimum" in ran.err) == (4, True)
 
@@ -108,7 +108,12 @@ def test_a_terminal_is_shown_the_progress(run, monkeypatch):
 
 def test_verify_exits_with_1_for_an_edited_plan(run, folder):
     run("solve", "figure-3", "-o", "plan.json")
-    assert run("verify", "plan.json", "--json").json == {"faults": [], "proven": True}
+    assert run("verify", "plan.json", "--json").json == {
+        "faults": [],
+        "proven": True,
+        "method": "listing",
+        "doubts": [],
+    }
     (path := folder / "plan.json").write_text(path.read_text().replace("0.25", "0.5"))
     ran = run("verify", "plan.json")
     assert (ran.code, "link 1 (u – v) carries 4, over its capacity 2" in ran.out) == (1, True)

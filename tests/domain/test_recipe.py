@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import qmcf
 from qmcf import Chain, Recipe, purify, swap
-from qmcf.domain.recipe import postfix, replay
+from qmcf.domain.picks import replay
+from qmcf.domain.steps import from_text
 
 fidelities = st.floats(0.25, 1)
 
@@ -72,4 +73,4 @@ def test_a_wrong_step_is_explained(build, message):
 @pytest.mark.parametrize("steps", ["", "swap(0)", "purify(0, 1)", "swap(0, 1", "0 1", "0)", "exit()"])
 def test_malformed_steps_are_refused(steps):
     with pytest.raises(qmcf.InputError, match="steps must look like"):
-        postfix(steps)
+        from_text(steps)

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 import qmcf
-from qmcf.optimize.appraisal import Appraisal
+from qmcf.components.appraisal import Appraisal
 from tests.cases import line, on_graph, rates, scenario
 
 FORMULATIONS = ["layered", "paths", "columns"]

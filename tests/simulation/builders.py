@@ -4,9 +4,10 @@ import attrs
 
 import qmcf
 from qmcf.components.scheduler import schedule_of
+from qmcf.domain.picks import replay
 from qmcf.domain.plan import shares
-from qmcf.domain.recipe import replay
 from qmcf.domain.schedule import slots_by_route, storage_time
+from qmcf.domain.steps import from_text
 from qmcf.registry import resolve
 
 
@@ -27,7 +28,7 @@ def plan_on(network, wishes, scheduler="round-robin", fill=1.0):
     """
     routes = []
     for first, steps, rate in wishes:
-        links = tuple(range(first, first + steps.count(",") + 1))
+        links = tuple(range(first, first + from_text(steps).hops))
         nodes = tuple(f"n{i}" for i in (*links, links[-1] + 1))
         recipe = replay(
             steps,

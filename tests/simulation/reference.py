@@ -1,12 +1,11 @@
 """A naive simulator, one pair at a time. It shares only its random numbers with the real one."""
 
 import math
+import re
 from collections import defaultdict
 
 import attrs
 import numpy as np
-
-from qmcf.domain.recipe import postfix
 
 TIE = 1e-9
 
@@ -31,6 +30,17 @@ def emission_times(slots, capacity, frame, until):
                 times.append(number * frame + slot.start + (len(times) + 1 - work) / capacity)
             work += slot.duration * capacity
     return times
+
+
+def postfix(steps):
+    """`("pair", place)`, `("swap", parts)` or `("purify", 1)`, in the order they run."""
+    program = []
+
+    def note(kind):
+        return lambda *parts: program.append((kind, parts[0] if kind == "pair" else len(parts)))
+
+    eval(re.sub(r"\d+", r"pair(\g<0>)", steps), {kind: note(kind) for kind in ("pair", "swap", "purify")})
+    return program
 
 
 class RouteRun:

@@ -49,7 +49,7 @@ def test_a_bad_argument_is_refused(options, message):
         (edited(PLAN, rate=0), "a rate above 0"),
         (edited(PLAN, fidelity=95), "has fidelity 95"),
         (edited(PLAN, steps="swap(0"), "route 0 of demand 0: steps must look like"),
-        (edited(PLAN, steps="swap(1, 0)"), "once each and in order"),
+        (edited(PLAN, steps="swap(1, 0)"), "in order from 0"),
         (edited(PLAN, steps="purify(" * 5000 + "swap(0, 1)" + ")" * 5000), "nest more than 200 deep"),
         (with_slot(0, route=3), "route 3 of demand 0, which it does not have"),
         (with_slot(0, link=2), "a slot on link 2, which it does not use"),

@@ -43,6 +43,8 @@ class Picky(qmcf.Protocol):
 
 
 class Marathon(qmcf.Protocol):
+    longer_is_no_better = True
+
     def recipes(self, chain):
         yield qmcf.Recipe([1 if chain.hops > 40 else 2] * chain.hops, 1)
 
@@ -50,6 +52,10 @@ class Marathon(qmcf.Protocol):
 class TwoWays(qmcf.Protocol):
     def recipes(self, chain):
         yield from (qmcf.Recipe([cost] * chain.hops, 1) for cost in (3, 2))
+
+
+class Boastful(TwoWays):
+    built_from_steps = True
 
 
 class Careless(TwoWays):
@@ -123,7 +129,8 @@ BROKEN = [
     (Short, "valid-recipes", "must span the whole chain. [links of fidelity [0.9, 0.9]"),
     (Moody, "deterministic", "on links of fidelity [0.9], it gave cost"),
     (Picky, "monotone", "with the fidelity of link 0 at 0.95, not 0.948"),
-    (Marathon, "longer-is-no-better", "on 48 links"),
+    (Marathon, "longer-is-no-better", "on 63 links"),
+    (Boastful, "built-from-steps", "gives a recipe that is not"),
     (Careless, "cheapest-is-cheapest", "and misses cost [2]"),
     (Pessimistic, "limits-hold", "yet there is cost [1]"),
     (Careless, "formulations-agree", "Its answers contradict each other"),

@@ -6,11 +6,12 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
+from qmcf.components.appraisal import linear_goal
+from qmcf.components.objective import has_stages
 from qmcf.objectives import Model, Objective
-from qmcf.optimize.appraisal import linear_goal
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.formulations.allocation import Allocation, optimum
-from qmcf.optimize.pricing.choice import Pricing, pricing_for, wide_routes
+from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.problem import Floats, Problem
 from qmcf.optimize.solvers.clock import Clock
 
@@ -18,18 +19,18 @@ _NEGLIGIBLE = 1e-6  # A demand that earns less of the value than this may have b
 _FULL = 1e-9  # A link or a memory with less of itself to spare is full.
 
 
-def serve_small_demands(allocation: Allocation, source: Pricing, clock: Clock) -> dict[int, str]:
+def serve_small_demands(allocation: Allocation, pricing: Pricing, clock: Clock) -> dict[int, str]:
     """Serve the demands too small to count beside the others, and say why any other gets nothing."""
     served, reason = allocation.served, {}
     if len(served) and not clock.expired:
         rest = _remaining(allocation)
-        roomy, doubtful = wide_routes(source, served[rest.max_rate[served] > 0], rest.room, clock)
-        if roomy and _share_out(allocation, source, clock):
-            roomy, doubtful = wide_routes(source, np.array(list(roomy)), _remaining(allocation).room, clock)
+        roomy, doubtful = pricing.wide_routes(served[rest.max_rate[served] > 0], rest.room, clock)
+        if roomy and _share_out(allocation, pricing, clock):
+            roomy, doubtful = pricing.wide_routes(np.array(list(roomy)), _remaining(allocation).room, clock)
         reason = dict.fromkeys(served.tolist(), reasons.CROWDED_OUT)
         reason |= dict.fromkeys(roomy, reasons.STOPPED if clock.expired else reasons.WORTHLESS)
-        reason |= dict.fromkeys(doubtful.tolist(), reasons.STOPPED)
-    rates, _, _ = source.problem.split(allocation.stacked)
+        reason |= dict.fromkeys(doubtful.tolist(), reasons.STOPPED if clock.expired else reasons.UNDECIDED)
+    rates, _, _ = pricing.problem.split(allocation.stacked)
     return {demand: reason.get(demand, reasons.STOPPED) for demand in served[rates[served] == 0].tolist()}
 
 
@@ -50,31 +51,36 @@ def _remaining(allocation: Allocation) -> Problem:
     )
 
 
-def _share_out(allocation: Allocation, source: Pricing, clock: Clock) -> bool:
+def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> bool:
     """Plan again, on spare capacity alone, for the smallest demands. Only a plain sum allows it."""
-    problem, pool, objective = source.problem, allocation.pool, source.problem.scenario.objective
-    earned = linear_goal(problem, allocation.served, objective)
-    staged = type(objective).next_stage is not Objective.next_stage
-    if staged or earned is None or (earned.rate_dual < 0).any() or (earned.worth_dual < 0).any():
+    problem, pool, objective = pricing.problem, allocation.pool, pricing.problem.scenario.objective
+    earned = linear_goal(
+        objective,
+        problem.usage(allocation.served, allocation.stacked),
+        allocation.served,
+        len(problem.source),
+    )
+    staged = has_stages(objective)
+    if staged or earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
         return False
     rates, worth, _ = problem.split(allocation.stacked)
-    total = scale = (earned.rate_dual * rates + earned.worth_dual * worth).sum()
-    small = earned.rate_dual + earned.worth_dual > 0
+    total = scale = (earned.per_pair * rates + earned.per_worth * worth).sum()
+    small = earned.per_pair + earned.per_worth > 0
     while scale > 0 and not clock.expired:
         rest = _remaining(allocation)
         rates, worth, _ = problem.split(allocation.stacked)
-        small &= (earned.rate_dual * rates + earned.worth_dual * worth < _NEGLIGIBLE * scale) & (
+        small &= (earned.per_pair * rates + earned.per_worth * worth < _NEGLIGIBLE * scale) & (
             rest.max_rate > 0
         )
-        seeds, _ = wide_routes(source, np.flatnonzero(small), rest.room, clock)
+        seeds, _ = pricing.wide_routes(np.flatnonzero(small), rest.room, clock)
         if not seeds:
             break
         rest = attrs.evolve(
             rest, max_rate=np.where(np.isin(np.arange(len(small)), list(seeds)), rest.max_rate, 0)
         )
         served = np.array(list(seeds))
-        part = _Earnings(earned.rate_dual[served], earned.worth_dual[served], objective)
-        extra = optimum(pricing_for(rest, source.oracle), seeds, part, clock)
+        part = _Earnings(earned.per_pair[served], earned.per_worth[served])
+        extra = optimum(Pricing(rest, clock, pricing.lengths), seeds, part, clock)
         routes = extra.routes()
         places = pool.add(column for column, _ in routes)
         allocation.rates = pool.padded(allocation.rates)
@@ -90,14 +96,10 @@ def _share_out(allocation: Allocation, source: Pricing, clock: Clock) -> bool:
 
 @attrs.frozen(eq=False)
 class _Earnings(Objective):
-    rate_dual: Floats
-    worth_dual: Floats
-    whole: Objective
+    per_pair: Floats
+    per_worth: Floats
 
     def goal(self, model: Model) -> Any:
         return cp.Maximize(
-            self.rate_dual @ model.rates + (self.worth_dual @ model.worth if self.worth_dual.any() else 0)
+            self.per_pair @ model.rates + (self.per_worth @ model.worth if self.per_worth.any() else 0)
         )
-
-    def worth(self, fidelity: float) -> float:
-        return self.whole.worth(fidelity)

@@ -9,10 +9,8 @@ from qmcf.optimize.formulations.columns import ColumnGeneration
 from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.stages import Stages
 from qmcf.optimize.model.builder import Scales
-from qmcf.optimize.model.columns import Pool
+from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.listing import Listing
-from qmcf.optimize.pricing.subproblem import Column
 from qmcf.optimize.problem import Floats, Ints, inverse
 from qmcf.optimize.solvers.clock import Clock
 
@@ -29,8 +27,6 @@ class Allocation:
     memory_prices: Floats
     bound: float = 0.0  # on the gain
     finished: bool = True  # whether every stage was solved
-    formulation: str = "columns"
-    unserved: dict[int, str] = attrs.Factory(dict)
 
     @property
     def stacked(self) -> Floats:
@@ -43,7 +39,7 @@ class Allocation:
 
 
 def optimum(
-    source: Pricing,
+    pricing: Pricing,
     seeds: dict[int, Column],
     objective: Objective,
     clock: Clock,
@@ -51,16 +47,16 @@ def optimum(
     table: TableOne | None = None,
 ) -> Allocation:
     """The best rates for the demands that have a route in `seeds`."""
-    problem, served = source.problem, np.array(list(seeds), int)
-    pool = Pool(problem, worth_of(objective))
+    problem, served = pricing.problem, np.array(list(seeds), int)
+    pool = Pool(problem, worth_of(problem.scenario.objective))
     if not seeds:
         nothing = np.zeros(0), np.zeros_like(problem.capacity), np.zeros_like(problem.memory)
         return Allocation(pool, served, (solver or "highs").lower(), *nothing)
     pool.add(seeds.values())
     scales = Scales.of(pool, objective)
-    if isinstance(source, Listing):
-        pool.add(source.columns)
-    best = Stages(ColumnGeneration(source, pool, scales, clock), objective, solver, table).solve()
+    if pricing.listing.always:
+        pool.add(pricing.listing.columns)
+    best = Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table).solve()
     solution = best.first.solution
     link_prices = solution.scarcity("utilisation") * inverse(problem.capacity)
     memory_prices = solution.scarcity("occupancy") * inverse(problem.memory)

@@ -14,11 +14,10 @@ from qmcf.optimize.model.columns import Pool
 from qmcf.optimize.pricing.bounds import dual_slack, with_floor
 from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.parallel import ParallelLinks
-from qmcf.optimize.pricing.subproblem import Subproblem
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats, dot
-from qmcf.optimize.solvers.clock import Clock
-from qmcf.optimize.solvers.master import Master, OutOfTimeError, Solution
+from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
+from qmcf.optimize.solvers.master import Master, Solution
 
 _FIRST_FLOOR = 0.01  # The floor's cost as a part of the value. It falls as the rounds gain less.
 _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
@@ -43,12 +42,12 @@ class Result:
 class ColumnGeneration:
     """Grows one pool of columns for any number of programs."""
 
-    def __init__(self, source: Pricing, pool: Pool, scales: Scales, clock: Clock) -> None:
-        self.source, self.pool, self.scales, self.clock = source, pool, scales, clock
+    def __init__(self, pricing: Pricing, pool: Pool, scales: Scales, clock: Clock) -> None:
+        self.pricing, self.pool, self.scales, self.clock = pricing, pool, scales, clock
         self.earlier = EarlierStages(pool.matrix().shape[0])
-        endless = source.open_ended and source.problem.hop_limit.max() > _LONG
+        endless = pricing.open_ended and pricing.problem.hop_limit.max() > _LONG
         self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
-        self._parallel = ParallelLinks(source.problem, source.oracle)
+        self._settled = False  # whether the last pricing left no route unexplored
 
     def run(
         self, master: Master, enough: Callable[[float, float], bool] | None = None, *, first: bool = False
@@ -58,12 +57,8 @@ class ColumnGeneration:
         It stops early when out of time, or once `enough(gain, bound)`. The `first` stage of an
         objective reports its progress, and always runs one round.
         """
-        restricted, result, bound, floor = (
-            self.restricted(master),
-            None,
-            math.inf,
-            0 if self.earlier else _FIRST_FLOOR,
-        )
+        restricted, result, bound = self.restricted(master), None, math.inf
+        floor = 0 if self.earlier else _FIRST_FLOOR
         while True:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
@@ -85,26 +80,30 @@ class ColumnGeneration:
                 closed = bound - solution.gain <= 3 * self.last_floor * solution.magnitude
                 if closed or len(self.pool) > restricted.known or self.clock.expired:
                     break
-            finished = closed or (len(self.pool) == restricted.known and not self.clock.expired)
+            stalled = len(self.pool) == restricted.known
+            finished = closed or (stalled and self._settled)
             result = Result(restricted.rates(solution), solution, bound, master.name, finished)
             if first:
                 self.clock.tick(solution.program.sign * solution.gain, solution.program.sign * bound)
             if self.clock.expired or (enough and enough(solution.gain, bound)):
                 return result
             unproven = first and bound - solution.gain > 5e-7 * solution.magnitude
-            if finished and not (unproven and restricted.magnify(solution)):
+            if (closed or stalled) and not (unproven and restricted.magnify(solution)):
                 return result
             self._look_ahead(solution, floor, restricted.known)
             restricted.catch_up()
 
     def restricted(self, master: Master) -> RestrictedMaster:
-        """A restricted that has given the master the pool's columns."""
+        """The master, given the pool's columns."""
         restricted = RestrictedMaster(master, self.pool, self.scales, self.earlier)
         restricted.catch_up()
         return restricted
 
-    def bound(self, solution: Solution, floor: float) -> float:
-        """What no plan can gain, by the solution's prices. Routes that gain at them join the pool."""
+    def bound(self, solution: Solution, floor: float, *, clipped: bool = False) -> float:
+        """What no plan can gain, by the solution's prices. Routes that gain at them join the pool.
+
+        Where negative prices leave routes unexplored, they are `clipped` to 0: a weaker bound, but a true one.
+        """
         known = len(self.pool)
         efforts = (
             (0, math.inf) if floor <= _COVERING_FLOORS[-1] else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
@@ -113,9 +112,9 @@ class ColumnGeneration:
             deterred = True
             while deterred and len(self.pool) == known:
                 gains = solution.gains + self.earlier.deterrent * solution.magnitude
-                sub, charge = self._market(solution, gains, floor)
-                self.source.price(sub, sweeps, self.clock)
-                self._parallel.offer_variants(sub)
+                sub, charge = self._subproblem(solution, gains, floor, clipped)
+                self.pricing.price(sub, Effort(sweeps, self.clock))
+                self.pricing.walks.parallel.offer_variants(sub)
                 deterred = self._take(sub, gains, solution.magnitude) and not self.clock.expired
             if (
                 len(self.pool) > known
@@ -123,7 +122,11 @@ class ColumnGeneration:
                 or (sub.unexplored <= sub.incumbent).all()
             ):
                 break
-        return solution.dual_gain + charge + dual_slack(sub)
+        bound, settled = solution.dual_gain + charge + dual_slack(sub), not sub.unsettled.any()
+        if sub.negative_prices and not settled:
+            bound = min(bound, self.bound(solution, floor, clipped=True))
+        self._settled = settled
+        return bound
 
     def _look_ahead(self, solution: Solution, floor: float, known: int) -> None:
         """Guess the next rounds' routes: tax the newest routes' links until they gain nothing, and search.
@@ -141,28 +144,32 @@ class ColumnGeneration:
             per_strain = solution.gains @ matrix / np.bincount(loads.col, loads.data * scarcity)
             np.maximum.at(tax, loads.row, per_strain[loads.col] * scarcity)
             relief -= tax
-            sub, _ = self._market(solution, gains, floor)
-            self.source.price(sub, 1, self.clock)
+            sub, _ = self._subproblem(solution, gains, floor)
+            self.pricing.price(sub, Effort(1, self.clock))
             self.pool.add(sub.improving)
 
-    def _market(self, solution: Solution, gains: Floats, floor: float) -> tuple[Subproblem, float]:
-        problem = self.pool.problem
-        rate_dual, worth_dual, relief = problem.split(gains)
-        noise = max(solution.magnitude, dot(np.abs(relief), problem.room)) * (
-            1e-7 if solution.program.linear else 1e-6
-        )
+    def _subproblem(
+        self, solution: Solution, gains: Floats, floor: float, clipped: bool = False
+    ) -> tuple[Subproblem, float]:
+        """The subproblem at a solution's prices, and what raising them to the floor adds to the bound."""
+        problem, served = self.pool.problem, self.scales.served
+        rate_dual, worth_dual, relief = problem.split(gains.copy())
+        tolerance = math.inf if clipped else 1e-7 if solution.program.linear else 1e-6
+        noise = max(solution.magnitude, dot(np.abs(relief), problem.room)) * tolerance
         prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)
+        if -dot(np.minimum(worth_dual[served], 0), self.scales.rate) * self.scales.worth <= noise / 100:
+            np.maximum(worth_dual, 0, out=worth_dual)  # Rounding errors, and a higher dual is always safe.
         incumbent = np.full(len(rate_dual), np.inf)
-        incumbent[self.scales.served] = 0
+        incumbent[served] = 0
         if not (prices < 0).any():
             incumbent[(rate_dual <= 0) & (worth_dual <= 0)] = np.inf
-        earnings = {"rate_dual": rate_dual, "worth_dual": worth_dual}
+        duals = {"rate_dual": rate_dual, "worth_dual": worth_dual}
         return Subproblem(
-            problem, self.source.oracle, prices, incumbent, **earnings, worth=self.pool.worth
+            problem, self.pricing.oracle, prices, incumbent, **duals, worth=self.pool.worth
         ), charge
 
     def _take(self, sub: Subproblem, gains: Floats, magnitude: float) -> bool:
-        """Add the sub's routes to the pool. True if some were not allowed, and pricing now knows it."""
+        """Add the improving routes to the pool. True if some were not allowed, and pricing now knows it."""
         if not (self.earlier and sub.improving):
             self.pool.add(sub.improving)
             return False

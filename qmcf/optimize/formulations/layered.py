@@ -12,12 +12,17 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.domain.recipe import Recipe
+from qmcf.components.objective import Worth
+from qmcf.components.protocol import MOST_RECIPES, same
+from qmcf.domain.picks import count_picks, expanded
+from qmcf.domain.recipe import Recipe, step_of
 from qmcf.errors import InputError
 from qmcf.optimize.model.builder import Scales
+from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.layers import Region
-from qmcf.optimize.pricing.subproblem import Column, Worth, without_loops
-from qmcf.optimize.pricing.walks import WalkPricing
+from qmcf.optimize.pricing.oracle import on
+from qmcf.optimize.pricing.shortest import without_loops
 from qmcf.optimize.problem import Floats, Ints
 
 MOST_ARCS = 400_000
@@ -47,23 +52,35 @@ class _Walks:
 
 
 class TableOne:
-    """The variables of Table I, as far as the pricer's layers reach."""
+    """The variables of Table I, as far as the pricing's layers reach."""
 
-    def __init__(self, pricer: WalkPricing, most_arcs: int = MOST_ARCS) -> None:
-        self._problem, self._oracle = problem, oracle = pricer.problem, pricer.oracle
+    def __init__(self, pricing: Pricing, most_arcs: int = MOST_ARCS) -> None:
+        self._problem, self._oracle = problem, _ = pricing.problem, pricing.oracle
         self._blocks: list[tuple[_Walks, Recipe]] = []
-        for region in pricer.regions:
+        for region in pricing.walks.regions:
             for walks in _walks(region, len(problem.capacity)):
-                if not oracle.uniform(walks.hops):
-                    raise UnfitError(
-                        "needs cost and fidelity to depend on hop count and position alone, "
-                        "and on this scenario's hardware they differ between routes"
-                    )
-                for recipe in oracle.recipes((), (), walks.hops):
+                for recipe in self._recipes(walks.hops):
                     if len((block := walks.only(recipe.fidelity >= problem.fidelity[walks.demand])).link):
                         self._blocks.append((block, recipe))
                     if (most_arcs := most_arcs - len(block.link)) < 0:
                         raise UnfitError(f"would need over {MOST_ARCS:,} variables for this scenario")
+
+    def _recipes(self, hops: int) -> list[Recipe]:
+        """Those of every route this long, to judge by the extremes. The table only proposes routes."""
+        oracle = self._oracle
+        best = worst = oracle.best(hops)
+        if best is not None and sum(count_picks(step_of(recipe)) for recipe in best) > MOST_RECIPES:
+            raise UnfitError(f"would need a commodity for each of over {MOST_RECIPES:,} picks")
+        if best is not None and not oracle.uniform(hops):
+            worst = oracle.ask(oracle.protocol.recipes, oracle.hardware.worst(hops))
+        if best is not None and worst is not None:
+            best, worst = ([pick for recipe in own for pick in expanded(recipe)] for own in (best, worst))
+            if len(best) == len(worst) and all(map(same, best, worst)):
+                return best
+        raise UnfitError(
+            "needs cost and fidelity to depend on hop count and position alone, "
+            "and on this scenario's hardware they differ between routes"
+        )
 
     def __bool__(self) -> bool:
         return bool(self._blocks)
@@ -76,9 +93,7 @@ class TableOne:
             unit, relative = self._units(block, recipe, scales)
             first, count = block.layer == 0, len(unit)
             rows = np.concatenate([block.demand, demands + block.demand, 2 * demands + block.link])
-            entries = np.concatenate(
-                [first, first * worth(recipe.fidelity), np.take(recipe.cost, block.layer)]
-            )
+            entries = np.concatenate([first, first * worth.of(recipe), np.take(recipe.cost, block.layer)])
             arcs = np.arange(count)
             stacked.append(
                 sp.csc_array(
@@ -126,16 +141,29 @@ class TableOne:
     def _simple(
         self, demand: int, walk: _Walks, recipe: Recipe, rate: float
     ) -> Iterator[tuple[Column, float]]:
-        """The walk as a route. If it has loops, they are cut and the protocol is asked again."""
+        """The walk as a route. Any loops are cut, and the protocol is asked about what is left."""
         visited = [int(self._problem.source[demand]), *walk.node.tolist()]
         places = without_loops(visited)
         nodes = [visited[place] for place in places]
         links = [int(walk.link[place - 1]) for place in places[1:]]
-        recipes = (
-            [recipe] if len(links) == walk.hops else self._oracle.recipes(links, nodes[1:-1], len(links))
-        )
-        if good := [other for other in recipes if other.fidelity >= recipe.fidelity]:
-            yield Column(demand, tuple(nodes), tuple(links), min(good, key=lambda r: sum(r.cost))), rate
+        chain = self._oracle.hardware.chain(links, nodes[1:-1], len(links))
+        recipes = self._oracle.recipes(links, nodes[1:-1])
+        if sum(count_picks(step_of(own)) for own in recipes) > MOST_RECIPES:
+            return
+        picks = [
+            pick
+            for own in recipes
+            for pick in expanded(own)
+            if pick.fidelity >= self._problem.fidelity[demand]
+        ]
+        good = [pick for pick in picks if same(pick, recipe)] or [
+            p for p in picks if p.fidelity >= recipe.fidelity
+        ]
+        if good:
+            yield (
+                Column(demand, tuple(nodes), tuple(links), on(chain, min(good, key=lambda r: sum(r.cost)))),
+                rate,
+            )
 
 
 def _walks(region: Region, links: int) -> Iterator[_Walks]:

@@ -7,19 +7,21 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.blame import blaming, fault
+from qmcf.blame import fault
+from qmcf.components.appraisal import Appraisal, appraise
+from qmcf.components.objective import has_stages, next_stage_of
 from qmcf.errors import InfeasibleError, SolverError, warn
 from qmcf.objectives import Objective, Outcome
-from qmcf.optimize.appraisal import Appraisal, appraise
-from qmcf.optimize.finish.reasons import jam
 from qmcf.optimize.formulations.columns import ColumnGeneration, Result
+from qmcf.optimize.formulations.infeasibility import jam
 from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.repair import repaired, vertices
 from qmcf.optimize.model.builder import Program, Stage, elastic
 from qmcf.optimize.problem import Floats, inverse
+from qmcf.optimize.solvers.clock import OutOfTimeError
 from qmcf.optimize.solvers.conic import CvxpyMaster
 from qmcf.optimize.solvers.highs import HighsMaster
-from qmcf.optimize.solvers.master import Master, OutOfTimeError, Solution, UnboundedError
+from qmcf.optimize.solvers.master import Master, Solution, UnboundedError
 
 _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
 _INFEASIBLE = -1e-8
@@ -49,7 +51,7 @@ class Stages:
         generation, scales, stage = self.generation, self.generation.scales, Stage(self.objective)
         first = result = self._first(stage)
         rates = self._tidy(stage, result)
-        if type(self.objective).next_stage is Objective.next_stage:
+        if not has_stages(self.objective):
             return Optimum(rates, first, finished=True)
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
             if not result.finished:
@@ -83,7 +85,7 @@ class Stages:
         """An objective at these rates of the pool's columns."""
         pool = self.generation.pool
         return appraise(
-            pool.problem, self.generation.scales.served, objective, pool.matrix() @ pool.padded(rates)
+            objective, pool.problem.usage(self.generation.scales.served, pool.matrix() @ pool.padded(rates))
         )
 
     def _first(self, stage: Stage) -> Result:
@@ -103,8 +105,15 @@ class Stages:
         except SolverError as error:
             if foreign:
                 warn(f"{error} HiGHS is used instead.")
-        if (result := self._generate(stage, program)) is None:
-            raise self._infeasible(stage)
+        try:
+            result = self._generate(stage, program)
+        except SolverError as error:
+            raise self._infeasible(stage) or error from None
+        if result is None:
+            raise self._infeasible(stage) or SolverError(
+                "the solver found no plan, and no proof that there is none. The goal may be infinite "
+                "in every plan, as the logarithm of a load that must be 0 is."
+            )
         return attrs.evolve(result, solver=solver or result.solver)
 
     def _master(self, program: Program, foreign: bool = False) -> Master:
@@ -131,48 +140,60 @@ class Stages:
         return Result(rates, solution, bound, master.name, finished=True) if proven else None
 
     def _generate(self, stage: Stage, program: Program) -> Result | None:
-        """The program's optimum over all routes, after a search for routes that allow any solution."""
-        generation, first = self.generation, stage.first is None
-        # With too few routes, a conic program may have no finite value, on which solvers simply fail.
-        doubtful = () if program.linear or not first else (SolverError,)
+        """The program's optimum over all routes; None if it is shown to have no solution.
+
+        Where the pool allows none, routes are added that mend the ties. A conic program may also have no
+        finite value on too few routes, on which solvers simply fail; then its goal gets a weight in that search.
+        """
+        generation, first, failure = self.generation, stage.first is None, None
         try:
-            with suppress(*doubtful):
-                if result := generation.run(self._master(program), first=first):
-                    return result
-            relaxed = generation.run(
-                self._master(elastic(program)), lambda gain, bound: gain >= _FEASIBLE or bound < _INFEASIBLE
-            )
-            for weight in _WEIGHTS if doubtful and relaxed and relaxed.bound >= _INFEASIBLE else ():
-                with suppress(SolverError):
+            for weight in (None, 0.0, *(_WEIGHTS if first and not program.linear else ())):
+                try:
+                    if weight is not None:
+                        mended = generation.run(
+                            self._master(elastic(program, weight)), None if weight else _decided
+                        )
+                        if not weight and (mended is None or mended.bound < _INFEASIBLE):
+                            return None
+                        if not weight and not mended.finished and mended.solution.gain < _FEASIBLE:
+                            raise OutOfTimeError
                     if result := generation.run(self._master(program), first=first):
                         return result
-                with suppress(SolverError):
-                    generation.run(self._master(elastic(program, weight)))
-            if result := generation.run(self._master(program), first=first):
-                return result
-            if relaxed and not relaxed.finished and relaxed.bound >= _INFEASIBLE and generation.clock.expired:
-                raise OutOfTimeError
+                except SolverError as error:
+                    failure = error
         except UnboundedError:
             raise fault(
                 stage.objective, "goal", "is unbounded. Constrain the variables that it adds."
             ) from None
         except OutOfTimeError:
-            raise SolverError("stopped before it was known whether the required rates can be met.") from None
+            why = f": {generation.pricing.obstacle}" if generation.pricing.obstacle else ""
+            raise SolverError(
+                f"stopped before it was known whether the required rates can be met{why}."
+            ) from None
+        if failure:
+            raise failure
         return None
 
-    def _infeasible(self, stage: Stage) -> Exception:
-        result = self._generate(
-            Stage(self.objective, self.objective), stage.stretched(self.generation.scales)
-        )
-        if result is None:
-            name = type(self.objective).__name__
-            return InfeasibleError(f"no plan meets the constraints of {name}, whatever the capacities.")
-        if -result.solution.gain <= 1:
-            return SolverError(
-                "the solver found no plan, though the required rates can be met. The goal may be infinite "
-                "in every plan, as the logarithm of a load that must be 0 is."
+    def _infeasible(self, stage: Stage) -> InfeasibleError | None:
+        """The error, if it can be proven that the required rates need more than there is."""
+        generation = self.generation
+        for scales in (generation.scales, generation.scales.for_overload()):
+            stages = attrs.evolve(
+                self,
+                generation=ColumnGeneration(generation.pricing, generation.pool, scales, generation.clock),
             )
-        return jam(result.solution, exact=result.finished)
+            with suppress(SolverError):
+                result = stages._generate(Stage(self.objective, self.objective), stage.stretched(scales))
+                if result is None:
+                    name = type(self.objective).__name__
+                    return InfeasibleError(
+                        f"no plan meets the constraints of {name}, whatever the capacities."
+                    )
+                proven = -(result.solution.gain if result.finished else result.bound) > 1 + 1e-6 * (
+                    not result.solution.program.linear
+                )
+                return jam(result.solution, exact=result.finished) if proven else None
+        return None
 
     def _tidy(self, stage: Stage, result: Result) -> Floats:
         """Rates that hold, on few routes if that costs nothing."""
@@ -200,15 +221,11 @@ class Stages:
             loads * inverse(pool.problem.capacity),
             solution.gains[served],
         )
-        with blaming(stage.objective):
-            following = stage.objective.next_stage(outcome)
-        if following is None or isinstance(following, Objective):
-            return following
-        raise fault(
-            stage.objective,
-            "next_stage",
-            f"must return an Objective or None, not {type(following).__name__}.",
-        )
+        return next_stage_of(stage.objective, outcome)
+
+
+def _decided(gain: float, bound: float) -> bool:
+    return gain >= _FEASIBLE or bound < _INFEASIBLE
 
 
 def _slacks(first: Solution, last: Solution) -> tuple[float, ...]:

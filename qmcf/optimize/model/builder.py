@@ -47,7 +47,11 @@ class Scales:
         problem, served = seeds.problem, seeds.demands()
         asked = problem.max_rate[served]
         scales = cls(
-            problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), 1.0, seeds.worth(1.0) or 1.0
+            problem,
+            served,
+            np.minimum(asked, seeds.bottlenecks(problem.room)),
+            1.0,
+            seeds.worth.of_werner(1.0) or 1.0,
         )
         if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
@@ -59,10 +63,19 @@ class Scales:
             else scales
         )
 
+    def for_overload(self) -> "Scales":
+        """Units for rates that are as asked, however far that is beyond the capacities."""
+        problem = self.problem
+        asked = np.where(problem.max_rate < np.inf, problem.max_rate, problem.min_rate)[self.served]
+        rate = np.maximum(self.rate, asked)
+        return attrs.evolve(self, rate=rate, utilisation=float((rate / self.rate).max()))
+
     @cached_property
     def load(self) -> Floats:
         """By link; 0 for a dead one."""
-        return np.minimum(self.problem.room, self.problem.capacity * self.utilisation)
+        return np.minimum(
+            self.problem.room * max(1, self.utilisation), self.problem.capacity * self.utilisation
+        )
 
     def of_columns(self, pool: Pool, start: int = 0) -> Floats:
         """The unit of the rate of each column from `start` on."""
@@ -113,11 +126,6 @@ class Quantities:
         matrix, factor, unit = self._definitions[name]
         entries = matrix.data * (factor / unit).repeat(np.diff(matrix.indptr))
         return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
-
-    def assign(self, stacked: Floats) -> None:
-        """Give every variable its value at `y`."""
-        for name, variable in self.variables.items():
-            variable.value = np.maximum(self.tie(name) @ stacked, 0)
 
     def limits(self, stretch: Any = 1.0) -> list[Any]:
         """Each demand's rate limits, and each link's capacity and each memory times `stretch`."""
@@ -181,7 +189,7 @@ class Stage:
 
     def stretched(self, scales: Scales) -> Program:
         """The least factor on all capacities and memories that lets the constraints be met."""
-        quantities, stretch = Quantities(scales), cp.Variable()
+        quantities, stretch = Quantities(scales), max(1, scales.utilisation) * cp.Variable()
         constraints = domain_of(goal_of(self.objective, quantities.model)[0]) + self._constraints(quantities)
         return _program(quantities, -stretch, -1, constraints + quantities.limits(stretch))
 

@@ -2,13 +2,23 @@
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.optimize.pricing.subproblem import Column, Worth
+from qmcf.components.objective import Worth
+from qmcf.domain.recipe import Recipe
 from qmcf.optimize.problem import Floats, Problem, inverse
+
+
+class Column(NamedTuple):
+    """A demand, a simple path for it, and a recipe with no choices left."""
+
+    demand: int
+    nodes: tuple[int, ...]
+    links: tuple[int, ...]
+    recipe: Recipe
 
 
 class Pool:
@@ -27,7 +37,13 @@ class Pool:
         """Take in the columns that are new, and give the place of each."""
         known, places = len(self.columns), []
         for column in columns:
-            key = column.demand, column.links, column.recipe.cost, column.recipe.fidelity
+            key = (
+                column.demand,
+                column.links,
+                column.recipe.cost,
+                column.recipe.fidelity,
+                column.recipe._state,
+            )
             places.append(self._places.setdefault(key, len(self.columns)))
             if places[-1] == len(self.columns):
                 self.columns.append(column)
@@ -63,7 +79,7 @@ class Pool:
             chain.from_iterable((c.demand - 2 * demands, c.demand - demands, *c.links) for c in columns), int
         )
         entries = np.fromiter(
-            chain.from_iterable((1.0, self.worth(c.recipe.fidelity), *c.recipe.cost) for c in columns), float
+            chain.from_iterable((1.0, self.worth.of(c.recipe), *c.recipe.cost) for c in columns), float
         )
         first = np.cumsum([0] + [len(column.links) + 2 for column in columns])
         rows += 2 * demands

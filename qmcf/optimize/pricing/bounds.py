@@ -29,9 +29,9 @@ def most_rate(sub: Subproblem) -> Floats:
 
 
 def dual_slack(sub: Subproblem) -> float:
-    """The most that any plan gains at the sub's prices, which were searched with a incumbent of 0."""
-    open_ = np.flatnonzero((sub.gains > 0) & (sub.incumbent < np.inf))
-    gains, rates, rate_dual = sub.gains[open_], most_rate(sub)[open_], sub.rate_dual[open_]
+    """The most that any plan gains at the subproblem's prices, which were searched with a incumbent of 0."""
+    open_ = np.flatnonzero((sub.bounds > 0) & (sub.incumbent < np.inf))
+    gains, rates, rate_dual = sub.bounds[open_], most_rate(sub)[open_], sub.rate_dual[open_]
     if np.isinf(gains).any():
         return np.inf
     total = dot(gains, rates)

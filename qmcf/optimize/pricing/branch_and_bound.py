@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcf.blame import fault
-from qmcf.domain.recipe import from_werner, werner
+from qmcf.domain.state import from_werner, werner
 from qmcf.optimize.pricing.layers import Region
-from qmcf.optimize.pricing.oracle import LengthBound
+from qmcf.optimize.pricing.lengths import LengthBound
 from qmcf.optimize.pricing.subproblem import TIE, Subproblem
 from qmcf.optimize.problem import Flags, Floats, Ints, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000
+_PICKED_AT_ONCE = 500  # routes with choices
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
 CAREFUL = 3  # sweeps. A search of so many also finishes, in these, routes that nearly win:
 _NEAR = 0.15  # those that miss by this part of what they earn.
@@ -33,8 +33,8 @@ class Routes(NamedTuple):
     state: Ints
     nodes: Ints
     links: Ints
-    spent: Floats  # at the offer's profile
-    bound: Floats  # on the gain
+    spent: Floats  # at the length's profile
+    bound: Floats  # on the reduced cost
 
     def only(self, rows: Ints) -> "Routes":
         """These rows."""
@@ -46,7 +46,7 @@ def _joined(parts: list[Routes]) -> Routes:
 
 
 class BranchAndBound:
-    """The search for routes of as many hops as `offer` covers.
+    """The search for routes of as many hops as `length` covers.
 
     By state, `walks[r]` prices the walks of r hops. Where the recipes only swap, `fading[r]` is the least by
     which those walks lower `ln W`, compared with the network's best links.
@@ -56,20 +56,20 @@ class BranchAndBound:
         self,
         sub: Subproblem,
         region: Region,
-        offer: LengthBound,
+        length: LengthBound,
         walks: list[Floats],
         prices: Floats,
         fading: list[Floats] | None,
     ) -> None:
-        self.sub, self.region, self.offer, self.walks, self.prices = sub, region, offer, walks, prices
-        self.hops, self._fading = len(offer.profile), fading
+        self.sub, self.region, self.length, self.walks, self.prices = sub, region, length, walks, prices
+        self.hops, self._fading = len(length.profile), fading
         self._margin = np.zeros(len(sub.incumbent))
 
     def bounds(self, demands: Ints, spent: Floats, loss: Floats | None = None) -> Floats:
-        """The most that routes can gain which spend this much at the offer's profile, and `loss` of ln W."""
-        if self.sub.negative_prices and not self.offer.exact:
-            spent = np.where(spent < np.inf, -1e200 / self.offer.scale.max(), np.inf)
-        options = zip(self.offer.scale, self.offer.fidelity, strict=True)
+        """The most that routes can gain which spend this much at the length's profile, and `loss` of ln W."""
+        if self.sub.negative_prices and not self.length.exact:
+            spent = np.where(spent < np.inf, -1e200 / self.length.scale.max(), np.inf)
+        options = zip(self.length.scale, self.length.fidelity, strict=True)
         return reduce(np.maximum, (self.sub.bound(demands, k * spent, _faded(f, loss)) for k, f in options))
 
     def first_bounds(self, demands: Ints, start: Ints) -> Floats:
@@ -91,7 +91,7 @@ class BranchAndBound:
         waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
         width, swept, near = max(4, min(64, _FIRST_SWEEP // len(demands))), 0, []
         while any(waiting) and swept < sweeps and not (swept and clock.expired):
-            collecting = swept < CAREFUL <= sweeps and not self.offer.exact
+            collecting = swept < CAREFUL <= sweeps and not self.length.exact
             self._margin = margin * collecting
             crowded = sum(len(part.demand) for level in waiting for part in level) > _WAITING
             first = max(done for done, level in enumerate(waiting) if level) if crowded else 0
@@ -134,7 +134,7 @@ class BranchAndBound:
         """Every way to add one link that leaves a route simple and able to win."""
         arcs, done = self.region.arcs, routes.links.shape[1] + 1
         which, out = arcs.leaving(routes.state)
-        spent = routes.spent[which] + self.offer.profile[done - 1] * self.prices[arcs.link[out]]
+        spent = routes.spent[which] + self.length.profile[done - 1] * self.prices[arcs.link[out]]
         ahead = self.walks[self.hops - done][arcs.head[out]]
         bound = np.minimum(self.bounds(routes.demand[which], spent + ahead), routes.bound[which])
         rows = np.flatnonzero(self._hopeful(routes.demand[which], bound))
@@ -145,29 +145,32 @@ class BranchAndBound:
         nodes = np.hstack([nodes, node])[simple]
         links = np.hstack([routes.links[which], arcs.link[out, None]])
         longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], bound[rows])
-        if self.offer.exact or self.sub.negative_prices or not len(rows):
+        if self.length.exact or self.sub.negative_prices or not len(rows):
             return longer
-        quote = quoted(self.sub, self.offer, longer, ahead[rows], self._loss(self.hops - done, longer.state))
-        np.minimum(longer.bound, quote, out=longer.bound)
+        bound = by_protocol(
+            self.sub, self.length, longer, ahead[rows], self._loss(self.hops - done, longer.state)
+        )
+        np.minimum(longer.bound, bound, out=longer.bound)
         return longer.only(np.flatnonzero(self._hopeful(longer.demand, longer.bound)))
 
 
-def quoted(
+def by_protocol(
     sub: Subproblem,
-    offer: LengthBound,
+    length: LengthBound,
     routes: Routes,
     ahead: Floats | float = 0.0,
     loss: Floats | None = None,
 ) -> Floats:
     """The most that each route can gain by the protocol's account, if its rest spends `ahead` or more."""
     links, bound = routes.links, np.full(len(routes.demand), -math.inf)
-    quotes = sub.oracle.quotes(links, routes.nodes[:, 1 : len(offer.profile)], sub.prices[links], offer)
+    repeaters = routes.nodes[:, 1 : len(length.profile)]
+    ways = sub.oracle.partial_bounds(links, repeaters, sub.prices[links], length.profile)
     rest: Any = 0.0
-    if sub.least_spent is not None and links.shape[1] < len(offer.profile):
+    if sub.least_spent is not None and links.shape[1] < len(length.profile):
         rest = sub.least_spent[routes.nodes[:, -1], sub.problem.target[routes.demand]]
     with np.errstate(invalid="ignore", over="ignore"):
-        for so_far, factor, fidelity in quotes:
-            spent = so_far + np.maximum(factor * ahead, rest)
+        for so_far, factor, fidelity in ways:
+            spent = so_far + np.maximum(np.clip(factor, length.scale.min(), 1e200) * ahead, rest)
             bound = np.fmax(bound, sub.bound(routes.demand, spent, _faded(fidelity, loss)))
     return bound
 
@@ -177,8 +180,19 @@ def _faded(fidelity: Any, loss: Floats | None) -> Any:
 
 
 def settle(sub: Subproblem, routes: Routes, clock: Clock) -> None:
-    """Hand whole routes to the sub, the most promising first, while they can still win."""
+    """Hand whole routes to the subproblem, the most promising first, while they can still win."""
     routes = routes.only(sub.beats(routes.demand, routes.bound))
+    if sub.oracle.picked_in_bulk(routes.links.shape[1]):
+        count = 1
+        while len(routes.demand) and not clock.expired:
+            rank = ranks(routes.demand, routes.bound)
+            rows = np.flatnonzero(rank < count)[:_PICKED_AT_ONCE]
+            sub.consider_all(routes.demand[rows], routes.nodes[rows], routes.links[rows])
+            later = sub.beats(routes.demand, routes.bound)
+            later[rows] = False
+            routes, count = routes.only(later), 8 * count
+        sub.leave(routes.demand, routes.bound)
+        return
     for row in np.argsort(-routes.bound, kind="stable").tolist():
         demand, bound = int(routes.demand[row]), routes.bound[row]
         if bound <= sub.incumbent[demand] + TIE * (abs(sub.rate_dual[demand]) + abs(bound)):
@@ -190,11 +204,10 @@ def settle(sub: Subproblem, routes: Routes, clock: Clock) -> None:
 
 
 def try_route(sub: Subproblem, demand: int, nodes: list[int], links: list[int], bound: float) -> None:
-    """Hand a route to the sub, and refuse to go on if it beats what the protocol said was the best."""
+    """Hand a route to the subproblem, and refuse to go on if it beats what the protocol said was the best."""
     size = abs(sub.rate_dual[demand]) + abs(sub.worth_dual[demand]) + abs(bound)
     if sub.consider(demand, nodes, links) > bound + 1e-9 * size:
-        raise fault(
-            sub.oracle.protocol,
+        raise sub.oracle.protocol.fault(
             "recipes",
             "a route does better than the same chain on better hardware, or than the protocol's own "
             "limits. Better hardware must never cost more or deliver less; `qmcf check` shows a small case.",

@@ -1,59 +1,102 @@
-"""What the formulations share: a source of routes, and finding some route for each demand."""
+"""Which methods price a problem's routes, and in what order."""
 
 import math
-import typing
 
 import numpy as np
 
-from qmcf.optimize.pricing.labels import MOST_ENTRIES, LabelPricing
-from qmcf.optimize.pricing.oracle import LOOK_AHEAD, Oracle
-from qmcf.optimize.pricing.patterns import pattern_of
-from qmcf.optimize.pricing.subproblem import Column, Subproblem
-from qmcf.optimize.pricing.walks import WalkPricing
+from qmcf.components.objective import worth_of
+from qmcf.components.protocol import LEAST_COST, CheckedProtocol
+from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.labels import LabelSetting
+from qmcf.optimize.pricing.lengths import SHORT, Lengths
+from qmcf.optimize.pricing.listing import Listing
+from qmcf.optimize.pricing.oracle import Oracle
+from qmcf.optimize.pricing.subproblem import Effort, Method, Subproblem
+from qmcf.optimize.pricing.swap_trees import SwapTrees
+from qmcf.optimize.pricing.walks import WHOLE, Walks
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
 from qmcf.optimize.solvers.clock import Clock
 
 
-class Pricing(typing.Protocol):
-    """Knows every route of a problem, one way or another."""
+class Pricing:
+    """All routes of a problem. With `listed`, they are looked at one by one.
 
-    problem: Problem
-    oracle: Oracle
+    Attributes:
+        limit: By demand, the most hops that are searched.
+        obstacle: Why routes were left that no more time would have settled, and what would; or None.
+    """
+
+    def __init__(
+        self, problem: Problem, clock: Clock, lengths: Lengths | None = None, *, listed: bool = False
+    ) -> None:
+        scenario = problem.scenario
+        self.problem = problem
+        self.lengths = lengths or Lengths(
+            Oracle(
+                scenario.network, CheckedProtocol(scenario.protocol), worth_of(scenario.objective).by_state
+            )
+        )
+        self.oracle = self.lengths.oracle
+        self.limit, self._longer = self.lengths.hop_limits(problem.fidelity, problem.hop_limit, clock)
+        self.obstacle: str | None = None
+        given = problem, self.lengths, self.limit
+        self.listing, self.walks = Listing(*given, always=listed), Walks(*given)
+        self._methods: list[Method] = [self.listing, LabelSetting(*given), SwapTrees(*given), self.walks]
 
     @property
     def open_ended(self) -> bool:
         """Whether routes may be far longer than the shortest."""
+        return not self.listing.always and bool((self.limit > WHOLE).any())
 
-    def price(self, sub: Subproblem, sweeps: float = math.inf, clock: Clock | None = None) -> None:
-        """Fill in `sub`. With few `sweeps`, or out of time, some routes may be left unexplored.
+    def price(self, sub: Subproblem, effort: Effort) -> None:
+        """Solve a subproblem. Each method takes the demands that those before it left unsettled."""
+        wanted = sub.incumbent < np.inf
+        demands, bounds = (
+            np.flatnonzero(wanted & (self.limit > 0)),
+            np.where(wanted & (self.limit > 0), np.inf, -np.inf),
+        )
+        for method in self._methods:
+            sub.unexplored[demands] = -np.inf
+            if len(demands) and method.price(sub, demands, effort):
+                bounds[demands] = np.minimum(bounds[demands], sub.unexplored[demands])
+                demands = demands[sub.beats(demands, bounds[demands])]
+                if method.exact or (effort.sweeps < math.inf and sub.improving):
+                    break
+        sub.unexplored = bounds
+        if effort.sweeps == math.inf and len(demands) and not effort.clock.expired:
+            self.obstacle = self._why_unsettled(sub)
+        if len(longer := np.flatnonzero(wanted & self._longer)):
+            sub.leave(longer, np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0))
+            sub.least_cost[longer] = LEAST_COST
+            self.obstacle = (
+                f"{self.lengths.cut_short}, and routes may be longer. Give max_hops, or set "
+                "longer_is_no_better on the protocol if that holds"
+            )
 
-        With none, it is enough to try again the routes that an earlier search nearly chose.
-        """
+    def wide_routes(self, demands: Ints, room: Floats, clock: Clock) -> tuple[dict[int, Column], Ints]:
+        """A route that strains `room` little for each demand that has one, and the demands left in doubt."""
+        prices = np.where(room > 0, inverse(room), np.inf)
+        found: dict[int, Column] = {}
+        for effort in (Effort(1), Effort(3, clock), Effort(math.inf, clock)):
+            if not len(demands):
+                break
+            incumbent = np.full(len(self.problem.source), np.inf)
+            incumbent[demands] = -np.inf
+            self.price(sub := Subproblem(self.problem, self.oracle, prices, incumbent), effort)
+            found |= sub.columns
+            demands = np.flatnonzero((sub.incumbent == -np.inf) & (sub.unexplored > -np.inf))
+        return dict(sorted(found.items())), demands
 
-
-def pricing_for(problem: Problem, oracle: Oracle) -> Pricing:
-    """Label setting where the protocol allows it and the layered graph alone would not settle the matter."""
-    pricer = WalkPricing(problem, oracle)
-    if oracle.chooses:  # Its recipes are too many to list.
-        return pricer
-    longest = min(pricer.limit.max(initial=0), 2 * LOOK_AHEAD)
-    settled = not pricer.open_ended and all(map(oracle.uniform, range(1, longest + 1)))
-    fits = max(len(set(problem.source)), len(set(problem.target))) * len(problem.relays) <= MOST_ENTRIES
-    pattern = None if settled or not fits else pattern_of(oracle, longest)
-    return LabelPricing(pricer, pattern) if pattern else pricer
-
-
-def wide_routes(source: Pricing, demands: Ints, room: Floats, clock: Clock) -> tuple[dict[int, Column], Ints]:
-    """A route that strains `room` little for each demand that has one, and the demands left in doubt."""
-    prices = np.where(room > 0, inverse(room), np.inf)
-    found: dict[int, Column] = {}
-    for sweeps in (1, 3, math.inf):
-        if not len(demands):
-            break
-        incumbent = np.full(len(source.problem.source), np.inf)
-        incumbent[demands] = -np.inf
-        sub = Subproblem(source.problem, source.oracle, prices, incumbent)
-        source.price(sub, sweeps, clock if sweeps == math.inf else None)
-        found |= sub.columns
-        demands = np.flatnonzero((sub.incumbent == -np.inf) & (sub.unexplored > -np.inf))
-    return dict(sorted(found.items())), demands
+    def _why_unsettled(self, sub: Subproblem) -> str:
+        too_many = "and the routes are too many to list. Lower max_hops"
+        if not all(
+            b.known for hops in range(1, min(self.limit.max(), SHORT) + 1) if (b := self.lengths.bound(hops))
+        ):
+            value = " or ".join(sorted(self.oracle.hardware.links.unordered))
+            name = self.oracle.protocol.name
+            return (
+                f"{name} reads the {value}, which only some links have, {too_many}, or give it to every link"
+            )
+        if sub.negative_prices or sub.negative_worth:
+            return f"the objective rewards load or worse pairs, {too_many}"
+        return "a route has too many picks that DEJMPS or a step could tell apart. Lower max_hops, or offer fewer"

@@ -2,21 +2,29 @@
 
 A label is the beginning of a route: what it has spent, the factor by which its swaps multiply the price
 of the next link, and its W. One that is no better in any of these than another at the same node, with no
-fewer hops, is dropped. That also drops every loop, and needs no limit on hops.
+fewer hops, is dropped. That also drops every loop, and needs no limit on hops. It is exact where the
+templates follow a `Pattern`, and no price or worth dual is negative.
 """
 
 import math
-from typing import Any, NamedTuple
+from functools import cached_property
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from qmcf.domain.recipe import elementary, from_werner, werner
-from qmcf.optimize.pricing.patterns import Pattern, purified
+from qmcf.domain.picks import picks
+from qmcf.domain.recipe import Origin, elementary
+from qmcf.domain.state import from_werner, werner
+from qmcf.domain.steps import Step
+from qmcf.optimize.pricing.lengths import SHORT, Lengths
+from qmcf.optimize.pricing.long_routes import LongRoutes
+from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, pattern_of
 from qmcf.optimize.pricing.shortest import ShortestPaths
-from qmcf.optimize.pricing.subproblem import Subproblem
-from qmcf.optimize.pricing.walks import WalkPricing
-from qmcf.optimize.problem import Floats, Ints, ranks, run_starts
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.walks import WHOLE
+from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
 MOST_ENTRIES = 10_000_000  # targets × nodes, for each table of distances
@@ -39,20 +47,55 @@ class _Labels(NamedTuple):
 
 @attrs.frozen(eq=False)
 class _Supply:
-    """The links after some rounds of purification."""
+    """The links as one way of treating them leaves them, by pick and then by link."""
 
     cost: Floats
     werner: Floats
     best_werner: Floats  # by target and node, of the rest of a route
 
 
-class LabelPricing:
-    """Prices the routes of a `Pattern`, and leaves to `general` the markets in which less is not better."""
+class LabelSetting:
+    """Applies where the layered graph alone would not settle the matter."""
 
-    def __init__(self, general: WalkPricing, pattern: Pattern) -> None:
-        self.problem, self.oracle, self._general = general.problem, general.oracle, general
-        self._at_once, self._backwards = pattern.order == "at once", pattern.order == "from the target"
-        problem, network = self.problem, self.problem.scenario.network
+    exact = True
+
+    def __init__(self, problem: Problem, lengths: Lengths, limit: Ints) -> None:
+        self._problem, self._lengths, self._limit = problem, lengths, limit
+        self._long_routes = LongRoutes(problem, lengths, limit)
+        self._horizon = int(limit.max(initial=0))  # The pattern has been seen to hold up to here.
+        if lengths.oracle.protocol.longer_is_no_better:
+            self._horizon = min(self._horizon, SHORT)
+
+    @cached_property
+    def _search(self) -> "_Search | None":
+        problem, bounds = self._problem, map(self._lengths.bound, range(1, self._horizon + 1))
+        settled = self._horizon <= WHOLE and all(bound.exact for bound in bounds if bound)
+        fits = max(len(set(problem.source)), len(set(problem.target))) * len(problem.relays) <= MOST_ENTRIES
+        pattern = None if settled or not fits else pattern_of(self._lengths.oracle.templates, self._horizon)
+        return pattern and _Search(problem, pattern)
+
+    def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
+        """See `Method`."""
+        if sub.negative_prices or sub.negative_worth:
+            return False
+        while self._search and self._search.pattern.holds(self._horizon):
+            least = self._search.run(sub, demands, np.minimum(self._limit, self._horizon), effort)
+            beyond = demands[self._limit[demands] > self._horizon]
+            bound, least_beyond = self._long_routes.bounds(sub, beyond, np.full(len(beyond), self._horizon))
+            least[beyond] = np.minimum(least[beyond], least_beyond)
+            sub.least_cost[demands] = np.maximum(sub.least_cost, least)[demands]
+            unsettled = sub.beats(beyond, bound)
+            if effort.sweeps < math.inf or effort.clock.expired or not unsettled.any():
+                sub.leave(beyond[unsettled], bound[unsettled])
+                return True
+            demands, self._horizon = beyond[unsettled], min(2 * self._horizon, int(self._limit.max()))
+        return False
+
+
+class _Search:
+    def __init__(self, problem: Problem, pattern: Pattern) -> None:
+        self.problem, self.pattern, network = problem, pattern, problem.scenario.network
+        self._at_once, self._backwards = pattern.order == AT_ONCE, pattern.order == FROM_THE_TARGET
         if self._backwards:
             problem = attrs.evolve(
                 problem, ends=problem.ends[:, ::-1], source=problem.target, target=problem.source
@@ -65,42 +108,32 @@ class LabelPricing:
             graph = ShortestPaths(problem, np.ones(len(problem.capacity)))
             self._hops = graph.search(self._targets)[0]
             self._factor = np.exp(graph.search(self._targets, np.log(self._tries)[graph.tail])[0])
-            self._supplies = [self._supply(rounds) for rounds in pattern.rounds]
+            self._supplies = list(map(self._supply, pattern.ways))
 
-    @property
-    def open_ended(self) -> bool:
-        """Whether routes may be far longer than the shortest."""
-        return self._general.open_ended
-
-    def price(self, sub: Subproblem, sweeps: float = math.inf, clock: Clock | None = None) -> None:
-        """Fill in `sub`. With few `sweeps`, or out of time, some routes may be left unexplored."""
-        if sub.negative_prices or (sub.worth_dual < 0).any():
-            self._general.price(sub, sweeps, clock)
-            return
-        wanted = np.flatnonzero((sub.incumbent < np.inf) & (self._general.limit > 0))
+    def run(self, sub: Subproblem, wanted: Ints, limit: Ints, effort: Effort) -> Floats:
+        """Consider or leave the routes of up to `limit` hops. Gives, by demand, their least cost."""
+        self._limit, self._least_tries = limit, np.full(len(limit), np.inf)
         wanted = wanted[np.argsort(self._target_row[wanted], kind="stable")]
-        step = max(1, _STATES_AT_ONCE // len(self._tries))
+        step, width = (
+            max(1, _STATES_AT_ONCE // len(self._tries)),
+            _FIRST_WIDTH * 8 ** max(0, effort.sweeps - 1),
+        )
         for supply in self._supplies:
-            graph = ShortestPaths(self._oriented, sub.prices * supply.cost)
+            graph = ShortestPaths(self._oriented, sub.prices * supply.cost.min(axis=0))
             for demands in (wanted[low : low + step] for low in range(0, len(wanted), step)):
                 ahead = self._ahead(sub, graph, demands)
                 with np.errstate(over="ignore", invalid="ignore"):
-                    self._grow(
-                        sub,
-                        supply,
-                        demands,
-                        ahead,
-                        _FIRST_WIDTH * 8 ** max(0, sweeps - 1),
-                        clock or Clock(),
-                    )
+                    self._grow(sub, supply, demands, ahead, width, effort.clock)
+        return self._least_tries * min(supply.cost.min() for supply in self._supplies)
 
-    def _supply(self, rounds: int) -> _Supply:
-        fidelity: Any = np.array([link.fidelity for link in self.problem.scenario.network.links])
-        pair: Any = purified(elementary(0, fidelity, ()), rounds)
-        w = np.minimum(werner(pair.fidelity), 1)
-        graph = ShortestPaths(self._oriented, np.abs(np.log(w + 1e-300)))
+    def _supply(self, way: Step) -> _Supply:
+        fidelity = np.array([link.fidelity for link in self.problem.scenario.network.links])
+        made = picks(way, elementary(Origin([SimpleNamespace(fidelity=fidelity)], ())))
+        cost = np.array([np.broadcast_to(pick.cost[0], len(fidelity)) for pick in made])
+        w = np.minimum([np.broadcast_to(werner(pick.fidelity), len(fidelity)) for pick in made], 1)
+        graph = ShortestPaths(self._oriented, np.abs(np.log(w.max(axis=0) + 1e-300)))
         loss, _ = graph.search(self._targets, graph.length - np.log(self._noise + 1e-300)[graph.tail])
-        return _Supply(np.broadcast_to(pair.cost[0], len(w)), w, np.exp(-loss))
+        return _Supply(cost, w, np.exp(-loss))
 
     def _ahead(self, sub: Subproblem, graph: ShortestPaths, demands: Ints) -> Floats:
         """By demand and node, the least that the rest of a route spends. Tries the cheapest path."""
@@ -120,19 +153,19 @@ class LabelPricing:
         hopeful = sub.beats(demands, sub.bound(demands, unswapped, 1.0))
         for demand, row in zip(demands[hopeful].tolist(), place[hopeful].tolist(), strict=True):
             nodes, links = graph.path(self._oriented.source[demand], onward[row])
-            if 0 < len(links) <= self._general.limit[demand] and self.problem.relays[nodes[1:-1]].all():
-                self._offer(sub, demand, nodes, links)
+            if 0 < len(links) <= self._limit[demand] and self.problem.relays[nodes[1:-1]].all():
+                self._consider(sub, demand, nodes, links)
         return spent[place]
 
     def _grow(
         self, sub: Subproblem, supply: _Supply, demands: Ints, ahead: Floats, width: float, clock: Clock
     ) -> None:
-        """Extend all labels by one link at a time, and hand those that arrive to the sub."""
+        """Extend all labels by one link at a time, and hand those that arrive to the subproblem."""
         problem, count = self._oriented, len(demands)
         table, target, limit = (
             self._target_row[demands],
             problem.target[demands],
-            self._general.limit[demands],
+            self._limit[demands],
         )
         none = np.full(count, -1)
         layers = [
@@ -147,14 +180,17 @@ class LabelPricing:
             row, node, (spent, factor, w) = labels.row, labels.node, labels.marks.T
             onward = self._factor[table[row], node]
             if len(layers) == 1:
-                np.minimum.at(sub.least_cost, demands[row], onward if self._at_once else 1)
+                np.minimum.at(self._least_tries, demands[row], onward if self._at_once else 1)
             fidelity = from_werner(-w * supply.best_werner[table[row], node]) + 1e-14
             bound = sub.bound(demands[row], spent * onward + factor * ahead[row, node], fidelity)
             bound[np.isnan(bound) | (len(layers) + self._hops[table[row], node] > limit[row])] = -np.inf
 
-            arrived = np.flatnonzero((node == target[row]) & sub.beats(demands[row], bound))
-            for label in arrived[ranks(row[arrived], bound[arrived]) == 0].tolist():
-                self._offer(sub, int(demands[row[label]]), *_traced([*layers, labels], label))
+            arrived = np.flatnonzero(node == target[row])
+            while len(arrived := arrived[sub.beats(demands[row[arrived]], bound[arrived])]):
+                best = ranks(row[arrived], bound[arrived]) == 0
+                for label in arrived[best].tolist():
+                    self._consider(sub, int(demands[row[label]]), *_traced([*layers, labels], label))
+                arrived = arrived[~best]
             going = np.flatnonzero((node != target[row]) & sub.beats(demands[row], bound))
             going = going[front.admit(row[going] * len(self._tries) + node[going], labels.marks[going])]
             if (most := min(width, _FIRST_WIDTH) if clock.expired else width) < len(going):
@@ -166,16 +202,19 @@ class LabelPricing:
     def _extended(self, sub: Subproblem, supply: _Supply, labels: _Labels, *, first: bool) -> _Labels:
         arcs = self._oriented.arcs
         parent, out = arcs.leaving(labels.node)
+        pick = np.arange(len(supply.cost)).repeat(len(out))
+        if len(supply.cost) > 1:
+            parent, out = np.tile(parent, len(supply.cost)), np.tile(out, len(supply.cost))
         link, (spent, factor, w) = arcs.link[out], labels.marks[parent].T
         tries, noise = (1.0, 1.0) if first else (self._tries[arcs.tail[out]], self._noise[arcs.tail[out]])
         marks = [
-            (spent + factor * (sub.prices[link] * supply.cost[link])) * tries,
+            (spent + factor * (sub.prices[link] * supply.cost[pick, link])) * tries,
             factor * tries if self._at_once else factor,
-            w * noise * supply.werner[link],
+            w * noise * supply.werner[pick, link],
         ]
         return _Labels(labels.row[parent], arcs.head[out], link, parent, np.stack(marks, axis=1))
 
-    def _offer(self, sub: Subproblem, demand: int, nodes: list[int], links: list[int]) -> None:
+    def _consider(self, sub: Subproblem, demand: int, nodes: list[int], links: list[int]) -> None:
         step = -1 if self._backwards else 1
         sub.consider(demand, nodes[::step], links[::step])
 

@@ -1,85 +1,105 @@
-"""The `paths` formulation: the paper's Table II, with every route listed."""
+"""Pricing by looking at every route: the paper's Table II.
 
-import math
-from collections.abc import Iterator
+It is exact for any protocol at any prices, where the routes are few enough to list. It is used on request,
+and wherever the other methods have no bound.
+"""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra
 
+from qmcf.components.protocol import DEAREST, TooManyRecipesError
+from qmcf.domain.picks import count_picks, expanded
+from qmcf.domain.recipe import step_of
 from qmcf.errors import InputError
-from qmcf.optimize.pricing.oracle import Oracle
-from qmcf.optimize.pricing.subproblem import Column, Subproblem
-from qmcf.optimize.problem import Problem, ranks
-from qmcf.optimize.solvers.clock import Clock
+from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.lengths import SHORT, Lengths
+from qmcf.optimize.pricing.oracle import on
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.walks import WHOLE
+from qmcf.optimize.problem import Ints, Problem, ranks
+from qmcf.proof.paths import MOST_ROUTES, TooManyRoutesError, simple_paths
 
-MOST_ROUTES = 100_000
-_MOST_STEPS = 20 * MOST_ROUTES  # A search that meets mostly dead ends is refused too.
+_FEW_PICKS = 100  # A route with more is priced on its circuit each round.
 
 
 class Listing:
     """All simple paths of all demands, each with all its recipes."""
 
-    open_ended = False
+    exact = True
 
-    def __init__(self, problem: Problem, oracle: Oracle) -> None:
-        self.problem, self.oracle = problem, oracle
+    def __init__(self, problem: Problem, lengths: Lengths, limit: Ints, *, always: bool) -> None:
+        self._problem, self._oracle, self._limit, self.always = problem, lengths.oracle, limit, always
+        bounds = list(filter(None, map(lengths.bound, range(1, min(limit.max(initial=0), SHORT) + 1))))
+        self._unbounded = not all(bound.known for bound in bounds)
+        self._walks_suffice = all(bound.exact for bound in bounds) and limit.max(initial=0) <= WHOLE
         self.columns: list[Column] = []
-        for demand, nodes, links in list(_simple_paths(problem, oracle)):
-            for recipe in oracle.recipes(links, nodes[1:-1], len(links)):
-                if recipe.fidelity >= problem.fidelity[demand]:
-                    self.columns.append(Column(demand, nodes, links, recipe))
-            if len(self.columns) > MOST_ROUTES:
-                raise _too_many()
-        self._demand = np.array([column.demand for column in self.columns], int)
-        self._cost = sp.csr_array(
-            (
-                np.array([cost for column in self.columns for cost in column.recipe.cost], float),
-                np.array([link for column in self.columns for link in column.links], int),
-                np.cumsum([0] + [len(column.links) for column in self.columns]),
-            ),
-            (len(self.columns), len(problem.capacity)),
-        )
+        self._with_choices: dict[int, list[Any]] = defaultdict(list)
+        if always and self._costs is None:
+            raise InputError(
+                f"the paths formulation lists every route, and this scenario has too many (its limit is "
+                f"{MOST_ROUTES:,}). Use the columns formulation, which finds the same optimum."
+            )
 
-    def price(self, sub: Subproblem, sweeps: float = math.inf, clock: Clock | None = None) -> None:
-        """Fill in `sub` by looking at every route."""
-        gains = sub.rate_dual[self._demand] - self._cost @ sub.prices
+    def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
+        """See `Method`."""
+        irregular = sub.negative_prices or (sub.negative_worth and self._oracle.protocol.chooses)
+        if (
+            not (self.always or self._unbounded or (irregular and not self._walks_suffice))
+            or self._costs is None
+        ):
+            return False
+        own = np.array([column.demand for column in self.columns], int)
+        reduced = sub.rate_dual[own] - self._costs @ sub.prices
         if sub.worth_dual.any():
-            gains += sub.worth_dual[self._demand] * [sub.worth(c.recipe.fidelity) for c in self.columns]
-        np.minimum.at(sub.least_cost, np.repeat(self._demand, np.diff(self._cost.indptr)), self._cost.data)
-        for best in np.flatnonzero((ranks(self._demand, gains) == 0) & (gains > sub.incumbent[self._demand])):
-            sub.note(self.columns[best], gains[best])
+            reduced += sub.worth_dual[own] * [sub.worth.of(column.recipe) for column in self.columns]
+        for best in np.flatnonzero((ranks(own, reduced) == 0) & (reduced > sub.incumbent[own])):
+            sub.note(self.columns[best], reduced[best])
+        least = np.full(len(sub.least_cost), np.inf)
+        np.minimum.at(least, np.repeat(own, np.diff(self._costs.indptr)), self._costs.data)
+        for hops, paths in self._with_choices.items():
+            least[[demand for demand, _, _ in paths]] = 0
+            paths = [
+                path
+                for path in paths
+                if sub.incumbent[path[0]] < np.inf and sub.prices[list(path[2])].max() < np.inf
+            ]
+            if paths and self._oracle.picked_in_bulk(hops):
+                sub.consider_all(*map(np.array, zip(*paths, strict=True)))
+            else:
+                for path in paths:
+                    sub.consider(*path)
+        np.maximum(sub.least_cost, least, out=sub.least_cost)
+        return True
 
+    @cached_property
+    def _costs(self) -> Any:
+        """By column and link; None if there are too many."""
+        try:
+            self._list()
+        except (TooManyRoutesError, TooManyRecipesError):
+            self.columns.clear()
+            return None
+        entries = np.array([cost for column in self.columns for cost in column.recipe.cost], float)
+        links = np.array([link for column in self.columns for link in column.links], int)
+        first = np.cumsum([0] + [len(column.links) for column in self.columns])
+        return sp.csr_array((entries, links, first), (len(self.columns), len(self._problem.capacity)))
 
-def _simple_paths(problem: Problem, oracle: Oracle) -> Iterator[tuple[int, tuple[int, ...], tuple[int, ...]]]:
-    limits = oracle.hop_limits(problem.fidelity, problem.hop_limit)
-    first, relays, inwards = (
-        problem.arcs.first.tolist(),
-        problem.relays.tolist(),
-        problem.reversed_arcs.matrix(),
-    )
-    arcs = list(zip(problem.arcs.head.tolist(), problem.arcs.link.tolist(), strict=True))
-    found = steps = 0
-    for demand in np.flatnonzero(limits).tolist():
-        target, limit = int(problem.target[demand]), int(limits[demand])
-        distance = dijkstra(inwards, indices=target, unweighted=True, limit=limit).tolist()
-        unfinished: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((int(problem.source[demand]),), ())]
-        while unfinished:
-            nodes, links = unfinished.pop()
-            for node, link in arcs[first[nodes[-1]] : first[nodes[-1] + 1]]:
-                steps += 1
-                if node == target:
-                    found += 1
-                    yield demand, (*nodes, node), (*links, link)
-                elif len(nodes) + distance[node] <= limit and relays[node] and node not in nodes:
-                    unfinished.append(((*nodes, node), (*links, link)))
-                    steps += len(nodes) // 16
-            if found > MOST_ROUTES or steps > _MOST_STEPS:
-                raise _too_many()
-
-
-def _too_many() -> InputError:
-    return InputError(
-        f"the paths formulation lists every route, and this scenario has too many (its limit is "
-        f"{MOST_ROUTES:,}). Use the columns formulation, which finds the same optimum."
-    )
+    def _list(self) -> None:
+        problem, oracle = self._problem, self._oracle
+        for demand, nodes, links in simple_paths(problem.scenario, problem.room > 0, self._limit):
+            hops = len(links)
+            crowded = oracle.picked_in_bulk(hops) and count_picks(oracle.circuit(hops).last) > _FEW_PICKS
+            recipes = [] if crowded else oracle.recipes(links, nodes[1:-1])
+            if crowded or any(count_picks(step_of(recipe)) > _FEW_PICKS for recipe in recipes):
+                self._with_choices[hops].append((demand, nodes, links))
+                continue
+            chain = oracle.hardware.chain(links, nodes[1:-1], hops)
+            for pick in (pick for recipe in recipes for pick in expanded(recipe)):
+                if pick.fidelity >= problem.fidelity[demand] and max(pick.cost) < DEAREST:
+                    self.columns.append(Column(demand, nodes, links, on(chain, pick)))
+            if len(self.columns) > MOST_ROUTES:
+                raise TooManyRoutesError

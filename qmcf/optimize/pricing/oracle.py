@@ -1,209 +1,209 @@
-"""What a protocol offers on one network: exactly for a route, and at best for an unfinished one."""
+"""What a protocol gives on one network: exactly for a route, and at best for an unfinished one."""
 
-from collections.abc import Sequence
-from contextlib import suppress
-from itertools import islice
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar
 
-import attrs
 import numpy as np
 
-from qmcf.blame import fault
-from qmcf.components.protocol import MOST_RECIPES, ask, ask_limits, chooses, paid, same, unmatched
+from qmcf.components.protocol import CheckedProtocol, unmatched
 from qmcf.domain.chain import Chain, UnknownLengthError
 from qmcf.domain.fibre import length
 from qmcf.domain.network import Network
-from qmcf.domain.recipe import Recipe
+from qmcf.domain.recipe import Recipe, as_formula, has_choices, hops_of, step_of
+from qmcf.domain.state import eigenvalues, from_werner
+from qmcf.domain.steps import EITHER, RULE, UNORDERED
 from qmcf.errors import ComponentError
-from qmcf.optimize.pricing.hardware import Hardware, unwrapped
+from qmcf.optimize.pricing.hardware import Chains, Hardware
+from qmcf.optimize.pricing.relaxation import Circuit, on_chains
+from qmcf.optimize.pricing.templates import Templates
 from qmcf.optimize.problem import Floats, Ints
-from qmcf.protocols import Protocol
 from qmcf.text import counted
 
-LOOK_AHEAD = 32  # Chains up to this long, and up to twice any searched length, are always asked about.
 _REMEMBERED = 400_000  # chains
+_FEW_RECIPES = 8  # More are priced as one choice.
+_ENTRIES = 300_000  # routes × steps, in one pass over a template
 
-Quote = tuple[Any, Any, Any]  # By route: what its links so far are paid, a factor on the rest, its fidelity.
-
-
-@attrs.frozen(eq=False)
-class LengthBound:
-    """The best that any route of one length can be.
-
-    Each of its recipes costs at least `scale[k] · profile`, link by link, and has at most `fidelity[k]`,
-    for some k. Where the offer is `exact`, every route has just these recipes.
-    """
-
-    profile: Floats
-    scale: Floats
-    fidelity: Floats
-    exact: bool
-
-    @property
-    def least_cost(self) -> Floats:
-        """The least that any recipe takes from each link."""
-        return self.profile * self.scale.min()
+# By unfinished route: the least paid for its links so far, a factor on the rest, and the highest fidelity.
+PartialBound = tuple[Any, Any, Any]
+Answer = TypeVar("Answer")
 
 
 class Oracle:
-    """A protocol's answers about a network's routes, remembered by their physics."""
+    """A protocol's answers about a network's routes, remembered by their physics.
 
-    def __init__(self, network: Network, protocol: Protocol) -> None:
-        self.protocol = protocol
+    Where pairs are valued `by_state`, each bound on fidelity is that of a Werner pair that is no worse.
+    """
+
+    def __init__(self, network: Network, protocol: CheckedProtocol, by_state: bool) -> None:
+        self.protocol, self.by_state, self._network = protocol, by_state, network
         self.hardware = Hardware(network)
-        self.chooses = chooses(protocol)
-        self._network = network
-        self._takes_batches = not self.chooses
+        self.templates = Templates(protocol, self.hardware)
         self._known: dict[tuple[int, ...], list[Recipe]] = {}
-        self._offers: dict[int, LengthBound | None] = {}
-        self._uniform: dict[int, bool] = {}
-        self._steps: dict[int, set[str | None]] = {}
+        self.uniform, self.best, self.circuit = cache(self._uniform), cache(self._best), cache(self._circuit)
+        self.picked_in_bulk = cache(self._picked_in_bulk)
 
-    def recipes(self, links: Sequence[int], repeaters: Sequence[int], hops: int) -> list[Recipe]:
-        """Every recipe of a route, or of the beginning of one."""
-        key = (hops,) if not links or self.uniform(hops) else self.hardware.key(links, repeaters, hops)
+    def recipes(self, links: Sequence[int], repeaters: Sequence[int]) -> list[Recipe]:
+        """Every recipe of a route."""
+        hops = len(links)
+        key = (hops,) if self.uniform(hops) else self.hardware.key(links, repeaters, hops)
         if key not in self._known:
             if len(self._known) > _REMEMBERED:
                 self._known.clear()
-            self._known[key] = self._ask(self.hardware.chain(links, repeaters, hops))
-            if len(key) > 1:
-                self._expect_no_better(self._known[key], hops)
+            chain = self.hardware.chain(links, repeaters, hops)
+            self._known[key] = [on(chain, recipe) for recipe in self.ask(self.protocol.recipes, chain)]
+            if len(key) > 1 and not self.protocol.chooses and not self.templates.of(hops):
+                self.expect_no_better(self._known[key], hops)
         return self._known[key]
 
     def cheapest(
-        self, links: Sequence[int], repeaters: Sequence[int], hops: int, prices: Sequence[float]
+        self, links: Sequence[int], repeaters: Sequence[int], prices: Sequence[float]
     ) -> list[Recipe]:
         """The recipes worth considering where the route's links have these prices."""
-        if not self.chooses:
-            return self.recipes(links, repeaters, hops)
-        return self._ask(self.hardware.chain(links, repeaters, hops), prices)
+        if not self.protocol.chooses:
+            return self.recipes(links, repeaters)
+        chain = self.hardware.chain(links, repeaters, len(links))
+        return [on(chain, recipe) for recipe in self.ask(self.protocol.cheapest, chain, prices)]
 
-    def uniform(self, hops: int) -> bool:
-        """Whether all routes this long have the same recipes: so they do if the extremes agree."""
-        if hops not in self._uniform:
-            self._uniform[hops] = self.hardware.links.alike and self.hardware.nodes.alike
-            if not self._uniform[hops]:
-                best, worst = self.recipes((), (), hops), self._ask(self.hardware.worst(hops))
-                self._expect_no_better(worst, hops)
-                self._uniform[hops] = len(best) == len(worst) and all(map(same, best, worst))
-        return self._uniform[hops]
+    def limits_of(self, recipe: Recipe) -> tuple[Sequence[float], float]:
+        """The least cost and the highest fidelity of a recipe's picks, on its own hardware or worse."""
+        if _plain(recipe):
+            return recipe.cost, self.grade(recipe)
+        last, hops = step_of(recipe), hops_of(recipe)
+        best = on_chains(Circuit(last), Chains.of(recipe._origin, hops, hops), np.eye(hops)[None])[last]
+        return best.cost[0, 0].tolist(), float(best.fidelity(self.by_state)[0, 0])
 
-    def offer(self, hops: int) -> LengthBound | None:
-        """What the network's best hardware gives over this many links; None if it gives nothing."""
-        if hops not in self._offers:
-            self._offers[hops] = self._chosen_offer(hops) if self.chooses else self._listed_offer(hops)
-        return self._offers[hops]
-
-    def steps(self, hops: int) -> set[str | None]:
-        """The steps of the recipes of every route this long; None stands for any that are not known.
-
-        The protocol is asked about a batch, so that it cannot have looked at the hardware to choose them.
-        """
-        if hops not in self._steps:
-            self._steps[hops], anywhere = {None}, np.zeros((1, hops), int)
-            if not self.chooses:
-                with suppress(Exception), np.errstate(all="ignore"):
-                    recipes = self.protocol.recipes(self.hardware.batch(anywhere, anywhere[:, 1:], hops))
-                    self._steps[hops] = {recipe.steps for recipe in islice(recipes, MOST_RECIPES)}
-        return self._steps[hops]
-
-    def hop_limits(self, fidelity: Floats, limit: Ints) -> Ints:
-        """`limit`, lowered where longer chains cannot reach `fidelity`."""
-        last, top = np.zeros_like(limit), min(limit.max(initial=0), 2 * LOOK_AHEAD)
-        for hops in range(1, top + 1):
-            if hops > max(LOOK_AHEAD, 2 * last.max()):
-                return last
-            if offer := self.offer(hops):
-                last[(hops <= limit) & (fidelity <= offer.fidelity.max())] = hops
-        return np.where((limit > top) & (last > LOOK_AHEAD), limit, last)
-
-    def quotes(self, links: Ints, repeaters: Ints, prices: Floats, offer: LengthBound) -> list[Quote]:
-        """Limits on each way to finish many routes, which begin with the rows of `links` and `repeaters`."""
-        hops, (count, done) = len(offer.profile), links.shape
-        if type(self.protocol).limits is not Protocol.limits:
-            padded = np.concatenate([prices.T, np.zeros((hops - done, count))])
-            if limits := ask_limits(self.protocol, self.hardware.arrays(links, repeaters, hops), padded):
-                return [(limits[0], offer.scale.min(), limits[1])]
-        if self._takes_batches:
-            with suppress(Exception), np.errstate(all="ignore"):
-                recipes = self.protocol.recipes(self.hardware.batch(links, repeaters, hops))
-                return [_batch_quote(recipe, prices, offer.profile) for recipe in recipes]
-            self._takes_batches = False
-        return self._quotes_one_by_one(links, repeaters, prices, offer)
-
-    def _quotes_one_by_one(
-        self, links: Ints, repeaters: Ints, prices: Floats, offer: LengthBound
-    ) -> list[Quote]:
-        hops, (count, done) = len(offer.profile), links.shape
-        rest, free = offer.profile[done:].tolist(), [0.0] * (hops - done)
-        quotes: list[Floats] = []
-        for row, (own, between, price) in enumerate(
-            zip(links.tolist(), repeaters.tolist(), prices.tolist(), strict=True)
-        ):
-            for number, recipe in enumerate(self.cheapest(own, between, hops, price + free)):
-                if number == len(quotes):
-                    quotes.append(np.zeros((count, 3)))  # A fidelity of 0 serves no demand.
-                factor = min((c / p for c, p in zip(recipe.cost[done:], rest, strict=True)), default=0)
-                quotes[number][row] = paid(recipe, price), 1 if self.chooses else factor, recipe.fidelity
-        return [(quote[:, 0], quote[:, 1], quote[:, 2]) for quote in quotes]
-
-    def _listed_offer(self, hops: int) -> LengthBound | None:
-        if not (recipes := self.recipes((), (), hops)):
-            return None
-        cost = np.array([recipe.cost for recipe in recipes], float)
-        fidelity = np.array([recipe.fidelity for recipe in recipes], float)
-        # Proportional costs give one profile for all recipes and lengths, and so one table of walks.
-        profile = (cost / cost.min(axis=1, keepdims=True)).min(axis=0)
-        profile /= profile[-1]
-        scale = (cost / profile).min(axis=1)
-        exact = self.uniform(hops) and (cost <= np.outer(scale, profile) * (1 + 1e-13)).all()
-        order = np.lexsort((scale, -fidelity))
-        cheaper = scale[order] < np.minimum.accumulate(np.r_[np.inf, scale[order]])[:-1]
-        useful = order if exact else order[cheaper]
-        return LengthBound(profile, scale[useful], fidelity[useful], bool(exact))
-
-    def _chosen_offer(self, hops: int) -> LengthBound | None:
-        if not (recipes := self.cheapest((), (), hops, [1.0] * hops)):
-            return None
-        none, units = np.zeros((hops, 0), int), np.eye(hops)
-        if limits := ask_limits(self.protocol, self.hardware.arrays(none, none, hops), units):
-            least = np.maximum(limits[0], 1)
-        else:
-            least = np.array(
-                [min(paid(r, unit) for r in self.cheapest((), (), hops, unit)) for unit in units.tolist()]
-            )
-        return LengthBound(
-            least, np.ones(1), np.array([max(recipe.fidelity for recipe in recipes)]), exact=False
+    def grade(self, recipe: Recipe) -> float:
+        """A recipe's fidelity, as a bound states it."""
+        return (
+            from_werner(max(eigenvalues(recipe._state)))
+            if self.by_state and recipe._state
+            else recipe.fidelity
         )
 
-    def _expect_no_better(self, recipes: list[Recipe], hops: int) -> None:
-        """Every bound rests on the best hardware giving the best recipes, so stop where it does not."""
-        if unmatched(recipes, self.recipes((), (), hops)):
-            raise fault(
-                self.protocol,
+    def partial_bounds(
+        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats
+    ) -> list[PartialBound]:
+        """Limits on each way to finish many routes, which begin with the rows of `links` and `repeaters`.
+
+        The rest of a route costs at least the factor times `profile`, link by link.
+        """
+        hops, (count, done) = len(profile), links.shape
+        padded = np.concatenate([prices.T, np.zeros((hops - done, count))])
+        if circuit := self.circuit(hops):
+            per_profile = np.where(np.arange(hops) < done, np.inf, 1 / profile)[:, None]
+            weights = np.array([padded, np.broadcast_to(per_profile, padded.shape)])[: 1 + (done < hops)]
+            step, found = max(1, _ENTRIES * 8 // (hops + sum(map(len, circuit.starts.values())))), []
+            for part in (slice(low, low + step) for low in range(0, count, step)):
+                chains = self.hardware.numbers(links[part], repeaters[part], hops)
+                best = on_chains(circuit, chains, weights[:, :, part])
+                options = (best[option] for option in circuit.last.parts)
+                found.append([(b.cost[0, 0], b.cost[-1, 0], b.fidelity(self.by_state)[0]) for b in options])
+            joined = np.concatenate(found, axis=2)
+            return [(spent, factor if done < hops else 0.0, fidelity) for spent, factor, fidelity in joined]
+        if self.protocol.has_limits:
+            chains = self.hardware.arrays(links, repeaters, hops)
+            if limits := self.ask(self.protocol.limits, chains, padded):
+                werner_pairs = self.protocol.built_from_steps or not self.by_state
+                return [(limits[0], 0.0, limits[1] if werner_pairs else 1.0)]
+        return self._one_by_one(links.tolist(), repeaters.tolist(), padded.T.tolist(), profile)
+
+    def _one_by_one(self, links: Any, repeaters: Any, prices: Any, profile: Floats) -> list[PartialBound]:
+        hops, done, bounds = len(profile), len(links[0]), []
+        rest = profile[done:].tolist()
+        for row, (own, between, price) in enumerate(zip(links, repeaters, prices, strict=True)):
+            if done == hops:
+                recipes: Any = self.cheapest(own, between, price)
+            else:
+                recipes = self._unfinished(own, between, price)
+            limits = [([0.0] * hops, 1.0)] if recipes is None else map(self.limits_of, recipes)
+            for number, (cost, fidelity) in enumerate(limits):
+                if number == len(bounds):
+                    bounds.append(np.zeros((len(links), 3)))  # A fidelity of 0 serves no demand.
+                factor = (
+                    0
+                    if self.protocol.chooses
+                    else min(map(float.__rtruediv__, rest, map(float, cost[done:])), default=0)
+                )
+                bounds[number][row] = sum(map(float.__mul__, price, map(float, cost))), factor, fidelity
+        return [(bound[:, 0], bound[:, 1], bound[:, 2]) for bound in bounds]
+
+    def _unfinished(self, links: list[int], repeaters: list[int], prices: list[float]) -> list[Recipe] | None:
+        key = self.hardware.key(links, repeaters, len(prices))
+        if self.protocol.chooses or (recipes := self._known.get((-1, *key))) is None:
+            recipes = self.ask(
+                self.protocol.unless_read, self.hardware.chain(links, repeaters, len(prices)), prices
+            )
+            if recipes is not None and not self.protocol.chooses and len(self._known) < _REMEMBERED:
+                self._known[-1, *key] = recipes
+        return recipes
+
+    def expect_no_better(self, recipes: list[Recipe], hops: int) -> None:
+        """Bounds rest on the best hardware giving the best recipes, so stop where it is seen not to."""
+        best = self.best(hops)
+        if (
+            best is not None
+            and all(map(_plain, best))
+            and unmatched(list(filter(_plain, recipes)), best, by_state=self.by_state)
+        ):
+            raise self.protocol.fault(
                 "recipes",
                 f"over {counted(hops, 'link')}, worse hardware gets a recipe that nothing on the network's "
                 "best hardware matches, so no optimum could be proven. Better hardware must never cost more "
                 "or deliver less: yield every choice, and run qmcf check for an example.",
             )
 
-    def _ask(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:
+    def ask(self, method: Callable[..., Answer], *arguments: Any) -> Answer:
+        """A call to the protocol. Where it needs a length that a link lacks, the error names that link."""
         try:
-            return ask(self.protocol, chain, prices)
+            return method(*arguments)
         except ComponentError as error:
             if isinstance(error.__cause__, UnknownLengthError):
                 for link in self._network.links:
-                    length(self._network, link, type(self.protocol).__name__)
+                    length(self._network, link, self.protocol.name)
             raise
 
+    def _uniform(self, hops: int) -> bool:
+        """Whether all routes this long are certain to have the same recipes."""
+        hardware, template = self.hardware, self.templates.of(hops)
+        if not (hardware.links.differing or hardware.nodes.differing):
+            return True
+        if template and not template.uses & RULE:  # A rule may read the chain when it runs.
+            return hardware.equal_pairs or (hops == 1 and "fidelity" not in hardware.links.differing)
+        if self.protocol.chooses or not hardware.equal_pairs:
+            return False
+        recipes = self.ask(self.protocol.unless_read, hardware.common(hops))
+        return recipes is not None and not any(map(has_choices, recipes))
 
-def _batch_quote(recipe: Recipe, prices: Floats, profile: Floats) -> Quote:
-    cost, done = [unwrapped(cost) for cost in recipe.cost], prices.shape[1]
-    so_far = sum(prices[:, place] * cost[place] for place in range(done))
-    factor: Any = np.inf if done < len(profile) else 0.0
-    for own, least in zip(cost[done:], profile[done:], strict=True):
-        factor = np.minimum(factor, own / least)
-    fidelity = unwrapped(recipe.fidelity)
-    if np.isnan(so_far + factor + fidelity).any():
-        raise FloatingPointError
-    return so_far, factor, fidelity
+    def _best(self, hops: int) -> list[Recipe] | None:
+        """The recipes on the network's best hardware; None if they depend on a value that has no best."""
+        return self.ask(self.protocol.unless_read, self.hardware.chain((), (), hops))
+
+    def _circuit(self, hops: int) -> Circuit | None:
+        """The template of this length, if there is one."""
+        template = self.templates.of(hops)
+        return Circuit(template) if template and template.parts else None
+
+    def _picked_in_bulk(self, hops: int) -> bool:
+        """Whether routes this long have choices that the template can price, with no call to the protocol."""
+        template = self.templates.of(hops)
+        if not template or template.uses & RULE:
+            return False
+        return len(template.parts) > _FEW_RECIPES or any(option.uses & EITHER for option in template.parts)
+
+
+def on(chain: Chain, recipe: Recipe) -> Recipe:
+    """The recipe, as a formula if it was built on other hardware than the chain's: its steps would mislead."""
+    origin = recipe._origin
+    if (
+        origin is None
+        or has_choices(recipe)
+        or (origin.links is chain.links and origin.repeaters is chain.repeaters)
+    ):
+        return recipe
+    alike = map(np.array_equal, Chains.of(origin, chain.hops), Chains.of(chain.pairs[0]._origin, chain.hops))
+    return recipe if all(alike) else as_formula(recipe)
+
+
+def _plain(recipe: Recipe) -> bool:
+    return recipe._step is None or not recipe._step.uses & (EITHER | UNORDERED)

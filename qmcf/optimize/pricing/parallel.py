@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qmcf.optimize.pricing.oracle import Oracle
+from qmcf.optimize.pricing.hardware import Hardware
 from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Floats, Problem, ranks
 
@@ -12,13 +12,13 @@ _ROUTES_A_ROUND = 400  # Variants are offered only while a round has found fewer
 class ParallelLinks:
     """The live links that share both their ends with another."""
 
-    def __init__(self, problem: Problem, oracle: Oracle) -> None:
-        network, hardware = problem.scenario.network, oracle.hardware.links
+    def __init__(self, problem: Problem, hardware: Hardware) -> None:
+        network, links = problem.scenario.network, hardware.links
         live = np.flatnonzero(problem.room)
         ends = problem.ends[live] if network.directed else np.sort(problem.ends[live], axis=1)
         _, bundle, sizes = np.unique(ends @ [len(problem.relays), 1], return_inverse=True, return_counts=True)
         self._links, self._bundle = live[sizes[bundle] > 1], bundle[sizes[bundle] > 1]
-        physics = [hardware.classes[hardware.class_of[link]] for link in self._links]
+        physics = [links.classes[links.class_of[link]] for link in self._links]
         kinds: dict[tuple[object, ...], int] = {}
         keys = (
             (number, link._length, link.attempt_rate, link.efficiency, link.attenuation)
@@ -28,8 +28,8 @@ class ParallelLinks:
         self._quality = np.unique([link.fidelity for link in physics], return_inverse=True)[1]
 
     def undominated(self, sub: Subproblem) -> Floats:
-        """The sub's prices, with infinity on each link that is dearer and noisier than a parallel one."""
-        if not len(self._links) or sub.negative_prices or (sub.worth_dual < 0).any():
+        """The subproblem's prices, with infinity on each link that is dearer and noisier than a parallel one."""
+        if not len(self._links) or sub.negative_prices or sub.negative_worth:
             return sub.prices
         order = np.lexsort((ranks(self._kind, -sub.prices[self._links]), self._kind))
         quality = (self._kind * len(self._links) + self._quality)[order]  # Rises from kind to kind.

@@ -1,44 +1,42 @@
-"""Recognising, from its recipes' steps, a protocol whose cost grows link by link."""
+"""Recognising, from its templates, a protocol whose cost grows link by link."""
 
-from functools import reduce
+from qmcf.domain.picks import count_picks
+from qmcf.domain.steps import NOT_WERNER, SWAP, Step
+from qmcf.optimize.pricing.templates import Templates
 
-import attrs
-
-from qmcf.domain.chain import Chain
-from qmcf.domain.recipe import Recipe, purify, swap
-from qmcf.optimize.pricing.oracle import Oracle
-
-_ORDERS = {
-    "at once": lambda pairs: swap(*pairs),
-    "from the source": lambda pairs: reduce(swap, pairs),
-    "from the target": lambda pairs: reduce(lambda right, left: swap(left, right), reversed(pairs)),
-}
+AT_ONCE, FROM_THE_SOURCE, FROM_THE_TARGET = range(3)
+_FEW = 16  # ways to treat a link
 
 
-@attrs.frozen
 class Pattern:
-    """Each recipe purifies every link one of `rounds` times, and then swaps in `order`."""
+    """Each recipe treats every link in one of `ways`, which may hold choices, and then swaps in `order`."""
 
-    order: str
-    rounds: tuple[int, ...]
+    def __init__(self, templates: Templates, order: int, ways: tuple[Step, ...]) -> None:
+        self._templates, self.order, self.ways = templates, order, ways
+        self._hops, self._recipes = 1, ways
 
-    def steps(self, hops: int) -> set[str | None]:
-        """The steps of its recipes over so many links."""
-        pairs = Chain.uniform(hops).pairs
-        return {_ORDERS[self.order]([purified(pair, n) for pair in pairs]).steps for n in self.rounds}
+    def holds(self, longest: int) -> bool:
+        """Whether the protocol follows it at every length up to this."""
+        while self._hops < longest:
+            hops, template = self._hops + 1, self._templates.of(self._hops + 1)
+            parts = (
+                [(way,) * hops, (shorter, way), (way, shorter)][self.order]
+                for way, shorter in zip(self.ways, self._recipes, strict=True)
+            )
+            recipes = tuple(self._templates.shared(SWAP, own, hops) for own in parts)
+            if template is None or set(template.parts) != set(recipes):
+                return False
+            self._hops, self._recipes = hops, recipes
+        return True
 
 
-def purified(pair: Recipe, rounds: int) -> Recipe:
-    """A pair after so many rounds."""
-    for _ in range(rounds):
-        pair = purify(pair)
-    return pair
-
-
-def pattern_of(oracle: Oracle, longest: int) -> Pattern | None:
+def pattern_of(templates: Templates, longest: int) -> Pattern | None:
     """The pattern that the protocol follows on all this network's chains up to `longest` links, if any."""
-    if not longest or not 0 < len(oracle.steps(1)) <= 8:
+    if longest < 2 or not (two := templates.of(2)) or not (one := templates.of(1)) or two.uses & NOT_WERNER:
         return None
-    rounds = tuple(sorted(str(steps).count("purify") for steps in oracle.steps(1)))
-    patterns, lengths = (Pattern(order, rounds) for order in _ORDERS), range(1, longest + 1)
-    return next((p for p in patterns if all(p.steps(hops) == oracle.steps(hops) for hops in lengths)), None)
+    ways = tuple(dict.fromkeys(recipe.parts[0] for recipe in two.parts if recipe.kind == SWAP))
+    picks = {pick for way in ways for pick in (way.parts if way.kind == one.kind else [way])}
+    if picks != set(one.parts) or not 0 < sum(map(count_picks, ways)) <= _FEW:
+        return None
+    patterns = (Pattern(templates, order, ways) for order in (AT_ONCE, FROM_THE_SOURCE, FROM_THE_TARGET))
+    return next((pattern for pattern in patterns if pattern.holds(longest)), None)

@@ -1,5 +1,6 @@
 """Shortest paths towards targets, with no hop limit."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -45,3 +46,13 @@ class ShortestPaths:
     def _links(self) -> dict[tuple[int, int], int]:
         pairs = zip(self.tail.tolist(), self.head.tolist(), strict=True)
         return dict(zip(pairs, self._link.tolist(), strict=True))
+
+
+def without_loops(walk: Sequence[int]) -> list[int]:
+    """The places of a walk's nodes that are left when its loops are cut out."""
+    first: dict[int, int] = {}
+    for place, node in enumerate(walk):
+        first.setdefault(node, place)
+        while next(reversed(first)) != node:
+            first.popitem()
+    return list(first.values())

@@ -1,48 +1,73 @@
-"""One round of pricing: what each demand earns and each link costs, and the best routes found so far."""
+"""The pricing subproblem, and the one interface of the methods that solve it.
 
-from collections.abc import Callable, Sequence
+The master puts a price on each link, and a dual on each demand's rate and worth. A route then has
+
+    reduced cost = rate dual + worth dual · worth(pair) - Σ price · cost,
+
+and improves the master if that is positive. To add a method, write a class with the `Method` interface in a
+module of its own, whose docstring says when it is exact, and list it in `choice.Pricing`. It hands promising
+paths to `Subproblem.consider`, and gives `Subproblem.leave` a bound on all that it did not hand over. A bound
+may rest on the three rules, a documented hook, or what is certain by construction; never on a sample.
+"""
+
+import math
+import typing
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcf.components.protocol import paid
-from qmcf.domain.recipe import Recipe
-from qmcf.optimize.pricing.oracle import Oracle
-from qmcf.optimize.problem import Floats, Ints, Problem
+from qmcf.components.objective import Worth
+from qmcf.components.protocol import DEAREST, LEAST_COST, paid
+from qmcf.domain.picks import pairs_of
+from qmcf.domain.recipe import Recipe, has_choices, step_of
+from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.hardware import Chains
+from qmcf.optimize.pricing.oracle import Oracle, on
+from qmcf.optimize.pricing.pareto import Fronts, Order, TooManyPicksError, state_of
+from qmcf.optimize.pricing.relaxation import Circuit
+from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
+from qmcf.optimize.solvers.clock import Clock
 
-Worth = Callable[[float], float]
-TIE = 1e-12  # Gains that differ by less, relative to what is earned, are equal.
-
-
-class Column(NamedTuple):
-    """A demand, a simple path for it, and a recipe."""
-
-    demand: int
-    nodes: tuple[int, ...]
-    links: tuple[int, ...]
-    recipe: Recipe
+TIE = 1e-12  # Reduced costs that differ by less, relative to the duals, are equal.
+_KEPT = 4  # Of routes whose choices are priced together, so many of each demand are built.
 
 
-def without_loops(walk: Sequence[int]) -> list[int]:
-    """The places of a walk's nodes that are left when its loops are cut out."""
-    first: dict[int, int] = {}
-    for place, node in enumerate(walk):
-        first.setdefault(node, place)
-        while next(reversed(first)) != node:
-            first.popitem()
-    return list(first.values())
+class Effort(NamedTuple):
+    """How hard to look. With few `sweeps`, or out of time, a method may leave routes unexplored.
+
+    With none, it is enough to try again the routes that an earlier search nearly chose.
+    """
+
+    sweeps: float = math.inf
+    clock: Clock = Clock()
+
+
+class Method(typing.Protocol):
+    """A way to price routes.
+
+    Attributes:
+        exact: Whether, at full effort, it leaves nothing. Otherwise the next method takes what it leaves.
+    """
+
+    exact: bool
+
+    def price(self, sub: "Subproblem", demands: Ints, effort: Effort) -> bool:
+        """Consider or leave every route of these demands; or give False, if the method does not apply."""
 
 
 class Subproblem:
-    """A route's *gain* is `rate_dual + worth_dual · worth(fidelity) - Σ price · cost`.
+    """One set of prices, and what has been found at them. The arrays are by demand, but for `prices`.
 
     Attributes:
-        incumbent: By demand, the gain that a route must beat. Finding one raises it; infinity leaves a demand out.
-        unexplored: By demand, the most that any route not looked at could gain.
-        least_cost: By demand, the least that any of its routes takes from a link.
-        least_spent: Where known, by node and target, the least that the rest of any route spends.
+        incumbent: The reduced cost to beat. Finding a route raises it; infinity leaves a demand out.
+        unexplored: The highest reduced cost that a route which was not considered could have.
+        least_cost: What each route takes from each of its links, at least. A method may raise it.
+        least_spent: Where known, by node and target, the least that the rest of any route pays.
         columns: The best route of each demand for which one beat the incumbent.
-        improving: Every route that was looked at and gains.
+        improving: Every route that was considered and has a positive reduced cost.
+        negative_prices: Whether there is one. A dearer recipe can then be the better, and most bounds fail.
+        negative_worth: Likewise for a worth dual, and a worse pair.
     """
 
     def __init__(
@@ -54,66 +79,137 @@ class Subproblem:
         *,
         rate_dual: Floats | None = None,
         worth_dual: Floats | None = None,
-        worth: Worth = float,
+        worth: Worth | None = None,
     ) -> None:
-        self.problem, self.oracle, self.prices, self.worth = problem, oracle, prices, worth
+        self.problem, self.oracle, self.prices, self.worth = problem, oracle, prices, worth or Worth(float)
         self.rate_dual = np.zeros(len(incumbent)) if rate_dual is None else rate_dual
         self.worth_dual = np.zeros(len(incumbent)) if worth_dual is None else worth_dual
-        self.negative_prices = bool(
-            (prices < 0).any()
-        )  # Then a dearer recipe can gain more, and limits fail.
+        self.negative_prices, self.negative_worth = (
+            bool((prices < 0).any()),
+            bool((self.worth_dual < 0).any()),
+        )
         self.incumbent = incumbent.astype(float)
         self.unexplored = np.full(len(incumbent), -np.inf)
-        self.least_cost = np.full(len(incumbent), np.inf)
+        self.least_cost = np.full(len(incumbent), LEAST_COST)
         self.least_spent: Floats | None = None
         self.columns: dict[int, Column] = {}
         self.improving: list[Column] = []
-        self._values_fidelity = bool(self.worth_dual.any())
+        self._values_pairs = bool(self.worth_dual.any())
         self._price_of = prices.tolist()
 
     @property
-    def gains(self) -> Floats:
-        """By demand, a gain that none of its routes exceeds."""
+    def bounds(self) -> Floats:
+        """By demand, a reduced cost that none of its routes exceeds."""
         return np.maximum(self.incumbent, self.unexplored)
 
-    def bound(self, demands: Ints, spent: Any, fidelity: Any) -> Floats:
-        """The most that routes can gain which spend at least `spent` and have at most `fidelity`."""
-        serves = fidelity >= self.problem.fidelity[demands]
-        gain = np.where(serves, self.rate_dual[demands] - spent, -np.inf)
-        if self._values_fidelity:
-            distinct, index = np.unique(np.where(serves, np.minimum(fidelity, 1), 1), return_inverse=True)
-            worth = np.array([self.worth(value) for value in distinct.tolist()])[index]
-            gain += np.maximum(self.worth_dual[demands], 0) * worth
-        return gain
+    @property
+    def unsettled(self) -> Flags:
+        """By demand, whether an unexplored route might beat the incumbent."""
+        return self.beats(np.arange(len(self.incumbent)), self.unexplored)
 
-    def beats(self, demands: Ints, gains: Floats) -> Any:
-        """Where these gains are above the incumbent by more than rounding."""
+    def bound(self, demands: Ints, spent: Any, fidelity: Any) -> Floats:
+        """The highest reduced cost of routes that pay at least `spent` and have at most `fidelity`."""
+        serves = fidelity >= self.problem.fidelity[demands]
+        bound = np.where(serves, self.rate_dual[demands] - spent, -np.inf)
+        if self._values_pairs:
+            distinct, index = np.unique(np.where(serves, np.minimum(fidelity, 1), 1), return_inverse=True)
+            worth = np.array([self.worth.of_werner(value) for value in distinct.tolist()])[index]
+            bound += np.maximum(self.worth_dual[demands], 0) * worth
+        return bound
+
+    def beats(self, demands: Ints, reduced_costs: Floats) -> Any:
+        """Where these are above the incumbent by more than rounding."""
         incumbent = self.incumbent[demands]
         size = np.abs(self.rate_dual[demands]) + np.abs(np.where(np.isinf(incumbent), 0, incumbent))
-        return gains > incumbent + TIE * size
+        return reduced_costs > incumbent + TIE * size
 
-    def leave(self, demands: Ints, gains: Floats) -> None:
-        """Note that routes which might gain this much were not looked at."""
-        np.maximum.at(self.unexplored, demands, gains)
+    def leave(self, demands: Ints, bounds: Floats | float) -> None:
+        """Note that routes with up to these reduced costs were not considered."""
+        np.maximum.at(self.unexplored, demands, bounds)
 
     def consider(self, demand: int, nodes: Sequence[int], links: Sequence[int]) -> float:
-        """Ask the protocol about a simple path, note its best recipe, and give that recipe's gain."""
+        """Note the best recipe of a simple path, and give its reduced cost.
+
+        Picks that cannot beat the incumbent may be passed over.
+        """
+        if self.oracle.picked_in_bulk(len(links)):
+            return self.consider_all(np.array([demand]), np.array([nodes]), np.array([links]))
         prices = [self._price_of[link] for link in links]
-        best, chosen = -np.inf, None
-        for recipe in self.oracle.cheapest(links, nodes[1:-1], len(links), prices):
-            if recipe.fidelity >= self.problem.fidelity[demand]:
-                gain = self.rate_dual[demand] - paid(recipe, prices)
-                if self._values_fidelity:
-                    gain += self.worth_dual[demand] * self.worth(recipe.fidelity)
-                if gain > best:
-                    best, chosen = gain, recipe
+        recipes = []
+        for recipe in self.oracle.cheapest(links, nodes[1:-1], prices):
+            recipes += self._pick(demand, nodes, links, recipe) if has_choices(recipe) else [recipe]
+        return self._note_best(demand, nodes, links, recipes)
+
+    def consider_all(self, demands: Ints, nodes: Ints, links: Ints) -> float:
+        """The same for many paths of a length that is `picked_in_bulk`. Gives the best of all."""
+        hardware, hops, best = self.oracle.hardware, links.shape[1], -np.inf
+        chains = hardware.numbers(links, nodes[:, 1:-1], hops)
+        try:
+            fronts, winners = self._fronts(self.oracle.circuit(hops), chains, demands, links)
+        except TooManyPicksError:
+            halves = np.array_split(np.arange(len(demands)), 2)
+            return max(self.consider_all(demands[half], nodes[half], links[half]) for half in halves)
+        for row, index in winners:
+            path, own = nodes[row].tolist(), links[row].tolist()
+            recipe = fronts.recipe(index, hardware.chain(own, path[1:-1], hops).pairs)
+            best = max(best, self._note_best(int(demands[row]), path, own, [recipe]))
+        return best
+
+    def note(self, column: Column, reduced_cost: float) -> None:
+        """Take in a route whose reduced cost is known."""
+        if reduced_cost > 0:
+            self.improving.append(column)
+        if reduced_cost > self.incumbent[column.demand]:
+            self.incumbent[column.demand], self.columns[column.demand] = reduced_cost, column
+
+    def _note_best(
+        self, demand: int, nodes: Sequence[int], links: Sequence[int], recipes: list[Recipe]
+    ) -> float:
+        prices, best, chosen = [self._price_of[link] for link in links], -np.inf, None
+        for recipe in recipes:
+            if recipe.fidelity >= self.problem.fidelity[demand] and max(recipe.cost) < DEAREST:
+                reduced_cost = self.rate_dual[demand] - paid(recipe, prices)
+                if self._values_pairs:
+                    reduced_cost += self.worth_dual[demand] * self.worth.of(recipe)
+                if reduced_cost > best:
+                    best, chosen = reduced_cost, recipe
         if chosen is not None:
             self.note(Column(demand, tuple(nodes), tuple(links), chosen), best)
         return best
 
-    def note(self, column: Column, gain: float) -> None:
-        """Take in a route whose gain is known."""
-        if gain > 0:
-            self.improving.append(column)
-        if gain > self.incumbent[column.demand]:
-            self.incumbent[column.demand], self.columns[column.demand] = gain, column
+    def _pick(self, demand: int, nodes: Sequence[int], links: Sequence[int], choice: Recipe) -> list[Recipe]:
+        chains = Chains.of(choice._origin, len(links))
+        fronts, winners = self._fronts(
+            Circuit(step_of(choice)), chains, np.array([demand]), np.array([links])
+        )
+        chain = self.oracle.hardware.chain(links, nodes[1:-1], len(links))
+        return [on(chain, fronts.recipe(index, pairs_of(choice))) for _, index in winners]
+
+    def _fronts(self, circuit: Any, chains: Chains, demands: Ints, links: Ints) -> tuple[Fronts, Any]:
+        """The fronts of some routes, and the row and the best candidate of each of the best of them."""
+        most = self.bound(demands, 0.0, 1.0)
+        given = (
+            circuit,
+            chains,
+            self.prices[links].T,
+            most - self.incumbent[demands],
+            self.problem.fidelity[demands],
+        )
+        order: Order = "state" if self.negative_worth or self.negative_prices else "eigenvalues"
+        try:
+            fronts = Fronts(*given, order)
+        except TooManyPicksError:
+            if len(demands) > 1:
+                raise
+            fronts = Fronts(*given, "fidelity")
+            self.leave(demands, np.inf if self.negative_prices else most - fronts.least_price)
+        row, index, found = fronts.whole()
+        state, own = state_of(found), demands[row]
+        reduced = np.where(state[0] >= self.problem.fidelity[own], self.rate_dual[own] - found.price, -np.inf)
+        for place in np.flatnonzero((reduced > -np.inf) & (self.worth_dual[own] != 0)).tolist():
+            reduced[place] += self.worth_dual[own[place]] * self.worth.of_state(
+                tuple(state[:, place].tolist())
+            )
+        best = np.flatnonzero((ranks(row, reduced) == 0) & self.beats(own, reduced))
+        best = best[ranks(own[best], reduced[best]) < _KEPT]
+        return fronts, zip(row[best].tolist(), index[best].tolist(), strict=True)

@@ -4,57 +4,79 @@ No steps cost less than swaps of two pairs at a time, in their best order, on th
 
     C(i, j) = min(the price of a link from i to j,  min over k of (C(i, k) + C(k, j)) / swap_success[k]).
 
-For a protocol that chooses among all such orders, this settles most demands with no search over paths.
+For a protocol that chooses among all such orders, this settles most demands with no search over paths. It
+is a bound, exact only where the best walk is a route that the protocol swaps in that order. It needs the hook
+`built_from_steps`, or templates at every length that only swap.
 """
+
+from functools import cached_property
 
 import numpy as np
 
-from qmcf.optimize.pricing.oracle import LOOK_AHEAD, Oracle
-from qmcf.optimize.pricing.shortest import ShortestPaths
-from qmcf.optimize.pricing.subproblem import Subproblem, without_loops
-from qmcf.optimize.problem import Floats, Ints, Problem, inverse
+from qmcf.domain.steps import EITHER, PAIR, SWAP
+from qmcf.optimize.pricing.lengths import SHORT, Lengths
+from qmcf.optimize.pricing.shortest import ShortestPaths, without_loops
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.walks import WHOLE
+from qmcf.optimize.problem import Ints, Problem, inverse
 
 FEW_NODES = 100  # The work grows with the cube of the nodes. Up to this many, it is always worth it.
 MOST_NODES = 600
 
 
-def built_from_steps(oracle: Oracle, longest: int) -> bool:
-    """Whether the protocol chooses its own recipes, and makes them with `swap` and `purify` alone."""
-    lengths = range(1, min(longest, LOOK_AHEAD) + 1)
-    return oracle.chooses and all(
-        r.steps for hops in lengths for r in oracle.cheapest((), (), hops, [1.0] * hops)
-    )
-
-
 class SwapTrees:
-    """`least[i, j]` is C(i, j) at the last sub's prices."""
+    """`least[i, j]` is C(i, j) at the last prices."""
 
-    def __init__(self, problem: Problem, oracle: Oracle, limit: Ints) -> None:
-        self._problem, self._limit = problem, limit
-        offers = map(oracle.offer, range(1, min(limit.max(), LOOK_AHEAD) + 1))
-        self._fidelity = max((offer.fidelity.max() for offer in offers if offer), default=1.0)
-        success = np.array([node.swap_success for node in problem.scenario.network.nodes])
-        self._tries = (1 + 1e-14) * inverse(success)  # Rounding alone must not count as a gain.
-        self._split = np.full((len(success), len(success)), -1, np.int32)  # the best k; -1 for a link
+    exact = False
+
+    def __init__(self, problem: Problem, lengths: Lengths, limit: Ints) -> None:
+        self._problem, self._lengths, self._limit = problem, lengths, limit
         self.least = np.zeros((0, 0))
 
-    def bounds(self, sub: Subproblem, demands: Ints) -> Floats:
-        """The most that each demand's routes can gain. The walk behind a promising one is tried."""
+    @cached_property
+    def _fidelity(self) -> float | None:
+        """The highest of any route; None if the bound does not hold, or would not pay."""
+        oracle, longest = self._lengths.oracle, int(self._limit.max())
+        if len(self._problem.relays) > (MOST_NODES if longest > WHOLE else FEW_NODES):
+            return None
+        if not (oracle.protocol.chooses and oracle.protocol.built_from_steps):
+            if not oracle.picked_in_bulk(min(longest, 5)) or (
+                oracle.protocol.longer_is_no_better and longest > SHORT
+            ):
+                return None
+            if not all(
+                (t := oracle.templates.of(h)) and not t.uses & ~(PAIR | SWAP | EITHER)
+                for h in range(1, longest + 1)
+            ):
+                return None
+        success = np.array([node.swap_success for node in self._problem.scenario.network.nodes])
+        self._tries = (1 + 1e-14) * inverse(success)  # Rounding alone must not count as a gain.
+        self._split = np.full((len(success), len(success)), -1, np.int32)  # the best k; -1 for a link
+        outlook = self._lengths.outlook(0, longest)
+        return outlook and outlook.fidelity
+
+    def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
+        """See `Method`. The walk behind a promising bound is considered."""
+        if sub.negative_prices or not effort.sweeps or not self._fidelity:
+            return False
         problem, graph = self._problem, ShortestPaths(self._problem, sub.prices)
         with np.errstate(over="ignore"):
             self._reprice(graph)
             self._improve()
-        spent = self.least[problem.source[demands], problem.target[demands]]
-        bounds = sub.bound(demands, spent, self._fidelity)
+        bounds = sub.bound(
+            demands, self.least[problem.source[demands], problem.target[demands]], self._fidelity
+        )
         sub.least_cost[demands], sub.least_spent = 1, self.least
         for demand in demands[sub.beats(demands, bounds)].tolist():
             nodes = self._path(int(problem.source[demand]), int(problem.target[demand]))
             if len(nodes) - 1 <= self._limit[demand]:
                 sub.consider(demand, nodes, graph.links_along(nodes))
-        return bounds
+        unsettled = sub.beats(demands, bounds)
+        sub.leave(demands[unsettled], bounds[unsettled])
+        return True
 
     def _reprice(self, graph: ShortestPaths) -> None:
-        """Start from the links, and from the last sub's trees at the new prices."""
+        """Start from the links, and from the last trees at the new prices."""
         i, j = np.nonzero(self._split >= 0)
         k, least = self._split[i, j], np.full(self._split.shape, np.inf)
         least[graph.tail, graph.head], self._split[:], self.least = graph.length, -1, least

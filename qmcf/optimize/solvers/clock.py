@@ -1,10 +1,17 @@
 """When to stop, and whom to tell how far the solve has come."""
 
 import math
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from qmcf.errors import InputError
+
+
+class OutOfTimeError(Exception):
+    """The clock expired before the solver was done."""
 
 
 class Clock:
@@ -28,6 +35,28 @@ class Clock:
     def expired(self) -> bool:
         """Whether it is time to hand in the best plan so far."""
         return self.left == 0
+
+    def check(self) -> None:
+        """Raise `OutOfTimeError` if it has expired."""
+        if self.expired:
+            raise OutOfTimeError
+
+    @contextmanager
+    def interruptible(self) -> Iterator["Clock"]:
+        """Let a first Ctrl-C stop the clock, and a second the program."""
+        if threading.current_thread() is not threading.main_thread():
+            yield self
+            return
+
+        def interrupt(*_: object) -> None:
+            signal.signal(signal.SIGINT, previous)
+            self.stop()
+
+        previous = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield self
+        finally:
+            signal.signal(signal.SIGINT, previous)
 
     def stop(self) -> None:
         """Expire now."""

@@ -16,8 +16,8 @@ from qmcf.components.forms import standard_form
 from qmcf.errors import SolverError
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, dot
-from qmcf.optimize.solvers.clock import Clock
-from qmcf.optimize.solvers.master import OutOfTimeError, Solution, UnboundedError
+from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
+from qmcf.optimize.solvers.master import Solution, UnboundedError
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
 _MARK = np.pi * 1e-41  # The placeholders equal this, to tell them from equalities of CVXPY's own.
@@ -114,8 +114,7 @@ class HighsMaster:
 
     def _run(self, clock: Clock) -> Any:
         for _ in range(3 + self._highs.getNumRow() // 100):  # Far more iterations than a sound basis needs.
-            if clock.expired:
-                raise OutOfTimeError
+            clock.check()
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + clock.left)
             self._highs.run()
             self._steps += self._highs.getInfo().simplex_iteration_count

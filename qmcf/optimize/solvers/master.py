@@ -16,10 +16,6 @@ class UnboundedError(Exception):
     """The goal can grow without end."""
 
 
-class OutOfTimeError(Exception):
-    """The clock expired before the solver was done."""
-
-
 @attrs.frozen(eq=False)
 class Solution:
     """A solver's claim about the variables it has been given so far.
@@ -31,6 +27,7 @@ class Solution:
         dual_gain: What the prices show no flow on these variables can beat.
         duals: By tie, the gain from one more unit of its variable.
         steps: Roughly how much work it took, in simplex iterations.
+        error: The part of `dual_gain` that allows for the solver's tolerance.
     """
 
     program: Program
@@ -40,6 +37,7 @@ class Solution:
     dual_gain: float
     duals: Floats
     steps: int
+    error: float = 0.0
 
     @cached_property
     def gains(self) -> Floats:

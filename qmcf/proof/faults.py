@@ -1,41 +1,40 @@
 """Checking a plan from its routes alone, in plain Python that shares nothing with the search."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
-from qmcf.components.protocol import ask, chooses, paid, same
-from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics, link_physics, node_physics
+from qmcf.domain.fibre import capacity, holding_times
 from qmcf.domain.network import Network
 from qmcf.domain.plan import Plan, Route, shares
-from qmcf.domain.recipe import Recipe, replay
 from qmcf.domain.scenario import Demand, least_fidelity
 from qmcf.domain.schedule import schedule_faults, slots_by_route, storage_time
-from qmcf.errors import InputError
-from qmcf.optimize.problem import Problem
-from qmcf.protocols import Protocol
 
-NOT_OFFERED = "does not give on its links"
 _ROUNDING = 1e-9
 _RATE_TOLERANCE = 1e-6
 
 
-def plan_faults(plan: Plan, problem: Problem) -> Iterator[str]:
-    """Everything about a plan's routes, rates and loads that is not as its scenario demands."""
-    scenario = plan.scenario
+def named_routes(plan: Plan) -> Iterator[tuple[str, Route]]:
+    """Each route that is a path for its demand, with what a message calls it."""
+    for number, (wish, result) in enumerate(zip(plan.scenario.demands, plan.demands, strict=False)):
+        for place, route in enumerate(result.routes):
+            if not _path_fault(plan.scenario.network, wish, route):
+                yield f"route {place} of demand {number} ({wish.source} → {wish.target})", route
+
+
+def flow_faults(plan: Plan) -> Iterator[str]:
+    """Everything about a plan's paths, rates and loads that is not as its scenario demands."""
+    scenario, times = plan.scenario, holding_times(plan.scenario.network)
     counts = len(plan.demands), len(plan.links), tuple(memory.node for memory in plan.memories)
-    if counts != (len(scenario.demands), len(scenario.network.links), problem.memory_nodes):
+    if counts != (len(scenario.demands), len(scenario.network.links), tuple(times)):
         yield "its demands, links or memories are not those of its scenario"
         return
-    recipes, sound = _Recipes(scenario.network, scenario.protocol), True
+    sound = True
     for number, (wish, result) in enumerate(zip(scenario.demands, plan.demands, strict=True)):
         name = f"demand {number} ({wish.source} → {wish.target})"
         for place, route in enumerate(result.routes):
             if fault := _path_fault(scenario.network, wish, route):
                 sound = False
-            if fault := fault or recipes.fault(route):
                 yield f"route {place} of {name} {fault}"
         rate = math.fsum(route.rate for route in result.routes)
         if (result.source, result.target) != (wish.source, wish.target):
@@ -51,34 +50,36 @@ def plan_faults(plan: Plan, problem: Problem) -> Iterator[str]:
     if not _close(total := math.fsum(route.rate for route in plan.routes), plan.total_rate):
         yield f"total_rate is {plan.total_rate:.9g}, and the routes deliver {total:.9g}"
     if sound:
-        yield from _load_faults(plan, problem)
+        yield from _load_faults(plan, times)
 
 
-def _load_faults(plan: Plan, problem: Problem) -> Iterator[str]:
-    capacities, loads = problem.capacity.tolist(), [0.0] * len(plan.links)
+def _load_faults(plan: Plan, times: dict[str, dict[int, float]]) -> Iterator[str]:
+    network, loads = plan.scenario.network, [0.0] * len(plan.links)
     for route in plan.routes:
         for number, cost in zip(route.links, route.cost, strict=True):
             loads[number] += cost * route.rate
     for number, (link, shown) in enumerate(zip(plan.scenario.network.links, plan.links, strict=True)):
-        load, capacity, faults = loads[number], capacities[number], []
-        if load > capacity * (1 + _ROUNDING):
-            faults.append(f"carries {load:.9g}, over its capacity {capacity:.9g}")
+        load, most, faults = loads[number], capacity(network, link), []
+        if load > most * (1 + _ROUNDING):
+            faults.append(f"carries {load:.9g}, over its capacity {most:.9g}")
         if not _close(load, shown.load):
             faults.append(f"is shown with load {shown.load:.9g}, and its routes take {load:.9g}")
-        if (shown.source, shown.target) != (link.source, link.target) or not _close(capacity, shown.capacity):
+        if (shown.source, shown.target) != (link.source, link.target) or not _close(most, shown.capacity):
             faults.append(f"is shown as {shown.source} – {shown.target} with capacity {shown.capacity:.9g}")
         for fault in faults:
             yield f"link {number} ({link.source} – {link.target}) {fault}"
-    for memory, limit, held in zip(plan.memories, problem.memory, problem.holding @ loads, strict=True):
+    for memory in plan.memories:
+        limit = network.node(memory.node).memory or 0.0
+        held = math.fsum(loads[link] * seconds for link, seconds in times[memory.node].items())
         if held > limit * (1 + _ROUNDING):
             yield f"node {memory.node} holds {held:.9g} qubits on average, over its memory {limit:.9g}"
         if not (_close(held, memory.occupancy) and _close(limit, memory.memory)):
             yield f"node {memory.node} holds {held:.9g} of {limit:.9g} qubits, which is not as shown"
 
 
-def slot_faults(plan: Plan, problem: Problem) -> Iterator[str]:
+def slot_faults(plan: Plan) -> Iterator[str]:
     """Everything that is wrong with the schedule of a plan that has no other fault."""
-    needs = shares([demand.routes for demand in plan.demands], problem.capacity.tolist())
+    needs = shares([demand.routes for demand in plan.demands], [link.capacity for link in plan.links])
     if not _close(plan.schedule.frame, plan.scenario.scheduler.frame):
         yield f"the frame of {plan.schedule.frame:g} s is not the scheduler's"
     if faults := list(schedule_faults(plan.schedule, needs)):
@@ -113,42 +114,6 @@ def _path_fault(network: Network, wish: Demand, route: Route) -> str | None:
     if not route.fidelity >= least_fidelity(wish):
         return f"has fidelity {route.fidelity:.9g}, which is too low"
     return None
-
-
-class _Recipes:
-    """Asks the protocol again about each route's own hardware."""
-
-    def __init__(self, network: Network, protocol: Protocol) -> None:
-        self._protocol = protocol
-        self._link = cache(lambda index: link_physics(network, network.links[index]))
-        self._node = cache(lambda name: node_physics(network.node(name)))
-        self._verdict = cache(self._judge)
-
-    def fault(self, route: Route) -> str | None:
-        physics = tuple(map(self._link, route.links)), tuple(map(self._node, route.nodes[1:-1]))
-        return self._verdict(*physics, route.cost, route.fidelity, route.steps)
-
-    def _judge(
-        self, links: Any, repeaters: Any, cost: Sequence[float], fidelity: float, steps: str | None
-    ) -> str | None:
-        chain = Chain(
-            tuple(LinkPhysics(*row) for row in links), tuple(NodePhysics(*row) for row in repeaters)
-        )
-        stated = Recipe(cost, fidelity)
-        if not chooses(self._protocol):
-            offered = any(r.steps == steps and same(r, stated, _ROUNDING) for r in ask(self._protocol, chain))
-        else:  # There are too many to list: the steps must add up, and no better than the protocol's best.
-            try:
-                built = stated if steps is None else replay(steps, chain.pairs)
-            except InputError as error:
-                return f"has wrong steps: {error}"
-            prices = [1 / part for part in cost]
-            offered = same(built, stated, _ROUNDING) and any(
-                _close(recipe.fidelity, fidelity) and paid(recipe, prices) <= len(cost) * (1 + _ROUNDING)
-                for recipe in ask(self._protocol, chain, prices)
-            )
-        name = type(self._protocol).__name__
-        return None if offered else f"has a cost, a fidelity or steps that {name} {NOT_OFFERED}"
 
 
 def _close(one: float, other: float) -> bool:

@@ -1,0 +1,187 @@
+"""What an objective makes of a finished plan, worked out from its rates and loads alone."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import attrs
+import cvxpy as cp
+import numpy as np
+
+from qmcf.components.forms import Floats, domain_of, is_linear, standard_form, with_constants
+from qmcf.components.objective import constraints_of, goal_of
+from qmcf.components.rescaling import Rescaling
+from qmcf.domain.network import Link
+from qmcf.domain.plan import relative_gap
+from qmcf.domain.scenario import Demand
+from qmcf.objectives import Model, Objective
+
+NO_BOUND = 1e300  # JSON has no infinity.
+
+
+class Usage(NamedTuple):
+    """A plan as an objective sees it: the routable demands, the links, and the vectors of `Model`."""
+
+    demands: tuple[Demand, ...]
+    links: Sequence[Link]
+    rates: Floats
+    worth: Floats
+    loads: Floats
+    utilisation: Floats
+
+
+@attrs.frozen
+class Appraisal:
+    """An objective at one plan.
+
+    Attributes:
+        value: The goal's value.
+        sign: 1 for a goal to maximise, -1 for one to minimise.
+        admissible: Whether the plan meets the objective's own constraints.
+        linear: Whether the objective is a linear program.
+        swing: How far the value moves when the plan is roughly halved.
+        ceiling: What the gain cannot exceed by its form alone: 0 for a sum of squares to minimise.
+    """
+
+    value: float = 0.0
+    sign: float = 1.0
+    admissible: bool = True
+    linear: bool = True
+    swing: float = 0.0
+    ceiling: float = NO_BOUND
+
+    @property
+    def gain(self) -> float:
+        """The value as something to maximise; minus infinity where the plan will not do."""
+        return self.sign * self.value if self.admissible and np.isfinite(self.value) else -np.inf
+
+    def agrees(self, other: float) -> bool:
+        """Whether `other` is the value, to the tolerance of an optimum.
+
+        A value that cancels to 0, as `ln 1` does, has no relative error. It must be tiny beside its swing,
+        and tiny in itself too, since a heavy penalty makes the swing huge, unless it is mere rounding.
+        """
+        tolerance = 1e-6 if self.linear else 1e-5
+        noise = max(min(tolerance / 10 * self.swing, 1e-7), 1e-15 * self.swing)
+        return max(abs(self.value), abs(other)) <= noise or relative_gap(self.value, other) <= tolerance
+
+
+class _Stated:
+    """An objective's goal and constraints over a variable for each vector of a plan."""
+
+    def __init__(self, objective: Objective, usage: Usage) -> None:
+        self.usage, self.variables = usage, dict[str, Any]()
+        model = Model(usage.demands, usage.links, np.array([d.weight for d in usage.demands]), self._variable)
+        self.gain, self.sign = goal_of(objective, model)
+        self.constraints = constraints_of(objective, model)
+        self.ids = {variable.id for variable in self.variables.values()}
+
+    def has_own(self, part: Any) -> bool:
+        """Whether it holds a variable that the objective made."""
+        return any(variable.id not in self.ids for variable in part.variables())
+
+    def assign(self, *, halved: bool = False) -> None:
+        """Give the variables the plan's values, or uneven halves, so that a difference moves too."""
+        for name, variable in self.variables.items():
+            shares = np.random.default_rng(len(name)).uniform(0.3, 0.7, variable.size) if halved else 1
+            variable.value = np.maximum(getattr(self.usage, name), 0) * shares
+
+    def _variable(self, name: str) -> Any:
+        if name not in self.variables:
+            self.variables[name] = cp.Variable(len(getattr(self.usage, name)), name=name, nonneg=True)
+        return self.variables[name]
+
+
+def appraise(objective: Objective, usage: Usage) -> Appraisal:
+    """The objective at a plan. With no routable demand, its value is 0."""
+    if not usage.demands:
+        return Appraisal()
+    stated = _Stated(objective, usage)
+    gain, constraints = stated.gain, stated.constraints
+    linear = is_linear(gain, constraints)
+    domain = [] if linear else domain_of(gain, *(part for c in constraints for part in c.args))
+    fixed = [constraint for constraint in constraints + domain if not stated.has_own(constraint)]
+    free = list(filter(stated.has_own, constraints))
+
+    def values(halved: bool) -> list[Any]:
+        stated.assign(halved=halved)
+        sizes = [
+            sum(np.sum(abs(a.value)) if np.ndim(c.residual) == 0 else abs(a.value) for a in c.args)
+            for c in fixed
+        ]
+        return [_best_gain(stated, free) if free or stated.has_own(gain) else gain.value, *sizes]
+
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        halved, whole = values(True), values(False)
+        swings = [np.nan_to_num(np.abs(a - b), posinf=0) for a, b in zip(whole, halved, strict=True)]
+        stated.assign()
+        admissible = not np.isnan(whole[0]) and all(
+            np.all(constraint.residual <= 1e-6 * (np.nan_to_num(size, posinf=0) + swing) + 1e-300)
+            for constraint, size, swing in zip(fixed, whole[1:], swings[1:], strict=True)
+        )
+    value, ceiling = stated.sign * float(whole[0]) + 0.0, 0.0 if gain.is_nonpos() else NO_BOUND
+    return Appraisal(value, stated.sign, admissible, linear, float(swings[0]), ceiling)
+
+
+def _best_gain(stated: _Stated, constraints: list[Any]) -> float:
+    """The gain at the best values of the objective's own variables; NaN if none will do."""
+    values = {variable: variable.value for variable in stated.variables.values()}
+    ids = {variable.id: value for variable, value in values.items()}
+    parts = [with_constants(part, ids) for part in (stated.gain, *constraints)]
+    best = _most(*Rescaling(parts, {}).parts)
+    for rounding in (1e-8, 1e-6):
+        if np.isnan(best):
+            near = [cp.abs(variable - value) <= rounding * value for variable, value in values.items()]
+            units = {
+                variable: np.where(value > 0, value, value.max() or 1) for variable, value in values.items()
+            }
+            best = _most(*Rescaling([stated.gain, *constraints, *near], {}, units).parts)
+    return best
+
+
+def _most(gain: Any, *constraints: Any) -> float:
+    from scipy.optimize import milp
+
+    with suppress(cp.SolverError, ValueError):
+        if is_linear(gain, list(constraints)):
+            matrix, cost, offset, rows = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
+            unit = np.abs(cost).max() or 1.0
+            found = milp(cost / unit, constraints=(matrix, *rows), bounds=(-np.inf, np.inf))
+            return float(-found.fun * unit - offset) if found.success else np.nan
+        unit = Rescaling([gain], dict.fromkeys(gain.variables(), 1.0)).swing(gain) or 1.0
+        problem = cp.Problem(cp.Maximize(gain / unit), constraints)
+        problem.solve(solver=cp.CLARABEL, ignore_dpp=True)
+        return float(problem.solution.opt_val * unit) if problem.status == cp.OPTIMAL else np.nan
+    return np.nan
+
+
+@attrs.frozen(eq=False)
+class LinearGoal:
+    """A gain of `offset + per_pair · rates + per_worth · worth`, with a number for every demand."""
+
+    offset: float
+    per_pair: Floats
+    per_worth: Floats
+
+
+def linear_goal(objective: Objective, usage: Usage, served: Any, demands: int) -> LinearGoal | None:
+    """The objective, if it is a weighted sum of rates or worth and nothing else. `served` are `usage`'s."""
+    stated = _Stated(objective, usage)
+    gain, variables = stated.gain, stated.variables
+    if (
+        not gain.is_affine()
+        or stated.has_own(gain)
+        or variables.keys() - {"rates", "worth"}
+        or stated.constraints
+    ):
+        return None
+    for variable in variables.values():  # At 0, CVXPY has no gradient even for `rates ** 1`.
+        variable.value = np.ones(variable.size)
+    slopes, gradient = np.zeros((2, demands)), {v.name(): slope for v, slope in gain.grad.items()}
+    for slope, name in zip(slopes, ("rates", "worth"), strict=True):
+        given = gradient.get(name, 0.0)
+        slope[served] = np.ravel(given.toarray() if hasattr(given, "toarray") else given)
+    for variable in variables.values():
+        variable.value = np.zeros(variable.size)
+    return LinearGoal(float(gain.value), *slopes) if np.isfinite(slopes).all() else None

@@ -1,0 +1,33 @@
+"""Noticing a hook that was misspelt, and so would never be called."""
+
+import difflib
+import inspect
+
+from qmcf.errors import warn
+
+
+def warn_of_misspelt_hooks(component: object, interface: type) -> None:
+    """Warn of each unused name on a component that is close to a hook which it leaves alone."""
+    kind = type(component)
+    own = {
+        name: value
+        for base in reversed(kind.__mro__)
+        if base not in interface.__mro__
+        for name, value in vars(base).items()
+    }
+    codes = [value.__code__ for value in own.values() if inspect.isfunction(value)]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+    used = {name for code in codes for name in code.co_names}
+    hooks = [name for name in vars(interface) if not name.startswith("_") and name not in own]
+    for name, value in own.items():
+        if name.startswith("_") or name in used or hasattr(interface, name):
+            continue
+        if not (inspect.isroutine(value) or isinstance(value, bool)):
+            continue
+        alike = [hook for hook in hooks if callable(getattr(interface, hook)) != isinstance(value, bool)]
+        near = difflib.get_close_matches(name.lower(), alike, 1, 0.7) or [
+            h for h in alike if h in name.lower()
+        ]
+        if near:
+            warn(f'{kind.__name__}.{name} is no hook, so qmcf never uses it. Did you mean "{near[0]}"?')

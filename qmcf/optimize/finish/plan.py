@@ -1,0 +1,64 @@
+"""From rates on routes to a plan, with its value worked out afresh and its status."""
+
+import math
+
+from qmcf.components.appraisal import appraise
+from qmcf.components.scheduler import schedule_of
+from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
+from qmcf.errors import SolverError
+from qmcf.optimize.formulations.allocation import Allocation
+
+
+def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) -> Plan:
+    """The plan, given the reason for each demand that has no route."""
+    problem, stacked = allocation.pool.problem, allocation.stacked
+    scenario, capacities = problem.scenario, problem.capacity.tolist()
+    appraisal = appraise(scenario.objective, problem.usage(allocation.served, stacked))
+    if appraisal.gain == -math.inf:
+        raise SolverError(
+            f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
+        )
+    bound = appraisal.sign * min(allocation.bound, appraisal.ceiling) + 0.0
+    if allocation.bound < appraisal.gain:
+        if not appraisal.agrees(bound):
+            raise SolverError(
+                f"the solver's prices bound the value at {bound:g}, yet its plan has {appraisal.value:g}."
+            )
+        bound = appraisal.value  # They differ by rounding.
+
+    names = [node.name for node in scenario.network.nodes]
+    routes: list[list[Route]] = [[] for _ in scenario.demands]
+    for (demand, nodes, links, recipe), rate in sorted(allocation.routes(), key=lambda used: -used[1]):
+        cost, path = tuple(map(float, recipe.cost)), tuple([names[node] for node in nodes])
+        state = tuple(map(float, recipe.state))
+        routes[demand].append(Route(path, links, rate, state[0], cost, recipe.steps, 0.0, state))
+    schedule = schedule_of(scenario.scheduler, shares(routes, capacities))
+    _, worth, loads = problem.split(stacked)
+    demands = tuple(
+        DemandResult(
+            wish.source,
+            wish.target,
+            math.fsum(r.rate for r in own),
+            unserved.get(number),
+            tuple(own),
+            float(worth[number]),
+        )
+        for number, (wish, own) in enumerate(zip(scenario.demands, routes, strict=True))
+    )
+    uses = zip(
+        scenario.network.links, capacities, loads.tolist(), allocation.link_prices.tolist(), strict=True
+    )
+    held = (problem.memory, problem.holding @ loads, allocation.memory_prices)
+    return Plan(
+        status="optimal" if allocation.finished and appraisal.agrees(bound) else "feasible",
+        value=appraisal.value,
+        bound=float(bound),
+        total_rate=math.fsum(demand.rate for demand in demands),
+        formulation=formulation,
+        solver=allocation.solver,
+        demands=scheduled(demands, schedule),
+        links=tuple(LinkResult(link.source, link.target, *numbers) for link, *numbers in uses),
+        memories=tuple(map(MemoryResult, problem.memory_nodes, *(part.tolist() for part in held))),
+        schedule=schedule,
+        scenario=scenario,
+    )

@@ -1,0 +1,33 @@
+"""Why a scenario is infeasible, in the user's terms."""
+
+import numpy as np
+
+from qmcf.domain.network import titles
+from qmcf.errors import InfeasibleError
+from qmcf.objectives import Objective
+from qmcf.optimize.solvers.master import Solution
+
+
+def jam(stretched: Solution, *, exact: bool) -> InfeasibleError:
+    """The error for required rates that need more capacity than there is."""
+    problem = stretched.program.quantities.scales.problem
+    network, fraction = problem.scenario.network, -1 / stretched.gain
+    title = titles(network)
+    links = (network.links[link] for link in np.flatnonzero(stretched.scarcity("utilisation") > 0).tolist())
+    places = [f"link {title[link.source]} – {title[link.target]}" for link in links]
+    nodes = np.flatnonzero(stretched.scarcity("occupancy") > 0)
+    places += [f"the memory of {title[problem.memory_nodes[node]]}" for node in nodes]
+    where = ", ".join(places[:6]) + (f" and {len(places) - 6} more" if len(places) > 6 else "")
+    objective = type(problem.scenario.objective)
+    sources = {
+        "min_rate": problem.min_rate.any(),
+        objective.__name__: objective.constraints is not Objective.constraints,
+    }
+    required = " and ".join(source for source, applies in sources.items() if applies)
+    digits = 4 if fraction < 0.9999 else 10
+    return InfeasibleError(
+        f"infeasible: {'only' if exact else 'at least'} {100 * fraction:.{digits}g}% of the rates required "
+        f"by {required} can be met at once.{f' The network jams at {where}.' * bool(where)} "
+        f"Lower the rates, or add {'memory or ' * bool(len(nodes))}capacity there.",
+        fraction,
+    )

@@ -1,0 +1,274 @@
+"""The best pick of a circuit with choices, for many chains at once, without listing the picks.
+
+From the links up, each step keeps the (price, state) candidates that may be part of the best. One is dropped
+where another is no dearer and
+
+- has no lower eigenvalue, if only swaps and BBPSSW stand above it and no eigenvalue is negative;
+- has the same state, otherwise.
+
+It is also dropped where, with the best of everything else, it would cost too much or deliver too little.
+Chains that share a stretch share its candidates.
+"""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from qmcf.domain import state as states
+from qmcf.domain.operations import outcome
+from qmcf.domain.picks import performed
+from qmcf.domain.recipe import Recipe
+from qmcf.domain.steps import DEJMPS, EITHER, FORMULA, NOT_WERNER, PAIR, PURIFY, SWAP, TUNE, UNORDERED, Step
+from qmcf.optimize.pricing.dominance import undominated
+from qmcf.optimize.pricing.hardware import Chains
+from qmcf.optimize.pricing.relaxation import Circuit, on_chains, purified, stated
+from qmcf.optimize.problem import Floats, Ints, members
+
+MOST_CANDIDATES = 3_000_000  # of one step
+
+# `eigenvalues` is exact where a better pair is never worth less, and `state` always. `fidelity` is a guess.
+Order = Literal["eigenvalues", "state", "fidelity"]
+
+
+class TooManyPicksError(Exception):
+    """A step has more candidates than memory should hold."""
+
+
+class _NegativeEigenvalueError(Exception):
+    pass
+
+
+class Candidates(NamedTuple):
+    """Ways to run one step, ordered by `row`: the stretch of hardware that they are on."""
+
+    row: Ints
+    price: Floats
+    eigenvalues: Floats  # three rows, or one of W
+    parts: Ints  # by part, its candidate; for an either, the option and then its candidate
+
+    def only(self, chosen: Ints) -> "Candidates":
+        """These candidates."""
+        return Candidates(
+            self.row[chosen], self.price[chosen], self.eigenvalues[:, chosen], self.parts[:, chosen]
+        )
+
+
+class Fronts:
+    """The candidates of every step, for chains whose picks may pay up to `budget` and need `fidelity`."""
+
+    def __init__(
+        self, circuit: Circuit, chains: Chains, prices: Floats, budget: Floats, fidelity: Floats, order: Order
+    ) -> None:
+        self._circuit, self._chains, self._prices, self._order = circuit, chains, prices, order
+        self._best = on_chains(circuit, chains, prices[None])
+        self._stretches = _stretches(chains, prices)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            self._limits = self._limits_from_above(budget, states.werner(fidelity))
+            try:
+                self._grow()
+            except _NegativeEigenvalueError:
+                self._order = "state"
+                self._grow()
+
+    @property
+    def least_price(self) -> Floats:
+        """By chain, what every pick pays at least."""
+        return self._best[self._circuit.last].cost[0, 0]
+
+    def whole(self) -> tuple[Ints, Ints, Candidates]:
+        """For each candidate of the last step on each chain: that chain, its index, and itself."""
+        last = self._circuit.last
+        chain, index = members(self._first[last], self._rows[last][0])
+        return chain, index, self._fronts[last].only(index)
+
+    def recipe(self, index: int, pairs: Any) -> Recipe:
+        """The pick behind a candidate of the last step, built on its chain's pairs."""
+        waiting, order = [(self._circuit.last, index, 0)], []
+        while waiting:
+            step, index, start = waiting.pop()
+            chosen = self._fronts[step].parts[:, index].tolist()
+            if step.kind == EITHER:
+                waiting.append((step.parts[chosen[0]], chosen[1], start))
+            else:
+                order.append((step, start))
+                waiting += [
+                    (part, own, at) for (part, at), own in zip(step.placed_parts(start), chosen, strict=True)
+                ]
+        made: list[Recipe] = []
+        for step, start in reversed(order):
+            first = len(made) - len(step.parts)
+            made[first:] = [performed(step, made[first:], pairs, start)]
+        return made[0]
+
+    def _limits_from_above(self, budget: Floats, w: Floats) -> dict[Step, Floats]:
+        """By step, start and chain: the most that it may pay, and minus the least W that it needs."""
+        circuit, best = self._circuit, self._best
+        limits = {step: np.full((2, *own.cost.shape[1:]), -np.inf) for step, own in best.items()}
+        limits[circuit.last][:, 0] = budget * (1 + 1e-12), -w
+        unlimited = (self._prices < 0).any(), bool(circuit.last.uses & NOT_WERNER)
+        for step in reversed(circuit.starts):
+            limits[step][list(unlimited)] = np.inf
+            most, need, inputs = limits[step][0], -limits[step][1], circuit.inputs[step]
+            if step.kind == SWAP:
+                joints = circuit.joints[step]
+                spare = (most - best[step].cost[0]) / self._chains.tries[joints].prod(axis=0)
+                share = need / best[step].eigenvalues[0]
+            for part, at in inputs:
+                own = [most, need]
+                if step.kind == SWAP:
+                    own = [
+                        best[part].cost[0, at] * (1 + 1e-12) + spare,
+                        best[part].eigenvalues[0, at] * share,
+                    ]
+                elif step.kind == TUNE:
+                    own = [np.inf + most * 0, np.zeros_like(need)]
+                elif step.kind == PURIFY:  # A round gives no more than on two copies of the better input.
+                    need = np.clip(-limits[step][1], 0, 1.1)
+                    alone = (np.sqrt(1 + 3 * need * (4 - 3 * need)) - 1) / (4 - 3 * need)
+                    own = [most / 2, alone] if len(inputs) == 1 else [most, np.zeros_like(need)]
+                given = np.nan_to_num([own[0], 1e-13 - own[1]], nan=np.inf, posinf=np.inf, neginf=-np.inf)
+                limits[part][:, at] = np.maximum(limits[part][:, at], given)
+        return limits
+
+    def _grow(self) -> None:
+        circuit = self._circuit
+        by_state, reused = set(), set()
+        for step in reversed(circuit.starts):
+            if step in by_state or step.kind & UNORDERED:
+                by_state.update(step.parts)
+            if step.kind != EITHER:
+                reused.update(step.parts)
+        self._rows: dict[Step, Ints] = {}  # by start and chain
+        self._first: dict[Step, Ints] = {}  # by row, its first candidate
+        self._fronts: dict[Step, Candidates] = {}
+        for step, starts in circuit.starts.items():
+            stretch = self._stretches[step.hops - 1][starts]
+            _, example, row = np.unique(stretch, return_index=True, return_inverse=True)
+            self._rows[step] = row.reshape(stretch.shape)
+            limits = np.full((2, len(example)), -np.inf)
+            for limit, given in zip(limits, self._limits[step], strict=True):
+                np.maximum.at(limit, row.ravel(), given.ravel())
+            order = "state" if self._order == "eigenvalues" and step in by_state else self._order
+            found = self._candidates(step, *np.divmod(example, stretch.shape[1]), limits, order)
+            if self._order == "eigenvalues" and found.eigenvalues.min(initial=0) < -1e-14:
+                raise _NegativeEigenvalueError
+            found = _within(found, *limits)
+            if step in reused or step.kind == EITHER:  # Otherwise the either above it will sort them.
+                found = _pruned(found, order)
+            self._fronts[step], self._first[step] = found, found.row.searchsorted(np.arange(len(example) + 1))
+
+    def _candidates(self, step: Step, start: Ints, chain: Ints, limits: Floats, order: Order) -> Candidates:
+        """Every way to run a step on its parts' candidates. `start` and `chain` are an example of each row."""
+        row, place = np.arange(len(chain)), self._circuit.starts[step][start]
+        none = np.zeros((0, len(row)), int)
+        if step.kind == PAIR:
+            return Candidates(row, self._prices[place, chain], self._chains.werner[None, place, chain], none)
+        if step.kind == FORMULA:
+            price = sum(self._prices[place + at, chain] * cost for at, cost in enumerate(step.setting.cost))
+            return Candidates(row, price, stated(step, row.shape), none)
+        inputs = [
+            (part, at[start], self._rows[part][at[start], chain]) for part, at in self._circuit.inputs[step]
+        ]
+        if step.kind == EITHER:
+            return _any_of([self._with(row, part, rows) for part, _, rows in inputs])
+        if step.kind == SWAP:
+            joints = self._circuit.joints[step][:, start]
+            tries = np.minimum(self._chains.tries[joints, chain].prod(axis=0), 1e300)
+            found = Candidates(
+                row, np.zeros(len(row)), self._chains.noise[joints, chain].prod(axis=0)[None], none
+            )
+            for done, (part, _, rows) in enumerate(inputs, 1):
+                which, index, own = self._with(found.row, part, rows)
+                found = Candidates(
+                    found.row[which],
+                    found.price[which] + own.price * tries[found.row[which]],
+                    found.eigenvalues[:, which] * own.eigenvalues,
+                    np.vstack([found.parts[:, which], index]),
+                )
+                if 1 < done < len(inputs):
+                    rest = sum(self._best[later].cost[0, at, chain] for later, at, _ in inputs[done:])
+                    found = _pruned(
+                        _within(found, np.nan_to_num(limits[0] - rest * tries, nan=np.inf), limits[1]), order
+                    )
+            return found
+        parts = none
+        for part, _, rows in inputs:
+            which, index, _ = self._with(row, part, rows)
+            row, parts = row[which], np.vstack([parts[:, which], index])
+        taken = [self._fronts[part].only(index) for part, index in zip(step.parts, parts, strict=True)]
+        return Candidates(row, *_operated(step, taken), parts)
+
+    def _with(self, row: Ints, part: Step, rows: Ints) -> tuple[Ints, Ints, Candidates]:
+        """Each entry of `row` with each candidate of a part there: that entry, its index, and itself."""
+        first, own = self._first[part], rows[row]
+        if (first[own + 1] - first[own]).sum() > MOST_CANDIDATES:
+            raise TooManyPicksError
+        which, index = members(first, own)
+        front = self._fronts[part]
+        return (
+            which,
+            index,
+            Candidates(which, front.price[index], front.eigenvalues[:, index], index[None][:0]),
+        )
+
+
+def _operated(step: Step, parts: list[Candidates]) -> tuple[Floats, Floats]:
+    """The price and the eigenvalues of a step on pairs over the same links."""
+    one, other = parts[0], parts[-1]
+    if step.kind == TUNE:
+        own = stated(step, one.price.shape)
+        return one.price / step.setting.speed, one.eigenvalues if own is None else own
+    if step.kind == PURIFY:
+        success, w = purified(one.eigenvalues, other.eigenvalues)
+        return (one.price + other.price) / success, w
+    inputs = [state_of(part) for part in parts]
+    if step.kind == DEJMPS:
+        success, state = states.dejmps(inputs[0], inputs[-1])
+        spent = one.price + other.price
+    else:
+        given = zip(*(map(tuple, own.T.tolist()) for own in inputs), strict=True)
+        answers = [outcome(step.setting, own) for own in given]
+        table = np.array([(success, *state) for success, state in answers]).reshape(-1, 5).T
+        success, state, spent = table[0], table[1:], np.sum([part.price for part in parts], axis=0)
+    return np.where(success > 1e-150, spent / success, np.nan), np.array(states.eigenvalues(state))
+
+
+def state_of(found: Candidates) -> Floats:
+    """By weight and candidate."""
+    return np.maximum(states.from_eigenvalues(*np.broadcast_to(found.eigenvalues, (3, len(found.row)))), 0)
+
+
+def _any_of(options: list[tuple[Ints, Ints, Candidates]]) -> Candidates:
+    depth = max(len(own.eigenvalues) for _, _, own in options)
+    return Candidates(
+        np.concatenate([row for row, _, _ in options]),
+        np.concatenate([own.price for _, _, own in options]),
+        np.hstack([np.broadcast_to(own.eigenvalues, (depth, len(row))) for row, _, own in options]),
+        np.hstack([[np.full(len(index), number), index] for number, (_, index, _) in enumerate(options)]),
+    )
+
+
+def _within(found: Candidates, most: Floats, minus_w: Floats) -> Candidates:
+    fits = (found.price <= most[found.row]) & (-found.eigenvalues[0] <= minus_w[found.row])
+    return found if fits.all() else found.only(np.flatnonzero(fits))
+
+
+def _pruned(found: Candidates, order: Order) -> Candidates:
+    marks = found.eigenvalues.mean(axis=0, keepdims=True) if order == "fidelity" else found.eigenvalues
+    return found.only(undominated(found.row, found.price, marks, only_equal=order == "state"))
+
+
+def _stretches(chains: Chains, prices: Floats) -> list[Ints]:
+    """By length less 1, start and chain: a number that is equal between equal stretches."""
+    hops, count = prices.shape
+    if count == 1:
+        return [np.arange(hops)[:, None]] * hops
+
+    def numbered(values: Any) -> Ints:
+        return np.unique(values, return_inverse=True)[1].reshape(values.shape)
+
+    stretches = [numbered(np.minimum(prices, 1e300) + 1j * chains.werner)]
+    onward = numbered(numbered(chains.tries + 1j * chains.noise) * prices.size + stretches[0][1:])
+    for known in range(1, hops):
+        stretches.append(numbered(stretches[-1][:-1] * prices.size + onward[known - 1 :]))
+    return stretches

@@ -1,0 +1,113 @@
+"""Checking a plan from scratch, and proving it optimal again from its prices."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from qmcf.components.appraisal import Appraisal, Usage, appraise, linear_goal
+from qmcf.components.objective import worth_of
+from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError
+from qmcf.domain.plan import Plan
+from qmcf.proof.faults import flow_faults, named_routes, slot_faults
+from qmcf.proof.optimality import ListedRoutes, Routes, price_bound
+from qmcf.proof.paths import TooManyRoutesError
+from qmcf.proof.recipes import Rebuilder
+
+
+@attrs.frozen
+class Verdict:
+    """What `verify` found. It is true when there are no faults.
+
+    Attributes:
+        faults: A sentence for each thing that is wrong.
+        proven: Whether the plan's own prices prove it optimal. They can where the objective is a
+            weighted sum of rates or worth, as `max-rate` is.
+        method: What the proof rests on: `listing`, where every route was tried, or `search`, where they
+            were too many and the optimiser's own search was used. None without a proof.
+        doubts: A sentence for each thing that could be neither confirmed nor refuted.
+    """
+
+    faults: tuple[str, ...]
+    proven: bool = False
+    method: Literal["listing", "search"] | None = attrs.field(default=None, eq=False)
+    doubts: tuple[str, ...] = attrs.field(default=(), eq=False)
+
+    def __bool__(self) -> bool:
+        return not self.faults
+
+
+def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
+    """The verdict on a plan whose components are instances. `search` serves where routes cannot be listed."""
+    scenario, worth = plan.scenario, worth_of(plan.scenario.objective)
+    rebuilder = Rebuilder(scenario.network, CheckedProtocol(scenario.protocol))
+    faults, doubts = list(flow_faults(plan)), []
+    for name, route in named_routes(plan):
+        what = f"{name} has a cost, a fidelity or steps that {rebuilder.protocol.name}"
+        if (offered := rebuilder.offers(route)) is None:
+            doubts.append(f"{what} was not seen to give, among recipes too many to list")
+        elif not offered:
+            faults.append(f"{what} does not give on its links")
+    if faults := faults or list(slot_faults(plan)):
+        return Verdict(tuple(faults))
+    worths = [math.fsum(route.rate * worth.of(route) for route in demand.routes) for demand in plan.demands]
+    for number, (demand, own) in enumerate(zip(plan.demands, worths, strict=True)):
+        if demand.worth is not None and not math.isclose(
+            demand.worth, own, rel_tol=1e-9, abs_tol=1e-12 * demand.rate
+        ):
+            faults.append(
+                f"demand {number} is shown with worth {demand.worth:.9g}, and its routes give {own:.9g}"
+            )
+
+    routes: Routes
+    method: Literal["listing", "search"] = "listing"
+    try:
+        routes = ListedRoutes(plan, rebuilder, worth)
+    except (TooManyRoutesError, TooManyRecipesError):
+        routes, method = search(), "search"
+    idle = [number for number, demand in enumerate(plan.demands) if not demand.routes]
+    if (routable := routes.routable(idle)) is None:
+        doubts.append("it is not known whether each unserved demand has a route")
+    served = sorted({*range(len(plan.demands))} - {*idle} | {*(routable or ())})
+    usage = Usage(
+        tuple(scenario.demands[demand] for demand in served),
+        scenario.network.links,
+        np.array([plan.demands[demand].rate for demand in served]),
+        np.array(worths)[served],
+        np.array([link.load for link in plan.links]),
+        np.array([link.utilisation for link in plan.links]),
+    )
+    appraisal = appraise(scenario.objective, usage)
+    if faults := list(filter(None, [_value_fault(plan, appraisal)])) or faults:
+        return Verdict(tuple(faults))
+    if doubts or plan.status != "optimal":
+        return Verdict((), doubts=tuple(doubts))
+    if not served:
+        return Verdict((), True, method)
+    if (goal := linear_goal(scenario.objective, usage, served, len(plan.demands))) is None:
+        return Verdict(())
+    size = max(abs(plan.value - appraisal.sign * goal.offset), abs(plan.value))
+    for extra in (2e-7 * abs(plan.value), 1e-9 * size, 1e-13 * size):
+        if (bound := price_bound(plan, routes, served, goal, extra)) is None:
+            return Verdict((), doubts=("the search could not settle whether a better route exists",))
+        if appraisal.agrees(bound := appraisal.sign * min(bound, appraisal.ceiling)):
+            return Verdict((), True, method)
+    return Verdict(
+        (f"its status is optimal, but its prices only bound the value {plan.value:.9g} at {bound:.9g}",)
+    )
+
+
+def _value_fault(plan: Plan, appraisal: Appraisal) -> str | None:
+    if not appraisal.admissible:
+        return f"it does not meet the constraints of {type(plan.scenario.objective).__name__}"
+    tolerance = 1e-9 if appraisal.linear else 1e-7
+    if not abs(plan.value - appraisal.value) <= tolerance * max(abs(appraisal.value), appraisal.swing):
+        return f"its value is {plan.value:.9g}, and its routes give {appraisal.value:.9g}"
+    if not appraisal.agrees(plan.bound):
+        if not appraisal.sign * plan.bound > appraisal.gain:
+            return f"its value {plan.value:.9g} beats its bound {plan.bound:.9g}"
+        if plan.status == "optimal":
+            return f"its status is optimal, but its value {plan.value:.9g} is not its bound {plan.bound:.9g}"
+    return None

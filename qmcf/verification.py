@@ -1,0 +1,28 @@
+"""`verify`: the checks of `qmcf.proof`, with the optimiser's search in reserve."""
+
+from typing import Any
+
+import attrs
+
+from qmcf.domain.plan import Plan
+from qmcf.errors import expect
+from qmcf.proof.optimality import Routes
+from qmcf.proof.verdict import Verdict, verdict_on
+from qmcf.registry import warn_of_other_parameters, with_components
+
+
+def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler: Any = None) -> Verdict:
+    """Check a plan against its own scenario, trusting none of its numbers.
+
+    A saved plan that was made with components of your own needs them passed again here.
+    """
+    expect(plan, Plan, "verify")
+    scenario = with_components(plan.scenario, protocol=protocol, objective=objective, scheduler=scheduler)
+    warn_of_other_parameters(plan.scenario, scenario)
+
+    def search() -> Routes:
+        from qmcf.optimize.pricing.searched import SearchedRoutes
+
+        return SearchedRoutes(scenario)
+
+    return verdict_on(attrs.evolve(plan, scenario=scenario), search)
