@@ -9,7 +9,7 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.components.forms import Floats, domain_of, is_linear, standard_form, with_constants
+from qmcf.components.forms import Floats, compiled, domain_of, is_linear, standard_form, with_constants
 from qmcf.components.objective import constraints_of, goal_of
 from qmcf.components.rescaling import Rescaling
 from qmcf.domain.network import Link
@@ -151,7 +151,8 @@ def _most(gain: Any, *constraints: Any) -> float:
             return float(-found.fun * unit - offset) if found.success else np.nan
         unit = Rescaling([gain], dict.fromkeys(gain.variables(), 1.0)).swing(gain) or 1.0
         problem = cp.Problem(cp.Maximize(gain / unit), constraints)
-        problem.solve(solver=cp.CLARABEL, ignore_dpp=True)
+        data, chain, inverse = compiled(problem, cp.CLARABEL)
+        problem.unpack_results(chain.solve_via_data(problem, data), chain, inverse)
         return float(problem.solution.opt_val * unit) if problem.status == cp.OPTIMAL else np.nan
     return np.nan
 

@@ -48,15 +48,22 @@ def is_linear(gain: Any, constraints: list[Any]) -> bool:
     )
 
 
+def compiled(problem: Any, solver: str) -> Any:
+    """CVXPY's data for a solver, with a linear goal, and its chain of reductions and their inverse."""
+    for variable in problem.variables():  # CVXPY 1.9 fails on a `sum_largest` of entries that have values.
+        variable.save_value(None)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*backend")  # CVXPY tells when it must take a slower one.
+        return problem.get_problem_data(solver, ignore_dpp=True, solver_opts={"use_quad_obj": False})
+
+
 def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats]:
     """A linear `Minimize` problem as its matrix, costs, offset, and lower and upper bounds by row.
 
     It is compiled as if for Clarabel. For a solver that takes bounds on variables, as HiGHS does, CVXPY 1.9
     works some out for those that it adds, and gets them wrong for the likes of `max(2 * (M @ x))`.
     """
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*backend")  # CVXPY tells when it must take a slower one.
-        data, _, inverse_data = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
+    data, _, inverse_data = compiled(problem, cp.CLARABEL)
     matrix, upper = sp.csr_array(data["A"]), data["b"]
     matrix.eliminate_zeros()
     lower = np.where(np.arange(len(upper)) < data["dims"].zero, upper, -np.inf)

@@ -73,7 +73,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         warn_of_misspelt_hooks(getattr(scenario, kind), interface)
     problem = Problem.of(scenario)
     pricing = Pricing(problem, clock, listed=formulation == "paths")
-    table, everyone = table_for(pricing, formulation), np.arange(len(problem.source))
+    everyone = np.arange(len(problem.source))
     seeds, doubtful = pricing.wide_routes(everyone, problem.room, clock)
     if len(doubtful) and (clock.expired or not pricing.obstacle or problem.min_rate[doubtful].any()):
         why = pricing.obstacle or "allow more time"
@@ -83,6 +83,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         if problem.min_rate[demand]:
             raise reasons.unmet(problem, demand, reason)
 
+    table = table_for(pricing, np.array(list(seeds), int), formulation)
     allocation = optimum(pricing, seeds, scenario.objective, clock, solver, table)
     if len(doubtful):  # The objective has not seen these demands, so its bound says nothing.
         allocation.bound, unserved = math.inf, unserved | dict.fromkeys(doubtful.tolist(), reasons.UNDECIDED)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from qmcf.domain.scenario import Scenario
 
 MOST_ROUTES = 100_000
-_MOST_STEPS = 20 * MOST_ROUTES  # A search that meets mostly dead ends gives up too.
+_STEPS = 20  # for each route allowed. A search that meets mostly dead ends gives up too.
 
 Path = tuple[int, tuple[int, ...], tuple[int, ...]]  # a demand, nodes and links, by index
 
@@ -14,7 +14,9 @@ class TooManyRoutesError(Exception):
     """The routes cannot be listed."""
 
 
-def simple_paths(scenario: Scenario, live: Iterable[bool], hop_limits: Iterable[int]) -> list[Path]:
+def simple_paths(
+    scenario: Scenario, live: Iterable[bool], hop_limits: Iterable[int], most: int = MOST_ROUTES
+) -> list[Path]:
     """Those over `live` links and through nodes that can swap, of up to each demand's number of hops."""
     network = scenario.network
     index = {node.name: number for number, node in enumerate(network.nodes)}
@@ -49,6 +51,6 @@ def simple_paths(scenario: Scenario, live: Iterable[bool], hop_limits: Iterable[
                 elif len(nodes) + distance.get(node, limit) <= limit and node not in nodes:
                     unfinished.append(((*nodes, node), (*links, link_number)))
                     steps += len(nodes) // 16
-            if len(paths) > MOST_ROUTES or steps > _MOST_STEPS:
+            if len(paths) > most or steps > _STEPS * max(most, 1000):
                 raise TooManyRoutesError
     return paths

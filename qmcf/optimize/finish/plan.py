@@ -19,7 +19,9 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
             f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
         )
     bound = appraisal.sign * min(allocation.bound, appraisal.ceiling) + 0.0
-    if allocation.bound < appraisal.gain:
+    if max(abs(bound), abs(appraisal.value)) <= allocation.zero and not appraisal.agrees(bound):
+        bound = appraisal.value
+    elif allocation.bound < appraisal.gain:
         if not appraisal.agrees(bound):
             raise SolverError(
                 f"the solver's prices bound the value at {bound:g}, yet its plan has {appraisal.value:g}."

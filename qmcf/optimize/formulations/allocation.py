@@ -27,6 +27,7 @@ class Allocation:
     memory_prices: Floats
     bound: float = 0.0  # on the gain
     finished: bool = True  # whether every stage was solved
+    zero: float = 0.0  # A gain this small is 0, to the accuracy of the solver.
 
     @property
     def stacked(self) -> Floats:
@@ -69,4 +70,5 @@ def optimum(
         memory_prices,
         best.first.bound,
         best.finished,
+        max(solution.zero, 1e-10 * solution.terms),
     )

@@ -2,15 +2,16 @@
 
 from qmcf.optimize.formulations.layered import TableOne, UnfitError
 from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.problem import Ints
 
 FORMULATIONS = ("auto", "layered", "paths", "columns")
 _SMALL_TABLE = 2_000  # `auto` takes Table I up to this many variables. Beyond, columns are much faster.
 
 
-def table_for(pricing: Pricing, formulation: str) -> TableOne | None:
+def table_for(pricing: Pricing, served: Ints, formulation: str) -> TableOne | None:
     """Table I, where it is asked for or small."""
     if formulation != "auto":
-        return TableOne(pricing) if formulation == "layered" else None
+        return TableOne(pricing, served) if formulation == "layered" else None
     if (
         pricing.open_ended
         or sum(len(region.arcs.head) for region in pricing.walks.regions) > _SMALL_TABLE / 2
@@ -22,6 +23,6 @@ def table_for(pricing: Pricing, formulation: str) -> TableOne | None:
     ):
         return None
     try:
-        return TableOne(pricing, _SMALL_TABLE)
+        return TableOne(pricing, served, _SMALL_TABLE)
     except UnfitError:
         return None

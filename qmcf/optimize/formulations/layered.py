@@ -54,13 +54,15 @@ class _Walks:
 class TableOne:
     """The variables of Table I, as far as the pricing's layers reach."""
 
-    def __init__(self, pricing: Pricing, most_arcs: int = MOST_ARCS) -> None:
-        self._problem, self._oracle = problem, _ = pricing.problem, pricing.oracle
+    def __init__(self, pricing: Pricing, served: Ints, most_arcs: int = MOST_ARCS) -> None:
+        problem = self._problem = pricing.problem
+        self._oracle, needed = pricing.oracle, np.full(len(problem.fidelity), np.inf)
+        needed[served] = problem.fidelity[served]  # Other demands may have walks, but have no route.
         self._blocks: list[tuple[_Walks, Recipe]] = []
         for region in pricing.walks.regions:
             for walks in _walks(region, len(problem.capacity)):
                 for recipe in self._recipes(walks.hops):
-                    if len((block := walks.only(recipe.fidelity >= problem.fidelity[walks.demand])).link):
+                    if len((block := walks.only(recipe.fidelity >= needed[walks.demand])).link):
                         self._blocks.append((block, recipe))
                     if (most_arcs := most_arcs - len(block.link)) < 0:
                         raise UnfitError(f"would need over {MOST_ARCS:,} variables for this scenario")

@@ -13,13 +13,14 @@ import numpy as np
 from qmcf.domain.state import from_werner, werner
 from qmcf.optimize.pricing.layers import Region
 from qmcf.optimize.pricing.lengths import LengthBound
+from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import TIE, Subproblem
 from qmcf.optimize.problem import Flags, Floats, Ints, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000
-_PICKED_AT_ONCE = 500  # routes with choices
+_WORTH_A_PASS = 100  # Fewer unfinished routes are not worth a pass over a template with choices.
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
 CAREFUL = 3  # sweeps. A search of so many also finishes, in these, routes that nearly win:
 _NEAR = 0.15  # those that miss by this part of what they earn.
@@ -91,7 +92,9 @@ class BranchAndBound:
         waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
         width, swept, near = max(4, min(64, _FIRST_SWEEP // len(demands))), 0, []
         while any(waiting) and swept < sweeps and not (swept and clock.expired):
-            collecting = swept < CAREFUL <= sweeps and not self.length.exact
+            collecting = swept < CAREFUL <= sweeps and not (
+                self.length.exact or self.sub.oracle.picked_in_bulk(self.hops)
+            )
             self._margin = margin * collecting
             crowded = sum(len(part.demand) for level in waiting for part in level) > _WAITING
             first = max(done for done, level in enumerate(waiting) if level) if crowded else 0
@@ -147,6 +150,10 @@ class BranchAndBound:
         longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], bound[rows])
         if self.length.exact or self.sub.negative_prices or not len(rows):
             return longer
+        if len(rows) < _WORTH_A_PASS and self.sub.oracle.picked_in_bulk(self.hops):
+            return longer
+        if done < self.hops and np.bincount(which).max() == 1:
+            return longer  # No route forks here, so there is nothing to choose between.
         bound = by_protocol(
             self.sub, self.length, longer, ahead[rows], self._loss(self.hops - done, longer.state)
         )
@@ -183,15 +190,8 @@ def settle(sub: Subproblem, routes: Routes, clock: Clock) -> None:
     """Hand whole routes to the subproblem, the most promising first, while they can still win."""
     routes = routes.only(sub.beats(routes.demand, routes.bound))
     if sub.oracle.picked_in_bulk(routes.links.shape[1]):
-        count = 1
-        while len(routes.demand) and not clock.expired:
-            rank = ranks(routes.demand, routes.bound)
-            rows = np.flatnonzero(rank < count)[:_PICKED_AT_ONCE]
-            sub.consider_all(routes.demand[rows], routes.nodes[rows], routes.links[rows])
-            later = sub.beats(routes.demand, routes.bound)
-            later[rows] = False
-            routes, count = routes.only(later), 8 * count
-        sub.leave(routes.demand, routes.bound)
+        parts = routes.demand.tolist(), map(tuple, routes.nodes.tolist()), map(tuple, routes.links.tolist())
+        sub.defer(map(Path, *parts, routes.bound.tolist()), clock)
         return
     for row in np.argsort(-routes.bound, kind="stable").tolist():
         demand, bound = int(routes.demand[row]), routes.bound[row]

@@ -1,10 +1,11 @@
 """Pricing by looking at every route: the paper's Table II.
 
 It is exact for any protocol at any prices, where the routes are few enough to list. It is used on request,
-and wherever the other methods have no bound.
+wherever the other methods have no bound, and where routes are long and very few, as on a ring.
 """
 
 from collections import defaultdict
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -18,11 +19,15 @@ from qmcf.errors import InputError
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.oracle import on
+from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.pricing.walks import WHOLE
 from qmcf.optimize.problem import Ints, Problem, ranks
+from qmcf.optimize.solvers.clock import Clock
 from qmcf.proof.paths import MOST_ROUTES, TooManyRoutesError, simple_paths
 
+_FEW_ROUTES = 400
+_FEW_HOPS = 12  # On a longer route, a protocol that has `cheapest` is asked for that each round.
 _FEW_PICKS = 100  # A route with more is priced on its circuit each round.
 
 
@@ -38,6 +43,10 @@ class Listing:
         self._walks_suffice = all(bound.exact for bound in bounds) and limit.max(initial=0) <= WHOLE
         self.columns: list[Column] = []
         self._with_choices: dict[int, list[Any]] = defaultdict(list)
+        self._sparse = False
+        if not always and limit.max(initial=0) > WHOLE and len(limit) <= _FEW_ROUTES:
+            with suppress(TooManyRoutesError):
+                self._sparse = bool(simple_paths(problem.scenario, problem.room > 0, limit, _FEW_ROUTES))
         if always and self._costs is None:
             raise InputError(
                 f"the paths formulation lists every route, and this scenario has too many (its limit is "
@@ -48,7 +57,7 @@ class Listing:
         """See `Method`."""
         irregular = sub.negative_prices or (sub.negative_worth and self._oracle.protocol.chooses)
         if (
-            not (self.always or self._unbounded or (irregular and not self._walks_suffice))
+            not (self.always or self._sparse or self._unbounded or (irregular and not self._walks_suffice))
             or self._costs is None
         ):
             return False
@@ -68,10 +77,11 @@ class Listing:
                 if sub.incumbent[path[0]] < np.inf and sub.prices[list(path[2])].max() < np.inf
             ]
             if paths and self._oracle.picked_in_bulk(hops):
-                sub.consider_all(*map(np.array, zip(*paths, strict=True)))
+                sub.defer((Path(*path, np.inf) for path in paths), Clock())
             else:
                 for path in paths:
                     sub.consider(*path)
+        sub.flush(Clock())
         np.maximum(sub.least_cost, least, out=sub.least_cost)
         return True
 
@@ -93,6 +103,7 @@ class Listing:
         for demand, nodes, links in simple_paths(problem.scenario, problem.room > 0, self._limit):
             hops = len(links)
             crowded = oracle.picked_in_bulk(hops) and count_picks(oracle.circuit(hops).last) > _FEW_PICKS
+            crowded |= oracle.protocol.chooses and hops > _FEW_HOPS
             recipes = [] if crowded else oracle.recipes(links, nodes[1:-1])
             if crowded or any(count_picks(step_of(recipe)) > _FEW_PICKS for recipe in recipes):
                 self._with_choices[hops].append((demand, nodes, links))

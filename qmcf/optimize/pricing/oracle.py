@@ -12,7 +12,7 @@ from qmcf.domain.fibre import length
 from qmcf.domain.network import Network
 from qmcf.domain.recipe import Recipe, as_formula, has_choices, hops_of, step_of
 from qmcf.domain.state import eigenvalues, from_werner
-from qmcf.domain.steps import EITHER, RULE, UNORDERED
+from qmcf.domain.steps import EITHER, RULE, UNORDERED, Step
 from qmcf.errors import ComponentError
 from qmcf.optimize.pricing.hardware import Chains, Hardware
 from qmcf.optimize.pricing.relaxation import Circuit, on_chains
@@ -41,7 +41,7 @@ class Oracle:
         self.templates = Templates(protocol, self.hardware)
         self._known: dict[tuple[int, ...], list[Recipe]] = {}
         self.uniform, self.best, self.circuit = cache(self._uniform), cache(self._best), cache(self._circuit)
-        self.picked_in_bulk = cache(self._picked_in_bulk)
+        self.picked_in_bulk, self.circuit_for = cache(self._picked_in_bulk), cache(self._circuit_for)
 
     def recipes(self, links: Sequence[int], repeaters: Sequence[int]) -> list[Recipe]:
         """Every recipe of a route."""
@@ -183,6 +183,11 @@ class Oracle:
         """The template of this length, if there is one."""
         template = self.templates.of(hops)
         return Circuit(template) if template and template.parts else None
+
+    def _circuit_for(self, *lengths: int) -> Circuit:
+        """The options of the templates of several lengths, as one circuit."""
+        templates = filter(None, map(self.templates.of, lengths))
+        return Circuit(Step(EITHER, tuple(option for own in templates for option in own.parts), max(lengths)))
 
     def _picked_in_bulk(self, hops: int) -> bool:
         """Whether routes this long have choices that the template can price, with no call to the protocol."""

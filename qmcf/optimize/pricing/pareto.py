@@ -49,18 +49,32 @@ class Candidates(NamedTuple):
     def only(self, chosen: Ints) -> "Candidates":
         """These candidates."""
         return Candidates(
-            self.row[chosen], self.price[chosen], self.eigenvalues[:, chosen], self.parts[:, chosen]
+            self.row[chosen],
+            self.price[chosen],
+            self.eigenvalues.take(chosen, axis=1),
+            self.parts.take(chosen, axis=1),
         )
 
 
 class Fronts:
-    """The candidates of every step, for chains whose picks may pay up to `budget` and need `fidelity`."""
+    """The candidates of every step, for chains whose picks may pay up to `budget` and need `fidelity`.
+
+    Chains of fewer `hops` than the circuit are padded. Each takes those options of the last step, an
+    `either`, that are as long as it is.
+    """
 
     def __init__(
-        self, circuit: Circuit, chains: Chains, prices: Floats, budget: Floats, fidelity: Floats, order: Order
+        self,
+        circuit: Circuit,
+        chains: Chains,
+        hops: Ints,
+        prices: Floats,
+        budget: Floats,
+        fidelity: Floats,
+        order: Order,
     ) -> None:
         self._circuit, self._chains, self._prices, self._order = circuit, chains, prices, order
-        self._best = on_chains(circuit, chains, prices[None])
+        self._hops, self._best = hops, on_chains(circuit, chains, prices[None])
         self._stretches = _stretches(chains, prices)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             self._limits = self._limits_from_above(budget, states.werner(fidelity))
@@ -69,11 +83,6 @@ class Fronts:
             except _NegativeEigenvalueError:
                 self._order = "state"
                 self._grow()
-
-    @property
-    def least_price(self) -> Floats:
-        """By chain, what every pick pays at least."""
-        return self._best[self._circuit.last].cost[0, 0]
 
     def whole(self) -> tuple[Ints, Ints, Candidates]:
         """For each candidate of the last step on each chain: that chain, its index, and itself."""
@@ -104,7 +113,7 @@ class Fronts:
         """By step, start and chain: the most that it may pay, and minus the least W that it needs."""
         circuit, best = self._circuit, self._best
         limits = {step: np.full((2, *own.cost.shape[1:]), -np.inf) for step, own in best.items()}
-        limits[circuit.last][:, 0] = budget * (1 + 1e-12), -w
+        limits[circuit.last][:, 0] = budget + 1e-12 * np.abs(budget), -w
         unlimited = (self._prices < 0).any(), bool(circuit.last.uses & NOT_WERNER)
         for step in reversed(circuit.starts):
             limits[step][list(unlimited)] = np.inf
@@ -115,23 +124,27 @@ class Fronts:
                 share = need / best[step].eigenvalues[0]
             for part, at in inputs:
                 own = [most, need]
-                if step.kind == SWAP:
+                if step is circuit.last and step.kind == EITHER:
+                    own = [np.where(self._hops == part.hops, most, -np.inf), need]
+                elif step.kind == SWAP:
                     own = [
                         best[part].cost[0, at] * (1 + 1e-12) + spare,
                         best[part].eigenvalues[0, at] * share,
                     ]
                 elif step.kind == TUNE:
-                    own = [np.inf + most * 0, np.zeros_like(need)]
+                    own = [most * step.setting.speed, np.zeros_like(need)]
                 elif step.kind == PURIFY:  # A round gives no more than on two copies of the better input.
                     need = np.clip(-limits[step][1], 0, 1.1)
                     alone = (np.sqrt(1 + 3 * need * (4 - 3 * need)) - 1) / (4 - 3 * need)
                     own = [most / 2, alone] if len(inputs) == 1 else [most, np.zeros_like(need)]
-                given = np.nan_to_num([own[0], 1e-13 - own[1]], nan=np.inf, posinf=np.inf, neginf=-np.inf)
+                given = np.fmin([own[0], 1e-13 - own[1]], np.inf)  # What is undefined is no limit.
                 limits[part][:, at] = np.maximum(limits[part][:, at], given)
         return limits
 
     def _grow(self) -> None:
         circuit = self._circuit
+        if self._order == "eigenvalues" and self._chains.noise.min(initial=0) < 0:
+            raise _NegativeEigenvalueError
         by_state, reused = set(), set()
         for step in reversed(circuit.starts):
             if step in by_state or step.kind & UNORDERED:
@@ -150,9 +163,14 @@ class Fronts:
                 np.maximum.at(limit, row.ravel(), given.ravel())
             order = "state" if self._order == "eigenvalues" and step in by_state else self._order
             found = self._candidates(step, *np.divmod(example, stretch.shape[1]), limits, order)
-            if self._order == "eigenvalues" and found.eigenvalues.min(initial=0) < -1e-14:
+            if (
+                self._order == "eigenvalues"
+                and step.kind not in (SWAP, EITHER)
+                and found.eigenvalues.min(initial=0) < -1e-14
+            ):
                 raise _NegativeEigenvalueError
-            found = _within(found, *limits)
+            if step.kind not in (SWAP, EITHER):
+                found = _within(found, *limits)
             if step in reused or step.kind == EITHER:  # Otherwise the either above it will sort them.
                 found = _pruned(found, order)
             self._fronts[step], self._first[step] = found, found.row.searchsorted(np.arange(len(example) + 1))
@@ -170,33 +188,42 @@ class Fronts:
             (part, at[start], self._rows[part][at[start], chain]) for part, at in self._circuit.inputs[step]
         ]
         if step.kind == EITHER:
-            return _any_of([self._with(row, part, rows) for part, _, rows in inputs])
+            options = []
+            for part, _, rows in inputs:
+                fitting = row[self._hops[chain] == part.hops] if step is self._circuit.last else row
+                which, index, own = self._with(fitting, part, rows)
+                options.append((fitting[which], index, own))
+            return _any_of(options)
         if step.kind == SWAP:
-            joints = self._circuit.joints[step][:, start]
-            tries = np.minimum(self._chains.tries[joints, chain].prod(axis=0), 1e300)
-            found = Candidates(
-                row, np.zeros(len(row)), self._chains.noise[joints, chain].prod(axis=0)[None], none
-            )
-            for done, (part, _, rows) in enumerate(inputs, 1):
-                which, index, own = self._with(found.row, part, rows)
-                found = Candidates(
-                    found.row[which],
-                    found.price[which] + own.price * tries[found.row[which]],
-                    found.eigenvalues[:, which] * own.eigenvalues,
-                    np.vstack([found.parts[:, which], index]),
-                )
-                if 1 < done < len(inputs):
-                    rest = sum(self._best[later].cost[0, at, chain] for later, at, _ in inputs[done:])
-                    found = _pruned(
-                        _within(found, np.nan_to_num(limits[0] - rest * tries, nan=np.inf), limits[1]), order
-                    )
-            return found
+            return self._swapped(step, start, chain, inputs, limits, order)
         parts = none
         for part, _, rows in inputs:
             which, index, _ = self._with(row, part, rows)
             row, parts = row[which], np.vstack([parts[:, which], index])
         taken = [self._fronts[part].only(index) for part, index in zip(step.parts, parts, strict=True)]
         return Candidates(row, *_operated(step, taken), parts)
+
+    def _swapped(
+        self, step: Step, start: Ints, chain: Ints, inputs: list[Any], limits: Floats, order: Order
+    ) -> Candidates:
+        """Part by part, dropping what is beaten or too dear before the next part multiplies it."""
+        joints = self._circuit.joints[step][:, start]
+        tries = np.minimum(self._chains.tries[joints, chain].prod(axis=0), 1e300)
+        noise = self._chains.noise[joints, chain].prod(axis=0)
+        row, index, own = self._with(np.arange(len(chain)), inputs[0][0], inputs[0][2])
+        found = Candidates(row, own.price * tries[row], own.eigenvalues * noise[row], index[None])
+        for done, (part, _, rows) in enumerate(inputs[1:], 2):
+            which, index, own = self._with(found.row, part, rows)
+            row, values = found.row[which], found.eigenvalues.take(which, axis=1) * own.eigenvalues
+            price = found.price[which] + own.price * tries[row]
+            rest = sum(self._best[later].cost[0, at, chain] for later, at, _ in inputs[done:])
+            most = np.fmin(limits[0] - rest * tries, np.inf)
+            fits = np.flatnonzero((price <= most[row]) & (-values[0] <= limits[1][row]))
+            parts = np.vstack([found.parts.take(which[fits], axis=1), index[fits]])
+            found = Candidates(row[fits], price[fits], values.take(fits, axis=1), parts)
+            if done < len(inputs):
+                found = _pruned(found, order)
+        return found
 
     def _with(self, row: Ints, part: Step, rows: Ints) -> tuple[Ints, Ints, Candidates]:
         """Each entry of `row` with each candidate of a part there: that entry, its index, and itself."""
@@ -208,7 +235,7 @@ class Fronts:
         return (
             which,
             index,
-            Candidates(which, front.price[index], front.eigenvalues[:, index], index[None][:0]),
+            Candidates(which, front.price[index], front.eigenvalues.take(index, axis=1), index[None][:0]),
         )
 
 

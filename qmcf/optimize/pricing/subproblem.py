@@ -12,25 +12,22 @@ may rest on the three rules, a documented hook, or what is certain by constructi
 
 import math
 import typing
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmcf.components.objective import Worth
 from qmcf.components.protocol import DEAREST, LEAST_COST, paid
-from qmcf.domain.picks import pairs_of
-from qmcf.domain.recipe import Recipe, has_choices, step_of
+from qmcf.domain.recipe import Recipe, has_choices
 from qmcf.optimize.model.columns import Column
-from qmcf.optimize.pricing.hardware import Chains
-from qmcf.optimize.pricing.oracle import Oracle, on
-from qmcf.optimize.pricing.pareto import Fronts, Order, TooManyPicksError, state_of
-from qmcf.optimize.pricing.relaxation import Circuit
+from qmcf.optimize.pricing.oracle import Oracle
+from qmcf.optimize.pricing.picking import Path, pick_of, picks_in_bulk
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 TIE = 1e-12  # Reduced costs that differ by less, relative to the duals, are equal.
-_KEPT = 4  # Of routes whose choices are priced together, so many of each demand are built.
+_AT_ONCE = 600  # paths whose choices are priced together
 
 
 class Effort(NamedTuple):
@@ -94,6 +91,7 @@ class Subproblem:
         self.least_spent: Floats | None = None
         self.columns: dict[int, Column] = {}
         self.improving: list[Column] = []
+        self._deferred: list[Path] = []
         self._values_pairs = bool(self.worth_dual.any())
         self._price_of = prices.tolist()
 
@@ -132,28 +130,38 @@ class Subproblem:
 
         Picks that cannot beat the incumbent may be passed over.
         """
+        path = Path(demand, tuple(nodes), tuple(links), np.inf)
         if self.oracle.picked_in_bulk(len(links)):
-            return self.consider_all(np.array([demand]), np.array([nodes]), np.array([links]))
-        prices = [self._price_of[link] for link in links]
+            return max(
+                (self._note_best(path, [pick]) for _, pick in picks_in_bulk(self, [path])), default=-np.inf
+            )
         recipes = []
-        for recipe in self.oracle.cheapest(links, nodes[1:-1], prices):
-            recipes += self._pick(demand, nodes, links, recipe) if has_choices(recipe) else [recipe]
-        return self._note_best(demand, nodes, links, recipes)
+        for recipe in self.oracle.cheapest(links, nodes[1:-1], [self._price_of[link] for link in links]):
+            recipes += pick_of(self, path, recipe) if has_choices(recipe) else [recipe]
+        return self._note_best(path, recipes)
 
-    def consider_all(self, demands: Ints, nodes: Ints, links: Ints) -> float:
-        """The same for many paths of a length that is `picked_in_bulk`. Gives the best of all."""
-        hardware, hops, best = self.oracle.hardware, links.shape[1], -np.inf
-        chains = hardware.numbers(links, nodes[:, 1:-1], hops)
-        try:
-            fronts, winners = self._fronts(self.oracle.circuit(hops), chains, demands, links)
-        except TooManyPicksError:
-            halves = np.array_split(np.arange(len(demands)), 2)
-            return max(self.consider_all(demands[half], nodes[half], links[half]) for half in halves)
-        for row, index in winners:
-            path, own = nodes[row].tolist(), links[row].tolist()
-            recipe = fronts.recipe(index, hardware.chain(own, path[1:-1], hops).pairs)
-            best = max(best, self._note_best(int(demands[row]), path, own, [recipe]))
-        return best
+    def defer(self, paths: Iterable[Path], clock: Clock) -> None:
+        """Consider paths of lengths that are `picked_in_bulk`, at the latest on `flush`."""
+        self._deferred += paths
+        if len(self._deferred) > 10 * _AT_ONCE:
+            self.flush(clock)
+
+    def flush(self, clock: Clock) -> None:
+        """Consider the deferred paths, the most promising first, while they can still win."""
+        paths, self._deferred, count = self._deferred, [], _AT_ONCE // 20
+        demands, bounds = (
+            np.array([path.demand for path in paths], int),
+            np.array([path.bound for path in paths]),
+        )
+        while len(waiting := np.flatnonzero(self.beats(demands, bounds))):
+            rank = ranks(demands[waiting], bounds[waiting])
+            now = waiting[np.argsort(rank, kind="stable")[: count if len(waiting) > _AT_ONCE else _AT_ONCE]]
+            for path, pick in picks_in_bulk(self, [paths[row] for row in now.tolist()]):
+                self._note_best(path, [pick])
+            bounds[now], count = -np.inf, _AT_ONCE
+            if clock.expired and (self.incumbent[demands] > -np.inf).all():
+                break
+        self.leave(demands[waiting], bounds[waiting])
 
     def note(self, column: Column, reduced_cost: float) -> None:
         """Take in a route whose reduced cost is known."""
@@ -162,9 +170,8 @@ class Subproblem:
         if reduced_cost > self.incumbent[column.demand]:
             self.incumbent[column.demand], self.columns[column.demand] = reduced_cost, column
 
-    def _note_best(
-        self, demand: int, nodes: Sequence[int], links: Sequence[int], recipes: list[Recipe]
-    ) -> float:
+    def _note_best(self, path: Path, recipes: list[Recipe]) -> float:
+        demand, nodes, links, _ = path
         prices, best, chosen = [self._price_of[link] for link in links], -np.inf, None
         for recipe in recipes:
             if recipe.fidelity >= self.problem.fidelity[demand] and max(recipe.cost) < DEAREST:
@@ -174,42 +181,5 @@ class Subproblem:
                 if reduced_cost > best:
                     best, chosen = reduced_cost, recipe
         if chosen is not None:
-            self.note(Column(demand, tuple(nodes), tuple(links), chosen), best)
+            self.note(Column(demand, nodes, links, chosen), best)
         return best
-
-    def _pick(self, demand: int, nodes: Sequence[int], links: Sequence[int], choice: Recipe) -> list[Recipe]:
-        chains = Chains.of(choice._origin, len(links))
-        fronts, winners = self._fronts(
-            Circuit(step_of(choice)), chains, np.array([demand]), np.array([links])
-        )
-        chain = self.oracle.hardware.chain(links, nodes[1:-1], len(links))
-        return [on(chain, fronts.recipe(index, pairs_of(choice))) for _, index in winners]
-
-    def _fronts(self, circuit: Any, chains: Chains, demands: Ints, links: Ints) -> tuple[Fronts, Any]:
-        """The fronts of some routes, and the row and the best candidate of each of the best of them."""
-        most = self.bound(demands, 0.0, 1.0)
-        given = (
-            circuit,
-            chains,
-            self.prices[links].T,
-            most - self.incumbent[demands],
-            self.problem.fidelity[demands],
-        )
-        order: Order = "state" if self.negative_worth or self.negative_prices else "eigenvalues"
-        try:
-            fronts = Fronts(*given, order)
-        except TooManyPicksError:
-            if len(demands) > 1:
-                raise
-            fronts = Fronts(*given, "fidelity")
-            self.leave(demands, np.inf if self.negative_prices else most - fronts.least_price)
-        row, index, found = fronts.whole()
-        state, own = state_of(found), demands[row]
-        reduced = np.where(state[0] >= self.problem.fidelity[own], self.rate_dual[own] - found.price, -np.inf)
-        for place in np.flatnonzero((reduced > -np.inf) & (self.worth_dual[own] != 0)).tolist():
-            reduced[place] += self.worth_dual[own[place]] * self.worth.of_state(
-                tuple(state[:, place].tolist())
-            )
-        best = np.flatnonzero((ranks(row, reduced) == 0) & self.beats(own, reduced))
-        best = best[ranks(own[best], reduced[best]) < _KEPT]
-        return fronts, zip(row[best].tolist(), index[best].tolist(), strict=True)

@@ -77,6 +77,7 @@ class Walks:
                 if len(local := np.flatnonzero(todo[region.demands])):
                     for searches in self._searches(sub, region, local, prices):
                         self._near_misses += _price_together(searches, local, least, sweeps, clock)
+            sub.flush(clock)
             beyond = np.flatnonzero(todo & (horizon < self._limit))
             bound, least_beyond = self._long_routes.bounds(sub, beyond, horizon[beyond])
             least[beyond] = np.minimum(least[beyond], least_beyond)

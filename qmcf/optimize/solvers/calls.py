@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from qmcf.components.forms import compiled
 from qmcf.errors import InputError, suggestion
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 
@@ -60,9 +61,7 @@ def call(problem: Any, solver: str, aim: float, nearly: float, clock: Clock) -> 
     options = _tolerances(solver, aim, nearly)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # The status tells all.
         try:
-            data, chain, inverse = problem.get_problem_data(
-                solver, ignore_dpp=True, solver_opts={"use_quad_obj": False}
-            )
+            data, chain, inverse = compiled(problem, solver)
         except _REFUSALS:
             return Answer(UNFIT)
         if solver in _TIME_LIMITS and clock.left < math.inf:

@@ -28,6 +28,7 @@ class CvxpyMaster:
         )
         self._gain, *self._constraints = rescaling.parts
         self._unit = program.unit or rescaling.swing(self._gain) or 1.0
+        self._zero = min(1e-7, 1e-8 * self._unit)
 
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
@@ -87,5 +88,5 @@ class CvxpyMaster:
         error = (error + 1e-12) * self._unit + np.nan_to_num(abs(problem.value * self._unit - gain), posinf=0)
         dual_gain = float(gain - duals @ program.tied.value + error)
         return Solution(
-            program, flows, self._matrix @ flows, gain, dual_gain, duals, len(flows), float(error)
+            program, flows, self._matrix @ flows, gain, dual_gain, duals, len(flows), float(error), self._zero
         )

@@ -131,15 +131,16 @@ class HighsMaster:
         if own:
             dual_cost += _support(np.array(found.col_dual)[:own], self._columns, values[:own])
         self._matrices = [sp.hstack(self._matrices, format="csc")]
-        flows = np.maximum(values[own:], 0)
+        flows, gains = np.maximum(values[own:], 0), duals[: len(self._carried)] * self._unit - self._carried
         return Solution(
             self.program,
             flows,
             stacked=self._matrices[0] @ flows,
             gain=-self._offset - self._highs.getObjectiveValue() * self._unit,
             dual_gain=-self._offset - dual_cost * self._unit,
-            duals=duals[: len(self._carried)] * self._unit - self._carried,
+            duals=gains,
             steps=self._steps,
+            zero=min(1e-7, 1e-12 * float(np.abs(gains).sum())),
         )
 
     def _configure(self, options: dict[str, Any]) -> None:

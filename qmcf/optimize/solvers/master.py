@@ -28,6 +28,7 @@ class Solution:
         duals: By tie, the gain from one more unit of its variable.
         steps: Roughly how much work it took, in simplex iterations.
         error: The part of `dual_gain` that allows for the solver's tolerance.
+        zero: A gain this small cannot be told from 0, for that tolerance.
     """
 
     program: Program
@@ -38,6 +39,7 @@ class Solution:
     duals: Floats
     steps: int
     error: float = 0.0
+    zero: float = 0.0
 
     @cached_property
     def gains(self) -> Floats:
@@ -47,8 +49,12 @@ class Solution:
     @cached_property
     def magnitude(self) -> float:
         """The size that small errors are measured against: the gain, unless its terms nearly cancel."""
-        terms = dot(np.abs(self.duals), np.abs(self.program.ties @ self.stacked))
-        return float(max(abs(self.gain), 1e-3 * terms))
+        return max(abs(self.gain), 1e-3 * self.terms)
+
+    @cached_property
+    def terms(self) -> float:
+        """The sum of the sizes of the terms that make up the gain, at these prices."""
+        return dot(np.abs(self.duals), np.abs(self.program.ties @ self.stacked))
 
     def scarcity(self, name: str) -> Floats:
         """Each link's (`utilisation`) or memory's (`occupancy`) price, times its size."""
