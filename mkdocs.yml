@@ -42,6 +42,7 @@ nav:
       - Sweeps: sweeps.md
   - Extend:
       - Write a protocol: protocols.md
+      - Where to purify: purification.md
       - Write an objective: objectives.md
       - Write a scheduler: schedulers.md
       - Check and share: plugins.md
