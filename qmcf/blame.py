@@ -1,6 +1,9 @@
 """Reporting a mistake in a component under its class name, at its own line."""
 
 import inspect
+import os
+import site
+import sysconfig
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,21 +11,32 @@ from pathlib import Path
 
 from qmcf.errors import ComponentError, InputError
 
+_LIBRARIES = (
+    "<",
+    sysconfig.get_path("stdlib"),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+    f"{Path(__file__).parent}{os.sep}",
+)
+
 
 @contextmanager
-def blaming(component: object) -> Iterator[None]:
+def blaming(component: object, only: type[Exception] = Exception) -> Iterator[None]:
     """Turn whatever the enclosed call to `component` raises into a `ComponentError`."""
     try:
         yield
     except (ComponentError, MemoryError):
         raise
-    except Exception as error:
+    except only as error:
         kind = type(component)
         files = {_file(base) for base in kind.__mro__}
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in files]
         if isinstance(error, InputError) and (not frames or _shipped(kind)):
             raise ComponentError(f"{kind.__name__}: {error}") from error
         own = [frame for frame in frames if frame.filename == _file(kind)] or frames
+        if own:  # It may have called a helper of the user's, in another file.
+            trace = traceback.extract_tb(error.__traceback__)
+            own += [f for f in trace[trace.index(own[-1]) :] if not f.filename.startswith(_LIBRARIES)]
         place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
         raise ComponentError(f"{kind.__name__}{place}: {explained(error)}") from error
 

@@ -28,3 +28,12 @@ def on_graph(graph, demands, capacity=100, **values):
 
 def rates(plan):
     return [demand.rate for demand in plan.demands]
+
+
+def protocol(recipes, **hooks):
+    return type("Mine", (qmcf.Protocol,), {"recipes": lambda self, chain: recipes(chain), **hooks})()
+
+
+def objective(goal, **methods):
+    methods = {name: staticmethod(method) for name, method in {"goal": goal, **methods}.items()}
+    return type("Mine", (qmcf.Objective,), methods)()

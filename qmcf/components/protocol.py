@@ -3,16 +3,18 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
 from qmcf.blame import blaming, fault
 from qmcf.domain.chain import Chain
+from qmcf.domain.picks import expanded
 from qmcf.domain.recipe import HiddenValueError, Recipe, has_choices, hops_of, step_of
 from qmcf.domain.state import eigenvalues
 from qmcf.domain.steps import FASTEST, FORMULA, TUNE, bottom_up
-from qmcf.errors import ComponentError
+from qmcf.errors import ComponentError, InputError
 from qmcf.protocols import Protocol
 from qmcf.text import counted
 
@@ -101,6 +103,15 @@ class CheckedProtocol:
         except (TypeError, ValueError):
             pass
         raise self.fault("limits", "must return a cost and a fidelity, each with a number for every chain.")
+
+    def picks(self, recipes: Iterable[Recipe]) -> list[Recipe]:
+        """Every pick of some of its recipes."""
+        with self.blamed():
+            return [pick for recipe in recipes for pick in expanded(recipe)]
+
+    def blamed(self) -> AbstractContextManager[None]:
+        """Report under the protocol's name what goes wrong inside: the rules of its steps may run there."""
+        return blaming(self._protocol, only=InputError)
 
     def fault(self, method: str, problem: str) -> ComponentError:
         """The error for a method that broke its contract."""

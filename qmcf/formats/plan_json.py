@@ -69,10 +69,12 @@ def _laid_out(value: Any, indent: str) -> str:
     return encode(value)
 
 
-@cache
-def _hints(kind: Any) -> dict[str, Any]:
+def _field_types(kind: Any) -> dict[str, Any]:
     hints = typing.get_type_hints(kind)
     return {field.name: hints[field.name] for field in attrs.fields(kind)}
+
+
+_hints: Any = cache(_field_types)
 
 
 def _read(kind: Any, value: Any, file: str, place: str) -> Any:

@@ -15,7 +15,7 @@ from qmcf.components.appraisal import LinearGoal
 from qmcf.components.objective import Worth
 from qmcf.components.protocol import DEAREST
 from qmcf.domain.fibre import holding_times
-from qmcf.domain.picks import count_picks, expanded
+from qmcf.domain.picks import count_picks
 from qmcf.domain.plan import Plan
 from qmcf.domain.recipe import Recipe, step_of
 from qmcf.domain.scenario import least_fidelity
@@ -58,7 +58,7 @@ class ListedRoutes:
                 raise TooManyRoutesError
         tables = {}
         for key, recipes in offered.items():
-            picks = [pick for recipe in recipes for pick in expanded(recipe)]
+            picks = rebuilder.protocol.picks(recipes)
             rows = [
                 (p.fidelity, worth.of(p), *p.cost)
                 for p in picks

@@ -81,7 +81,11 @@ def _route_rows(plan: Plan, recipes: bool) -> Iterator[Html]:
         )
         for place, route in enumerate(demand.routes):
             figures = figure(route.rate), f"{route.fidelity:.5f}", figure(route.storage_time, 3)
-            recipe = element("div", element("code", summary.steps_of(route))) if recipes else ""
+            recipe = (
+                element("div", element("code", summary.steps_of(route)), " ", summary.purified(route, title))
+                if recipes
+                else ""
+            )
             yield element(
                 "tr",
                 text_cell(f"{number}.{place}"),

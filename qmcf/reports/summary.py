@@ -1,9 +1,13 @@
 """What every report says about a plan, as plain text."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 from qmcf.domain.plan import LinkResult, MemoryResult, Plan, Route
+from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, as_text, from_text
+from qmcf.errors import InputError
 from qmcf.registry import KINDS, spec_of
 from qmcf.text import counted, figure
 
@@ -74,6 +78,27 @@ def steps_of(route: Route) -> str:
         return "the link's own pairs"
     brief = re.sub(r"\d\.\d{5,}", lambda digits: f"{float(digits[0]):.4g}", route.steps or "")
     return brief or f"a formula with costs {', '.join(figure(cost, 4) for cost in route.cost)}"
+
+
+def purified(route: Route, title: Mapping[str, str]) -> str:
+    """Which stretches of the route were purified and how often, shortest first; empty if none."""
+    rounds: Counter[tuple[int, int]] = Counter()
+    with suppress(InputError):
+        waiting = [(from_text(route.steps or ""), 0)]
+        while waiting:
+            step, start = waiting.pop()
+            rounds[step.hops, start] += step.kind in (PURIFY, DEJMPS)
+            parts = list(step.placed_parts(start))
+            waiting += (
+                parts if step.kind == SWAP else sorted(parts, key=lambda part: len(as_text(part[0])))[-1:]
+            )
+    told = [
+        f"{title[route.nodes[start]]} {'–' if hops == 1 else 'to'} {title[route.nodes[start + hops]]} "
+        + {1: "once", 2: "twice"}.get(count, f"{count} times")
+        for (hops, start), count in sorted((+rounds).items())
+        if start + hops < len(route.nodes)
+    ]
+    return f"purified: {', '.join(told)}" if told else ""
 
 
 def _span(values: Iterable[float]) -> str:

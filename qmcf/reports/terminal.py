@@ -87,8 +87,8 @@ def _demand(
         start = f"  {label} {figure(route.rate):>{max(0, 13 - len(label))}}{route.fidelity:>10.5f}  "
         lines = _wrapped([title[node] for node in route.nodes], " – ", start, _INDENT, width)
         yield from ((line, "") for line in lines)
-        if steps:
-            words = printable(summary.steps_of(route)).split(" ")
+        for text in filter(None, (summary.steps_of(route), summary.purified(route, title))) if steps else ():
+            words = printable(text).split(" ")
             yield from ((line, "dim") for line in _wrapped(words, " ", " " * _INDENT, _INDENT, width))
 
 

@@ -247,7 +247,7 @@ def _operated(step: Step, inputs: Sequence[Errors], random: np.random.Generator)
     elif not step.werner:
         inputs = list(map(_twirled, inputs, uniform[1:]))
     kept, measured = inputs
-    errors = kept ^ (measured & _PHASE_FLIP)
+    errors = (kept ^ (measured & _PHASE_FLIP)).astype(np.uint8)
     return (kept ^ measured) & _BIT_FLIP == 0, errors if step.dejmps else _twirled(errors, uniform[0])
 
 

@@ -10,11 +10,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from qmcf.blame import blaming
 from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError, no_worse, paid, same, unmatched
 from qmcf.domain.chain import Chain, NotPhysicsError
 from qmcf.domain.network import Link, Network, Node
-from qmcf.domain.picks import count_picks, expanded
+from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import Recipe, has_choices, step_of
 from qmcf.domain.steps import EITHER, PAIR, PURIFY, RULE, SWAP, UNORDERED
 from qmcf.errors import ComponentError
@@ -41,8 +40,7 @@ def ask(protocol: Protocol, chain: Chain, prices: Sequence[float] | None = None)
     recipes = checked.recipes(chain) if prices is None else checked.cheapest(chain, prices)
     if sum(count_picks(step_of(recipe)) for recipe in filter(has_choices, recipes)) > _FEW_PICKS:
         return []
-    with blaming(protocol):
-        return [pick for recipe in recipes for pick in expanded(recipe)]
+    return checked.picks(recipes)
 
 
 def physics_only(protocol: Protocol) -> str | None:

@@ -10,18 +10,9 @@ import pytest
 
 import qmcf
 from qmcf.components.appraisal import Appraisal
-from tests.cases import line, on_graph, rates, scenario
+from tests.cases import line, objective, on_graph, protocol, rates, scenario
 
 FORMULATIONS = ["layered", "paths", "columns"]
-
-
-def protocol(recipes):
-    return type("Mine", (qmcf.Protocol,), {"recipes": lambda self, chain: recipes(chain)})()
-
-
-def objective(goal, **methods):
-    methods = {name: staticmethod(method) for name, method in {"goal": goal, **methods}.items()}
-    return type("Mine", (qmcf.Objective,), methods)()
 
 
 def most(model):

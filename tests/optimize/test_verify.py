@@ -1,11 +1,14 @@
 import copy
 import json
+from functools import reduce
 
+import attrs
 import highspy
+import numpy as np
 import pytest
 
 import qmcf
-from tests.cases import line
+from tests.cases import line, protocol, scenario
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +103,51 @@ def test_a_solvers_wrong_plan_is_never_returned(monkeypatch):
     )
     with pytest.raises(qmcf.QmcfError):
         qmcf.solve(line(10, 4), formulation="columns")
+
+
+def forged(plan, **changes):
+    (demand,), (route,) = plan.demands, plan.routes
+    return attrs.evolve(plan, demands=(attrs.evolve(demand, routes=(attrs.evolve(route, **changes),)),))
+
+
+def from_either_end(chain):
+    return [
+        reduce(qmcf.swap, chain.pairs),
+        reduce(lambda right, left: qmcf.swap(left, right), chain.pairs[::-1]),
+    ]
+
+
+def cheaper_end(_, chain, prices):
+    yield min(from_either_end(chain), key=lambda recipe: np.dot(prices, recipe.cost))
+
+
+def test_what_a_protocol_with_cheapest_cannot_make_is_rejected():
+    mine, plan = protocol(from_either_end, cheapest=cheaper_end), qmcf.solve(line(8, 8, 8, 8))
+    assert (
+        "Mine does not give" in qmcf.verify(plan, protocol=mine).faults[0]
+    )  # Dearer than its own, and possible.
+    assert "Mine does not give" in qmcf.verify(forged(plan, steps=None), protocol=mine).faults[0]
+
+
+def test_a_recipe_among_too_many_is_found_by_its_prices(monkeypatch):
+    mine = protocol(from_either_end, cheapest=cheaper_end)
+    plan = qmcf.solve(line(8, 8, 4, 2), protocol=mine)
+    monkeypatch.setattr("qmcf.components.protocol.MOST_RECIPES", 1)
+    assert (qmcf.verify(plan).proven, qmcf.verify(plan).method) == (True, "search")
+    other = qmcf.verify(qmcf.solve(line(8, 8, 8, 8)), protocol=mine)
+    assert (other.proven, len(other.doubts)) == (False, 1)
+
+
+def test_listing_does_not_trust_a_promise():
+    def cheap_when_long(chain):
+        return [qmcf.swap(*chain.pairs)] * (chain.hops != 2)
+
+    case = scenario([(0, 3, 1), (0, 1, 40), (1, 2, 40), (2, 3, 40)], [(0, 3)])
+    plan = qmcf.solve(case, protocol=protocol(cheap_when_long, longer_is_no_better=True))
+    assert "only bound the value 1 at" in qmcf.verify(plan).faults[0]
+
+
+def test_a_wrong_state_is_caught():
+    plan = qmcf.solve(line(8, 8, fidelity=0.9))
+    fidelity = plan.routes[0].fidelity
+    assert "does not give" in qmcf.verify(forged(plan, state=(fidelity, 0, 0, 1 - fidelity))).faults[0]

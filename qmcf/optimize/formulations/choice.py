@@ -1,5 +1,6 @@
 """Choosing a formulation."""
 
+from qmcf.domain.recipe import has_choices
 from qmcf.optimize.formulations.layered import TableOne, UnfitError
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.problem import Ints
@@ -19,7 +20,10 @@ def table_for(pricing: Pricing, served: Ints, formulation: str) -> TableOne | No
         return None
     oracle, lengths = pricing.oracle, range(1, pricing.limit.max(initial=0) + 1)
     if oracle.protocol.chooses or any(
-        oracle.picked_in_bulk(hops) or not oracle.uniform(hops) for hops in lengths
+        oracle.picked_in_bulk(hops)
+        or not oracle.uniform(hops)
+        or any(map(has_choices, oracle.best(hops) or ()))
+        for hops in lengths
     ):
         return None
     try:

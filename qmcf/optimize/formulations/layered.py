@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from qmcf.components.objective import Worth
 from qmcf.components.protocol import MOST_RECIPES, same
-from qmcf.domain.picks import count_picks, expanded
+from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import Recipe, step_of
 from qmcf.errors import InputError
 from qmcf.optimize.model.builder import Scales
@@ -76,7 +76,7 @@ class TableOne:
         if best is not None and not oracle.uniform(hops):
             worst = oracle.ask(oracle.protocol.recipes, oracle.hardware.worst(hops))
         if best is not None and worst is not None:
-            best, worst = ([pick for recipe in own for pick in expanded(recipe)] for own in (best, worst))
+            best, worst = map(oracle.protocol.picks, (best, worst))
             if len(best) == len(worst) and all(map(same, best, worst)):
                 return best
         raise UnfitError(
@@ -154,8 +154,7 @@ class TableOne:
             return
         picks = [
             pick
-            for own in recipes
-            for pick in expanded(own)
+            for pick in self._oracle.protocol.picks(recipes)
             if pick.fidelity >= self._problem.fidelity[demand]
         ]
         good = [pick for pick in picks if same(pick, recipe)] or [

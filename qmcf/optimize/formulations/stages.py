@@ -155,7 +155,7 @@ class Stages:
                         )
                         if not weight and (mended is None or mended.bound < _INFEASIBLE):
                             return None
-                        if not weight and not mended.finished and mended.solution.gain < _FEASIBLE:
+                        if mended and not weight and not mended.finished and mended.solution.gain < _FEASIBLE:
                             raise OutOfTimeError
                     if result := generation.run(self._master(program), first=first):
                         return result

@@ -51,7 +51,8 @@ class _Classes:
         self.differing: set[str] = set()
         self.unordered: set[str] = set()
         self.values: dict[str, Floats] = {}  # by link or node, and then the best; for fields that all have
-        best, worst = {}, {}
+        best: dict[str, Any] = {}
+        worst = {}
         for place, field in enumerate(attrs.fields(kind)):
             name, values = field.alias, {row[place] for row in used}
             ordered = sorted(values - {None}, reverse=name in _HIGHER_IS_BETTER) or [None]

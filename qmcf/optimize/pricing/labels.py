@@ -72,7 +72,7 @@ class LabelSetting:
         settled = self._horizon <= WHOLE and all(bound.exact for bound in bounds if bound)
         fits = max(len(set(problem.source)), len(set(problem.target))) * len(problem.relays) <= MOST_ENTRIES
         pattern = None if settled or not fits else pattern_of(self._lengths.oracle.templates, self._horizon)
-        return pattern and _Search(problem, pattern)
+        return _Search(problem, pattern) if pattern else None
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""

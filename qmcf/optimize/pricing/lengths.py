@@ -121,7 +121,8 @@ class Lengths:
             return None
         fidelity = min(1.0, max(bound.fidelity.max() for bound in bounds))
         if flat:
-            return Outlook(*[bounds[0].least_cost.min(keepdims=True)] * 2, fidelity)
+            anywhere = bounds[0].least_cost.min(keepdims=True)
+            return Outlook(anywhere, anywhere, fidelity)
 
         def least(step: int) -> Floats:
             rest = [np.minimum.accumulate(bound.least_cost[::-step])[::-1][: horizon + 1] for bound in bounds]
@@ -138,7 +139,7 @@ class Lengths:
         if template and not (uniform and template.uses & UNORDERED):
             options = [self._on_best[option] for option in template.parts]
             exact = uniform and not any(option.uses & EITHER for option in template.parts)
-            limits = [(best.cost, float(best.fidelity(oracle.by_state))) for best in options]
+            limits: list[Any] = [(best.cost, float(best.fidelity(oracle.by_state))) for best in options]
             return _joined(limits, exact, ordered=not template.uses & UNORDERED)
         if (recipes := oracle.best(hops)) is None:
             return self._unknown(hops)

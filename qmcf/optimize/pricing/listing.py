@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.components.protocol import DEAREST, TooManyRecipesError
-from qmcf.domain.picks import count_picks, expanded
+from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import step_of
 from qmcf.errors import InputError
 from qmcf.optimize.model.columns import Column
@@ -77,7 +77,7 @@ class Listing:
                 if sub.incumbent[path[0]] < np.inf and sub.prices[list(path[2])].max() < np.inf
             ]
             if paths and self._oracle.picked_in_bulk(hops):
-                sub.defer((Path(*path, np.inf) for path in paths), Clock())
+                sub.defer((Path._make((*path, np.inf)) for path in paths), Clock())
             else:
                 for path in paths:
                     sub.consider(*path)
@@ -102,14 +102,14 @@ class Listing:
         problem, oracle = self._problem, self._oracle
         for demand, nodes, links in simple_paths(problem.scenario, problem.room > 0, self._limit):
             hops = len(links)
-            crowded = oracle.picked_in_bulk(hops) and count_picks(oracle.circuit(hops).last) > _FEW_PICKS
+            crowded = oracle.picked_in_bulk(hops) and count_picks(oracle.circuit_for(hops).last) > _FEW_PICKS
             crowded |= oracle.protocol.chooses and hops > _FEW_HOPS
             recipes = [] if crowded else oracle.recipes(links, nodes[1:-1])
             if crowded or any(count_picks(step_of(recipe)) > _FEW_PICKS for recipe in recipes):
                 self._with_choices[hops].append((demand, nodes, links))
                 continue
             chain = oracle.hardware.chain(links, nodes[1:-1], hops)
-            for pick in (pick for recipe in recipes for pick in expanded(recipe)):
+            for pick in oracle.protocol.picks(recipes):
                 if pick.fidelity >= problem.fidelity[demand] and max(pick.cost) < DEAREST:
                     self.columns.append(Column(demand, nodes, links, on(chain, pick)))
             if len(self.columns) > MOST_ROUTES:

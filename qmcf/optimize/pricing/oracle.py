@@ -102,14 +102,14 @@ class Oracle:
             joined = np.concatenate(found, axis=2)
             return [(spent, factor if done < hops else 0.0, fidelity) for spent, factor, fidelity in joined]
         if self.protocol.has_limits:
-            chains = self.hardware.arrays(links, repeaters, hops)
-            if limits := self.ask(self.protocol.limits, chains, padded):
+            arrays = self.hardware.arrays(links, repeaters, hops)
+            if limits := self.ask(self.protocol.limits, arrays, padded):
                 werner_pairs = self.protocol.built_from_steps or not self.by_state
                 return [(limits[0], 0.0, limits[1] if werner_pairs else 1.0)]
         return self._one_by_one(links.tolist(), repeaters.tolist(), padded.T.tolist(), profile)
 
     def _one_by_one(self, links: Any, repeaters: Any, prices: Any, profile: Floats) -> list[PartialBound]:
-        hops, done, bounds = len(profile), len(links[0]), []
+        hops, done, bounds = len(profile), len(links[0]), list[Floats]()
         rest = profile[done:].tolist()
         for row, (own, between, price) in enumerate(zip(links, repeaters, prices, strict=True)):
             if done == hops:

@@ -114,9 +114,9 @@ class Fronts:
         circuit, best = self._circuit, self._best
         limits = {step: np.full((2, *own.cost.shape[1:]), -np.inf) for step, own in best.items()}
         limits[circuit.last][:, 0] = budget + 1e-12 * np.abs(budget), -w
-        unlimited = (self._prices < 0).any(), bool(circuit.last.uses & NOT_WERNER)
+        unlimited = np.array([(self._prices < 0).any(), bool(circuit.last.uses & NOT_WERNER)])
         for step in reversed(circuit.starts):
-            limits[step][list(unlimited)] = np.inf
+            limits[step][unlimited] = np.inf
             most, need, inputs = limits[step][0], -limits[step][1], circuit.inputs[step]
             if step.kind == SWAP:
                 joints = circuit.joints[step]
@@ -145,7 +145,7 @@ class Fronts:
         circuit = self._circuit
         if self._order == "eigenvalues" and self._chains.noise.min(initial=0) < 0:
             raise _NegativeEigenvalueError
-        by_state, reused = set(), set()
+        by_state, reused = set[Step](), set[Step]()
         for step in reversed(circuit.starts):
             if step in by_state or step.kind & UNORDERED:
                 by_state.update(step.parts)
@@ -182,7 +182,9 @@ class Fronts:
         if step.kind == PAIR:
             return Candidates(row, self._prices[place, chain], self._chains.werner[None, place, chain], none)
         if step.kind == FORMULA:
-            price = sum(self._prices[place + at, chain] * cost for at, cost in enumerate(step.setting.cost))
+            price = np.sum(
+                [self._prices[place + at, chain] * cost for at, cost in enumerate(step.setting.cost)], axis=0
+            )
             return Candidates(row, price, stated(step, row.shape), none)
         inputs = [
             (part, at[start], self._rows[part][at[start], chain]) for part, at in self._circuit.inputs[step]
@@ -249,6 +251,7 @@ def _operated(step: Step, parts: list[Candidates]) -> tuple[Floats, Floats]:
         success, w = purified(one.eigenvalues, other.eigenvalues)
         return (one.price + other.price) / success, w
     inputs = [state_of(part) for part in parts]
+    state: Any
     if step.kind == DEJMPS:
         success, state = states.dejmps(inputs[0], inputs[-1])
         spent = one.price + other.price

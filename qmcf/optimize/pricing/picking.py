@@ -47,7 +47,10 @@ def picks_in_bulk(sub: "Subproblem", paths: Sequence[Path]) -> Iterator[tuple[Pa
 
 def pick_of(sub: "Subproblem", path: Path, choice: Recipe) -> list[Recipe]:
     """The best pick of a recipe that the protocol gave for a path, if it beats the incumbent."""
-    fronts, best = _best(sub, Circuit(step_of(choice)), Chains.of(choice._origin, len(path.links)), [path])
+    with sub.oracle.protocol.blamed():
+        fronts, best = _best(
+            sub, Circuit(step_of(choice)), Chains.of(choice._origin, len(path.links)), [path]
+        )
     chain = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], len(path.links))
     return [on(chain, fronts.recipe(index, pairs_of(choice))) for _, index in best]
 

@@ -1,0 +1,120 @@
+"""Recipes with choices, from the protocol to the report."""
+
+import inspect
+import math
+
+import pytest
+
+import qmcf
+from qmcf import dejmps, either, purify, step, swap, tune
+from tests.benchmarks import instances
+from tests.cases import line, protocol, scenario
+from tests.generated.algebra import bbpssw_rule, dejmps_rule, werner
+from tests.generated.protocols import filtered
+
+
+def by_link(chain):
+    yield swap(*(either(p, purify(p), purify(purify(p))) for p in chain.pairs))
+
+
+def test_only_the_link_with_room_is_purified(run, folder):
+    case = scenario(
+        [("a", "b", 10, 0.9), ("b", "c", 1000, 0.9)], [("a", "c", 0.83)]
+    )  # 0.8133, or else 0.8362
+    plan = qmcf.solve(case, protocol="purify-anywhere:link_rounds=1")
+    assert (plan.value, plan.routes[0].steps) == (pytest.approx(5), "swap(0, purify(1))")
+    qmcf.save(plan, "plan.json")
+    assert "purified: b – c once" in run("solve", "plan.json").out
+
+
+def test_thirty_links_with_three_ways_each():
+    plan = qmcf.solve(
+        line(1, *[100] * 29, fidelity=0.99, swap_success=1, min_fidelity=0.85), protocol=protocol(by_link)
+    )
+    assert (plan.status, plan.value, qmcf.verify(plan).method) == ("optimal", pytest.approx(1), "search")
+
+
+def test_the_worse_pair_is_kept_where_dejmps_makes_it_the_better():
+    high, low = (0.9, 0, 0.1, 0), (0.85, 0, 0, 0.15)  # DEJMPS catches no Y errors.
+    mine = protocol(lambda c: [dejmps(either(tune(c.pairs[0], state=high), tune(c.pairs[0], state=low)))])
+    plan = qmcf.solve(line(100, min_fidelity=0.95), protocol=mine)
+    success, state = dejmps_rule(low, low)
+    assert (plan.value, *plan.routes[0].state) == pytest.approx((50 * success, *state))
+
+
+def test_two_copies_are_one_pick_and_two_uses_are_two():
+    def source(chain):
+        return either(tune(chain.pairs[0], 1, 0.99), tune(chain.pairs[0], 10, 0.8))
+
+    case = line(100, min_fidelity=0.9)  # Two poor pairs miss it, and one of each meets it.
+    copies = qmcf.solve(case, protocol=protocol(lambda c: [purify(source(c))]))
+    uses = qmcf.solve(case, protocol=protocol(lambda c: [purify(both := source(c), both)]))
+    assert copies.value == pytest.approx(100 * bbpssw_rule(werner(0.99), werner(0.99))[0] / 2)
+    assert uses.value == pytest.approx(100 * bbpssw_rule(werner(0.99), werner(0.8))[0] / 1.1)
+
+
+@pytest.mark.parametrize(
+    "name", [protocol(by_link), "purify-anywhere", "purify-anywhere:method=dejmps:span_rounds=0"]
+)
+def test_the_search_agrees_with_the_list_of_all_paths(name):
+    case = instances.scenario(
+        instances.gabriel(30), 6, mixed=True, apart=(2, 4), max_hops=5, min_fidelity=0.985
+    )
+    grown, listed = (qmcf.solve(case, protocol=name, formulation=f) for f in ("columns", "paths"))
+    assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
+
+
+def test_too_many_picks_give_a_plan_and_a_true_bound(monkeypatch):
+    case, name = line(9, 20, 30, 40, fidelity=0.93, min_fidelity=0.9), "purify-anywhere:method=dejmps"
+    best = qmcf.solve(case, protocol=name).value
+    monkeypatch.setattr("qmcf.optimize.pricing.pareto.MOST_CANDIDATES", 100)
+    with pytest.warns(qmcf.QmcfWarning, match="too many picks"):
+        plan = qmcf.solve(case, protocol=name)
+    assert plan.status == "feasible"
+    assert 0 < plan.value <= best * (1 + 1e-9) <= plan.bound
+
+
+def everything(chain):
+    a, b, c = chain.pairs if chain.hops == 3 else [None] * 3
+    if a:
+        left = dejmps(dejmps(a), tune(a, 2, state=(0.85, 0.1, 0, 0.05)))
+        yield swap(purify(swap(left, step(filtered, b))), purify(purify(c), tune(c, 0.5)))
+
+
+def test_every_step_is_saved_verified_and_simulated(folder):
+    qmcf.save(
+        qmcf.solve(line(4000, 4000, 4000, fidelity=0.92, swap_success=0.9), protocol=protocol(everything)),
+        "p.json",
+    )
+    plan = qmcf.load_plan("p.json")
+    assert qmcf.verify(plan, protocol=protocol(everything)).proven
+    run = qmcf.simulate(plan, seconds=300)
+    (got,) = run.demands
+    assert run.faults == ()
+    assert (got.rate, got.fidelity) == pytest.approx((plan.value, plan.routes[0].fidelity), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda a, b: either(), "either takes recipes, and got none"),
+        (lambda a, b: either(a, b), "either takes recipes over the same links, and got 0, 1"),
+        (lambda a, b: purify(a, swap(a, b)), "purify takes recipes over the same links"),
+        (lambda a, b: dejmps(a, b), "dejmps takes recipes over the same links"),
+        (lambda a, b: tune(purify(a)), "tune takes a link's own pair"),
+        (lambda a, b: tune(a, speed=0), "a speed above 0"),
+        (lambda a, b: tune(a, fidelity=0.9, state=(1, 0, 0, 0)), "not both"),
+        (lambda a, b: tune(a, state=(0.9, 0.2, 0, 0)), "sums to 1.1"),
+        (lambda a, b: step(a, filtered), "takes a function first"),
+        (lambda a, b: step(lambda s: s, a), r"must return \(success, state\)"),
+        (lambda a, b: step(lambda s: (math.nan, s), a), "must be a probability"),
+        (lambda a, b: step(lambda s: (1.5, s), either(a, purify(a))), "must be a probability"),
+        (lambda a, b: step(lambda s: (1, (1, 1, 0, 0)), either(a, purify(a))), "sums to 2"),
+        (lambda a, b: either(a, purify(a)).fidelity, "no single fidelity"),
+    ],
+)
+def test_a_mistake_is_shown_at_its_own_line(build, message):
+    mine = protocol(lambda c: [swap(build(*c.pairs), c.pairs[1])] if c.hops == 2 else [])
+    own = inspect.getsourcelines(build)[1]
+    with pytest.raises(qmcf.ComponentError, match=rf"^Mine.*test_choices.py, line {own}\).*{message}"):
+        qmcf.solve(line(1, 1, fidelity=0.9), protocol=mine)

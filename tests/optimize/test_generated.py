@@ -1,0 +1,19 @@
+"""Generated protocols, objectives and networks against brute force. The soak runs many more of these."""
+
+from collections import Counter
+
+import pytest
+
+from tests.generated.trials import generated_trial
+
+
+@pytest.mark.parametrize("first", range(0, 300, 25))
+def test_generated_components_agree_with_brute_force(first):
+    outcomes = Counter(map(generated_trial, range(first, first + 25)))
+    assert outcomes["optimal"] >= 18
+    assert not outcomes["feasible"]
+
+
+@pytest.mark.parametrize("seed", [370, 830])
+def test_cases_that_are_hard_to_get_right(seed):
+    assert generated_trial(seed) == "optimal"
