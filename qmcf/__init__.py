@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from qmcf.proof.verdict import Verdict
     from qmcf.reports.map import plot_map
     from qmcf.reports.saving import save
+    from qmcf.reports.simulation_plot import plot_simulation
     from qmcf.reports.sweep_plot import plot_sweep
     from qmcf.reports.timeline import plot_schedule
     from qmcf.simulation import Simulation, simulate
@@ -70,6 +71,7 @@ __all__ = [
     "load_plan",
     "plot_map",
     "plot_schedule",
+    "plot_simulation",
     "plot_sweep",
     "purify",
     "save",
@@ -94,6 +96,7 @@ _LAZY = {
     "Sweep": "sweeps",
     "plot_map": "reports.map",
     "plot_schedule": "reports.timeline",
+    "plot_simulation": "reports.simulation_plot",
     "plot_sweep": "reports.sweep_plot",
     "solve": "optimize.solve",
     "Verdict": "proof.verdict",

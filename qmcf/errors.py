@@ -4,7 +4,12 @@ import difflib
 import warnings
 from collections.abc import Iterable
 
-_MAKERS = {"Scenario": "qmcf.load", "Plan": "qmcf.solve or qmcf.load_plan", "Sweep": "qmcf.sweep"}
+_MAKERS = {
+    "Scenario": "qmcf.load",
+    "Plan": "qmcf.solve or qmcf.load_plan",
+    "Sweep": "qmcf.sweep",
+    "Simulation": "qmcf.simulate",
+}
 
 
 class QmcfError(Exception):

@@ -13,7 +13,18 @@ import qmcf
 ROOT = Path(__file__).parent.parent
 CORE = sorted(path for path in (ROOT / "qmcf").rglob("*.py") if not path.match("qmcf/__*__.py"))
 LAYERS = [  # Each may import those before it.
-    *("errors", "text", "blame", "display", "domain", "protocols", "objectives", "schedulers", "registry"),
+    *(
+        "errors",
+        "text",
+        "progress",
+        "blame",
+        "display",
+        "domain",
+        "protocols",
+        "objectives",
+        "schedulers",
+        "registry",
+    ),
     *("examples", "formats", "components", "proof", "optimize", "verification", "simulation", "testing"),
     *("sweeps", "reports", "cli"),
 ]

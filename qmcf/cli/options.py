@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +17,7 @@ from qmcf.registry import resolve, with_components
 
 if TYPE_CHECKING:
     from qmcf.formats.load import Reading
+    from qmcf.simulation.options import Options
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -28,6 +30,13 @@ _component = functools.partial(
     _option, "Components: NAME, file.py:Class or module:Class, then any :key=value", "SPEC"
 )
 _method = functools.partial(_option, "Method")
+_running = functools.partial(_option, "Simulation")
+
+
+def _flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel="Simulation")
+
+
 _VALUES = ("capacity", "fidelity", "attempt_rate", "swap_success", "min_fidelity", "max_hops", "rate")
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
@@ -58,11 +67,30 @@ class Input:
     min_fidelity: Annotated[float | None, _every("F", "The least fidelity that a demand accepts.")] = None
     max_hops: Annotated[int | None, _every("N", "The most links in a route.")] = None
     rate: Annotated[float | None, _every("PAIRS/S", "What a demand asks for.")] = None
+    settings: Annotated[
+        list[str] | None,
+        _every(
+            "KEY=VALUE",
+            "Any key of a link, node or demand, or detour or repeater_spacing. Repeatable.",
+            "--set",
+        ),
+    ] = None
 
     @property
     def values(self) -> dict[str, Any]:
         """The values to set everywhere."""
-        return {key: getattr(self, key) for key in _VALUES if getattr(self, key) is not None}
+        from qmcf.formats.quantities import quantity
+
+        values = {key: getattr(self, key) for key in _VALUES if getattr(self, key) is not None}
+        for key, text in (assignment("--set", text, "qubits=4") for text in self.settings or []):
+            if key in values:
+                raise InputError(f"{key} is set twice on the command line. Keep one.")
+            try:
+                split_demand_values({key: None})
+                values[key] = None if text.lower() == "none" else quantity(key, text)
+            except InputError as error:
+                raise InputError(f"--set {key}={text}: {error}") from None
+        return values
 
     def read(self, outputs: Sequence[Path] = ()) -> "tuple[Reading, Scenario]":
         """What the file holds, and the scenario as the options change it. No output may be an input."""
@@ -70,11 +98,8 @@ class Input:
 
         fields = dict(assignment("--field", text, "capacity=weight") for text in self.field or [])
         reading = read_input(self.source, fields or None)
-        for read in map(Path, filter(None, (self.source, self.demands, *reading.files))):
-            for output in outputs:
-                if output.exists() and read.exists() and output.samefile(read):
-                    raise InputError(f"-o {output} would overwrite the input. Choose another name.")
-        scenario = reading.scenario
+        refuse_overwriting(filter(None, (self.source, self.demands, *reading.files)), outputs)
+        scenario, values = reading.scenario, self.values
         if self.demand or self.demands or self.random_demands is not None:
             wishes = [_demand(text, scenario.network) for text in self.demand or []]
             if self.demands:
@@ -83,10 +108,8 @@ class Input:
                 wishes += scenario.with_random_demands(self.random_demands, self.seed).demands
             scenario = attrs.evolve(scenario, demands=wishes)
         try:
-            Demand(
-                "a", "b", **split_demand_values(self.values)[1]
-            )  # A bad value is one even with no demands.
-            return reading, scenario.with_values(**self.values) if self.values else scenario
+            Demand("a", "b", **split_demand_values(values)[1])  # A bad value is one even with no demands.
+            return reading, scenario.with_values(**values) if values else scenario
         except InputError as error:
             raise InputError(f"on the command line, {error}") from None
 
@@ -118,10 +141,43 @@ class Method:
     time_limit: Annotated[float | None, _method("SECONDS", "Then give the best plan so far.")] = None
 
 
+@attrs.frozen
+class Running:
+    """How to simulate."""
+
+    seconds: Annotated[
+        float | None, _running("S", "The time to simulate. By default, that of some millions of pairs.")
+    ] = None
+    cutoff: Annotated[
+        str | None,
+        _running(
+            "S", "Discard pairs older than this. On hardware, auto is the age that misses min_fidelity."
+        ),
+    ] = None
+    hardware: Annotated[bool, _flag("--hardware", "Run on each link's qubits, which block and decay.")] = (
+        False
+    )
+    asap: Annotated[bool, _flag("--asap", "On hardware, repeaters swap as soon as they can.")] = False
+    handshake: Annotated[bool, _flag("--handshake", "On hardware, a link's ends agree before each pair.")] = (
+        False
+    )
+
+    def options(self, seed: int) -> "Options":
+        """These, checked."""
+        from qmcf.simulation.options import Options
+
+        cutoff: Any = self.cutoff and self.cutoff.lower()
+        with suppress(TypeError, ValueError):
+            cutoff = float(cutoff)
+        return Options.checked(self.seconds, seed, cutoff, self.hardware, self.asap, self.handshake)
+
+
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take `Input`, `Components` or `Method`, whose fields Typer then sees as its own."""
+    """Let a command take any of the groups above, whose fields Typer then sees as its own."""
     own = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in own.items() if p.annotation in (Input, Components, Method)}
+    groups = {
+        name: p.annotation for name, p in own.items() if p.annotation in (Input, Components, Method, Running)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)
@@ -135,6 +191,15 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     wrapper.__annotations__ = {p.name: p.annotation for p in flat}
     return wrapper
+
+
+def refuse_overwriting(inputs: Iterable[str | Path], outputs: Sequence[Path]) -> None:
+    """No output may be an input."""
+    for read in map(Path, inputs):
+        for output in outputs:
+            with suppress(OSError):  # One of them does not exist.
+                if output.samefile(read):
+                    raise InputError(f"-o {output} would overwrite the input. Choose another name.")
 
 
 def assignment(option: str, text: str, example: str) -> tuple[str, str]:

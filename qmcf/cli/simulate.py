@@ -1,15 +1,18 @@
 """`qmcf simulate`."""
 
+import json
+from pathlib import Path
 from typing import Annotated
 
 import attrs
 import typer
 
 from qmcf.cli.console import console, output_reserved, print_json
-from qmcf.cli.options import AsJson, Components, Input, Method, grouped
+from qmcf.cli.options import AsJson, Components, Input, Method, Running, grouped, refuse_overwriting
 from qmcf.cli.solve import planned
 from qmcf.domain.plan import Plan, scheduled
 from qmcf.errors import InputError
+from qmcf.progress import progress_bar
 from qmcf.registry import resolve
 
 
@@ -18,33 +21,46 @@ def command(
     given: Input,
     components: Components,
     method: Method,
-    seconds: Annotated[
-        float | None,
+    running: Running,
+    as_json: AsJson = False,
+    outputs: Annotated[
+        list[Path] | None,
         typer.Option(
-            metavar="S", help="The time to simulate. By default, whole frames of up to ten million pairs."
+            "-o", "--output", metavar="FILE", help="Save as .json, or a picture as .png, .svg or .pdf."
         ),
     ] = None,
-    cutoff: Annotated[
-        float | None, typer.Option(metavar="S", help="Discard pairs that have waited this long.")
-    ] = None,
-    as_json: AsJson = False,
 ) -> None:
-    """Run the schedule pair by pair, and measure what it delivers. INPUT may be a saved plan."""
+    """Run a plan pair by pair, and measure what it delivers. INPUT may be a saved plan."""
+    from qmcf.formats.atomic import ending_of, write_atomically
+    from qmcf.reports.hardware import print_hardware
+    from qmcf.reports.saving import PICTURES
     from qmcf.reports.simulation import print_simulation
-    from qmcf.simulation.run import check_options, simulate
+    from qmcf.simulation.result import HardwareSimulation
+    from qmcf.simulation.run import simulate_by
 
-    check_options(seconds, given.seed, cutoff)
+    options, endings = (
+        running.options(given.seed),
+        [ending_of(output, (".json", *PICTURES)) for output in outputs or []],
+    )
     if (plan := _saved_plan(given.source)) is None:
-        plan = planned(given, components, method)
+        plan = planned(given, components, method, outputs or [])
     else:
-        _refuse_changes(given, components, method)
-        if components.scheduler is not None:
-            with output_reserved():
-                plan = _rescheduled(plan, components.scheduler)
-    with console(stderr=True).status("simulating"):
-        simulation = simulate(plan, seconds=seconds, seed=given.seed, cutoff=cutoff)
+        refuse_overwriting([given.source], outputs or [])
+        with output_reserved():
+            plan = _changed(plan, given, components, method, hardware=options.hardware)
+    with output_reserved(), progress_bar("simulating", 1 if options.hardware else None) as advance:
+        simulation = simulate_by(options, plan, advance)
+    for output, ending in zip(outputs or [], endings, strict=True):
+        if ending == ".json":
+            write_atomically(output, json.dumps(attrs.asdict(simulation), indent=1) + "\n")
+        else:
+            from qmcf.reports.simulation_plot import save_simulation_plot
+
+            save_simulation_plot(simulation, plan, output)
     if as_json:
         print_json(attrs.asdict(simulation))
+    elif isinstance(simulation, HardwareSimulation):
+        print_hardware(console(), plan, simulation)
     else:
         print_simulation(console(), plan, simulation)
 
@@ -60,15 +76,29 @@ def _saved_plan(source: str) -> Plan | None:
     return plan_from_data(data, source) if is_plan(data) else None
 
 
-def _refuse_changes(given: Input, components: Components, method: Method) -> None:
+def _changed(plan: Plan, given: Input, components: Components, method: Method, *, hardware: bool) -> Plan:
+    """A saved plan with the options that leave its routes as they are. Any other is refused."""
+    allowed = {"source", "seed", "scheduler", "settings", *["protocol"] * hardware}
+    options = [
+        f"--set {key}" for key in given.values if given.settings and key not in ("qubits", "coherence_time")
+    ]
     for group in (given, components, method):
-        for field in attrs.fields(type(group)):
-            unused = getattr(group, field.name) in (field.default, [])
-            if not unused and field.name not in ("source", "seed", "scheduler"):
-                raise InputError(
-                    f"{given.source} is a saved plan, which --{field.name.replace('_', '-')} cannot change. "
-                    "Leave it out, or pass it to qmcf solve and simulate the new plan."
-                )
+        changed = (
+            field.name
+            for field in attrs.fields(type(group))
+            if getattr(group, field.name) not in (field.default, [])
+        )
+        options = [f"--{name.replace('_', '-')}" for name in changed if name not in allowed] + options
+    if options:
+        raise InputError(
+            f"{given.source} is a saved plan, which {options[0]} cannot change. "
+            "Leave it out, or pass it to qmcf solve and simulate the new plan."
+        )
+    scenario = plan.scenario.with_values(**given.values)
+    if components.protocol is not None:
+        scenario = attrs.evolve(scenario, protocol=resolve("protocol", components.protocol))
+    plan = attrs.evolve(plan, scenario=scenario)
+    return plan if components.scheduler is None else _rescheduled(plan, components.scheduler)
 
 
 def _rescheduled(plan: Plan, spec: str) -> Plan:

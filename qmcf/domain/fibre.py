@@ -42,7 +42,8 @@ def capacity(network: Network, link: Link) -> float:
             f"link {link.source} – {link.target} has no capacity. Give it a capacity or an attempt_rate, "
             "or set one for all links in network.defaults or with --capacity."
         )
-    loss = link.attenuation * length(network, link, "its attempt_rate") if link.attenuation else 0.0
+    if (loss := link.loss) is None:
+        loss = link.attenuation * length(network, link, "its attempt_rate") if link.attenuation else 0.0
     return link.attempt_rate * link.efficiency * 10 ** (-loss / 10)
 
 

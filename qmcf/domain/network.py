@@ -24,6 +24,8 @@ class Node:
         swap_fidelity: The fidelity that swapping two perfect pairs here gives.
         memory: The qubits it can hold on average. None is unlimited.
         operation_time: Seconds that each pair occupies a qubit here, beyond its link's round trip.
+        coherence_time: On hardware, a qubit held for t multiplies its pair's W by `exp(-t / coherence_time)`.
+            None is unlimited.
     """
 
     name: str = values.name()
@@ -33,6 +35,7 @@ class Node:
     swap_fidelity: float = values.number(1.0, 0.25, 1)
     memory: float | None = values.number(None)
     operation_time: float = values.number(0.0)
+    coherence_time: float | None = values.number(None, above=True)
 
 
 @attrs.frozen
@@ -50,6 +53,8 @@ class Link:
         efficiency: The probability that an attempt succeeds, apart from loss in the fibre.
         attenuation: Decibels per kilometre.
         congestion_weight: Its weight under `min-congestion:measure=total`.
+        loss: Decibels over the whole link, in place of `attenuation · length`.
+        qubits: Memory qubits at each end. Only a simulation on hardware reads it.
     """
 
     source: str = values.name()
@@ -61,6 +66,8 @@ class Link:
     efficiency: float = values.number(1.0, 0, 1)
     attenuation: float = values.number(0.2)
     congestion_weight: float = values.number(1.0)
+    loss: float | None = values.number(None)
+    qubits: int | None = values.count(None)
 
     def __attrs_post_init__(self) -> None:
         if self.source == self.target:
@@ -69,6 +76,24 @@ class Link:
 
 NODE_VALUES = tuple(attrs.fields_dict(Node))[3:]
 LINK_VALUES = tuple(attrs.fields_dict(Link))[2:]
+LAYOUT_VALUES = ("detour", "repeater_spacing")
+
+
+@attrs.frozen
+class Layout:
+    """How a network is made from its cables.
+
+    Attributes:
+        detour: Stretches each great-circle length.
+        repeater_spacing: The most kilometres in a span.
+        repeater: Has the values that new nodes get.
+        cables: The network before these two; None if neither was ever applied.
+    """
+
+    detour: float | None = values.number(None, 1)
+    repeater_spacing: float | None = values.number(None, above=True)
+    repeater: Node = Node("repeater")
+    cables: "Network | None" = None
 
 
 @attrs.frozen(repr=False)
@@ -84,6 +109,7 @@ class Network:
     links: Sequence[Link] = values.all_of(Link)
     nodes: Sequence[Node] = values.all_of(Node, ())
     directed: bool = attrs.field(default=False, kw_only=True)
+    _layout: Layout = attrs.field(default=Layout(), init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         listed = Counter(node.name for node in self.nodes)
@@ -110,7 +136,7 @@ class Network:
         if loops := graph.number_of_edges() - len(edges):
             warn(f"left out {loops} self-loop{'s' * (loops > 1)}: a link joins two different nodes.")
         links = [_from_attributes(Link, ends, link_defaults, data) for ends, data in edges]
-        network = cls(links, nodes, directed=graph.is_directed())
+        network = with_defaults(cls(links, nodes, directed=graph.is_directed()), node_defaults)
         if "length" in defaults and (doubt := hidden_lengths(network, [data for _, data in edges])):
             warn(doubt)
         return network
@@ -125,14 +151,23 @@ class Network:
         return graph if any(keys) else (nx.DiGraph if self.directed else nx.Graph)(graph)
 
     def with_values(self, **changes: float | None) -> "Network":
-        """A copy with each value, such as `swap_success=0.9`, set on every node or link."""
-        of_nodes, of_links = split_values(changes)
-        links = [attrs.evolve(link, **of_links) for link in self.links] if of_links else self.links
-        nodes = [attrs.evolve(node, **of_nodes) for node in self.nodes] if of_nodes else self.nodes
-        fibre = sorted(of_links.keys() & {"attempt_rate", "efficiency", "attenuation"})
+        """A copy with each value, such as `swap_success=0.9`, set on every node or link.
+
+        `detour` and `repeater_spacing` replace any that the network has. Other values are set before those two.
+        """
+        from qmcf.domain.repeaters import laid_out
+
+        layout = attrs.evolve(
+            self._layout, **{key: changes.pop(key) for key in LAYOUT_VALUES if key in changes}
+        )
+        cables, (of_nodes, of_links) = cables_of(self), split_values(changes)
+        links = [attrs.evolve(link, **of_links) for link in cables.links] if of_links else cables.links
+        nodes = [attrs.evolve(node, **of_nodes) for node in cables.nodes] if of_nodes else cables.nodes
+        fibre = sorted(of_links.keys() & {"attempt_rate", "efficiency", "attenuation", "loss"})
         if fibre and (fixed := sum(link.capacity is not None for link in links)):
             warn(f"{fibre[0]} does not change the capacity of the {fixed} links that state their own.")
-        return Network(links, nodes, directed=self.directed)
+        layout = attrs.evolve(layout, repeater=attrs.evolve(layout.repeater, **of_nodes))
+        return laid_out(Network(links, nodes, directed=self.directed), layout)
 
     def node(self, name: str) -> Node:
         """The node with this name, or with this name or label in any letter case or Unicode form."""
@@ -159,6 +194,17 @@ class Network:
             for alias in {_folded(text) for text in (node.name, node.label) if text}:
                 aliases[alias].append(node)
         return aliases
+
+
+def with_defaults(network: Network, of_nodes: Mapping[str, Any]) -> Network:
+    """A new network, once it has been told the default values that its repeaters are to get."""
+    object.__setattr__(network, "_layout", Layout(repeater=Node("repeater", **of_nodes)))
+    return network
+
+
+def cables_of(network: Network) -> Network:
+    """The network before any `detour` or `repeater_spacing`."""
+    return network._layout.cables or network
 
 
 def split_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from qmcf.domain import values
-from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Network
+from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Network, cables_of
 from qmcf.errors import InputError, suggestion
 
 FIDELITY_SLACK = 1e-12  # A fidelity met exactly counts as met, whatever the rounding.
@@ -25,6 +25,7 @@ class Demand:
         rate: The pairs per second it asks for. It never gets more.
         min_rate: The pairs per second it must get.
         weight: Its weight in the objective.
+        min_worth: The least `Σ route rate · worth` that it must get: under `secret-key`, bits per second.
     """
 
     source: str = values.name()
@@ -34,6 +35,7 @@ class Demand:
     rate: float | None = values.number(None)
     min_rate: float = values.number(0.0)
     weight: float = values.number(1.0, above=True)
+    min_worth: float = values.number(0.0)
 
     def __attrs_post_init__(self) -> None:
         if self.source == self.target:
@@ -92,8 +94,11 @@ class Scenario:
         return attrs.evolve(self, network=network, demands=demands)
 
     def with_random_demands(self, count: int, seed: int | str = 0) -> "Scenario":
-        """A copy whose demands are `count` different pairs of nodes, drawn uniformly, with no limits."""
-        names = [node.name for node in self.network.nodes]
+        """A copy whose demands are `count` different pairs of nodes, drawn uniformly, with no limits.
+
+        No repeater that `repeater_spacing` added is among them.
+        """
+        names = [node.name for node in cables_of(self.network).nodes]
         pairs = len(names) * (len(names) - 1) // (1 if self.network.directed else 2)
         if not 1 <= count <= pairs:
             raise InputError(f"cannot draw {count} demands: the network has {pairs} pairs of nodes.")
@@ -109,7 +114,7 @@ class Scenario:
 
 def split_demand_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Values sorted into those of the network and those of demands."""
-    known = NODE_VALUES + LINK_VALUES + DEMAND_VALUES
+    known = NODE_VALUES + LINK_VALUES + DEMAND_VALUES + LAYOUT_VALUES
     for key in given.keys() - set(known):
         raise InputError(f'unknown key "{key}".{suggestion(key, known)}')
     return (

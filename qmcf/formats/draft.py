@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.domain.network import LINK_VALUES, Link, Network, Node, hidden_lengths, split_values
+from qmcf.domain.network import LINK_VALUES, Link, Network, Node, hidden_lengths, split_values, with_defaults
 from qmcf.errors import InputError
 from qmcf.formats.notes import Notes, at, shown
 
@@ -78,7 +78,7 @@ def build(draft: Draft, defaults: Mapping[str, Any]) -> Network:
     if "capacity" in of_links and any("attempt_rate" in v and "capacity" not in v for _, v in draft.links):
         draft.notes.warn("The default capacity also replaces what a link's own attempt_rate would give.")
     with at(draft.notes.place):
-        network = Network(links, nodes + implied, directed=draft.directed)
+        network = with_defaults(Network(links, nodes + implied, directed=draft.directed), of_nodes)
     if "length" in of_links and (doubt := hidden_lengths(network, (values for _, values in draft.links))):
         draft.notes.warn(doubt)
     return network

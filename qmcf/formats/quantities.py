@@ -18,16 +18,18 @@ _LENGTH = {
     **dict.fromkeys(("m", "metres", "meters"), "1e-3"),
     **dict.fromkeys(("mi", "miles"), "1.609344"),
 }
+_TIME = {"s": "1", "ms": "1e-3", "us": "1e-6", "μs": "1e-6", "ns": "1e-9"}
 _DEGREES = dict.fromkeys(("°", "deg", "degrees"), "1")
 # For each key, its units and what one of each is in qmcf's own.
 _UNITS = {
     **dict.fromkeys(("capacity", "attempt_rate", "rate", "min_rate"), _RATE),
     **dict.fromkeys(("fidelity", "efficiency", "swap_success", "swap_fidelity", "min_fidelity"), _FRACTION),
     **dict.fromkeys(("longitude", "latitude"), _DEGREES),
-    "length": _LENGTH,
+    **dict.fromkeys(("length", "repeater_spacing"), _LENGTH),
+    "loss": {"db": "1"},
     "attenuation": {"db/km": "1", "db/m": "1e3"},
-    "operation_time": {"s": "1", "ms": "1e-3", "us": "1e-6", "μs": "1e-6", "ns": "1e-9"},
-    "memory": {"qubits": "1"},
+    **dict.fromkeys(("operation_time", "coherence_time"), _TIME),
+    **{key: {"qubits": "1"} for key in ("memory", "qubits")},
     "max_hops": {"hops": "1", "links": "1"},
 }
 

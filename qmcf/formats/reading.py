@@ -4,7 +4,7 @@ import shlex
 
 import attrs
 
-from qmcf.domain.network import Network
+from qmcf.domain.network import Network, cables_of
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError
 from qmcf.formats.draft import Draft
@@ -34,8 +34,8 @@ class Reading:
     @classmethod
     def of(cls, source: str, scenario: Scenario, draft: Draft) -> "Reading":
         """The reading of a scenario whose network was built from `draft`."""
-        gaps = _without_capacity(scenario.network)
-        first_gap = draft.links[gaps[0]][0] if gaps else None
+        cables = _without_capacity(cables_of(scenario.network))
+        first_gap = draft.links[cables[0]][0] if cables else None
         notes = draft.notes
         return cls(source, scenario, tuple(notes.lines), tuple(draft.unused), first_gap, tuple(notes.files))
 

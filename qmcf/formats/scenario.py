@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node
+from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, Network, Node
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
@@ -22,7 +22,7 @@ from qmcf.formats.yaml_document import Located, is_blank, typed
 VERSION = 1
 _COMPONENTS = ("protocol", "objective", "scheduler")
 _SCENARIO_KEYS = ("version", "network", "demands", *_COMPONENTS)
-_NETWORK_KEYS = ("file", "fields", "directed", "defaults", "nodes", "links")
+_NETWORK_KEYS = ("file", "fields", "directed", "defaults", *LAYOUT_VALUES, "nodes", "links")
 _NAMES = ("name", "label", "source", "target")
 
 
@@ -123,7 +123,10 @@ def _network(
         draft.directed = directed if "directed" in data else draft.directed
         warn_of_slips(draft, defaults)
         _amend(draft, nodes)
-    return draft, build(draft, defaults)
+    network = build(draft, defaults)
+    with at(f"{notes.place}, network"):
+        layout = {key: _value(key, data[key]) for key in LAYOUT_VALUES if key in data}
+        return draft, network.with_values(**layout) if layout else network
 
 
 def _amend(draft: Draft, changes: list[Record]) -> None:
@@ -198,8 +201,8 @@ def _advice(key: str, keys: Collection[str]) -> str:
         return " A comma ends a value here, so write numbers such as 1200.5."
     if ":" in key:
         return " Put a space after the colon."
-    if any(word in key.lower() for word in ("coherence", "lifetime", "cutoff")):
-        return " The model has no decay of waiting pairs; qmcf simulate --cutoff shows what it would cost."
+    if any(word in key.lower() for word in ("lifetime", "cutoff")):
+        return " A node has a coherence_time, and qmcf simulate has --cutoff."
     return suggestion(key, keys)
 
 

@@ -12,8 +12,8 @@ from qmcf.reports.terminal import print_facts, print_table
 from qmcf.simulation.result import SimulatedDemand, Simulation
 from qmcf.text import counted, figure, plain
 
-_ROWS_ON_SCREEN = 100  # A pipe or a file gets them all.
-_FAULTS_SHOWN = 20
+ROWS_ON_SCREEN = 100  # A pipe or a file gets them all.
+FAULTS_SHOWN = 20
 _MEMORIES_SHOWN = 10  # besides those over their limit
 
 
@@ -24,13 +24,13 @@ def print_simulation(console: Console, plan: Plan, simulation: Simulation) -> No
     print_facts(console, [("Run", _run(simulation, plan.schedule.frame))])
     console.print()
     print_facts(console, _totals(simulation), "bold red" if simulation.faults else "bold")
-    for fault in simulation.faults[:_FAULTS_SHOWN]:
+    for fault in simulation.faults[:FAULTS_SHOWN]:
         print_facts(console, [("Fault", fault)], "red")
-    _print_hidden(console, len(simulation.faults) - _FAULTS_SHOWN, "more fault")
+    print_hidden(console, len(simulation.faults) - FAULTS_SHOWN, "more fault")
 
     console.print()
     console.print(f"{'':<20}{'planned':>12}{'measured':>12}", style="dim")
-    shown = simulation.demands[:_ROWS_ON_SCREEN] if console.is_terminal else simulation.demands
+    shown = simulation.demands[:ROWS_ON_SCREEN] if console.is_terminal else simulation.demands
     for demand, planned in zip(shown, plan.demands, strict=False):
         ends = f"{title.get(demand.source, demand.source)} → {title.get(demand.target, demand.target)}"
         if not planned.routes:
@@ -39,7 +39,7 @@ def print_simulation(console: Console, plan: Plan, simulation: Simulation) -> No
         console.print(plain(ends, "bold"))
         storage_time = max(route.storage_time for route in planned.routes)
         console.out("\n".join(_comparison(demand, storage_time, simulation.cutoff)))
-    _print_hidden(console, len(simulation.demands) - len(shown), "more demand")
+    print_hidden(console, len(simulation.demands) - len(shown), "more demand")
     console.print("± is one standard error. A planned wait is the storage_time.", style="dim")
     if summary.needs_steps(plan):
         console.print("It leaves out the waits that a failed earlier step causes.", style="dim")
@@ -51,7 +51,7 @@ def _run(simulation: Simulation, frame: float) -> str:
     phrase = f"{figure(simulation.seconds)} s, {counted(simulation.elementary_pairs, 'elementary pair')}"
     phrase += f", seed {simulation.seed}"
     if simulation.cutoff is not None:
-        phrase += f", cutoff {figure(simulation.cutoff)} s"
+        phrase += f", cutoff {figure(float(simulation.cutoff))} s"
     if frames < 1000 and not math.isclose(frames, round(frames)):
         phrase += f"; it ends within a frame of {figure(frame)} s, which skews the rates"
     return phrase
@@ -77,12 +77,12 @@ def _totals(simulation: Simulation) -> Iterator[tuple[str, str]]:
         yield "Verdict", "none, as no pair was delivered"
 
 
-def _comparison(demand: SimulatedDemand, storage_time: float, cutoff: float | None) -> Iterator[str]:
-    def row(name: str, planned: str, measured: str, error: float | None = None) -> str:
-        return f"  {name:<18}{planned:>12}{measured:>12}" + (
-            "" if error is None else f" ± {figure(error, 2)}"
-        )
+def row(name: str, planned: str, measured: str, error: float | None = None) -> str:
+    """A line that sets a measurement beside the plan."""
+    return f"  {name:<18}{planned:>12}{measured:>12}" + ("" if error is None else f" ± {figure(error, 2)}")
 
+
+def _comparison(demand: SimulatedDemand, storage_time: float, cutoff: object) -> Iterator[str]:
     if demand.rate is None:
         yield row("pairs/s", figure(demand.planned_rate), "    not simulated: a recipe is only a formula")
         return
@@ -104,7 +104,7 @@ def _print_memories(console: Console, simulation: Simulation, title: dict[str, s
         return
     rows.sort(key=lambda row: row[:2], reverse=True)
     exceeded = sum(row[0] for row in rows)
-    shown = rows[: max(_MEMORIES_SHOWN, min(exceeded, _ROWS_ON_SCREEN))]
+    shown = rows[: max(_MEMORIES_SHOWN, min(exceeded, ROWS_ON_SCREEN))]
     console.print()
     print_table(
         console,
@@ -114,12 +114,13 @@ def _print_memories(console: Console, simulation: Simulation, title: dict[str, s
             for over, peak, memory, name in shown
         ),
     )
-    _print_hidden(console, len(rows) - len(shown), "more node")
+    print_hidden(console, len(rows) - len(shown), "more node")
     if exceeded:
         warning = f"is exceeded at {counted(exceeded, 'node')}: a plan limits mean occupancy, not peaks"
         print_facts(console, [("Memory", warning)], "bold yellow")
 
 
-def _print_hidden(console: Console, count: int, noun: str) -> None:
+def print_hidden(console: Console, count: int, noun: str) -> None:
+    """Say how many rows were left out, if any."""
     if count > 0:
         console.print(f"... and {counted(count, noun)}; --json has them all.")

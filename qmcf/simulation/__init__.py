@@ -3,6 +3,8 @@
 `layout` turns a plan into trees of steps, whose leaves make pairs as `emission` says. `execution` runs
 the trees one window of time after another, with `matching` to choose the pairs of each attempt and
 `occupancy` to count qubits. `estimates` turns the counts into errors and faults.
+
+`hardware` runs the same steps, as `unfolding` lists them, on memories that block and decay.
 """
 
 from qmcf.simulation.result import Simulation

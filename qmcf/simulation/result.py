@@ -1,6 +1,11 @@
 """What a simulation measured."""
 
+import math
+from typing import Literal
+
 import attrs
+
+from qmcf.domain.plan import DemandResult
 
 
 @attrs.frozen
@@ -54,7 +59,7 @@ class Simulation:
     Attributes:
         seconds: The simulated time.
         seed: The seed of everything random.
-        cutoff: The seconds after which a waiting pair was discarded, or None.
+        cutoff: The seconds after which a waiting pair was discarded, `auto`, or None.
         elementary_pairs: How many the links made.
         planned_rate: The pairs per second that the plan's routes promise, over all demands.
         total_rate: Delivered pairs per second, over all demands; None if any recipe is only a formula.
@@ -63,11 +68,13 @@ class Simulation:
         demands: One for each of the plan's, in order, with `source`, `target`, `planned_rate`, `rate`,
             `rate_error`, `planned_fidelity`, `fidelity`, `fidelity_error`, `max_wait` and `discarded`.
         memories: One for each node on a route, with `node`, `memory` and `peak`.
+
+    On hardware it has no `memories`, and each demand has further attributes; see the manual.
     """
 
     seconds: float
     seed: int
-    cutoff: float | None
+    cutoff: float | Literal["auto"] | None
     elementary_pairs: int
     planned_rate: float
     total_rate: float | None
@@ -79,3 +86,62 @@ class Simulation:
     def __repr__(self) -> str:
         measured = "not measured" if self.total_rate is None else f"measured {self.total_rate:.6g}"
         return f"<Simulation of {self.seconds:g} s: planned {self.planned_rate:.6g} pairs/s, {measured}>"
+
+
+@attrs.frozen
+class HardwareRoute:
+    """A route on hardware.
+
+    Attributes:
+        lanes: How many it got, link by link; all 0 if it could not run.
+        cutoff: The age at which its pairs were discarded, or None.
+        planned_rate: Pairs per second.
+        rate: Likewise, as delivered; None for a formula.
+    """
+
+    lanes: tuple[int, ...]
+    cutoff: float | None
+    planned_rate: float
+    rate: float | None
+
+
+@attrs.frozen
+class HardwareDemand(SimulatedDemand):
+    """What a demand got on hardware. Its `fidelity` is the mean of the delivered states'.
+
+    Attributes:
+        min_fidelity: What it asks for, or None.
+        misses_fidelity: Whether `fidelity` is below that.
+        lanes_blocked: The share of its lanes' time in which a qubit was in use, so that they stood idle.
+        lanes_in_handshake: The share in which they waited for a handshake.
+        pairs_made: Its elementary pairs.
+        pairs_delivered: Those that went into delivered pairs.
+        pairs_failed: Those lost with a failed step.
+        pairs_expired: Those lost to the cutoff.
+        routes: One for each of the plan's.
+    """
+
+    min_fidelity: float | None = None
+    misses_fidelity: bool = False
+    lanes_blocked: float | None = None
+    lanes_in_handshake: float | None = None
+    pairs_made: int | None = None
+    pairs_delivered: int | None = None
+    pairs_failed: int | None = None
+    pairs_expired: int | None = None
+    routes: tuple[HardwareRoute, ...] = ()
+
+
+@attrs.frozen(repr=False)
+class HardwareSimulation(Simulation):
+    """What a plan delivered on memories that block and decay. `faults` are where it falls short."""
+
+    demands: tuple[HardwareDemand, ...]
+    asap: bool
+    handshake: bool
+
+
+def planned_fidelity(demand: DemandResult) -> float | None:
+    """The mean over a demand's routes, by rate."""
+    rate = math.fsum(route.rate for route in demand.routes)
+    return math.fsum(route.rate / rate * route.fidelity for route in demand.routes) if rate else None

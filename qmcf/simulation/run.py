@@ -1,21 +1,23 @@
 """`simulate`."""
 
 import math
-from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import attrs
 
 from qmcf.domain.plan import DemandResult, Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, expect
+from qmcf.registry import resolve
 from qmcf.simulation.emission import window_edges
 from qmcf.simulation.estimates import Delivery, contradictions
 from qmcf.simulation.execution import Execution
+from qmcf.simulation.hardware.run import simulate_hardware
 from qmcf.simulation.layout import Emit, Key, Step, lay_out, links_of, route_name, routes_of
 from qmcf.simulation.occupancy import Occupancy
-from qmcf.simulation.result import SimulatedDemand, SimulatedMemory, Simulation
+from qmcf.simulation.options import Options
+from qmcf.simulation.result import SimulatedDemand, SimulatedMemory, Simulation, planned_fidelity
 
 _USUAL_PAIRS = 1e7
 _MOST_PAIRS = 1e10
@@ -25,7 +27,15 @@ _WINDOW_PER_LINK = 256  # A large plan needs larger windows, to keep NumPy's arr
 
 
 def simulate(
-    plan: Plan | Scenario, *, seconds: float | None = None, seed: int = 0, cutoff: float | None = None
+    plan: Plan | Scenario,
+    *,
+    seconds: float | None = None,
+    seed: int = 0,
+    cutoff: float | Literal["auto"] | None = None,
+    hardware: bool = False,
+    asap: bool = False,
+    handshake: bool = False,
+    protocol: Any = None,
 ) -> Simulation:
     """Run a plan's schedule pair by pair, and measure what it delivers.
 
@@ -35,30 +45,49 @@ def simulate(
     Args:
         plan: A plan, or a scenario to solve first.
         seconds: The time to simulate. By default 1, 10, 100, ... frames: the most that make no more
-            than ten million elementary pairs.
+            than ten million elementary pairs. On hardware, the power of ten that makes up to a million.
         seed: The same seed gives the same result.
         cutoff: A waiting pair is discarded once the oldest elementary pair in it is this many seconds old.
+            On hardware, `"auto"` takes for each route the age at which it would miss its `min_fidelity`.
+        hardware: Run the routes on each link's `qubits`, which block and decay, instead of the schedule.
+        asap: On hardware, each repeater swaps as soon as it holds a pair on both sides.
+        handshake: On hardware, a link's ends agree before each pair is attempted.
+        protocol: As for `solve`. With a saved plan, the one that made it: on hardware that decays, a
+            `step` of your own needs its rule.
 
     Raises:
         InputError: An argument cannot be used, no network could run the plan, or the run would make
             over 10^10 pairs.
     """
-    check_options(seconds, seed, cutoff)
+    options = Options.checked(seconds, seed, cutoff, hardware, asap, handshake)
     if isinstance(plan, Scenario):
         from qmcf.optimize.solve import solve  # A saved plan needs no CVXPY.
 
-        plan = solve(plan)
+        plan = solve(plan, protocol=protocol)
     expect(plan, Plan, "simulate")
+    if protocol is not None:
+        plan = attrs.evolve(
+            plan, scenario=attrs.evolve(plan.scenario, protocol=resolve("protocol", protocol))
+        )
+    return simulate_by(options, plan)
+
+
+def simulate_by(options: Options, plan: Plan, progress: Callable[[float], None] | None = None) -> Simulation:
+    """`simulate`. On hardware, `progress` is told each part of the work as it is done."""
+    if options.hardware:
+        return simulate_hardware(plan, options, progress)
+    seconds, seed, cutoff = options.seconds, options.seed, options.cutoff
+    assert cutoff != "auto"
     trees, frame = lay_out(plan), plan.schedule.frame
     links = [link for last in trees.values() for link in links_of(last)]
-    seconds, cutoff = _duration(seconds, links, frame), None if cutoff is None else float(cutoff)
+    seconds = _duration(seconds, links, frame)
 
     instant = 2e-15 * seconds + 1e-13 * frame  # Times this close differ only by rounding.
     lifetime = math.inf if cutoff is None else cutoff + instant
     window = max(_WINDOW, _WINDOW_PER_LINK * len(links))
     edges = window_edges([link.emitter for link in links], window, seconds + instant, lifetime)
     occupancy = Occupancy(plan.scenario.network, links, edges, instant)
-    execution = Execution(edges, int(seed), lifetime, occupancy)
+    execution = Execution(edges, seed, lifetime, occupancy)
     deliveries = [(last, execution.windows(last)) for last in trees.values()]
     for _ in edges:
         for last, windows in deliveries:
@@ -70,7 +99,7 @@ def simulate(
     total = Delivery.together(got.values()) if len(got) == len(routes) else None
     return Simulation(
         seconds=seconds,
-        seed=int(seed),
+        seed=seed,
         cutoff=cutoff,
         elementary_pairs=sum(tallies[link].made for link in links),
         planned_rate=math.fsum(route.rate for route in routes.values()),
@@ -84,20 +113,6 @@ def simulate(
         demands=tuple(_demand(number, own, got, seconds, instant) for number, own in enumerate(plan.demands)),
         memories=_memories(plan, trees, occupancy),
     )
-
-
-def check_options(seconds: Any, seed: Any, cutoff: Any) -> None:
-    """Refuse a duration, a seed or a cutoff that cannot be used."""
-    if seconds is not None and not (_is(Real, seconds) and 1e-100 < seconds < 1e100):
-        raise InputError(f"seconds must be a finite number above 0, not {seconds!r:.40}.")
-    if not (_is(Integral, seed) and seed >= 0):
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r:.40}.")
-    if cutoff is not None and not (_is(Real, cutoff) and 0 <= cutoff < 1e100):
-        raise InputError(f"cutoff must be a finite number of seconds, 0 or more, not {cutoff!r:.40}.")
-
-
-def _is(kind: type, value: Any) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
 
 
 def _duration(seconds: float | None, links: Sequence[Emit], frame: float) -> float:
@@ -124,8 +139,7 @@ def _demand(
     number: int, demand: DemandResult, got: Mapping[Key, Delivery], seconds: float, instant: float
 ) -> SimulatedDemand:
     rate = math.fsum(route.rate for route in demand.routes)
-    fidelity = math.fsum(route.rate / rate * route.fidelity for route in demand.routes) if rate else None
-    planned = SimulatedDemand(demand.source, demand.target, rate, planned_fidelity=fidelity)
+    planned = SimulatedDemand(demand.source, demand.target, rate, planned_fidelity=planned_fidelity(demand))
     if any(route.steps is None for route in demand.routes):
         return planned
     total = Delivery.together(got[number, place] for place in range(len(demand.routes)))

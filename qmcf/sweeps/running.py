@@ -3,16 +3,13 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from qmcf.errors import warn
 from qmcf.formats.atomic import ending_of
 from qmcf.formats.sweep_csv import Result, SweepFile
+from qmcf.progress import progress_bar
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.identity import sweep_id
 from qmcf.sweeps.results import Sweep
@@ -43,7 +40,7 @@ class Run:
         """Do every solve that has no result, and leave the file in order."""
         design, chosen = self._design, workers_for(self._design, jobs, cluster)
         if missing := [number for number in range(design.size) if number not in self.results]:
-            with chosen as workers, _progress(len(self.results), design.size) as advance:
+            with chosen as workers, progress_bar("solving", design.size, len(self.results)) as advance:
                 self._collect(_answers(workers, missing), advance)
         if self._file:
             self._file.write(self.results)
@@ -53,7 +50,7 @@ class Run:
         ]
         return Sweep(design.keys, rows)
 
-    def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Callable[[], None]) -> None:
+    def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Callable[[float], None]) -> None:
         warned: set[str] = set()
         for count, (number, (result, messages, bad_input)) in enumerate(answers):
             self.bad_input |= bad_input
@@ -62,7 +59,7 @@ class Run:
                 self._file.append(number, result)
             elif self._file:
                 self._file.write(self.results)  # A header, and no torn line for the next row to follow.
-            advance()
+            advance(1)
             for message in messages:
                 if message not in warned and len(warned) < _MOST_WARNINGS:
                     warned.add(message)
@@ -96,15 +93,3 @@ def _completed(workers: Workers, numbers: list[int], backlog: int) -> Iterator[t
             except workers.died:
                 answer = None
             yield pending.pop(future), answer
-
-
-@contextmanager
-def _progress(done: int, total: int) -> Iterator[Callable[[], None]]:
-    """A function that moves a bar on standard error, if that is a terminal."""
-    console = Console(stderr=True, force_jupyter=False)
-    columns = "solving", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
-    ) as bar:
-        task = bar.add_task("", total=total, completed=done)
-        yield lambda: bar.advance(task)

@@ -6,7 +6,7 @@ hardware. One length says nothing of another unless the protocol sets `longer_is
 
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
