@@ -63,7 +63,7 @@ class Appraisal:
         and tiny in itself too, since a heavy penalty makes the swing huge, unless it is mere rounding.
         """
         tolerance = 1e-6 if self.linear else 1e-5
-        noise = max(min(tolerance / 10 * self.swing, 1e-7), 1e-15 * self.swing)
+        noise = max(min(tolerance / 10 * self.swing, 1e-7), 1e-15 * self.swing * self.linear)
         return max(abs(self.value), abs(other)) <= noise or relative_gap(self.value, other) <= tolerance
 
 
@@ -129,7 +129,10 @@ def _best_gain(stated: _Stated, constraints: list[Any]) -> float:
     values = {variable: variable.value for variable in stated.variables.values()}
     ids = {variable.id: value for variable, value in values.items()}
     parts = [with_constants(part, ids) for part in (stated.gain, *constraints)]
-    best = _most(*Rescaling(parts, {}).parts)
+    fixed = [
+        variable == values[variable] for part in parts for variable in part.variables() if variable.id in ids
+    ]
+    best = _most(*Rescaling(parts + fixed, {}).parts)
     for rounding in (1e-8, 1e-6):
         if np.isnan(best):
             near = [cp.abs(variable - value) <= rounding * value for variable, value in values.items()]

@@ -7,6 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power
 from numpy.typing import NDArray
 
@@ -22,20 +23,31 @@ def domain_of(*parts: Any) -> list[Any]:
 
 
 def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
-    """An expression or a constraint with numbers for its parameters, and for the variables with these ids."""
-    variables = {variable.id for variable in part.variables()}
-    if not (part.parameters() or variables & values.keys()):
-        return part
-    if isinstance(part, cp.Expression) and variables <= values.keys():
+    """An expression or a constraint with numbers for its parameters, and for the variables with these ids.
+
+    Its powers are made exact.
+    """
+    if isinstance(part, Power) and part.p.value == 0:  # CVXPY 1.9 takes all of it for a single 1.
+        return cp.Constant(np.ones(part.shape))
+    if (
+        isinstance(part, cp.Expression)
+        and (part.parameters() or part.variables())
+        and all(v.id in values for v in part.variables())
+    ):
         for variable in part.variables():
             variable.value = values[variable.id]
         return cp.Constant(part.value)
+    if not isinstance(part, Atom | cp.Constraint | cp.Maximize | cp.Minimize | cp.transforms.indicator):
+        return part
     args = [with_constants(arg, values) for arg in part.args]
-    return (
-        cp.power(args[0], part.p.value)
-        if isinstance(part, Power) and part.p.parameters()
-        else part.copy(args)
-    )
+    if isinstance(part, Power) and (part.p.parameters() or part.approx_error > 1e-12):
+        rounded = cp.power(args[0], float(part.p.value))  # A solver would be given a nearby exponent.
+        return (
+            rounded if rounded.approx_error <= 1e-12 else cp.power(args[0], float(part.p.value), approx=False)
+        )
+    if all(new is old for new, old in zip(args, part.args, strict=True)):
+        return part
+    return type(part)(args) if isinstance(part, cp.transforms.indicator) else part.copy(args)
 
 
 def is_linear(gain: Any, constraints: list[Any]) -> bool:

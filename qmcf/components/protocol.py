@@ -10,8 +10,8 @@ import numpy as np
 
 from qmcf.blame import blaming, fault
 from qmcf.domain.chain import Chain
-from qmcf.domain.picks import expanded
-from qmcf.domain.recipe import HiddenValueError, Recipe, has_choices, hops_of, step_of
+from qmcf.domain.picks import expanded, picks
+from qmcf.domain.recipe import HiddenValueError, Recipe, has_choices, hops_of, step_of, unevaluated
 from qmcf.domain.state import eigenvalues
 from qmcf.domain.steps import FASTEST, FORMULA, TUNE, bottom_up
 from qmcf.errors import ComponentError, InputError
@@ -47,12 +47,12 @@ class CheckedProtocol:
 
     def recipes(self, chain: Chain) -> list[Recipe]:
         """All its recipes for a chain."""
-        return self._checked("recipes", self._listed("recipes", chain), chain.hops)
+        return self._checked("recipes", self._listed("recipes", chain), chain)
 
     def cheapest(self, chain: Chain, prices: Sequence[float]) -> list[Recipe]:
         """Those worth considering at these prices."""
         method, given = ("cheapest", [list(prices)]) if self.chooses else ("recipes", [])
-        return self._checked(method, self._listed(method, chain, *given), chain.hops)
+        return self._checked(method, self._listed(method, chain, *given), chain)
 
     def unless_read(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe] | None:
         """Its answer about a chain that withholds some values, or None if it tried to read one.
@@ -137,7 +137,20 @@ class CheckedProtocol:
             raise TooManyRecipesError(str(self.fault(method, problem)))
         return answer
 
-    def _checked(self, method: str, answer: list[Any], hops: int) -> list[Recipe]:
+    def _checked(self, method: str, answer: list[Any], chain: Chain) -> list[Recipe]:
+        hops = chain.hops
+        for place, recipe in enumerate(answer):
+            if (
+                isinstance(recipe, Recipe)
+                and recipe._origin
+                and recipe._origin.hidden
+                and hops_of(recipe) == hops
+            ):
+                # It remembered its answer about a chain with the same shared values, and so the same steps.
+                step, origin = step_of(recipe), chain.pairs[0]._origin
+                answer[place] = (
+                    unevaluated(step, 0, origin) if has_choices(recipe) else picks(step, chain.pairs)[0]
+                )
         for recipe in answer:
             if problem := _problem(recipe, hops):
                 raise self.fault(method, f"on a chain of {counted(hops, 'link')}, {problem}.")
@@ -185,14 +198,12 @@ def unmatched(
 def _problem(recipe: Any, hops: int) -> str | None:
     if not isinstance(recipe, Recipe):
         return f"it gave {type(recipe).__name__} where a Recipe belongs"
-    if recipe._origin and recipe._origin.hidden:
-        return "it gave a recipe that it kept from another chain. Build each from the chain that is given"
     if hops_of(recipe) != hops:
         return f"a recipe has a cost for {counted(hops_of(recipe), 'link')}. It must span the whole chain"
     if not has_choices(recipe):
         return _numbers_problem(recipe, LEAST_COST if step_of(recipe).uses & TUNE else 1)
-    formulas = (step.setting for step in bottom_up(step_of(recipe)) if step.kind == FORMULA)
-    problems = (_numbers_problem(formula, 1) for formula in formulas)
+    formulas = (step for step in bottom_up(step_of(recipe)) if step.kind == FORMULA)
+    problems = (_numbers_problem(step.setting, LEAST_COST if step.uses & TUNE else 1) for step in formulas)
     return next(filter(None, problems), None) if step_of(recipe).uses & FORMULA else None
 
 

@@ -59,14 +59,10 @@ class Rescaling:
         self._units = {variable.id: unit for variable, unit in (units or {}).items()}
         nodes = [node for part in reversed(parts) for node in _nodes(part)]
         with np.errstate(all="ignore"):
-            if all(
-                isinstance(node, Atom | cp.Constraint | cp.Variable) and not isinstance(node, cp.perspective)
-                for node in nodes
-            ):
+            if all(map(_open, nodes)):
                 self._guess_units([node for node in nodes if isinstance(node, _COMPARING)])
-            else:  # Some variables lie where no rewriting reaches them.
-                self._typical, self._units = self._typical | self._units, {}
-            self.parts = [self._rewritten(part) for part in parts]
+                parts = [self._rewritten(part) for part in parts]
+        self.parts = list(parts)  # As they were, if some variables lie where no rewriting reaches them.
         self._units = {}
 
     def swing(self, expression: Any) -> float:
@@ -84,7 +80,11 @@ class Rescaling:
                 variable.save_value(
                     np.full(variable.shape, (-factor if variable.is_nonpos() else factor) * usual)
                 )
-            values[row] = expression.value
+            values[row] = (
+                np.reshape(expression.value, expression.shape)
+                if all(map(_open, _nodes(expression)))
+                else np.nan
+            )
         return values
 
     def _size(self, expression: Any) -> Floats:
@@ -133,9 +133,7 @@ class Rescaling:
     def _rewritten(self, part: Any) -> Any:
         if isinstance(part, cp.Variable):
             return cp.multiply(self._units[part.id], part) if part.id in self._units else part
-        if not (isinstance(part, Atom | cp.Constraint) and part.variables()) or isinstance(
-            part, cp.perspective
-        ):
+        if not part.variables():
             return part
         args = [self._rewritten(arg) for arg in part.args]
         if rule := _rule(part):
@@ -149,8 +147,13 @@ def _nodes(part: Any) -> Iterator[Any]:
     """Each part of an expression or a constraint that holds a variable."""
     if part.variables():
         yield part
-        for arg in part.args:
+        for arg in part.args if _open(part) else ():
             yield from _nodes(arg)
+
+
+def _open(part: Any) -> bool:
+    """Whether all that it depends on is among its arguments."""
+    return isinstance(part, Atom | cp.Constraint | cp.Variable) and not isinstance(part, cp.perspective)
 
 
 def _rule(part: Any) -> Any:

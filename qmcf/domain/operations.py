@@ -21,7 +21,7 @@ from qmcf.domain.recipe import (
     unevaluated,
 )
 from qmcf.domain.state import State, checked_state, from_werner, is_number, werner, werner_state
-from qmcf.domain.steps import DEJMPS, EITHER, LINK, PURIFY, RULE, SWAP, TUNE, Rule, Step, tuning
+from qmcf.domain.steps import DEJMPS, EITHER, LINK, PURIFY, RULE, SWAP, TUNE, UNORDERED, Rule, Step, tuning
 from qmcf.errors import InputError
 
 
@@ -210,7 +210,9 @@ def _on(origin: Origin | None, part: Recipe, name: str) -> Step:
         return step_of(part)
     if has_choices(part):
         raise InputError(f"{name} cannot join choices that were built on different chains.")
-    return step_of(as_formula(part))
+    formula = step_of(as_formula(part))
+    formula.uses |= step_of(part).uses & (TUNE | UNORDERED)
+    return formula
 
 
 def _expect_recipes(name: str, parts: Sequence[Any]) -> None:

@@ -58,6 +58,7 @@ class Problem:
     max_hops: Floats
     min_rate: Floats
     max_rate: Floats
+    min_worth: Floats
     memory_nodes: tuple[str, ...]  # the nodes with a memory limit
     memory: Floats
     holding: Any  # sparse, memory by link: qubits in use per unit of load
@@ -82,6 +83,7 @@ class Problem:
             max_hops=np.array([demand.max_hops or np.inf for demand in demands], float),
             min_rate=np.array([demand.min_rate for demand in demands], float),
             max_rate=np.array([np.inf if d.rate is None else d.rate for d in demands], float),
+            min_worth=np.array([demand.min_worth for demand in demands], float),
             memory_nodes=tuple(times),
             memory=np.array([network.node(name).memory for name in times], float),
             holding=sp.csr_array((seconds, (rows, columns)), (len(times), len(network.links)), dtype=float),

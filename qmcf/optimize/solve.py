@@ -74,13 +74,14 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     problem = Problem.of(scenario)
     pricing = Pricing(problem, clock, listed=formulation == "paths")
     everyone = np.arange(len(problem.source))
+    required = (problem.min_rate > 0) | (problem.min_worth > 0)
     seeds, doubtful = pricing.wide_routes(everyone, problem.room, clock)
-    if len(doubtful) and (clock.expired or not pricing.obstacle or problem.min_rate[doubtful].any()):
+    if len(doubtful) and (clock.expired or not pricing.obstacle or required[doubtful].any()):
         why = pricing.obstacle or "allow more time"
         raise SolverError(f"stopped before it was known which demands have a route: {why}.")
     unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful]))
     for demand, reason in unserved.items():
-        if problem.min_rate[demand]:
+        if required[demand]:
             raise reasons.unmet(problem, demand, reason)
 
     table = table_for(pricing, np.array(list(seeds), int), formulation)

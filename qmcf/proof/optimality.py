@@ -9,6 +9,7 @@ import typing
 from collections import defaultdict
 from typing import Any
 
+import attrs
 import numpy as np
 
 from qmcf.components.appraisal import LinearGoal
@@ -96,7 +97,7 @@ def room_of(plan: Plan) -> Any:
 
 
 def price_bound(
-    plan: Plan, routes: Routes, served: list[int], goal: LinearGoal, extra: float
+    plan: Plan, routes: Routes, served: list[int], goal: LinearGoal, worth: Worth, extra: float
 ) -> float | None:
     """What no plan gains. All prices are first raised, at a total cost of `extra`, to absorb their rounding."""
     network, demands, room = plan.scenario.network, plan.scenario.demands, room_of(plan)
@@ -105,9 +106,22 @@ def price_bound(
     for memory, times in zip(plan.memories, holding_times(network).values(), strict=True):
         total += max(memory.price, 0) * memory.memory
         prices[list(times)] += max(memory.price, 0) * np.array(list(times.values()))
+    total += 2e-15 * abs(total)  # Large terms may cancel below, and leave only their rounding.
     prices[room > 0] += extra / np.count_nonzero(room) / room[room > 0]
 
-    at_least = np.full(len(demands), np.inf)
+    per_worth = goal.per_worth.copy()
+    for number in served:  # A `min_worth` may be given any price too. Take the one that its main route pays.
+        if demands[number].min_worth and (routes_used := plan.demands[number].routes):
+            route = routes_used[0]
+            loss = (
+                prices[list(route.links)] @ route.cost
+                - goal.per_pair[number]
+                - per_worth[number] * worth.of(route)
+            )
+            price = max(0.0, loss) / worth.of(route) if worth.of(route) else 0.0
+            per_worth[number] += price
+            total -= price * demands[number].min_worth
+    goal, at_least = attrs.evolve(goal, per_worth=per_worth), np.full(len(demands), np.inf)
     at_least[served] = [-np.inf if demands[demand].min_rate else 0 for demand in served]
     if (best := routes.best(prices, goal, at_least)) is None:
         return None

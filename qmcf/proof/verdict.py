@@ -88,19 +88,18 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
         return Verdict((), True, method)
     if (goal := linear_goal(scenario.objective, usage, served, len(plan.demands))) is None:
         return Verdict(())
-    size = math.fsum(
-        [
-            *(abs(k.price) * k.load for k in plan.links),
-            *(abs(m.price) * m.occupancy for m in plan.memories),
-            abs(plan.value),
-        ]
-    )
+    slopes = np.abs(goal.per_pair) + np.abs(goal.per_worth) * worth.of_werner(1.0)
+    size = (
+        abs(plan.value) + slopes[served] @ usage.rates
+    )  # What rounding is relative to, whatever the prices.
     for extra in (2e-7 * abs(plan.value), 1e-9 * size, 1e-14 * size):
-        if (bound := price_bound(plan, routes, served, goal, extra)) is None:
+        if (bound := price_bound(plan, routes, served, goal, worth, extra)) is None:
             return Verdict((), doubts=("the search could not settle whether a better route exists",))
         bound = appraisal.sign * min(bound, appraisal.ceiling)
         if appraisal.agrees(bound) or max(abs(bound), abs(plan.value)) <= 1e-12 * size:
             return Verdict((), True, method)
+    if any(demand.min_worth for demand in scenario.demands):
+        return Verdict((), doubts=("its prices do not say what each min_worth costs",))
     return Verdict(
         (f"its status is optimal, but its prices only bound the value {plan.value:.9g} at {bound:.9g}",)
     )

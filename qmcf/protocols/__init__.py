@@ -17,7 +17,8 @@ class Protocol(ABC):
 
     Attributes:
         longer_is_no_better: Set it to True if, on equal links and equal repeaters, one more link never
-            raises the best fidelity, never lowers the least cost of any link, and is never served where
+            raises the best fidelity, never lowers the lowest error rate in any basis or the cost of the
+            cheapest link, and is never served where
             the shorter chain was not. Without it, qmcf asks about every length that a route could have.
         built_from_steps: Set it to True if every recipe, at every length, is built from `chain.pairs`
             with `swap`, `purify` and `either` alone. It speeds up a protocol with `cheapest`.

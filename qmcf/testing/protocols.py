@@ -99,9 +99,13 @@ def monotone(protocol: Protocol) -> str | None:
 def longer_is_no_better(protocol: Protocol) -> str | None:
     """If `longer_is_no_better` is set, one more link never gives a better pair or a lower least cost."""
     checked = CheckedProtocol(protocol)
-    for fidelity, success in ((0.999, 0.5), (0.95, 0.9), (1, 1)) if checked.longer_is_no_better else ():
+    for fidelity, success, by_state in (
+        ((0.999, 0.5, False), (0.95, 0.9, True), (0.95, 0.9, False), (1, 1, True))
+        if checked.longer_is_no_better
+        else ()
+    ):
         nodes = [Node(name, swap_success=success) for name in "ab"]
-        lengths = Lengths(Oracle(Network([Link("a", "b", 1, fidelity, 10, 1e4)], nodes), checked, False))
+        lengths = Lengths(Oracle(Network([Link("a", "b", 1, fidelity, 10, 1e4)], nodes), checked, by_state))
         with suppress(TooManyRecipesError):  # A protocol that cannot list a chain's recipes says so in use.
             for before, hops in pairwise(_LONG):
                 shorter, longer = lengths.bound(before), lengths.bound(hops)

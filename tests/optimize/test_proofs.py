@@ -1,6 +1,8 @@
 """What `optimal` may rest on: lawful protocols that a sample of their answers would misjudge."""
 
+import contextlib
 import copy
+import functools
 import math
 import signal
 import warnings
@@ -8,6 +10,7 @@ import warnings
 import attrs
 import cvxpy as cp
 import networkx as nx
+import numpy as np
 import pytest
 
 import qmcf
@@ -17,6 +20,7 @@ from qmcf.optimize.solvers import calls
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.registry import resolve
 from tests.cases import line, objective, on_graph, protocol, scenario
+from tests.generated.protocols import contrary
 
 MIXED = qmcf.Network([qmcf.Link("a", "b", 1, 0.9, 5), qmcf.Link("b", "c", 1, 0.99, 6)])
 
@@ -202,3 +206,66 @@ def test_a_solver_is_given_the_time_that_is_left(solver, key, monkeypatch):
     )
     assert calls.call(logarithm(), solver, 1e-7, 1e-5, Clock(1000)).status == cp.OPTIMAL
     assert 0 < given[key] < 1000
+
+
+@pytest.mark.parametrize("threshold", [0.81, 0.85, 0.91, 0.95, 0.98])
+def test_a_worth_that_jumps_just_where_a_pick_is(threshold):
+    def recipes(chain):
+        first, *rest = chain.pairs
+        yield qmcf.swap(qmcf.either(qmcf.tune(first, fidelity=0.8), qmcf.tune(first, 0.5, threshold)), *rest)
+
+    jump = objective(lambda m: cp.Maximize(m.worth[0]), worth=lambda f: 1 if f >= threshold - 1e-16 else 0.1)
+    plan = qmcf.solve(line(10), protocol=protocol(recipes), objective=jump, formulation="columns")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(5))
+
+
+def test_a_protocol_may_remember_its_answers():
+    remembered = functools.cache(lambda chain: [qmcf.swap(*chain.pairs)])
+    assert qmcf.solve(line(10, 10), protocol=protocol(remembered)).value == pytest.approx(5)
+
+
+def test_a_dead_link_is_never_shown():
+    by_efficiency = protocol(lambda c: [qmcf.Recipe([1 / link.efficiency for link in c.links], 1)])
+    links = [(0, 1, {"capacity": 10, "efficiency": 0.5}), (0, 2, {"capacity": 0, "efficiency": 0})]
+    assert qmcf.solve(scenario(links, [(0, 1)]), protocol=by_efficiency).value == pytest.approx(5)
+
+
+def test_limits_on_the_best_hardware_do_not_bound_a_step():
+    def limits(_, chains, prices):
+        worst = np.max([link.fidelity for link in chains.links], axis=0)
+        return prices.sum(axis=0), np.minimum(1, 1.9 - worst)
+
+    mine = protocol(lambda c: [qmcf.swap(*(qmcf.step(contrary, pair) for pair in c.pairs))], limits=limits)
+    links = [(0, 1, 10, 0.9), (1, 3, 10, 0.9), (0, 2, 99, 0.99), (2, 3, 99, 0.99), (1, 2, 99, 0.99)]
+    plan = qmcf.solve(scenario(links, [(0, 3, 0.97)]), protocol=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(10 * 0.9 * 0.5))
+
+
+def test_an_exponent_is_not_rounded():
+    both = scenario([(0, 1, 10)], [(0, 1, {"weight": 1.0001}), (1, 0)])
+    plan = qmcf.solve(both, objective=objective(lambda m: cp.Maximize(m.weights @ cp.power(m.rates, 0.9996))))
+    first = 10 / (1 + 1.0001**-2500)
+    assert plan.value == pytest.approx(1.0001 * first**0.9996 + (10 - first) ** 0.9996, rel=1e-7)
+
+
+@pytest.mark.parametrize("capacity", [1e6, 1e9])
+@pytest.mark.parametrize(
+    ("goal", "value"),
+    [
+        (lambda x: cp.sum(cp.minimum(x, 1)), 1),
+        (lambda x: cp.sum(2 * cp.sqrt(x) - x), 1),
+        (lambda x: cp.sum(cp.entr(x)), 1 / math.e),
+    ],
+)
+def test_an_optimum_far_below_the_capacity(goal, value, capacity):
+    plan = qmcf.solve(line(capacity), objective=objective(lambda model: cp.Maximize(goal(model.rates))))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(value, rel=1e-5))
+
+
+def test_a_goal_too_steep_for_the_solver_is_not_called_optimal():
+    steep = objective(lambda model: cp.Minimize(cp.sum(cp.power(model.rates, -30))))
+    with contextlib.suppress(qmcf.SolverError):
+        plan = qmcf.solve(
+            scenario([(0, 1, 10), (1, 2, 14), (0, 2, 1)], [(0, 1), (1, 2), (0, 2)]), objective=steep
+        )
+        assert plan.status == "feasible" or plan.value < 1e-12  # Rates of 3 each give 1.5e-14.

@@ -151,3 +151,12 @@ def test_a_wrong_state_is_caught():
     plan = qmcf.solve(line(8, 8, fidelity=0.9))
     fidelity = plan.routes[0].fidelity
     assert "does not give" in qmcf.verify(forged(plan, state=(fidelity, 0, 0, 1 - fidelity))).faults[0]
+
+
+@pytest.mark.parametrize("price", [-1e15, 1e18])
+def test_no_price_proves_a_plan_that_can_be_beaten(price):
+    plan = qmcf.solve(line(10, rate=5))
+    plan = attrs.evolve(
+        plan, scenario=line(10, min_rate=5), links=(attrs.evolve(plan.links[0], price=price),)
+    )
+    assert "only bound the value 5 at" in qmcf.verify(plan).faults[0]

@@ -75,10 +75,10 @@ def _best_fidelities(pricing: Pricing, wanted: Ints) -> Subproblem:
 
 
 def unmet(problem: Problem, demand: int, reason: str) -> InfeasibleError:
-    """The error for a demand that has a `min_rate` and no route."""
+    """The error for a demand that has a `min_rate` or a `min_worth`, and no route."""
     wish, title = problem.scenario.demands[demand], titles(problem.scenario.network)
     return InfeasibleError(
         f"infeasible: 0% of the required rates can be met. {title[wish.source]} → {title[wish.target]} "
-        f"has min_rate {wish.min_rate:g} and no route: {reason}.",
+        f"has {'min_rate' if wish.min_rate else 'min_worth'} {wish.min_rate or wish.min_worth:g} and no route: {reason}.",
         fraction=0.0,
     )

@@ -48,6 +48,7 @@ def _remaining(allocation: Allocation) -> Problem:
         memory=spare(problem.memory, problem.holding @ loads),
         max_rate=spare(problem.max_rate, rates),
         min_rate=np.zeros_like(rates),
+        min_worth=np.zeros_like(rates),
     )
 
 

@@ -4,10 +4,11 @@ import attrs
 import numpy as np
 
 from qmcf.components.objective import worth_of
+from qmcf.errors import SolverError
 from qmcf.objectives import Objective
 from qmcf.optimize.formulations.columns import ColumnGeneration
 from qmcf.optimize.formulations.layered import TableOne
-from qmcf.optimize.formulations.stages import Stages
+from qmcf.optimize.formulations.stages import Optimum, Stages
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.choice import Pricing
@@ -57,7 +58,7 @@ def optimum(
     scales = Scales.of(pool, objective)
     if pricing.listing.always:
         pool.add(pricing.listing.columns)
-    best = Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table).solve()
+    best = _rescaling(Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table))
     solution = best.first.solution
     link_prices = solution.scarcity("utilisation") * inverse(problem.capacity)
     memory_prices = solution.scarcity("occupancy") * inverse(problem.memory)
@@ -70,5 +71,41 @@ def optimum(
         memory_prices,
         best.first.bound,
         best.finished,
-        max(solution.zero, 1e-10 * solution.terms),
+        solution.resolution,
     )
+
+
+def _rescaling(stages: Stages) -> Optimum:
+    """The optimum. Units come from the capacities, so where that fails, look for one far below them."""
+    generation, found, failure = stages.generation, [], None
+    pool, scales = generation.pool, generation.scales
+    for _ in range(4):
+        rates = np.zeros(len(scales.served))
+        try:
+            best = stages.solve()
+        except SolverError as error:
+            failure = failure or error
+        else:
+            solution, appraisal = best.first.solution, stages.appraise(stages.objective, best.rates)
+            found.append((appraisal.gain, best))
+            best = attrs.evolve(
+                best, first=attrs.evolve(best.first, bound=min(own.first.bound for _, own in found))
+            )
+            bound = appraisal.sign * min(best.first.bound, appraisal.ceiling)
+            if appraisal.admissible and (
+                appraisal.agrees(bound) or max(abs(bound), abs(appraisal.value)) <= solution.resolution
+            ):
+                return best
+            rates = solution.stacked[scales.served]
+        if generation.clock.expired or generation.pricing.obstacle or (rates > scales.rate / 100).all():
+            break
+        scales = scales.around(rates)
+        stages = attrs.evolve(
+            stages,
+            generation=ColumnGeneration(generation.pricing, pool, scales, generation.clock),
+            table=None,
+        )
+    if not found:
+        raise failure or SolverError("the solver gave no plan.")
+    _, best = max(found, key=lambda own: own[0])
+    return attrs.evolve(best, first=attrs.evolve(best.first, bound=min(own.first.bound for _, own in found)))

@@ -76,8 +76,13 @@ class ColumnGeneration:
             for trial in dict.fromkeys(
                 [floor, self.last_floor, *_COVERING_FLOORS[: 1 if master.program.linear else 2]]
             ):
-                floor, bound = min(floor, trial), min(bound, self.bound(solution, trial))
-                closed = bound - solution.gain <= 3 * self.last_floor * solution.magnitude
+                latest = self.bound(
+                    solution, trial
+                )  # The plan keeps the last prices, so those must prove it.
+                floor, bound = min(floor, trial), min(bound, latest)
+                closed = (
+                    latest if first else bound
+                ) - solution.gain <= 3 * self.last_floor * solution.magnitude
                 if closed or len(self.pool) > restricted.known or self.clock.expired:
                     break
             stalled = len(self.pool) == restricted.known

@@ -21,6 +21,7 @@ def jam(stretched: Solution, *, exact: bool) -> InfeasibleError:
     objective = type(problem.scenario.objective)
     sources = {
         "min_rate": problem.min_rate.any(),
+        "min_worth": problem.min_worth.any(),
         objective.__name__: objective.constraints is not Objective.constraints,
     }
     required = " and ".join(source for source, applies in sources.items() if applies)

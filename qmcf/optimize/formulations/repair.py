@@ -36,6 +36,11 @@ def repaired(pool: Pool, scales: Scales, rates: Floats, dust: float = 1e-11) -> 
         )
         rates[main] += np.maximum(short, 0)[demands[main]]
 
+    _, worth, _ = problem.split(matrix @ rates)
+    rates *= np.where(worth < problem.min_worth, np.maximum(1, problem.min_worth * inverse(worth)), 1)[
+        demands
+    ]
+
     _, _, loads = problem.split(matrix @ rates)
     excess, held = np.maximum(1, loads * inverse(problem.capacity)), problem.holding.tocoo()
     np.maximum.at(excess, held.col, (problem.holding @ loads * inverse(problem.memory))[held.row])

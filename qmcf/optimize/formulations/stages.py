@@ -65,8 +65,10 @@ class Stages:
                     if not generation.clock.expired and (
                         solved := self._generate(later, later.program(scales))
                     ):
-                        stage, result, rates = later, solved, self._tidy(later, solved)
-                        break
+                        tidied = self._tidy(later, solved)
+                        if solved.solution.program.linear or self.appraise(self.objective, tidied).admissible:
+                            stage, result, rates = later, solved, tidied
+                            break
             else:
                 break
         else:
@@ -185,10 +187,11 @@ class Stages:
             with suppress(SolverError):
                 result = stages._generate(Stage(self.objective, self.objective), stage.stretched(scales))
                 if result is None:
-                    name = type(self.objective).__name__
-                    return InfeasibleError(
-                        f"no plan meets the constraints of {name}, whatever the capacities."
+                    what = " and ".join(
+                        [f"the constraints of {type(self.objective).__name__}"]
+                        + ["every min_worth"] * bool(scales.problem.min_worth.any())
                     )
+                    return InfeasibleError(f"infeasible: no plan meets {what}, whatever the capacities.")
                 proven = -(result.solution.gain if result.finished else result.bound) > 1 + 1e-6 * (
                     not result.solution.program.linear
                 )

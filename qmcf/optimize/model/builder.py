@@ -40,6 +40,7 @@ class Scales:
     rate: Floats  # by served demand
     utilisation: float = 1.0
     worth: float = 1.0  # of a perfect pair
+    narrowed: bool = False  # whether no column's unit exceeds its demand's
 
     @classmethod
     def of(cls, seeds: Pool, objective: Objective) -> "Scales":
@@ -63,10 +64,21 @@ class Scales:
             else scales
         )
 
+    def around(self, rates: Floats) -> "Scales":
+        """Smaller units, for an optimum near these rates of the served demands, far below the capacities."""
+        rate = np.clip(rates, 1e-4 * self.rate, self.rate)
+        return attrs.evolve(
+            self, rate=rate, utilisation=self.utilisation * float((rate / self.rate).max()), narrowed=True
+        )
+
     def for_overload(self) -> "Scales":
         """Units for rates that are as asked, however far that is beyond the capacities."""
         problem = self.problem
-        asked = np.where(problem.max_rate < np.inf, problem.max_rate, problem.min_rate)[self.served]
+        asked = np.where(
+            problem.max_rate < np.inf,
+            problem.max_rate,
+            np.maximum(problem.min_rate, problem.min_worth / self.worth),
+        )[self.served]
         rate = np.maximum(self.rate, asked)
         return attrs.evolve(self, rate=rate, utilisation=float((rate / self.rate).max()))
 
@@ -79,7 +91,13 @@ class Scales:
 
     def of_columns(self, pool: Pool, start: int = 0) -> Floats:
         """The unit of the rate of each column from `start` on."""
-        return np.minimum(self.problem.max_rate[pool.demands(start)], pool.bottlenecks(self.load, start))
+        demands = pool.demands(start)
+        most = (
+            self.rate[np.searchsorted(self.served, demands)]
+            if self.narrowed
+            else self.problem.max_rate[demands]
+        )
+        return np.minimum(most, pool.bottlenecks(self.load, start))
 
 
 class Quantities:
@@ -128,7 +146,7 @@ class Quantities:
         return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
     def limits(self, stretch: Any = 1.0) -> list[Any]:
-        """Each demand's rate limits, and each link's capacity and each memory times `stretch`."""
+        """Each demand's limits, and each link's capacity and each memory times `stretch`."""
         problem, served = self.scales.problem, self.scales.served
         rates, unit = self.variable("rates"), self.scales.rate
         limits = [self.expression("utilisation") <= stretch]
@@ -138,6 +156,10 @@ class Quantities:
             limits.append(cp.multiply((unit / problem.max_rate[served])[some], rates[some]) <= 1)
         if len(some := np.flatnonzero(problem.min_rate[served])):
             limits.append(rates[some] >= (problem.min_rate[served] / unit)[some])
+        if len(some := np.flatnonzero(problem.min_worth[served])):
+            limits.append(
+                self.variable("worth")[some] >= (problem.min_worth[served] / self.unit("worth"))[some]
+            )
         return limits
 
 

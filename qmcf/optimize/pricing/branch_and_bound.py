@@ -171,7 +171,7 @@ def by_protocol(
     """The most that each route can gain by the protocol's account, if its rest spends `ahead` or more."""
     links, bound = routes.links, np.full(len(routes.demand), -math.inf)
     repeaters = routes.nodes[:, 1 : len(length.profile)]
-    ways = sub.oracle.partial_bounds(links, repeaters, sub.prices[links], length.profile)
+    ways = sub.oracle.partial_bounds(links, repeaters, sub.prices[links], length.profile, length.ordered)
     rest: Any = 0.0
     if sub.least_spent is not None and links.shape[1] < len(length.profile):
         rest = sub.least_spent[routes.nodes[:, -1], sub.problem.target[routes.demand]]

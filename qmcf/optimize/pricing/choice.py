@@ -33,7 +33,10 @@ class Pricing:
         self.problem = problem
         self.lengths = lengths or Lengths(
             Oracle(
-                scenario.network, CheckedProtocol(scenario.protocol), worth_of(scenario.objective).by_state
+                scenario.network,
+                CheckedProtocol(scenario.protocol),
+                worth_of(scenario.objective).by_state,
+                (problem.room > 0).tolist(),
             )
         )
         self.oracle = self.lengths.oracle
@@ -94,6 +97,8 @@ class Pricing:
         ):
             value = " or ".join(sorted(self.oracle.hardware.links.unordered))
             name = self.oracle.protocol.name
+            if not value:
+                return f"{name} has cheapest and uses DEJMPS or a step, {too_many}, or state its choices with either"
             return (
                 f"{name} reads the {value}, which only some links have, {too_many}, or give it to every link"
             )

@@ -90,9 +90,11 @@ class Hardware:
         equal_pairs: Whether all agree in the three values that steps use.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, live: Sequence[bool] | None = None) -> None:
         links, nodes = network.links, network.nodes
-        self.links = _Classes(LinkPhysics, [link_physics(network, k) for k in links], [True] * len(links))
+        self.links = _Classes(
+            LinkPhysics, [link_physics(network, k) for k in links], live or [True] * len(links)
+        )
         self.nodes = _Classes(
             NodePhysics, [node_physics(n) for n in nodes], [n.swap_success > 0 for n in nodes]
         )

@@ -5,6 +5,7 @@ hardware. One length says nothing of another unless the protocol sets `longer_is
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -144,7 +145,10 @@ class Lengths:
         if (recipes := oracle.best(hops)) is None:
             return self._unknown(hops)
         if not (uniform or self._hardware.links.unordered) and hops <= SHORT:
-            oracle.expect_no_better(oracle.ask(self._protocol.recipes, self._hardware.worst(hops)), hops)
+            worst = []
+            with suppress(ComponentError):  # No route need be so poor.
+                worst = self._protocol.recipes(self._hardware.worst(hops))
+            oracle.expect_no_better(worst, hops)
         exact = uniform and not any(map(has_choices, recipes))
         limits = [(r.cost, oracle.grade(r)) if exact else oracle.limits_of(r) for r in recipes]
         return _joined(limits, exact, ordered=not any(step_of(r).uses & UNORDERED for r in recipes))
@@ -153,6 +157,8 @@ class Lengths:
         oracle, chain, units = self.oracle, self._hardware.chain((), (), hops), np.eye(hops)
         if not (recipes := oracle.ask(self._protocol.unless_read, chain, [1.0] * hops)):
             return self._unknown(hops) if recipes is None else None
+        if not oracle.uniform(hops) and any(step_of(recipe).uses & UNORDERED for recipe in recipes):
+            return self._unknown(hops)  # What is cheapest on the best hardware then says nothing of the rest.
         none = np.zeros((hops, 0), int)
         limits = oracle.ask(self._protocol.limits, self._hardware.arrays(none, none, hops), units)
         least = np.array(limits[0]) if limits else np.zeros(hops)
@@ -161,8 +167,7 @@ class Lengths:
                 return self._unknown(hops)
             least[place] = min((oracle.limits_of(recipe)[0][place] for recipe in own), default=DEAREST)
         fidelity = max(oracle.limits_of(recipe)[1] for recipe in recipes)
-        ordered = not any(step_of(recipe).uses & UNORDERED for recipe in recipes)
-        return LengthBound(least, np.ones(1), np.array([fidelity]), ordered=ordered)
+        return LengthBound(least, np.ones(1), np.array([fidelity]))
 
     def _unknown(self, hops: int) -> LengthBound:
         links, nodes = self._hardware.links, self._hardware.nodes

@@ -35,9 +35,11 @@ class Oracle:
     Where pairs are valued `by_state`, each bound on fidelity is that of a Werner pair that is no worse.
     """
 
-    def __init__(self, network: Network, protocol: CheckedProtocol, by_state: bool) -> None:
+    def __init__(
+        self, network: Network, protocol: CheckedProtocol, by_state: bool, live: Sequence[bool] | None = None
+    ) -> None:
         self.protocol, self.by_state, self._network = protocol, by_state, network
-        self.hardware = Hardware(network)
+        self.hardware = Hardware(network, live)
         self.templates = Templates(protocol, self.hardware)
         self._known: dict[tuple[int, ...], list[Recipe]] = {}
         self.uniform, self.best, self.circuit = cache(self._uniform), cache(self._best), cache(self._circuit)
@@ -76,17 +78,18 @@ class Oracle:
     def grade(self, recipe: Recipe) -> float:
         """A recipe's fidelity, as a bound states it."""
         return (
-            from_werner(max(eigenvalues(recipe._state)))
+            from_werner(max(eigenvalues(recipe._state))) + 1e-14
             if self.by_state and recipe._state
             else recipe.fidelity
         )
 
     def partial_bounds(
-        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats
+        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats, ordered: bool
     ) -> list[PartialBound]:
         """Limits on each way to finish many routes, which begin with the rows of `links` and `repeaters`.
 
-        The rest of a route costs at least the factor times `profile`, link by link.
+        The rest of a route costs at least the factor times `profile`, link by link. Only where the steps are
+        `ordered` does the protocol's `limits` on the best hardware say anything of worse.
         """
         hops, (count, done) = len(profile), links.shape
         padded = np.concatenate([prices.T, np.zeros((hops - done, count))])
@@ -101,7 +104,7 @@ class Oracle:
                 found.append([(b.cost[0, 0], b.cost[-1, 0], b.fidelity(self.by_state)[0]) for b in options])
             joined = np.concatenate(found, axis=2)
             return [(spent, factor if done < hops else 0.0, fidelity) for spent, factor, fidelity in joined]
-        if self.protocol.has_limits:
+        if self.protocol.has_limits and (ordered or done == hops):
             arrays = self.hardware.arrays(links, repeaters, hops)
             if limits := self.ask(self.protocol.limits, arrays, padded):
                 werner_pairs = self.protocol.built_from_steps or not self.by_state

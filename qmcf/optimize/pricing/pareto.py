@@ -256,7 +256,8 @@ def _operated(step: Step, parts: list[Candidates]) -> tuple[Floats, Floats]:
         success, state = states.dejmps(inputs[0], inputs[-1])
         spent = one.price + other.price
     else:
-        given = zip(*(map(tuple, own.T.tolist()) for own in inputs), strict=True)
+        # Rounded, so that a rule with a threshold sees a stated fidelity as it was stated.
+        given = zip(*(map(tuple, own.T.round(14).tolist()) for own in inputs), strict=True)
         answers = [outcome(step.setting, own) for own in given]
         table = np.array([(success, *state) for success, state in answers]).reshape(-1, 5).T
         success, state, spent = table[0], table[1:], np.sum([part.price for part in parts], axis=0)

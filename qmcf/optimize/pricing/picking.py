@@ -7,6 +7,7 @@ import numpy as np
 
 from qmcf.domain.picks import pairs_of
 from qmcf.domain.recipe import Recipe, step_of
+from qmcf.domain.state import from_eigenvalues
 from qmcf.optimize.pricing.hardware import Chains
 from qmcf.optimize.pricing.oracle import on
 from qmcf.optimize.pricing.pareto import Fronts, TooManyPicksError, state_of
@@ -30,7 +31,10 @@ class Path(NamedTuple):
 
 
 def picks_in_bulk(sub: "Subproblem", paths: Sequence[Path]) -> Iterator[tuple[Path, Recipe]]:
-    """The best picks that beat the incumbent, on paths that the templates cover."""
+    """The best picks that beat the incumbent, on paths that the templates cover.
+
+    Note each before taking the next: they go on for as long as one might still beat it.
+    """
     hardware, lengths = sub.oracle.hardware, sorted({len(path.links) for path in paths})
     links, repeaters = _padded([path.links for path in paths]), _padded([path.nodes[1:-1] for path in paths])
     try:
@@ -45,19 +49,19 @@ def picks_in_bulk(sub: "Subproblem", paths: Sequence[Path]) -> Iterator[tuple[Pa
         yield path, fronts.recipe(index, hardware.chain(path.links, path.nodes[1:-1], len(path.links)).pairs)
 
 
-def pick_of(sub: "Subproblem", path: Path, choice: Recipe) -> list[Recipe]:
-    """The best pick of a recipe that the protocol gave for a path, if it beats the incumbent."""
+def picks_of(sub: "Subproblem", path: Path, choice: Recipe) -> Iterator[Recipe]:
+    """The same for a recipe that the protocol gave for a path."""
+    chain = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], len(path.links))
     with sub.oracle.protocol.blamed():
         fronts, best = _best(
             sub, Circuit(step_of(choice)), Chains.of(choice._origin, len(path.links)), [path]
         )
-    chain = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], len(path.links))
-    return [on(chain, fronts.recipe(index, pairs_of(choice))) for _, index in best]
+    return (on(chain, fronts.recipe(index, pairs_of(choice))) for _, index in best)
 
 
 def _best(
     sub: "Subproblem", circuit: Circuit, chains: Chains, paths: Sequence[Path]
-) -> tuple[Fronts, list[tuple[Path, int]]]:
+) -> tuple[Fronts, Iterator[tuple[Path, int]]]:
     demands, links = np.array([path.demand for path in paths]), _padded([path.links for path in paths])
     prices, most = np.where(links < 0, _UNAFFORDABLE, sub.prices[links]).T, sub.bound(demands, 0.0, 1.0)
     given = (
@@ -81,13 +85,25 @@ def _best(
     state, own = state_of(found), demands[row]
     reduced = np.where(state[0] >= sub.problem.fidelity[own], sub.rate_dual[own] - found.price, -np.inf)
     for place in np.flatnonzero((reduced > -np.inf) & (sub.worth_dual[own] != 0)).tolist():
-        reduced[place] += sub.worth_dual[own[place]] * sub.worth.of_state(tuple(state[:, place].tolist()))
+        # A worth may jump at the very state that a pick has, so rounding must fall in the pick's favour.
+        dual = sub.worth_dual[own[place]]
+        favoured = from_eigenvalues(
+            *np.minimum(np.broadcast_to(found.eigenvalues[:, place], 3) + np.sign(dual) * 4e-15, 1)
+        )
+        reduced[place] += dual * sub.worth.of_state(tuple(max(0.0, float(weight)) for weight in favoured))
     best = np.flatnonzero(sub.beats(own, reduced))
-    best = best[ranks(row[best], reduced[best]) < _KEPT // 4]
-    best = best[ranks(own[best], reduced[best]) < _KEPT]
-    return fronts, [
-        (paths[at], candidate) for at, candidate in zip(row[best].tolist(), index[best].tolist(), strict=True)
-    ]
+    best = best[np.argsort(-reduced[best], kind="stable")]
+    wanted = ranks(row[best], reduced[best]) < _KEPT // 4
+    wanted[wanted] = ranks(own[best[wanted]], reduced[best[wanted]]) < _KEPT
+
+    def winners() -> Iterator[tuple[Path, int]]:
+        yield from ((paths[row[at]], int(index[at])) for at in best[wanted])
+        rest = best[~wanted]
+        while len(rest := rest[sub.beats(own[rest], reduced[rest])]):
+            yield paths[row[rest[0]]], int(index[rest[0]])
+            rest = rest[1:]
+
+    return fronts, winners()
 
 
 def _padded(rows: Sequence[Sequence[int]]) -> Ints:

@@ -12,7 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmcf.domain.state import eigenvalues, from_werner, werner
-from qmcf.domain.steps import DEJMPS, EITHER, FORMULA, PAIR, PURIFY, SWAP, TUNE, Step, bottom_up, placed
+from qmcf.domain.steps import (
+    DEJMPS,
+    EITHER,
+    FASTEST,
+    FORMULA,
+    PAIR,
+    PURIFY,
+    SWAP,
+    TUNE,
+    UNORDERED,
+    Step,
+    bottom_up,
+    placed,
+)
 from qmcf.optimize.pricing.hardware import Chains
 from qmcf.optimize.problem import Floats, Ints
 
@@ -63,8 +76,12 @@ def on_chains(circuit: Circuit, chains: Chains, weights: Floats) -> dict[Step, B
             if step.kind == PAIR:
                 best[step] = Best(weights[:, starts], np.abs(chains.werner[None, starts]))
             elif step.kind == FORMULA:
-                cost = _side_by_side([weights[:, starts + at] * c for at, c in enumerate(step.setting.cost)])
-                best[step] = Best(cost, np.abs(stated(step, cost[0].shape)))
+                unordered = step.uses & UNORDERED  # It stands for such steps on a changed copy of the chain.
+                each = [1 / FASTEST] * step.hops if unordered else step.setting.cost
+                cost = _side_by_side([weights[:, starts + at] * own for at, own in enumerate(each)])
+                best[step] = Best(
+                    cost, np.ones_like(cost[:1]) if unordered else np.abs(stated(step, cost[0].shape))
+                )
             else:
                 parts = [
                     Best(best[p].cost[:, at], best[p].eigenvalues[:, at]) for p, at in circuit.inputs[step]

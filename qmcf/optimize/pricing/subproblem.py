@@ -22,7 +22,7 @@ from qmcf.components.protocol import DEAREST, LEAST_COST, paid
 from qmcf.domain.recipe import Recipe, has_choices
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.oracle import Oracle
-from qmcf.optimize.pricing.picking import Path, pick_of, picks_in_bulk
+from qmcf.optimize.pricing.picking import Path, picks_in_bulk, picks_of
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
 from qmcf.optimize.solvers.clock import Clock
 
@@ -93,6 +93,7 @@ class Subproblem:
         self.improving: list[Column] = []
         self._deferred: list[Path] = []
         self._values_pairs = bool(self.worth_dual.any())
+        self._size = np.abs(self.rate_dual) + np.abs(self.worth_dual) * self.worth.of_werner(1.0)
         self._price_of = prices.tolist()
 
     @property
@@ -118,7 +119,7 @@ class Subproblem:
     def beats(self, demands: Ints, reduced_costs: Floats) -> Any:
         """Where these are above the incumbent by more than rounding."""
         incumbent = self.incumbent[demands]
-        size = np.abs(self.rate_dual[demands]) + np.abs(np.where(np.isinf(incumbent), 0, incumbent))
+        size = self._size[demands] + np.abs(np.where(np.isinf(incumbent), 0, incumbent))
         return reduced_costs > incumbent + TIE * size
 
     def leave(self, demands: Ints, bounds: Floats | float) -> None:
@@ -135,10 +136,11 @@ class Subproblem:
             return max(
                 (self._note_best(path, [pick]) for _, pick in picks_in_bulk(self, [path])), default=-np.inf
             )
-        recipes = []
-        for recipe in self.oracle.cheapest(links, nodes[1:-1], [self._price_of[link] for link in links]):
-            recipes += pick_of(self, path, recipe) if has_choices(recipe) else [recipe]
-        return self._note_best(path, recipes)
+        recipes = self.oracle.cheapest(links, nodes[1:-1], [self._price_of[link] for link in links])
+        best = self._note_best(path, [recipe for recipe in recipes if not has_choices(recipe)])
+        for choice in filter(has_choices, recipes):
+            best = max([best, *(self._note_best(path, [pick]) for pick in picks_of(self, path, choice))])
+        return best
 
     def defer(self, paths: Iterable[Path], clock: Clock) -> None:
         """Consider paths of lengths that are `picked_in_bulk`, at the latest on `flush`."""

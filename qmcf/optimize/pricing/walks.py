@@ -118,9 +118,9 @@ class Walks:
         if "fidelity" not in links.differing or not template or template.uses & ~(PAIR | SWAP | EITHER):
             return None
         if len(fading := self._fadings.setdefault(region, [region.arrived()])) <= hops:
-            quality = np.log(np.maximum(werner(links.values["fidelity"][:-1]), 1e-300))
+            quality = np.log(np.maximum(werner(links.values["fidelity"]), 1e-300))
             for left in range(len(fading), hops + 1):
-                fading.append(region.extend(fading[-1], left, quality.max() - quality))
+                fading.append(region.extend(fading[-1], left, (quality[-1] - quality)[:-1]))
         return fading
 
 

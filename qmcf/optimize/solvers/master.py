@@ -51,6 +51,11 @@ class Solution:
         """The size that small errors are measured against: the gain, unless its terms nearly cancel."""
         return max(abs(self.gain), 1e-3 * self.terms)
 
+    @property
+    def resolution(self) -> float:
+        """A gain this small is 0, for all that the solver or rounding can tell."""
+        return max(self.zero, min(1e-7, 1e-10 * self.terms), 1e-14 * self.terms * self.program.linear)
+
     @cached_property
     def terms(self) -> float:
         """The sum of the sizes of the terms that make up the gain, at these prices."""
