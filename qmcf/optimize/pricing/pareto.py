@@ -230,7 +230,7 @@ class Fronts:
     def _with(self, row: Ints, part: Step, rows: Ints) -> tuple[Ints, Ints, Candidates]:
         """Each entry of `row` with each candidate of a part there: that entry, its index, and itself."""
         first, own = self._first[part], rows[row]
-        if (first[own + 1] - first[own]).sum() > MOST_CANDIDATES:
+        if self._order != "fidelity" and (first[own + 1] - first[own]).sum() > MOST_CANDIDATES:
             raise TooManyPicksError
         which, index = members(first, own)
         front = self._fronts[part]
