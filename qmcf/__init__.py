@@ -22,7 +22,7 @@ from qmcf.schedulers import Scheduler
 if TYPE_CHECKING:
     from qmcf import testing as testing
     from qmcf.formats.load import load, load_network
-    from qmcf.formats.plan_json import load_plan
+    from qmcf.formats.output.plan_json import load_plan
     from qmcf.optimize.solve import solve
     from qmcf.proof.verdict import Verdict
     from qmcf.reports.map import plot_map

@@ -31,7 +31,7 @@ def command(
     ] = None,
 ) -> None:
     """Run a plan pair by pair, and measure what it delivers. INPUT may be a saved plan."""
-    from qmcf.formats.atomic import ending_of, write_atomically
+    from qmcf.formats.output.atomic import ending_of, write_atomically
     from qmcf.reports.hardware import print_hardware
     from qmcf.reports.saving import PICTURES
     from qmcf.reports.simulation import print_simulation
@@ -66,8 +66,8 @@ def command(
 
 
 def _saved_plan(source: str) -> Plan | None:
-    from qmcf.formats.documents import read_json
-    from qmcf.formats.plan_json import is_plan, plan_from_data
+    from qmcf.formats.documents.json_toml import read_json
+    from qmcf.formats.output.plan_json import is_plan, plan_from_data
 
     try:
         data = read_json(source)

@@ -51,7 +51,7 @@ def command(
     ] = None,
 ) -> None:
     """Solve many times, over a grid of values and trials of random demands, and compare."""
-    from qmcf.formats.atomic import ending_of
+    from qmcf.formats.output.atomic import ending_of
     from qmcf.reports.saving import PICTURES
     from qmcf.reports.sweep_table import print_sweep
     from qmcf.sweeps.results import check_quantity

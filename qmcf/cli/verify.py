@@ -25,7 +25,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Check a saved plan from scratch. Exits with 1 if it has a fault."""
-    from qmcf.formats.plan_json import load_plan
+    from qmcf.formats.output.plan_json import load_plan
 
     plan = load_plan(file)
     with output_reserved():

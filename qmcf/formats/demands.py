@@ -5,12 +5,12 @@ from pathlib import Path
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, by_name
 from qmcf.errors import InputError
-from qmcf.formats.delimited import parse_table
 from qmcf.formats.draft import Record
 from qmcf.formats.files import decode, read_bytes
 from qmcf.formats.notes import Notes, at
-from qmcf.formats.tables import read_records
-from qmcf.formats.workbook import is_workbook, read_sheet
+from qmcf.formats.tables.delimited import parse_table
+from qmcf.formats.tables.records import read_records
+from qmcf.formats.tables.workbook import is_workbook, read_sheet
 
 
 def read_demand_table(path: Path, notes: Notes) -> list[Record]:

@@ -10,12 +10,12 @@ from qmcf.domain.network import Network
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
+from qmcf.formats.documents.yaml_document import parse_yaml
 from qmcf.formats.draft import Draft, build, checked_defaults, warn_of_slips
-from qmcf.formats.networks import Document, open_source
+from qmcf.formats.networks.choice import Document, open_source
 from qmcf.formats.notes import Notes, at
 from qmcf.formats.reading import Reading
 from qmcf.formats.scenario import check_version, read_scenario
-from qmcf.formats.yaml_document import parse_yaml
 
 
 def load(source: str | os.PathLike[str], *, fields: Mapping[str, str] | None = None) -> Scenario:

@@ -11,13 +11,13 @@ from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, N
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
+from qmcf.formats.documents.yaml_document import Located, is_blank, typed
 from qmcf.formats.draft import Draft, Record, as_name, build, checked_defaults, warn_of_slips
 from qmcf.formats.headings import ENDS
-from qmcf.formats.networks import read_network
+from qmcf.formats.networks.choice import read_network
 from qmcf.formats.notes import Notes, at, shown
 from qmcf.formats.quantities import quantity
 from qmcf.formats.reading import Reading
-from qmcf.formats.yaml_document import Located, is_blank, typed
 
 VERSION = 1
 _COMPONENTS = ("protocol", "objective", "scheduler")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qmcf.errors import InputError
-from qmcf.formats.atomic import write_atomically
-from qmcf.formats.csv_cells import csv_line
+from qmcf.formats.output.atomic import write_atomically
+from qmcf.formats.output.csv_cells import csv_line
 
 
 class Result(NamedTuple):

@@ -4,9 +4,9 @@ import os
 
 from qmcf.domain.plan import Plan
 from qmcf.errors import expect
-from qmcf.formats.atomic import ending_of, write_atomically
-from qmcf.formats.plan_json import plan_to_json
-from qmcf.formats.routes_csv import routes_to_csv
+from qmcf.formats.output.atomic import ending_of, write_atomically
+from qmcf.formats.output.plan_json import plan_to_json
+from qmcf.formats.output.routes_csv import routes_to_csv
 
 PICTURES = (".png", ".svg", ".pdf")
 ENDINGS = (".json", ".csv", ".html", *PICTURES)

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.errors import expect
-from qmcf.formats.atomic import write_atomically
+from qmcf.formats.output.atomic import write_atomically
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes, shortened
 from qmcf.reports.hardware import FATES, LANE_TIMES, fates_of, lane_times_of
 from qmcf.simulation.result import HardwareSimulation, Simulation

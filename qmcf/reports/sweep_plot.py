@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from qmcf.errors import InputError, expect, suggestion
-from qmcf.formats.atomic import write_atomically
+from qmcf.formats.output.atomic import write_atomically
 from qmcf.registry import KINDS
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes
 from qmcf.reports.sweep_table import is_doubtful, label

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from qmcf.errors import warn
-from qmcf.formats.atomic import ending_of
+from qmcf.formats.output.atomic import ending_of
 from qmcf.formats.sweep_csv import Result, SweepFile
 from qmcf.progress import progress_bar
 from qmcf.sweeps.design import Design

@@ -6,7 +6,7 @@ import pytest
 
 from qmcf import Demand, InputError, Link, Network, Node, QmcfWarning, Scenario, examples
 from qmcf.formats import limits
-from qmcf.formats.documents import read_json
+from qmcf.formats.documents.json_toml import read_json
 from qmcf.formats.load import load, load_network
 from qmcf.formats.scenario import scenario_from_data, scenario_to_data
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from matplotlib.cbook import is_math_text
 
 import qmcf
-from qmcf.formats.csv_cells import csv_line
+from qmcf.formats.output.csv_cells import csv_line
 from qmcf.reports.figures import figure_bytes, literal
 
 HOSTILE = ["[/b]", "<script>", "$x_", "=1+1", "$\\frac$", "_hidden", "東京", "שלום", "a&amp;\"'"]

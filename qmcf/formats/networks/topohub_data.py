@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from qmcf.errors import InputError
-from qmcf.formats.documents import read_json
+from qmcf.formats.documents.json_toml import read_json
 from qmcf.formats.draft import Draft
-from qmcf.formats.node_link import read_node_link
+from qmcf.formats.networks.node_link import read_node_link
 from qmcf.formats.notes import Notes
 
 PREFIX = "topohub:"

@@ -5,7 +5,7 @@ from typing import Any
 
 from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, as_name
-from qmcf.formats.graphs import Element, draft_graph
+from qmcf.formats.networks.graphs import Element, draft_graph
 from qmcf.formats.notes import Notes, at, shown
 
 

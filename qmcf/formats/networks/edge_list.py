@@ -8,7 +8,7 @@ from typing import Any
 
 from qmcf.errors import InputError
 from qmcf.formats.draft import Draft
-from qmcf.formats.graphs import Element, draft_graph
+from qmcf.formats.networks.graphs import Element, draft_graph
 from qmcf.formats.notes import Notes
 
 _LINE = re.compile(r"([^\s,;{#][^\s,;{]*+)[\s,;]++([^\s,;{]++)(?:[\s,;]++(\{.{0,10000}))?")

@@ -7,7 +7,7 @@ from typing import Any
 from qmcf.domain.network import Link
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
-from qmcf.formats.node_link import entries
+from qmcf.formats.networks.node_link import entries
 from qmcf.formats.notes import Notes, at, shown
 from qmcf.formats.quantities import quantity
 

@@ -13,7 +13,7 @@ from qmcf.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.headings import means
 from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.tables import (
+from qmcf.formats.tables.records import (
     NO_HEADINGS,
     UNCALCULATED,
     Row,

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element as Xml
 from qmcf.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.draft import Draft
-from qmcf.formats.graphs import Element, draft_graph
+from qmcf.formats.networks.graphs import Element, draft_graph
 from qmcf.formats.notes import Notes, shown
 
 _NAMESPACE = "{http://graphml.graphdrawing.org/xmlns}"

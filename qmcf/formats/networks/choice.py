@@ -9,20 +9,20 @@ import attrs
 
 from qmcf.domain.network import LINK_VALUES
 from qmcf.errors import InputError
-from qmcf.formats.delimited import parse_table
-from qmcf.formats.documents import parse_json, parse_toml
+from qmcf.formats.documents.json_toml import parse_json, parse_toml
+from qmcf.formats.documents.yaml_document import parse_yaml
 from qmcf.formats.draft import Draft
-from qmcf.formats.edge_list import is_edge_list, read_edge_list
 from qmcf.formats.files import decode, read_bytes
-from qmcf.formats.gml import is_gml, read_gml
-from qmcf.formats.graphml import read_graphml
-from qmcf.formats.node_link import is_node_link, read_node_link
+from qmcf.formats.networks.edge_list import is_edge_list, read_edge_list
+from qmcf.formats.networks.gml import is_gml, read_gml
+from qmcf.formats.networks.graphml import read_graphml
+from qmcf.formats.networks.node_link import is_node_link, read_node_link
+from qmcf.formats.networks.sequence import is_sequence, read_sequence
+from qmcf.formats.networks.topohub_data import PREFIX, read_topohub
 from qmcf.formats.notes import Notes
-from qmcf.formats.sequence import is_sequence, read_sequence
-from qmcf.formats.tables import draft_table
-from qmcf.formats.topohub_data import PREFIX, read_topohub
-from qmcf.formats.workbook import is_workbook, read_sheet
-from qmcf.formats.yaml_document import parse_yaml
+from qmcf.formats.tables.delimited import parse_table
+from qmcf.formats.tables.records import draft_table
+from qmcf.formats.tables.workbook import is_workbook, read_sheet
 
 _BY_SUFFIX = {
     ".json": "JSON",

@@ -14,7 +14,15 @@ from qmcf.errors import InputError
 from qmcf.formats.headings import ENDS, means
 from qmcf.formats.notes import Notes, listed
 from qmcf.formats.quantities import is_number
-from qmcf.formats.tables import HEADING_ROWS, NO_HEADINGS, Row, Table, below_headings, find_headings, tidy
+from qmcf.formats.tables.records import (
+    HEADING_ROWS,
+    NO_HEADINGS,
+    Row,
+    Table,
+    below_headings,
+    find_headings,
+    tidy,
+)
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _SAMPLE = 1_000_000  # Characters from which the separator is told.

@@ -12,7 +12,7 @@ from typing import Any
 from qmcf.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.draft import Draft
-from qmcf.formats.graphs import Element, draft_graph
+from qmcf.formats.networks.graphs import Element, draft_graph
 from qmcf.formats.notes import Notes, shown
 
 _ENTRY = re.compile(

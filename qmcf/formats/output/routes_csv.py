@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.formats.csv_cells import csv_line
+from qmcf.formats.output.csv_cells import csv_line
 
 
 def routes_to_csv(plan: Plan) -> str:

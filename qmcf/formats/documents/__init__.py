@@ -1,0 +1,1 @@
+"""JSON, TOML, YAML and XML, parsed safely."""

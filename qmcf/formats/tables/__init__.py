@@ -1,0 +1,1 @@
+"""Rows and columns, in text or in a workbook."""
