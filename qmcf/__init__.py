@@ -88,7 +88,7 @@ __all__ = [
 _LAZY = {
     "load": "formats.load",
     "load_network": "formats.load",
-    "load_plan": "formats.plan_json",
+    "load_plan": "formats.output.plan_json",
     "save": "reports.saving",
     "simulate": "simulation",
     "Simulation": "simulation",
