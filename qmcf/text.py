@@ -5,6 +5,20 @@ import unicodedata
 from rich.text import Text
 
 _BIDI_CONTROLS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
+_STAND_INS = dict(
+    zip(
+        "→–…·×÷±−Σ■□μ°",
+        ["->", "-", "...", "*", "x", "/", "+/-", "-", "sum", "#", "o", "u", "deg"],
+        strict=True,
+    )
+)
+
+
+def stand_in(error: UnicodeError) -> tuple[str, int]:
+    """For a terminal that is not UTF-8: a plain sign for one of qmcf's own, and an escape for any other."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_STAND_INS.get(char, ascii(char)[1:-1]) for char in lacking), error.end
 
 
 def printable(text: str) -> str:

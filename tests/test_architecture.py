@@ -19,6 +19,7 @@ LAYERS = [  # Each may import those before it.
         "progress",
         "blame",
         "display",
+        "frames",
         "domain",
         "protocols",
         "objectives",

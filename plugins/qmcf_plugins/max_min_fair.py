@@ -22,30 +22,39 @@ class MaxMinFair(Objective):
         return cp.Maximize(cp.min(model.rates / model.weights))
 
     def next_stage(self, outcome: Outcome) -> Objective | None:
-        count = len(outcome.demands)
-        return _Filling(np.ones(count, bool), np.zeros(count)).next_stage(outcome)
+        return filling("rates", outcome)
+
+
+def filling(share: str, outcome: Outcome) -> Objective | None:
+    """The stage after the first, where what is shared fairly is `rates` or `worth`."""
+    count = len(outcome.demands)
+    return _Filling(share, np.ones(count, bool), np.zeros(count)).next_stage(outcome)
 
 
 @attrs.frozen(eq=False)
 class _Filling(Objective):
+    share: str
     rising: Any
     kept: Any
 
     def goal(self, model: Model) -> Any:
-        return cp.Maximize(cp.min((model.rates / model.weights)[np.flatnonzero(self.rising)]))
+        return cp.Maximize(cp.min((getattr(model, self.share) / model.weights)[np.flatnonzero(self.rising)]))
 
     def constraints(self, model: Model) -> Iterator[Any]:
         settled = np.flatnonzero(~self.rising)
-        yield model.rates[settled] >= self.kept[settled]
+        yield getattr(model, self.share)[settled] >= self.kept[settled]
 
     def next_stage(self, outcome: Outcome) -> Objective | None:
-        asked = np.array([demand.rate or np.inf for demand in outcome.demands])
+        got, costs = outcome.worth, outcome.marginal_worth_costs
+        if self.share == "rates":
+            got, costs = outcome.rates, outcome.marginal_costs
+        asked = np.array([(self.share == "rates" and demand.rate) or np.inf for demand in outcome.demands])
         level = outcome.value * np.array([demand.weight for demand in outcome.demands])
-        drag = np.where(self.rising, outcome.marginal_costs * level, -np.inf)
+        drag = np.where(self.rising, costs * level, -np.inf)
         settled = self.rising & ((drag > 1e-6 * outcome.value) | (level >= asked * (1 - 1e-9)))
         if not settled.any():
             settled[drag.argmax()] = True
         rising = self.rising & ~settled
         # Asking no more than the plan at hand gives, to the last digits, keeps the next stage feasible.
-        kept = np.where(settled, outcome.rates, np.clip(outcome.rates, self.kept * (1 - 1e-6), self.kept))
-        return _Filling(rising, kept) if rising.any() else None
+        kept = np.where(settled, got, np.clip(got, self.kept * (1 - 1e-6), self.kept))
+        return _Filling(self.share, rising, kept) if rising.any() else None

@@ -6,18 +6,34 @@ from typing import Any
 import attrs
 import cvxpy as cp
 
-from qmcf import Model, Objective
+from qmcf import Model, Objective, Outcome
+from qmcf_plugins.max_min_fair import filling
 
 
 @attrs.frozen
 class SecretKey(Objective):
-    """Maximise the BB84 key rate `Σ weight · route rate · max(0, 1 - h(X + Y) - h(Y + Z))`.
+    """BB84 key: a pair is worth `max(0, 1 - h(X + Y) - h(Y + Z))` bits.
 
-    h is the binary entropy, and `X + Y` and `Y + Z` are the rates of bit and phase errors of a pair.
+    h is the binary entropy, and `X + Y` and `Y + Z` are the pair's rates of bit and phase errors. `fairness`
+    is `sum` for the most `Σ weight · worth`, or `max-min` or `proportional` to share worth as the two fair
+    objectives share rate.
     """
 
+    fairness: str = attrs.field(
+        default="sum", validator=attrs.validators.in_(["sum", "max-min", "proportional"])
+    )
+
+    @property
+    def needs_worth(self) -> bool:  # type: ignore[override]
+        return self.fairness != "sum"
+
     def goal(self, model: Model) -> Any:
-        return cp.Maximize(model.weights @ model.worth)
+        if self.fairness == "max-min":
+            return cp.Maximize(cp.min(model.worth / model.weights))
+        return cp.Maximize(model.weights @ (model.worth if self.fairness == "sum" else cp.log(model.worth)))
+
+    def next_stage(self, outcome: Outcome) -> Objective | None:
+        return filling("worth", outcome) if self.fairness == "max-min" else None
 
     def worth(self, fidelity: float) -> float:
         error = (1 - fidelity) / 3

@@ -1,5 +1,6 @@
 """The `qmcf` command. Each module is one subcommand, and imports what is slow only when it runs."""
 
+import codecs
 import os
 import sys
 import warnings
@@ -10,6 +11,7 @@ import typer
 
 from qmcf.cli.console import complain
 from qmcf.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
+from qmcf.text import stand_in
 
 _COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
 
@@ -40,9 +42,10 @@ def _qmcf(
 
 def main() -> None:
     """Run the command line, with errors and warnings as plain sentences on standard error."""
+    codecs.register_error("qmcf", stand_in)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="qmcf")
     with warnings.catch_warnings():
         warnings.simplefilter("default", QmcfWarning)
         warnings.showwarning = _show_warning

@@ -33,7 +33,7 @@ def command(
     """Find the best routes, rates and schedule, and report them."""
     from qmcf.formats.output.atomic import ending_of
     from qmcf.formats.output.plan_json import plan_to_json
-    from qmcf.formats.sweep_csv import holds_sweep
+    from qmcf.formats.output.sweep_csv import holds_sweep
     from qmcf.reports.saving import ENDINGS, save
     from qmcf.reports.terminal import print_plan
 

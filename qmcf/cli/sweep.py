@@ -8,7 +8,16 @@ import attrs
 import typer
 
 from qmcf.cli.console import complain, console, output_reserved, print_json
-from qmcf.cli.options import AsJson, Components, Input, Method, assignment, grouped
+from qmcf.cli.options import (
+    AsJson,
+    Components,
+    Input,
+    Method,
+    Running,
+    assignment,
+    grouped,
+    refuse_overwriting,
+)
 from qmcf.errors import InputError, SolverError
 
 if TYPE_CHECKING:
@@ -16,8 +25,8 @@ if TYPE_CHECKING:
     from qmcf.sweeps.design import Design
 
 _VARY = (
-    "A,B,C or START:STOP:STEP for a node, link or demand value, for protocol, objective or scheduler, "
-    "or for a parameter such as protocol.rounds. Repeatable: every combination is solved."
+    "A,B,C or START:STOP:STEP for a node, link or demand value, node.NAME.KEY, link.A:B.KEY, network, demands, "
+    "protocol, objective, scheduler, a parameter such as protocol.rounds, or cutoff. Repeatable: every combination is solved."
 )
 _TRIALS = (
     "Sets of random demands, the same at every point. Without --random-demands, "
@@ -30,15 +39,20 @@ def command(
     given: Input,
     components: Components,
     method: Method,
+    running: Running,
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=_VARY)] = None,
     trials: Annotated[int, typer.Option(metavar="N", help=_TRIALS)] = 1,
     jobs: Annotated[int, typer.Option(metavar="N", help="Local processes that solve at once.")] = 1,
     cluster: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Solve on the workers of this Dask scheduler.")
     ] = None,
+    per_demand: Annotated[
+        bool, typer.Option("--per-demand", help="Give each demand of each solve a row.")
+    ] = False,
     plot: Annotated[
-        str, typer.Option(metavar="QUANTITY", help="What a picture shows: total_rate or value.")
-    ] = "total_rate",
+        str | None,
+        typer.Option(metavar="QUANTITY", help="The column that a picture shows, such as value or fidelity."),
+    ] = None,
     as_json: AsJson = False,
     outputs: Annotated[
         list[Path] | None,
@@ -54,9 +68,8 @@ def command(
     from qmcf.formats.output.atomic import ending_of
     from qmcf.reports.saving import PICTURES
     from qmcf.reports.sweep_table import print_sweep
-    from qmcf.sweeps.results import check_quantity
+    from qmcf.sweeps.results import check_quantity, usual_quantity
 
-    check_quantity(quantity := plot.replace("-", "_"))
     for output in outputs or []:
         ending_of(output, (".csv", *PICTURES))
     pictures = [output for output in outputs or [] if output.suffix.lower() in PICTURES]
@@ -66,7 +79,9 @@ def command(
     interim = Path(f"{pictures[0]}.partial.csv") if pictures and not tables else None
 
     with output_reserved():
-        design = _design(given, components, method, vary or [], trials, outputs or [])
+        design = _design(given, components, method, vary or [], trials, outputs or [], per_demand, running)
+        quantity = plot.replace("-", "_") if plot else usual_quantity(design.columns)
+        check_quantity(quantity, design.columns.values(), design.keys)
         sweep, bad_input = _finished(design, tables[0] if tables else interim, jobs, cluster)
     for picture in pictures:
         from qmcf.reports.sweep_plot import save_plot
@@ -82,24 +97,40 @@ def command(
 
 
 def _design(
-    given: Input, components: Components, method: Method, texts: list[str], trials: int, outputs: list[Path]
+    given: Input,
+    components: Components,
+    method: Method,
+    texts: list[str],
+    trials: int,
+    outputs: list[Path],
+    per_demand: bool,
+    running: Running,
 ) -> "Design":
+    from qmcf.sweeps.axes import spelt
     from qmcf.sweeps.design import Design
+    from qmcf.sweeps.listing import whole
 
     vary: dict[str, str] = {}
-    for key, values in (assignment("--vary", text, "swap_success=0.5:1:0.1") for text in texts):
+    for text in texts:
+        key, values = spelt(text.partition("=")[0]), assignment("--vary", text, "swap_success=0.5:1:0.1")[1]
         if key in vary:
             raise InputError(f"--vary {key} is given twice. List all its values once.")
         if key in given.values or attrs.asdict(components).get(key):
             raise InputError(f"{key} is both set and varied. Leave out --{key.replace('_', '-')}.")
         vary[key] = values
-    if (given.demand or given.demands) and (given.random_demands is not None or trials > 1):
+    if (given.demand or given.demands) and (
+        given.random_demands is not None or trials > 1 or "demands" in vary
+    ):
         raise InputError(
-            "--trials and --random-demands draw the demands at random, so they cannot go with "
+            "--trials, --random-demands and --vary demands draw the demands at random, so they cannot go with "
             "--demand or --demands. Leave out one or the other."
         )
-    reading, scenario = given.read(outputs)
-    if not vary.keys() & {"capacity", "attempt_rate"}:
+    counted = (
+        "demands" in vary and given.random_demands is None
+    )  # One random demand then carries their limits.
+    reading, scenario = (attrs.evolve(given, random_demands=1) if counted else given).read(outputs)
+    refuse_overwriting(vary.get("network", "").split(","), outputs)
+    if not any(key.endswith(("capacity", "attempt_rate", "network")) for key in vary):
         reading.require_capacities(scenario.network)
     return Design.of(
         components.applied(scenario, given.source),
@@ -108,6 +139,8 @@ def _design(
         trials=trials,
         random_demands=given.random_demands,
         seed=given.seed,
+        per_demand=per_demand,
+        running=running.options(whole("seed", given.seed, 0)),
         **attrs.asdict(method),
     )
 
@@ -121,19 +154,21 @@ def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | Non
 
     run = Run(design, file)
     if run.results:
-        tell(f"{file} already holds {len(run.results):,} of the {design.size:,} rows.")
+        tell(
+            f"{file} already holds {len(run.results):,} of the {design.size:,} {'solves' if design.per_demand else 'rows'}."
+        )
     try:
         return run.finish(jobs, cluster), run.bad_input
     except KeyboardInterrupt:
-        advice = f"Run again to go on from {file}." if file else "With -o FILE.csv they would be kept."
-        tell(f"Stopped after {len(run.results):,} of {design.size:,} solves. {advice}")
+        tell(run.how_to_resume())
         raise typer.Exit(130) from None
 
 
 def _report_failures(sweep: "Sweep", bad_input: bool) -> None:
-    reasons = Counter(row["reason"] for row in sweep.rows if row["status"] == "failed")
+    solves = [row for row in sweep.rows if not row.get("demand")]
+    reasons = Counter(row["reason"] for row in solves if row["status"] == "failed")
     for reason, _ in reasons.most_common(1):
-        if reasons.total() == len(sweep.rows):
+        if reasons.total() == len(solves):
             error = InputError if bad_input else SolverError
             raise error(f"every solve failed. Most often: {reason}")
-        complain("warning", f"{reasons.total():,} of {len(sweep.rows):,} solves failed. Most often: {reason}")
+        complain("warning", f"{reasons.total():,} of {len(solves):,} solves failed. Most often: {reason}")

@@ -55,6 +55,12 @@ def next_stage_of(objective: Objective, outcome: Outcome) -> Objective | None:
     raise fault(objective, "next_stage", f"must return an Objective or None, not {type(following).__name__}.")
 
 
+def needs_worth(objective: Objective) -> bool:
+    """Whether it leaves out a demand whose pairs are all worthless."""
+    with blaming(objective):
+        return bool(objective.needs_worth)
+
+
 def has_stages(objective: Objective) -> bool:
     """Whether it may name a next stage."""
     return type(objective).next_stage is not Objective.next_stage

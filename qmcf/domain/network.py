@@ -81,17 +81,23 @@ LAYOUT_VALUES = ("detour", "repeater_spacing")
 
 @attrs.frozen
 class Layout:
-    """How a network is made from its cables.
+    """How a network was made from its cables, which lets a sweep make it again with a change.
 
     Attributes:
         detour: Stretches each great-circle length.
         repeater_spacing: The most kilometres in a span.
+        fields: Which column of its file held which value.
+        defaults: The values that filled what its nodes and links left out.
+        settings: Those that were then set on all of them.
         repeater: Has the values that new nodes get.
         cables: The network before these two; None if neither was ever applied.
     """
 
     detour: float | None = values.number(None, 1)
     repeater_spacing: float | None = values.number(None, above=True)
+    fields: Mapping[str, str] = attrs.Factory(dict)
+    defaults: Mapping[str, Any] = attrs.Factory(dict)
+    settings: Mapping[str, Any] = attrs.Factory(dict)
     repeater: Node = Node("repeater")
     cables: "Network | None" = None
 
@@ -166,7 +172,11 @@ class Network:
         fibre = sorted(of_links.keys() & {"attempt_rate", "efficiency", "attenuation", "loss"})
         if fibre and (fixed := sum(link.capacity is not None for link in links)):
             warn(f"{fibre[0]} does not change the capacity of the {fixed} links that state their own.")
-        layout = attrs.evolve(layout, repeater=attrs.evolve(layout.repeater, **of_nodes))
+        layout = attrs.evolve(
+            layout,
+            settings={**layout.settings, **changes},
+            repeater=attrs.evolve(layout.repeater, **of_nodes),
+        )
         return laid_out(Network(links, nodes, directed=self.directed), layout)
 
     def node(self, name: str) -> Node:
@@ -199,6 +209,12 @@ class Network:
 def with_defaults(network: Network, of_nodes: Mapping[str, Any]) -> Network:
     """A new network, once it has been told the default values that its repeaters are to get."""
     object.__setattr__(network, "_layout", Layout(repeater=Node("repeater", **of_nodes)))
+    return network
+
+
+def as_read(network: Network, fields: Mapping[str, str], defaults: Mapping[str, Any]) -> Network:
+    """A new network, once it has been told the fields and the defaults that it was read with."""
+    object.__setattr__(network, "_layout", attrs.evolve(network._layout, fields=fields, defaults=defaults))
     return network
 
 

@@ -1,7 +1,7 @@
 """A plan: routes, rates, prices and a schedule."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 
@@ -9,6 +9,8 @@ from qmcf.display import Displayed
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule, Share, slots_by_route, storage_time
 from qmcf.domain.state import werner_state
+from qmcf.errors import InputError, suggestion
+from qmcf.frames import columns_of, data_frame, flat
 
 
 @attrs.frozen
@@ -138,6 +140,24 @@ class Plan(Displayed):
     def gap(self) -> float:
         """The distance from `value` to `bound`, relative to the larger."""
         return relative_gap(self.value, self.bound)
+
+    def to_dataframe(self, table: Literal["demands", "links", "routes"] = "demands") -> Any:
+        """A pandas table with the names of the plan's JSON. A route also has its `demand` and `route` index."""
+        if table == "routes":
+            rows = [
+                {"demand": number, "route": place, "source": demand.source, "target": demand.target}
+                | flat(route)
+                for number, demand in enumerate(self.demands)
+                for place, route in enumerate(demand.routes)
+            ]
+            return data_frame(rows, ["demand", "route", "source", "target", *columns_of(Route)])
+        if table not in ("demands", "links"):
+            raise InputError(
+                f'a plan has no table "{table}".{suggestion(str(table), ["demands", "links", "routes"])}'
+            )
+        return data_frame(
+            map(flat, getattr(self, table)), columns_of(LinkResult if table == "links" else DemandResult)
+        )
 
     def __repr__(self) -> str:
         return f"<Plan: {self.status}, value {self.value:.9g}, {len(self.routes)} routes>"

@@ -25,7 +25,7 @@ class Demand:
         rate: The pairs per second it asks for. It never gets more.
         min_rate: The pairs per second it must get.
         weight: Its weight in the objective.
-        min_worth: The least `Σ route rate · worth` that it must get: under `secret-key`, bits per second.
+        min_worth: The least `Σ route rate · worth` that it must get: for a key, bits per second.
     """
 
     source: str = values.name()

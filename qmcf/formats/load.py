@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qmcf import examples
-from qmcf.domain.network import Network
+from qmcf.domain.network import Network, as_read
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
@@ -59,7 +59,7 @@ def _read(source: str | os.PathLike[str], fields: Mapping[str, str], defaults: M
     found = _example(name, notes) or open_source(name, fields, notes)
     if isinstance(found, Draft):
         warn_of_slips(found, defaults)
-        return Reading.of(name, Scenario(build(found, defaults)), found)
+        return Reading.of(name, Scenario(as_read(build(found, defaults), fields, defaults)), found)
     if isinstance(found.data, dict) and "scenario" in found.data and "network" not in found.data:
         with at(name):
             check_version(found.data)

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, Network, Node
+from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, Network, Node, as_read
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import build_demands, read_demand_table
@@ -123,7 +123,7 @@ def _network(
         draft.directed = directed if "directed" in data else draft.directed
         warn_of_slips(draft, defaults)
         _amend(draft, nodes)
-    network = build(draft, defaults)
+    network = as_read(build(draft, defaults), fields, defaults)
     with at(f"{notes.place}, network"):
         layout = {key: _value(key, data[key]) for key in LAYOUT_VALUES if key in data}
         return draft, network.with_values(**layout) if layout else network

@@ -62,6 +62,8 @@ class Outcome:
         utilisation: Load over capacity.
         marginal_costs: How much the goal would suffer from carrying one more pair per second for a
             demand. Where it is 0, that demand has a route with room to spare.
+        worth: As in `Model`.
+        marginal_worth_costs: As `marginal_costs`, for one more unit of a demand's worth.
     """
 
     demands: tuple[Demand, ...]
@@ -69,10 +71,19 @@ class Outcome:
     rates: Array
     utilisation: Array
     marginal_costs: Array
+    worth: Array = None
+    marginal_worth_costs: Array = None
 
 
 class Objective(ABC):
-    """What makes a plan the best. Write `goal`; the other methods are optional."""
+    """What makes a plan the best. Write `goal`; the rest is optional.
+
+    Attributes:
+        needs_worth: If True, a demand whose every route makes worthless pairs is left out, as one with no
+            route is. A goal such as the logarithm of each demand's worth needs that.
+    """
+
+    needs_worth = False
 
     @abstractmethod
     def goal(self, model: Model) -> Any:

@@ -75,11 +75,12 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     pricing = Pricing(problem, clock, listed=formulation == "paths")
     everyone = np.arange(len(problem.source))
     required = (problem.min_rate > 0) | (problem.min_worth > 0)
-    seeds, doubtful = pricing.wide_routes(everyone, problem.room, clock)
+    seeds, doubtful, worthless = pricing.first_routes(everyone, clock)
     if len(doubtful) and (clock.expired or not pricing.obstacle or required[doubtful].any()):
         why = pricing.obstacle or "allow more time"
         raise SolverError(f"stopped before it was known which demands have a route: {why}.")
-    unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful]))
+    unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful, *worthless]))
+    unserved |= dict.fromkeys(worthless.tolist(), reasons.NO_WORTH)
     for demand, reason in unserved.items():
         if required[demand]:
             raise reasons.unmet(problem, demand, reason)

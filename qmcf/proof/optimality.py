@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from qmcf.components.appraisal import LinearGoal
-from qmcf.components.objective import Worth
+from qmcf.components.objective import Worth, needs_worth
 from qmcf.components.protocol import DEAREST
 from qmcf.domain.fibre import holding_times
 from qmcf.domain.picks import count_picks
@@ -68,14 +68,19 @@ class ListedRoutes:
             tables[key] = np.array(rows, float).reshape(-1, 2 + len(key[0]))
         if sum(len(tables[key]) for key in keys) > _MOST_TRIED:
             raise TooManyRoutesError
-        self._routes = defaultdict(list)
+        self._routes, self._needs_worth = defaultdict(list), needs_worth(scenario.objective)
         for (demand, _, links), key in zip(paths, keys, strict=True):
             if len(good := tables[key][tables[key][:, 0] >= least_fidelity(scenario.demands[demand])]):
                 self._routes[demand].append((list(links), good[:, 1], good[:, 2:]))
 
     def routable(self, demands: list[int]) -> list[int]:
         """See `Routes`."""
-        return [demand for demand in demands if demand in self._routes]
+        own = {demand: self._routes[demand] for demand in demands if demand in self._routes}
+        return [
+            d
+            for d, routes in own.items()
+            if not self._needs_worth or any(worth.any() for _, worth, _ in routes)
+        ]
 
     def best(self, prices: Any, goal: LinearGoal, at_least: Any) -> tuple[Any, Any]:
         """See `Routes`."""

@@ -6,7 +6,7 @@ import logging
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -59,9 +59,18 @@ def shortened(name: str) -> str:
     return short
 
 
-def lettering() -> AbstractContextManager[None]:
-    """Text made within is never given to TeX, to which `literal` means nothing."""
-    return mpl.rc_context({"text.usetex": False, "text.parse_math": True})
+@contextmanager
+def lettering() -> Iterator[None]:
+    """Text made within is never given to TeX, to which `literal` means nothing.
+
+    `rc_context` would also undo what a notebook sets when its first figure is made, and no later one would show.
+    """
+    usetex, parse_math = mpl.rcParams["text.usetex"], mpl.rcParams["text.parse_math"]
+    mpl.rcParams.update({"text.usetex": False, "text.parse_math": True})
+    try:
+        yield
+    finally:
+        mpl.rcParams.update({"text.usetex": usetex, "text.parse_math": parse_math})
 
 
 def new_axes(width: float, height: float) -> Axes:

@@ -12,9 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
 from qmcf.domain.fibre import EARTH_RADIUS
-from qmcf.domain.network import titles
-from qmcf.domain.plan import Plan
-from qmcf.errors import expect
+from qmcf.domain.network import Network, titles
+from qmcf.domain.plan import LinkResult, Plan
+from qmcf.domain.scenario import Scenario
+from qmcf.domain.schedule import Schedule
+from qmcf.errors import InputError, expect
 from qmcf.reports import summary
 from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, settle
 from qmcf.reports.labels import Labeller
@@ -31,30 +33,42 @@ _MOST_MARKED = 50  # limiting links
 _INK, _FAINT, _HIGHLIGHT = "#1a1a1a", "#c3c7cd", "#fbec7e"
 
 
-def plot_map(plan: Plan, ax: Axes | None = None) -> Axes:
+def plot_map(plan: Plan | Scenario | Network, ax: Axes | None = None) -> Axes:
     """Draw the network, each demand's routes, and what limits them.
 
     Where nodes have positions, x is longitude and y is latitude. Labels are placed for the size that
     the axes have now.
 
     Args:
-        plan: What to draw.
+        plan: What to draw. A scenario or a network is drawn without routes.
         ax: Where to draw it; by default, on a new figure. The legend goes under the axes, so give
             your own figure `layout="constrained"`.
 
     Returns:
         The axes.
     """
-    expect(plan, Plan, "plot_map")
+    expect(plan := _as_plan(plan), Plan, "plot_map")
     layout = lay_out(plan.scenario.network)
     with lettering():
         return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()
 
 
-def map_bytes(plan: Plan, ending: str) -> bytes:
+def map_bytes(whole: Plan | Scenario, ending: str) -> bytes:
     """The map as a `.png`, `.svg` or `.pdf` file."""
+    plan = _as_plan(whole)
     layout = lay_out(plan.scenario.network)
     return figure_bytes(lambda ax: _Map(plan, layout, ax).draw(), ending, _size(layout))
+
+
+def _as_plan(given: Plan | Scenario | Network) -> Plan:
+    """A network is drawn as a plan with no demands."""
+    if not isinstance(given, Scenario | Network):
+        return given
+    network = given.network if isinstance(given, Scenario) else given
+    if not network.nodes:
+        raise InputError("the network has no nodes to draw.")
+    links = tuple(LinkResult(link.source, link.target, 0, 0, 0) for link in network.links)
+    return Plan("feasible", 0, 0, 0, "", "", (), links, (), Schedule(1, ()), Scenario(network))
 
 
 def _size(layout: Layout) -> tuple[float, float]:
@@ -83,6 +97,8 @@ class _Map:
             for name in (plan.demands[number].source, plan.demands[number].target)
         }
         self.used = {node for flow in self.strands.flows for node in (flow.start, flow.end)}
+        if not plan.demands:
+            self.used = {*self.index.values()}
         self.diameters = self._diameters()
 
     def draw(self) -> Axes:
@@ -107,13 +123,15 @@ class _Map:
     def _links(self) -> list[Line2D]:
         links = self.strands.links
         idle = [strand for strand in links if not self.plan.links[strand.link].load]
-        self._lines(idle, colors=_FAINT, zorder=1, gid="unused-links")
+        self._lines(idle, colors=_FAINT if self.plan.demands else OTHERS, zorder=1, gid="unused-links")
         limiting = [links[number] for number, _ in summary.limiting_links(self.plan)]
         marked = limiting[:_MOST_MARKED]
         self._lines(marked, 2 + 3 * self.scale, colors=_HIGHLIGHT, zorder=0.8, gid="limiting-links")
         label = "Limiting link" if marked == limiting else f"Limiting link ({len(marked)} dearest)"
         key = [entry(label, color=_HIGHLIGHT, lw=6)] if limiting else []
-        return [*key, entry("Unused link", color=_FAINT, lw=LINK_WIDTH)] if idle else key
+        return (
+            [*key, entry("Unused link", color=_FAINT, lw=LINK_WIDTH)] if idle and self.plan.demands else key
+        )
 
     def _flows(self) -> list[Line2D]:
         flows, top = sorted(self.strands.flows, key=lambda flow: flow.colour != OTHERS), self.strands.top_rate
@@ -183,7 +201,7 @@ class _Map:
                 names[node],
                 points[node],
                 self.diameters[node],
-                insist=node in self.used,
+                insist=node in self.used and bool(self.plan.demands),
                 fontsize=max(0.85, self.scale) * (FONT_SIZE if node in self.used else FONT_SIZE - 1),
                 fontweight="bold" if node in self.ends else "normal",
                 color=_INK if node in self.used else "#5c6168",

@@ -76,13 +76,19 @@ def _route_rows(plan: Plan, recipes: bool) -> Iterator[Html]:
             text_cell(swatch, element("b", str(number))),
             element("td", element("b", figure(demand.rate))),
             element("td", colspan=2),
-            text_cell(ends, f" is unserved: {demand.unserved}" if demand.unserved else ""),
+            text_cell(
+                ends, f" is unserved: {demand.unserved}" if demand.unserved else summary.worth_of(demand)
+            ),
             class_="demand",
         )
         for place, route in enumerate(demand.routes):
             figures = figure(route.rate), f"{route.fidelity:.5f}", figure(route.storage_time, 3)
             recipe = (
-                element("div", element("code", summary.steps_of(route)), " ", summary.purified(route, title))
+                element(
+                    "div",
+                    element("code", summary.steps_of(route)),
+                    f" {summary.purified(route, title)}".rstrip(),
+                )
                 if recipes
                 else ""
             )

@@ -1,19 +1,59 @@
-"""A plan as a notebook shows it."""
+"""Plans, simulations and sweeps as a notebook shows them: HTML that takes its style from the notebook."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from qmcf.domain.plan import Plan
+from qmcf.frames import flat
 from qmcf.reports import summary
-from qmcf.reports.markup import element, facts_table, routes_table
+from qmcf.reports.markup import Html, element, facts_table, routes_table, table, text_cell
+from qmcf.simulation.result import Simulation
+from qmcf.sweeps.results import Sweep
+from qmcf.text import figure
 
 _MOST_ROWS = 60
 
 
-def as_html(plan: Plan) -> str:
-    """The totals and the routes, as HTML that takes its style from the notebook."""
-    recipes = summary.needs_steps(plan)
+def as_html(result: Plan | Simulation | Sweep) -> str:
+    """The totals and the rows of a result."""
+    if isinstance(result, Plan):
+        recipes = summary.needs_steps(result)
+        parts = [facts_table(summary.totals(result)), routes_table(result, _MOST_ROWS, recipes=recipes)]
+        parts += [element("p", summary.STEPS_LEGEND)] * recipes
+    elif isinstance(result, Simulation):
+        measured = (
+            "not simulated"
+            if result.total_rate is None
+            else f"{figure(result.total_rate)} ± {figure(result.rate_error or 0, 2)}"
+        )
+        facts = [
+            (
+                "Total rate",
+                f"{measured} pairs/s over {figure(result.seconds)} s, planned {figure(result.planned_rate)}",
+            )
+        ]
+        parts = [
+            facts_table(facts + [("Note", fault) for fault in result.faults[:20]]),
+            _rows(list(map(flat, result.demands))),
+        ]
+    else:
+        parts = [_rows(result.rows)]
     return element(
-        "div",
-        facts_table(summary.totals(plan)),
-        routes_table(plan, _MOST_ROWS, recipes=recipes),
-        element("p", summary.STEPS_LEGEND) if recipes else "",
-        class_="tex2jax_ignore mathjax_ignore",  # Or two names with a dollar sign would enclose a formula.
-    )
+        "div", *parts, class_="tex2jax_ignore mathjax_ignore"
+    )  # Or two dollar signs would make a formula.
+
+
+def _rows(rows: Sequence[Mapping[str, Any]]) -> Html:
+    """The columns that are not empty."""
+    names = [name for name in (rows[0] if rows else ()) if any(row[name] is not None for row in rows)]
+    sides = {name: "left" if any(isinstance(row[name], str) for row in rows) else "right" for name in names}
+
+    def cell(value: Any) -> Html:
+        if isinstance(value, str):
+            return text_cell(value)
+        return element(
+            "td", "" if value is None else figure(value) if isinstance(value, float) else str(value)
+        )
+
+    lines = (element("tr", *(cell(row[name]) for name in names)) for row in rows)
+    return table(sides, lines, len(rows), _MOST_ROWS, "to_dataframe() has them all.")

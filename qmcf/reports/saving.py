@@ -1,39 +1,53 @@
-"""Saving a plan in the format that a file's ending names."""
+"""Saving a plan, a scenario or a network in the format that a file's ending names."""
 
 import os
 
+from qmcf.domain.network import Network
 from qmcf.domain.plan import Plan
-from qmcf.errors import expect
+from qmcf.domain.scenario import Scenario
+from qmcf.errors import InputError
 from qmcf.formats.output.atomic import ending_of, write_atomically
-from qmcf.formats.output.plan_json import plan_to_json
+from qmcf.formats.output.graphml import network_to_graphml
+from qmcf.formats.output.plan_json import plan_to_json, scenario_to_text
 from qmcf.formats.output.routes_csv import routes_to_csv
 
 PICTURES = (".png", ".svg", ".pdf")
 ENDINGS = (".json", ".csv", ".html", *PICTURES)
+SCENARIO_ENDINGS = (".yaml", ".yml", ".json", ".graphml", *PICTURES)
 
 
-def save(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write a plan, all at once or not at all.
+def save(plan: Plan | Scenario | Network, path: str | os.PathLike[str]) -> None:
+    """Write a plan, a scenario or a network, all at once or not at all.
 
     Args:
         plan: What to write.
-        path: By its ending, `.json` is the whole plan, `.csv` a row per route, `.html` a self-contained
-            report, and `.png`, `.svg` or `.pdf` a map.
+        path: For a plan, `.json` is all of it, `.csv` a row per route, and `.html` a self-contained report.
+            For a scenario or a network, `.yaml` and `.json` are a scenario, and `.graphml` the network alone.
+            For any of them, `.png`, `.svg` or `.pdf` is a map.
 
     Raises:
         InputError: If the ending is another, or the file cannot be written.
     """
-    expect(plan, Plan, "save")
-    write_atomically(path, _content(plan, ending_of(path, ENDINGS)))
+    if not isinstance(plan, Plan | Scenario | Network):
+        raise InputError(
+            f"save takes a qmcf.Plan, not a {type(plan).__name__}. Make one with qmcf.solve. "
+            "It also takes a scenario or a network."
+        )
+    whole = Scenario(plan) if isinstance(plan, Network) else plan
+    write_atomically(
+        path, _content(whole, ending_of(path, ENDINGS if isinstance(plan, Plan) else SCENARIO_ENDINGS))
+    )
 
 
-def _content(plan: Plan, ending: str) -> str | bytes:
-    if ending == ".json":
-        return plan_to_json(plan)
-    if ending == ".csv":
-        return routes_to_csv(plan)
+def _content(whole: Plan | Scenario, ending: str) -> str | bytes:
+    if ending in PICTURES:
+        from qmcf.reports.map import map_bytes  # This imports matplotlib, which takes a second.
 
-    from qmcf.reports.html import plan_to_html  # These import matplotlib, which takes a second.
-    from qmcf.reports.map import map_bytes
+        return map_bytes(whole, ending)
+    if isinstance(whole, Scenario):
+        return network_to_graphml(whole.network) if ending == ".graphml" else scenario_to_text(whole, ending)
+    if ending == ".html":
+        from qmcf.reports.html import plan_to_html
 
-    return plan_to_html(plan) if ending == ".html" else map_bytes(plan, ending)
+        return plan_to_html(whole)
+    return plan_to_json(whole) if ending == ".json" else routes_to_csv(whole)

@@ -1,11 +1,12 @@
 """What every report says about a plan, as plain text."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from qmcf.domain.plan import LinkResult, MemoryResult, Plan, Route
+from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, as_text, from_text
 from qmcf.errors import InputError
 from qmcf.registry import KINDS, spec_of
@@ -53,6 +54,12 @@ def totals(plan: Plan) -> list[tuple[str, str]]:
         ),
         ("Value", f"{figure(plan.value, 8)}, {proof}"),
     ]
+
+
+def worth_of(demand: DemandResult) -> str:
+    """A demand's worth as a phrase to follow its rate; empty where they are the same."""
+    same = demand.worth is None or math.isclose(demand.worth, demand.rate)
+    return "" if same else f", worth {figure(demand.worth or 0, 8)}"
 
 
 def limiting_links(plan: Plan) -> list[tuple[int, LinkResult]]:

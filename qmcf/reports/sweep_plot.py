@@ -13,16 +13,27 @@ from qmcf.errors import InputError, expect, suggestion
 from qmcf.formats.output.atomic import write_atomically
 from qmcf.registry import KINDS
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes
-from qmcf.reports.sweep_table import is_doubtful, label
-from qmcf.sweeps.results import Sweep
+from qmcf.reports.sweep_table import demand_names, is_doubtful, label
+from qmcf.sweeps.axes import spelt
+from qmcf.sweeps.elements import element_key
+from qmcf.sweeps.results import Sweep, usual_quantity
 
 Point = dict[str, Any]  # One of `Sweep.means`.
 
-_TITLES = {"total_rate": "total rate (pairs/s)", "value": "value of the objective"}
+_TITLES = {
+    "total_rate": "total rate (pairs/s)",
+    "value": "value of the objective",
+    "rate": "rate (pairs/s)",
+    "served": "demands served",
+    "delivered_rate": "delivered rate (pairs/s)",
+}
 _UNITS = (
     dict.fromkeys(("capacity", "rate", "min_rate"), "pairs/s")
-    | {"attempt_rate": "Hz", "length": "km", "attenuation": "dB/km"}
-    | {"memory": "qubits", "operation_time": "s"}
+    | {"attempt_rate": "Hz", "length": "km", "repeater_spacing": "km", "loss": "dB", "attenuation": "dB/km"}
+    | {
+        "memory": "qubits",
+    }
+    | dict.fromkeys(("operation_time", "coherence_time", "cutoff", "seconds"), "s")
 )
 _MARKERS = "osD^vP<"  # Seven, against eight colours, so that a pairing is slow to repeat.
 _MOST_MARKERS = 25  # on one line
@@ -30,7 +41,7 @@ _MOST_LINES_INSIDE = 6  # A longer legend stands beside the plot.
 _GREY = "0.35"
 
 
-def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y: str = "total_rate") -> Axes:
+def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
     """Plot a sweep's means with their 95% confidence intervals.
 
     Against a numeric key there is a line with a band for each combination of the other keys. Without
@@ -41,23 +52,27 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         sweep: What `qmcf.sweep` returned.
         ax: Where to draw. By default, in a new figure.
         x: The numeric key to plot against. By default, the first that has several values.
-        y: `total_rate` or `value`.
+        y: A number in the rows. By default `total_rate`, each demand's `rate`, or the `delivered_rate`.
     """
     expect(sweep, Sweep, "plot_sweep")
-    points, numeric = sweep.means(y), _numeric_keys(sweep)
-    if x is not None and (x := x.replace("-", "_")) not in numeric:
+    points, numeric = _points(sweep, y := y or usual_quantity(sweep.rows[0])), _numeric_keys(sweep)
+    if x is not None and (x := spelt(x)) not in numeric:
         raise InputError(f'"{x}" is not a key with several numbers for values.{suggestion(x, numeric)}')
     x = x or next(iter(numeric), None)
-    others = [key for key in _changing_keys(sweep) if key != x]
+    others = _others(sweep, points, x)
     with lettering():
-        ax = ax or new_axes(*_size(sweep))
-        floor = 0 if y == "total_rate" else -np.inf
-        entries = _lines(ax, points, x, others, floor) if x else _bars(ax, points, others, floor)
-        (ax.set_ylabel if x else ax.set_xlabel)(_TITLES[y])
+        ax = ax or new_axes(*_size(sweep, y))
+        floor = -np.inf if y == "value" else 0
+        entries = (
+            _lines(ax, points, x, others, floor, not y.endswith("fidelity"))
+            if x
+            else _bars(ax, points, others, floor)
+        )
+        (ax.set_ylabel if x else ax.set_xlabel)(_TITLES.get(y, y.replace("_", " ")))
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(axis="y" if x else "x", color="0.92", linewidth=0.6)
         ax.set_axisbelow(True)
-        if (trials := len(sweep.rows) // len(points)) > 1:
+        if (trials := sweep.rows[-1]["trial"] + 1) > 1:
             caption = f"means of {trials:,} trials, with 95% confidence intervals"
             ax.set_title(caption, loc="right", fontsize="small", color=_GREY)
         _legend(ax, entries, points)
@@ -66,7 +81,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
 
 def save_plot(sweep: Sweep, path: Path, y: str) -> None:
     """Write the plot in the format that the file's ending names."""
-    picture = figure_bytes(lambda ax: plot_sweep(sweep, ax, y=y), path.suffix.lower(), _size(sweep))
+    picture = figure_bytes(lambda ax: plot_sweep(sweep, ax, y=y), path.suffix.lower(), _size(sweep, y))
     write_atomically(path, picture)
 
 
@@ -78,11 +93,27 @@ def _numeric_keys(sweep: Sweep) -> list[str]:
     return [key for key in _changing_keys(sweep) if all(type(row[key]) in (int, float) for row in sweep.rows)]
 
 
-def _size(sweep: Sweep) -> tuple[float, float]:
+def _points(sweep: Sweep, y: str) -> list[Point]:
+    """The means, with each demand's together and under its name."""
+    points, names = sweep.means(y), demand_names(sweep)
+    if "demand" not in points[0]:
+        return points
+    return [
+        point | {"demand": names[point["demand"]]}
+        for point in sorted(points, key=lambda point: point["demand"])
+    ]
+
+
+def _others(sweep: Sweep, points: list[Point], x: str | None) -> list[str]:
+    """The keys that tell one line or bar from another."""
+    return ["demand"] * ("demand" in points[0]) + [key for key in _changing_keys(sweep) if key != x]
+
+
+def _size(sweep: Sweep, y: str) -> tuple[float, float]:
     """Inches that leave room for the name of each bar or line."""
-    x = _numeric_keys(sweep)[:1]
-    others = [key for key in _changing_keys(sweep) if key not in x]
-    names = {_name(row, others) for row in sweep.rows}
+    x, points = next(iter(_numeric_keys(sweep)), None), _points(sweep, y)
+    others = _others(sweep, points, x)
+    names = {_name(point, others) for point in points}
     beside = min(0.09 * max(map(len, names)), 20)
     if not x:
         return 4.2 + beside, min(1.1 + 0.32 * len(names), 40)
@@ -91,7 +122,9 @@ def _size(sweep: Sweep) -> tuple[float, float]:
     return 5.6 + beside, min(max(3.5, 0.6 + 0.2 * len(names)), 40)
 
 
-def _lines(ax: Axes, points: list[Point], x: str, others: list[str], floor: float) -> list[Line2D]:
+def _lines(
+    ax: Axes, points: list[Point], x: str, others: list[str], floor: float, from_zero: bool
+) -> list[Line2D]:
     """Draw a line for each combination of the `others`, and return those that have a name."""
     series = defaultdict(list)
     for point in points:
@@ -116,12 +149,14 @@ def _lines(ax: Axes, points: list[Point], x: str, others: list[str], floor: floa
             height = np.full(len(gaps), 0.025 * index % 0.25)  # Crosses of different lines do not coincide.
             ax.plot(gaps, height, "x", color=colour(index), transform=ax.get_xaxis_transform(), clip_on=False)
         named += [line] if name else []
-    _scale_axes(ax, [point[x] for point in points], *_numbers(points, floor)[:2])
-    ax.set_xlabel(literal(x.replace("_", " ") + (f" ({_UNITS[x]})" if x in _UNITS else "")))
+    _scale_axes(ax, [point[x] for point in points], *_numbers(points, floor)[:2], from_zero=from_zero)
+    kind, name, key = element_key(x) or ("", "", x)
+    unit = f" ({_UNITS[key]})" if key in _UNITS else ""
+    ax.set_xlabel(literal(key.replace("_", " ") + f" of {kind} {name}" * bool(kind) + unit))
     return named
 
 
-def _scale_axes(ax: Axes, places: list[float], means: Any, low: Any) -> None:
+def _scale_axes(ax: Axes, places: list[float], means: Any, low: Any, from_zero: bool) -> None:
     """Logarithms where values span decades, and otherwise an axis from 0 where none is negative."""
     ticks = np.unique(places)
     if ticks[0] > 0 and ticks[-1] >= 100 * ticks[0] and np.ptp(np.diff(ticks)) > ticks[0]:
@@ -131,7 +166,7 @@ def _scale_axes(ax: Axes, places: list[float], means: Any, low: Any) -> None:
     heights = np.concatenate([means[~np.isnan(means)], low[~np.isnan(low)]])
     if len(heights) and 0 < 1000 * heights.min() <= heights.max():
         ax.set_yscale("log")
-    elif len(heights) and heights.min() >= 0 and heights.max() > 0:
+    elif from_zero and len(heights) and heights.min() >= 0 and heights.max() > 0:
         ax.update_datalim([(ticks[0], 0)])
         ax.autoscale_view()
         ax.set_ylim(bottom=0)
@@ -164,7 +199,10 @@ def _numbers(points: list[Point], floor: float) -> tuple[Any, Any, Any, Any]:
 
 
 def _name(point: Point, keys: list[str]) -> str:
-    parts = (label(point[key]) if key in KINDS else f"{key} = {label(point[key])}" for key in keys)
+    parts = (
+        label(point[key]) if key in (*KINDS, "demand", "network") else f"{key} = {label(point[key])}"
+        for key in keys
+    )
     return literal(", ".join(parts))
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,8 +23,8 @@ def print_sweep(console: Console, design: Design, sweep: Sweep) -> None:
     print_facts(console, _facts(design))
     console.print()
 
-    points = sweep.means()
-    headings, columns = zip(*_columns(sweep, points, design.trials), strict=True)
+    points = sweep.means("rate" if design.per_demand else "total_rate")
+    headings, columns = zip(*_columns(sweep, points, design), strict=True)
     lines = list(zip(*columns, strict=True))
     shown = lines[:_POINTS_ON_SCREEN] if console.is_terminal else lines
     print_table(console, headings, shown, len(headings))
@@ -48,8 +49,9 @@ def is_doubtful(point: dict[str, Any]) -> bool:
 
 def _facts(design: Design) -> Iterator[tuple[str, str]]:
     scenario, network = design.scenario, design.scenario.network
-    yield "Network", f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
-    demands = f"{len(scenario.demands):,}"
+    if "network" not in design.keys:
+        yield "Network", f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
+    demands = "varied," if "demands" in design.keys else f"{len(scenario.demands):,}"
     if design.seed is not None:
         demands += f" with random ends, in {counted(design.trials, 'trial')} from seed {design.seed}"
     yield "Demands", "; ".join([demands, *_limits(design)])
@@ -69,15 +71,42 @@ def _limits(design: Design) -> Iterator[str]:
             yield f"{key} {label(values.pop())}" if len(values) == 1 else f"each its own {key}"
 
 
-def _columns(sweep: Sweep, points: list[dict[str, Any]], trials: int) -> Iterator[tuple[str, list[str]]]:
+def demand_names(sweep: Sweep) -> dict[int, str]:
+    """What reports call each demand: its ends, where they are the same in every row and no other has them."""
+    ends = defaultdict(set)
+    for row in sweep.rows:
+        if "demand" in row:
+            ends[row["demand"]].update([f"{row['source']} → {row['target']}"] if row["source"] else [])
+    taken = Counter(name for own in ends.values() for name in own)
+    return {
+        number: min(own) if len(own) == 1 == taken[min(own)] else f"demand {number}"
+        for number, own in ends.items()
+    }
+
+
+def _columns(sweep: Sweep, points: list[dict[str, Any]], design: Design) -> Iterator[tuple[str, list[str]]]:
+    def estimates(of: str) -> list[str]:
+        return _aligned([_estimate(point) for point in sweep.means(of)])
+
     for key in sweep.varied:
         yield key, [label(point[key]) for point in points]
-    yield "total rate (pairs/s)", _aligned([_estimate(point) for point in points])
-    if any(not math.isclose(row["value"] or 0, row["total_rate"] or 0) for row in sweep.rows):
-        yield "value", _aligned([_estimate(point) for point in sweep.means("value")])
+    trials, (rate, worth) = design.trials, ("rate", "worth") if design.per_demand else ("total_rate", "value")
+    if names := demand_names(sweep):
+        yield "demand", [names[point["demand"]] for point in points]
+    yield f"{rate.replace('_', ' ')} (pairs/s)", estimates(rate)
+    if any(not math.isclose(row[worth] or 0, row[design.columns[rate]] or 0) for row in sweep.rows):
+        yield worth, estimates(worth)
+    if design.per_demand or design.hardware:
+        yield (
+            "fidelity" if design.per_demand and "fidelity" not in sweep.varied else "planned fidelity",
+            estimates("fidelity"),
+        )
+    if design.hardware:
+        yield "delivered (pairs/s)", estimates("delivered_rate")
+        yield "delivered fidelity", estimates("delivered_fidelity")
     if any(point["optimal"] < trials for point in points):
         yield "status", [_statuses(point, trials) for point in points]
-    elif sweep.varied == ("protocol",) and (first := points[0]["mean"]):
+    elif sweep.varied == ("protocol",) and not names and (first := points[0]["mean"]):
         yield "rate ÷ first", _aligned([f"{point['mean'] / first:.2f}" for point in points])
 
 

@@ -81,7 +81,7 @@ def _demand(
         words = f"unserved: {printable(demand.unserved)}".split(" ")
         yield from ((line, "yellow") for line in _wrapped(words, " ", f"{ends}   ", 2, width))
         return
-    yield f"{ends}   {figure(demand.rate, 8)} pairs/s", "bold"
+    yield f"{ends}   {figure(demand.rate, 8)} pairs/s{summary.worth_of(demand)}", "bold"
     for place, route in enumerate(demand.routes):
         label = f"{number}.{place}"
         start = f"  {label} {figure(route.rate):>{max(0, 13 - len(label))}}{route.fidelity:>10.5f}  "

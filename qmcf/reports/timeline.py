@@ -51,7 +51,12 @@ def plot_schedule(plan: Plan, ax: Axes | None = None) -> Axes:
         if summary.limiting_links(plan):
             key.append(entry("Bold: limiting link", linestyle=""))
         settle(ax)  # The legend must fit beside the names.
-        add_legend(ax, [demand_entries(plan), key], drop=28)
+        canvas, below = ax.figure, ax.xaxis.get_tightbbox()
+        add_legend(
+            ax,
+            [demand_entries(plan), key],
+            drop=(ax.bbox.y0 - below.y0) * 72 / canvas.dpi + 2 if below else 0,
+        )
         _slots(plan, links, ax)
     return ax
 

@@ -1,11 +1,13 @@
 """What a simulation measured."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 
+from qmcf.display import Displayed
 from qmcf.domain.plan import DemandResult
+from qmcf.frames import columns_of, data_frame, flat
 
 
 @attrs.frozen
@@ -53,7 +55,7 @@ class SimulatedMemory:
 
 
 @attrs.frozen(repr=False)
-class Simulation:
+class Simulation(Displayed):
     """What a plan delivered when its schedule was run pair by pair.
 
     Attributes:
@@ -82,6 +84,12 @@ class Simulation:
     faults: tuple[str, ...]
     demands: tuple[SimulatedDemand, ...]
     memories: tuple[SimulatedMemory, ...]
+
+    def to_dataframe(self) -> Any:
+        """The demands as a pandas table, with the names of the JSON."""
+        return data_frame(
+            map(flat, self.demands), columns_of(type(self.demands[0]) if self.demands else SimulatedDemand)
+        )
 
     def __repr__(self) -> str:
         measured = "not measured" if self.total_rate is None else f"measured {self.total_rate:.6g}"

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from qmcf.domain.scenario import Scenario
+from qmcf.simulation.options import Options
 from qmcf.sweeps.design import Design
+from qmcf.sweeps.listing import whole
 from qmcf.sweeps.results import Sweep
 from qmcf.sweeps.running import Run
 
@@ -28,6 +30,12 @@ def sweep(
     formulation: str = "auto",
     solver: str | None = None,
     time_limit: float | None = None,
+    per_demand: bool = False,
+    hardware: bool = False,
+    asap: bool = False,
+    handshake: bool = False,
+    cutoff: float | Literal["auto"] | None = None,
+    seconds: float | None = None,
 ) -> Sweep:
     """Solve a scenario at every combination of the varied values, once for each trial.
 
@@ -36,8 +44,10 @@ def sweep(
     Args:
         scenario: The network and the demands.
         vary: The values of each key, as a list or as text such as `"0.5:1:0.1"`. A key is a value
-            of every node, link or demand, such as `swap_success`; `protocol`, `objective` or
-            `scheduler`; or a component's parameter, such as `protocol.rounds`.
+            of every node, link or demand, such as `swap_success`, or of one, as `node.NAME.KEY` or
+            `link.A:B.KEY`; `detour` or `repeater_spacing`; `protocol`, `objective` or `scheduler`; a
+            component's parameter, such as `protocol.rounds`; `network`, for files or networks; `demands`,
+            for counts of random ones; or, on hardware, `cutoff` or `seconds`.
         trials: How many sets of random demands to solve at each point. All points get the same sets.
             Without `random_demands`, one trial is the scenario's own demands, and several trials
             draw new ends for those demands, which keep their limits.
@@ -54,6 +64,12 @@ def sweep(
         formulation: Likewise.
         solver: Likewise.
         time_limit: Likewise, for each solve.
+        per_demand: Give each demand of each solve a row.
+        hardware: Also run each plan as `simulate` does on hardware, with the seed `seed + trial`.
+        asap: As for `simulate`.
+        handshake: Likewise.
+        cutoff: Likewise.
+        seconds: Likewise.
 
     Raises:
         InputError: An argument cannot be used, or `output` holds something else.
@@ -69,5 +85,7 @@ def sweep(
         formulation=formulation,
         solver=solver,
         time_limit=time_limit,
+        per_demand=per_demand,
+        running=Options.checked(seconds, whole("seed", seed, 0), cutoff, hardware, asap, handshake),
     )
     return Run(design, output).finish(jobs, cluster)

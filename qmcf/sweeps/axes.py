@@ -1,5 +1,6 @@
 """What a sweep varies: each key, what it sets, and its checked values."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -7,19 +8,23 @@ from typing import Any
 
 import attrs
 
-from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Node
+from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Layout, Link, Node
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.errors import InputError, suggestion
-from qmcf.formats.sweep_csv import COLUMNS
 from qmcf.registry import KINDS, instantiate, parameters_of, resolve, spec_of, split_spec
-from qmcf.sweeps.listing import listed
+from qmcf.simulation.options import Options
+from qmcf.sweeps.elements import element_key, in_place_of
+from qmcf.sweeps.listing import listed, whole
 from qmcf.sweeps.results import STATISTICS
+from qmcf.sweeps.rows import OF_A_DEMAND, ON_HARDWARE
 
 _HOLDERS: dict[str, Any] = (
     dict.fromkeys(NODE_VALUES, Node("a"))
     | dict.fromkeys(LINK_VALUES, Link("a", "b"))
     | dict.fromkeys(DEMAND_VALUES, Demand("a", "b"))
+    | dict.fromkeys(LAYOUT_VALUES, Layout())
 )
+INPUTS, RUNNING = ("network", "demands"), ("cutoff", "seconds")
 
 
 @attrs.frozen
@@ -30,7 +35,8 @@ class Axis:
         key: The heading of its column.
         values: What it sets, in order.
         labels: What its column says for each: a number, text or None.
-        kind: The kind of component that it sets or changes. None for a node, link or demand value.
+        kind: The kind of component that it sets or changes; `element` for one node or link; one of `INPUTS`;
+            `running` for the simulation; or None for a value of every node, link or demand.
         parameter: The parameter of that component. None where it sets the whole component.
     """
 
@@ -41,16 +47,16 @@ class Axis:
     parameter: str | None = None
 
 
-def axes_of(vary: Mapping[str, Any], scenario: Scenario) -> tuple[Axis, ...]:
+def axes_of(vary: Mapping[str, Any], scenario: Scenario, hardware: Options | None) -> tuple[Axis, ...]:
     """An axis for each key, in order. The scenario's components are instances."""
     if not isinstance(vary, Mapping):
         raise InputError('vary must map keys to values, as in {"swap_success": [0.5, 0.9]}.')
-    keys = [str(key).strip().replace("-", "_") for key in vary]
+    keys = [spelt(str(key)) for key in vary]
     given = dict(zip(keys, vary.values(), strict=True))
     axes: dict[str, Axis] = {}
     for key in sorted(keys, key=lambda key: key not in KINDS):  # Components decide which parameters exist.
         with _varying(key):
-            axis = _axis(key, listed(given[key]), scenario, axes)
+            axis = _axis(key, listed(given[key]), scenario, axes, hardware)
             if key in axes or (axis.parameter and _target(axis) in map(_target, axes.values())):
                 raise InputError("it is varied twice. List all its values once.")
             label, times = Counter(axis.labels).most_common(1)[0]
@@ -58,6 +64,16 @@ def axes_of(vary: Mapping[str, Any], scenario: Scenario) -> tuple[Axis, ...]:
                 raise InputError(f"{label} is listed twice. Keep one.")
             axes[key] = axis
     return tuple(axes[key] for key in keys)
+
+
+def spelt(key: str) -> str:
+    """A key with underscores for hyphens, except in the name of a node or a link."""
+    head, dot, last = key.strip().rpartition(".")
+    return (
+        (head if head.startswith(("node.", "link.")) else head.replace("-", "_"))
+        + dot
+        + last.replace("-", "_")
+    )
 
 
 def changed(kind: str, component: Any, parameters: Mapping[str, Any]) -> Any:
@@ -68,7 +84,9 @@ def changed(kind: str, component: Any, parameters: Mapping[str, Any]) -> Any:
     return instantiate(type(component), _name(kind, component), own | dict(parameters))
 
 
-def _axis(key: str, values: list[Any], scenario: Scenario, axes: Mapping[str, Axis]) -> Axis:
+def _axis(
+    key: str, values: list[Any], scenario: Scenario, axes: Mapping[str, Axis], hardware: Options | None
+) -> Axis:
     if key in KINDS:
         components = tuple(resolve(key, value) for value in values)
         specs = (
@@ -76,11 +94,24 @@ def _axis(key: str, values: list[Any], scenario: Scenario, axes: Mapping[str, Ax
             for value, component in zip(values, components, strict=True)
         )
         return Axis(key, components, tuple(specs), key)
+    if key == "network":
+        names = (
+            os.fspath(v) if isinstance(v, str | os.PathLike) else f"network {at}"
+            for at, v in enumerate(values)
+        )
+        return Axis(key, tuple(in_place_of(scenario.network, value) for value in values), tuple(names), key)
     labels = tuple(v if v is None or isinstance(v, str | int | float) else repr(v) for v in values)
-    if key in _HOLDERS:
+    if (element := element_key(key)) or key in _HOLDERS:
+        name = element[2] if element else key
         for value in values:
-            attrs.evolve(_HOLDERS[key], **{key: value})
-        return Axis(key, tuple(values), labels)
+            attrs.evolve(_HOLDERS[name], **{name: value})
+        return Axis(key, tuple(values), labels, "element" if element else None)
+    if key == "demands":
+        return Axis(key, tuple(whole("a count of demands", value, 1) for value in values), labels, key)
+    if hardware and key in RUNNING:
+        for value in values:
+            Options.checked(**attrs.asdict(hardware) | {key: value})
+        return Axis(key, tuple(values), labels, "running")
 
     in_use = {kind: axes[kind].values if kind in axes else [getattr(scenario, kind)] for kind in KINDS}
     kind, parameter = _parameter_named(key, in_use)
@@ -106,12 +137,15 @@ def _parameter_named(key: str, in_use: Mapping[str, Sequence[Any]]) -> tuple[str
     }
     found = [name for name, (_, parameter) in known.items() if key in (name, parameter)]
     if not found:
-        hint = suggestion(key, [*_HOLDERS, *KINDS, *known, *(parameter for _, parameter in known.values())])
+        hint = suggestion(
+            key, [*_HOLDERS, *KINDS, *INPUTS, *known, *(parameter for _, parameter in known.values())]
+        )
+        hint = " Add --hardware to vary that." if key in RUNNING else hint
         raise InputError(
             "it is not a value of a node, link or demand, a kind of component, "
             f"or a parameter of a component in use.{hint}"
         )
-    if len(found) > 1 or key in COLUMNS + STATISTICS:
+    if len(found) > 1 or key in ("trial", "reason", "sweep_id", *OF_A_DEMAND, *ON_HARDWARE, *STATISTICS):
         raise InputError(f"the name is ambiguous. Write {' or '.join(found)}.")
     return known[found[0]]
 

@@ -4,17 +4,21 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import attrs
 
 from qmcf.domain.fibre import capacity
+from qmcf.domain.network import Network
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.errors import InputError, expect, warn
 from qmcf.optimize.solvers.clock import Clock
 from qmcf.registry import KINDS, with_components
+from qmcf.simulation.options import Options
 from qmcf.sweeps.axes import Axis, axes_of, changed
+from qmcf.sweeps.elements import element_key, with_element_value
+from qmcf.sweeps.listing import whole
+from qmcf.sweeps.rows import OF_A_DEMAND, OF_A_SOLVE, ON_HARDWARE, column_for
 
 MOST_SOLVES = 1_000_000
 
@@ -31,6 +35,8 @@ class Design:
         formulation: As for `solve`.
         solver: Likewise.
         time_limit: Likewise.
+        per_demand: Whether a solve has a row for each demand.
+        hardware: How each plan is then simulated, if it is.
     """
 
     scenario: Scenario
@@ -40,6 +46,8 @@ class Design:
     formulation: str
     solver: str | None
     time_limit: float | None
+    per_demand: bool = False
+    hardware: Options | None = None
 
     @classmethod
     def of(
@@ -54,21 +62,37 @@ class Design:
         formulation: str,
         solver: str | None,
         time_limit: float | None,
+        per_demand: bool,
+        running: Options,
     ) -> "Design":
         """The design of `sweep`'s arguments, if every point of it is a valid scenario."""
         expect(scenario, Scenario, "sweep")
         trials, seed = whole("trials", trials, 1), whole("seed", seed, 0)
         Clock(time_limit)
         scenario = with_components(scenario, **components)
-        axes = axes_of(vary, scenario)
+        if not running.hardware and (running.seconds, running.cutoff) != (None, None):
+            raise InputError(
+                "a sweep takes seconds and a cutoff only on hardware. Add --hardware, or hardware=True."
+            )
+        axes = axes_of(vary, scenario, hardware := running if running.hardware else None)
+        counts = next((axis.values for axis in axes if axis.kind == "demands"), ())
+        if counts and random_demands is not None:
+            raise InputError("the count of demands is both set and varied. Do one or the other.")
         for axis in axes:
-            if components.get(axis.key) is not None:
+            if components.get(axis.key) is not None or (
+                axis.kind == "running" and getattr(running, axis.key) is not None
+            ):
                 raise InputError(f"{axis.key} is both set and varied. Do one or the other.")
-        if random_demands is not None:
-            drawn = scenario.with_random_demands(whole("random_demands", random_demands, 1))
-            scenario = drawn.with_values(**_shared_limits(scenario.demands, axes))
-        random = random_demands is not None or trials > 1
-        design = cls(scenario, axes, trials, seed if random else None, formulation, solver, time_limit)
+        if random_demands is not None or counts:  # Their ends are drawn for each trial.
+            limits = Demand("a", "b", **_shared_limits(scenario.demands, axes))
+            count = max(counts) if counts else whole("random_demands", random_demands, 1)
+            networks = next((axis.values for axis in axes if axis.kind == "network"), [scenario.network])
+            drawn, *_ = (Scenario(network).with_random_demands(count) for network in networks)
+            demands = [attrs.evolve(limits, source=ends.source, target=ends.target) for ends in drawn.demands]
+            scenario = attrs.evolve(scenario, network=drawn.network, demands=demands)
+        random = random_demands is not None or trials > 1 or bool(counts)
+        method = formulation, solver, time_limit
+        design = cls(scenario, axes, trials, seed if random else None, *method, bool(per_demand), hardware)
         design._check()
         return design
 
@@ -76,6 +100,16 @@ class Design:
     def keys(self) -> tuple[str, ...]:
         """The varied keys."""
         return tuple(axis.key for axis in self.axes)
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The column of each result, in order."""
+        names = (
+            *(OF_A_DEMAND if self.per_demand else OF_A_SOLVE),
+            *ON_HARDWARE * bool(self.hardware),
+            "reason",
+        )
+        return {name: column_for(name, self.keys) for name in names}
 
     @property
     def size(self) -> int:
@@ -91,23 +125,52 @@ class Design:
         varied = {axis.key: axis.values for axis in self.axes}
         return [one for kind in KINDS for one in varied.get(kind, [getattr(self.scenario, kind)])]
 
+    def row_count(self, number: int) -> int:
+        """How many rows a solve has."""
+        return self._setting(number, "demands", len(self.scenario.demands)) if self.per_demand else 1
+
     def scenario_of(self, number: int) -> Scenario:
         """The scenario of one solve."""
-        point, trial = divmod(number, self.trials)
-        settings = []
+        settings, network = self._settings(number), self._setting(number, "network", self.scenario.network)
+        components = {kind: self._component(kind, settings) for kind in KINDS}
+        scenario = Scenario(network, self._demands(number, network), **components)
+        scenario = scenario.with_values(**{axis.key: value for axis, value in settings if not axis.kind})
+        for axis, value in reversed(settings):
+            if element := element_key(axis.key):
+                scenario = attrs.evolve(
+                    scenario, network=with_element_value(scenario.network, *element, value)
+                )
+        return scenario
+
+    def running_of(self, number: int) -> Options | None:
+        """How the plan of one solve is simulated. Each trial has its own seed."""
+        if self.hardware is None:
+            return None
+        varied = {axis.key: value for axis, value in self._settings(number) if axis.kind == "running"}
+        return Options.checked(
+            **attrs.asdict(self.hardware) | varied | {"seed": self.hardware.seed + number % self.trials}
+        )
+
+    def _settings(self, number: int) -> list[tuple[Axis, Any]]:
+        point, settings = number // self.trials, []
         for axis in reversed(self.axes):
             point, place = divmod(point, len(axis.values))
             settings.append((axis, axis.values[place]))
-        components = {kind: self._component(kind, settings) for kind in KINDS}
-        scenario = attrs.evolve(self.scenario, demands=self._demands(trial), **components)
-        return scenario.with_values(**{axis.key: value for axis, value in settings if not axis.kind})
+        return settings
 
-    def _demands(self, trial: int) -> list[Demand]:
-        own = self.scenario.demands
+    def _setting(self, number: int, kind: str, otherwise: Any) -> Any:
+        return next((value for axis, value in self._settings(number) if axis.kind == kind), otherwise)
+
+    def _demands(self, number: int, network: Network) -> list[Demand]:
+        own = self.scenario.demands[: self._setting(number, "demands", None)]
         if self.seed is None:
             return list(own)
         # No two seeds share a trial, since no sweep has more than MOST_SOLVES of them.
-        drawn = self.scenario.with_random_demands(len(own), self.seed * MOST_SOLVES + trial).demands
+        drawn = (
+            Scenario(network)
+            .with_random_demands(len(own), self.seed * MOST_SOLVES + number % self.trials)
+            .demands
+        )
         return [
             attrs.evolve(demand, source=ends.source, target=ends.target)
             for demand, ends in zip(own, drawn, strict=True)
@@ -137,17 +200,19 @@ class Design:
             for rate, min_rate in rates:
                 given = {axis.key: value for axis, value in settings}
                 Demand("a", "b", rate=given.get("rate", rate), min_rate=given.get("min_rate", min_rate))
-        with warnings.catch_warnings(action="ignore"):  # The first solve gives them.
-            network = self.scenario_of(0).network
-        for link in network.links:
-            capacity(network, link)
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    """An argument that must be a whole number."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
+        firsts, step = {0: ""}, self.size  # the first solve on each network
+        for axis in self.axes:
+            step //= len(axis.values)
+            if axis.kind == "network":
+                firsts = {place * step: f"on {label}, " for place, label in enumerate(axis.labels)}
+        for number, place in firsts.items():
+            try:
+                with warnings.catch_warnings(action="ignore"):  # The solve gives them.
+                    network = self.scenario_of(number).network
+                for link in network.links:
+                    capacity(network, link)
+            except InputError as error:
+                raise InputError(f"{place}{error}") from None
 
 
 def _combinations(axes: list[Axis]) -> Iterator[list[tuple[Axis, Any]]]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Set
 from fractions import Fraction
 from itertools import islice
+from numbers import Integral
 from typing import Any
 
 from qmcf.errors import InputError
@@ -63,3 +64,10 @@ def _plain(value: Any) -> Any:
     if _NUMBER.fullmatch(value):
         return int(value) if value.lstrip("+-").isdigit() else float(value)
     return None if value.lower() == "none" else str(value)
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """An argument that must be a whole number."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)

@@ -1,42 +1,63 @@
 """The rows of a finished sweep, and their means."""
 
-import itertools
 import math
 import statistics
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import attrs
 
+from qmcf.display import Displayed
 from qmcf.errors import InputError, suggestion
+from qmcf.frames import data_frame
+from qmcf.sweeps.rows import column_for
 
 STATUSES = ("optimal", "feasible", "infeasible", "failed")
 STATISTICS = ("mean", "margin", *STATUSES)
-QUANTITIES = ("total_rate", "value")
+QUANTITIES = (
+    "total_rate",
+    "value",
+    "fidelity",
+    "served",
+    "rate",
+    "worth",
+    "delivered_rate",
+    "delivered_fidelity",
+)
+_OF_THE_SOLVE = ("total_rate", "value", "served")
 
 
 @attrs.frozen(repr=False)
-class Sweep:
+class Sweep(Displayed):
     """What `sweep` found.
 
     Attributes:
         varied: The varied keys, in the order given.
-        rows: A dict for each solve, ready for `pandas.DataFrame`: the varied keys, `trial`, `status`,
-            `value`, `total_rate` and `reason`. The status is `optimal`, `feasible` (a plan that is not
-            proven optimal), `infeasible` or `failed`. The last two have None for both numbers, and
-            only they have a reason. The first key changes slowest, and the trial fastest.
+        rows: A dict for each solve: the varied keys, `trial`, `status`, `value`, `total_rate`, `fidelity`,
+            `served` and `reason`. The status is `optimal`, `feasible` (a plan that is not proven optimal),
+            `infeasible` or `failed`. The last two have None for the numbers, and only they have a reason.
+            The first key changes slowest, and the trial fastest. With `per_demand`, a solve has a dict for
+            each demand, with its `demand`, `source`, `target`, `rate`, `fidelity` and `worth`. With
+            `hardware`, each has `delivered_rate`, `delivered_rate_error` and `delivered_fidelity`. Where
+            `fidelity` or `rate` is varied, the result is `planned_fidelity` or `planned_rate`.
     """
 
     varied: tuple[str, ...]
     rows: list[dict[str, Any]]
 
     def __repr__(self) -> str:
-        return f"<Sweep of {len(self.rows)} solves over {', '.join(self.varied) or 'trials'}>"
+        return f"<Sweep of {sum(not row.get('demand') for row in self.rows)} solves over {', '.join(self.varied) or 'trials'}>"
+
+    def to_dataframe(self) -> Any:
+        """The rows as a pandas table."""
+        return data_frame(self.rows, list(self.rows[0]) if self.rows else self.varied)
 
     def means(self, of: str = "total_rate") -> list[dict[str, Any]]:
         """The mean over the trials at each point.
 
         Args:
-            of: `total_rate` or `value`.
+            of: A number in the rows. One that belongs to a demand gets a mean for each `demand` too.
 
         Returns:
             A dict for each point: the varied keys, `mean`, `margin`, and how many trials were
@@ -45,22 +66,59 @@ class Sweep:
             The margin is None for a single trial, and unless every trial is optimal: the rest are
             then no fair sample.
         """
-        check_quantity(of)
-        means = []
-        for point, group in itertools.groupby(self.rows, lambda row: {key: row[key] for key in self.varied}):
-            rows = list(group)
-            numbers = [row[of] for row in rows if row[of] is not None]
+        check_quantity(of, self.rows[0], self.varied)
+        of, apart = (
+            column_for(of, self.varied),
+            "demand" in self.rows[0] and of.removeprefix("planned_") not in _OF_THE_SOLVE,
+        )
+        keys, groups, means = (*self.varied, *["demand"] * apart), defaultdict(list), []
+        for row in self.rows:
+            if apart or not row.get("demand"):
+                groups[tuple(row[key] for key in keys)].append(row)
+        for labels, rows in groups.items():
+            point, numbers = (
+                dict(zip(keys, labels, strict=True)),
+                [row[of] for row in rows if row[of] is not None],
+            )
             counts = {status: sum(row["status"] == status for row in rows) for status in STATUSES}
             mean = statistics.fmean(numbers) if numbers else None
-            margin = _margin(numbers) if counts["optimal"] == len(rows) > 1 else None
+            margin = _margin(numbers) if counts["optimal"] == len(numbers) == len(rows) > 1 else None
             means.append(point | {"mean": mean, "margin": margin} | counts)
         return means
 
 
-def check_quantity(name: str) -> None:
+def check_quantity(name: str, columns: Collection[str], varied: Collection[str]) -> None:
     """Refuse what is not a number in the rows."""
-    if name not in QUANTITIES:
-        raise InputError(f'a sweep has no quantity "{name}".{suggestion(str(name), QUANTITIES)}')
+    known = [quantity for quantity in QUANTITIES if column_for(quantity, varied) in columns]
+    if name not in known and name not in [column_for(quantity, varied) for quantity in known]:
+        needs = {"rate": "--per-demand", "worth": "--per-demand"}.get(name, "--hardware")
+        hint = f" That needs {needs}." if name in QUANTITIES else suggestion(str(name), known)
+        raise InputError(f'this sweep has no quantity "{name}".{hint}')
+
+
+def usual_quantity(columns: Collection[str]) -> str:
+    """What a plot shows unless it is told."""
+    return (
+        "delivered_rate" if "delivered_rate" in columns else "rate" if "demand" in columns else "total_rate"
+    )
+
+
+def unchanging_keys(sweep: Sweep) -> Iterator[str]:
+    """The keys that had several values, and at every one the same plans' numbers."""
+    names = [name for quantity in QUANTITIES if (name := column_for(quantity, sweep.varied)) in sweep.rows[0]]
+    for key in sweep.varied:
+        groups = defaultdict(list)
+        for row in sweep.rows:
+            groups[
+                row["trial"], row.get("demand"), *(row[other] for other in sweep.varied if other != key)
+            ].append(row)
+        if len({row[key] for row in sweep.rows}) > 1 and all(
+            row["value"] is not None
+            and all(math.isclose(row[name] or 0, rows[0][name] or 0) for name in names)
+            for rows in groups.values()
+            for row in rows
+        ):
+            yield key
 
 
 def _margin(sample: list[float]) -> float:

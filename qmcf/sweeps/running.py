@@ -6,18 +6,18 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from pathlib import Path
 
-from qmcf.errors import warn
+from qmcf.errors import SolverError, warn
 from qmcf.formats.output.atomic import ending_of
-from qmcf.formats.sweep_csv import Result, SweepFile
+from qmcf.formats.output.sweep_csv import SweepFile
 from qmcf.progress import progress_bar
 from qmcf.sweeps.design import Design
-from qmcf.sweeps.identity import sweep_id
-from qmcf.sweeps.results import Sweep
-from qmcf.sweeps.solving import Answer
+from qmcf.sweeps.identity import sweep_ids
+from qmcf.sweeps.results import Sweep, unchanging_keys
+from qmcf.sweeps.solving import Answer, without_a_plan
 from qmcf.sweeps.workers import Workers, workers_for
 
 _MOST_WARNINGS = 10
-_DIED = Result("failed", reason="its worker died. The solve may need more memory than there is.")
+_DIED = "its worker died. The solve may need more memory than there is."
 
 
 class Run:
@@ -33,22 +33,42 @@ class Run:
         self._file: SweepFile | None = None
         if output is not None:
             ending_of(output, (".csv",))
-            self._file = SweepFile(Path(output), design.keys, design.labels(), sweep_id(design))
+            self._file = SweepFile(
+                Path(output),
+                design.keys,
+                list(design.columns.values()),
+                design.labels(),
+                sweep_ids(design),
+                design.row_count,
+            )
         self.results = self._file.read() if self._file else {}
 
     def finish(self, jobs: int, cluster: str | None) -> Sweep:
         """Do every solve that has no result, and leave the file in order."""
         design, chosen = self._design, workers_for(self._design, jobs, cluster)
         if missing := [number for number in range(design.size) if number not in self.results]:
-            with chosen as workers, progress_bar("solving", design.size, len(self.results)) as advance:
-                self._collect(_answers(workers, missing), advance)
+            try:
+                with chosen as workers, progress_bar("solving", design.size, len(self.results)) as advance:
+                    self._collect(_answers(design, workers, missing), advance)
+            except SolverError as error:
+                raise SolverError(f"{error} {self.how_to_resume()}") from error
         if self._file:
             self._file.write(self.results)
         rows = [
-            dict(zip((*design.keys, "trial"), labels, strict=True)) | self.results[number]._asdict()
+            dict(zip((*design.keys, "trial"), labels, strict=True)) | row
             for number, labels in enumerate(design.labels())
+            for row in self.results[number]
         ]
-        return Sweep(design.keys, rows)
+        for key in unchanging_keys(sweep := Sweep(design.keys, rows)):
+            warn(f"varying {key} changed nothing: every row is the same at all its values.")
+        return sweep
+
+    def how_to_resume(self) -> str:
+        """What has been kept of a sweep that was cut short."""
+        done = f"{len(self.results):,} of {self._design.size:,} solves"
+        if self._file:
+            return f"Stopped after {done}. Run again to go on from {self._file.path}."
+        return f"Stopped after {done}. With -o FILE.csv, or output= in Python, they would be kept."
 
     def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Callable[[float], None]) -> None:
         warned: set[str] = set()
@@ -66,7 +86,7 @@ class Run:
                     warn(message)
 
 
-def _answers(workers: Workers, numbers: list[int]) -> Iterator[tuple[int, Answer]]:
+def _answers(design: Design, workers: Workers, numbers: list[int]) -> Iterator[tuple[int, Answer]]:
     """Each solve's answer. A dying worker takes other solves with it, so those are tried again alone."""
     lost = []
     for number, answer in _completed(workers, numbers, workers.backlog):
@@ -75,7 +95,7 @@ def _answers(workers: Workers, numbers: list[int]) -> Iterator[tuple[int, Answer
         else:
             lost.append(number)
     for number, answer in _completed(workers, lost, 1):
-        yield number, answer or Answer(_DIED)
+        yield number, answer or Answer(without_a_plan(design, number, "failed", _DIED))
 
 
 def _completed(workers: Workers, numbers: list[int], backlog: int) -> Iterator[tuple[int, Answer | None]]:

@@ -12,17 +12,19 @@ import attrs
 
 from qmcf.blame import explained
 from qmcf.errors import InfeasibleError, InputError, QmcfError
-from qmcf.formats.sweep_csv import Result
+from qmcf.formats.output.sweep_csv import Rows
 from qmcf.optimize.solvers.clock import Clock
+from qmcf.simulation.run import simulate_by
 from qmcf.sweeps.design import Design
+from qmcf.sweeps.rows import rows_of
 from qmcf.sweeps.sources import Sources, own_sources, provide
 from qmcf.text import printable
 
 
 class Answer(NamedTuple):
-    """A solve's result, its warnings, and whether it failed on input that the user can put right."""
+    """A solve's rows, its warnings, and whether it failed on input that the user can put right."""
 
-    result: Result
+    rows: Rows
     warnings: Sequence[str] = ()
     bad_input: bool = False
 
@@ -42,13 +44,30 @@ def attempt(design: Design, number: int) -> Answer:
         warnings.simplefilter("always", RuntimeWarning)
         try:
             plan = solve_by(Clock(design.time_limit), design.scenario_of(number), *method)
-            result = Result(plan.status, float(plan.value), float(plan.total_rate))
+            running = design.running_of(number)
+            rows = rows_of(
+                plan, simulate_by(running, plan) if running else None, per_demand=design.per_demand
+            )
         except (Exception, SystemExit) as error:
             reason = printable(str(error) if isinstance(error, QmcfError) else explained(error))
             reason = "bad input: " * (bad_input := isinstance(error, InputError)) + reason
             status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
-            result = Result(status, reason=reason[:_LONGEST_REASON])
-    return Answer(result, [str(warning.message) for warning in caught], bad_input)
+            rows = without_a_plan(design, number, status, reason)
+    return Answer(
+        [{column: row.get(name) for name, column in design.columns.items()} for row in rows],
+        [str(warning.message) for warning in caught],
+        bad_input,
+    )
+
+
+def without_a_plan(design: Design, number: int, status: str, reason: str) -> Rows:
+    """The rows of a solve that gave none."""
+    row = dict.fromkeys(design.columns.values()) | {"status": status, "reason": reason[:_LONGEST_REASON]}
+    return (
+        [row | {"demand": demand} for demand in range(design.row_count(number))]
+        if design.per_demand
+        else [row]
+    )
 
 
 @attrs.frozen

@@ -1,13 +1,15 @@
 """Where a sweep's solves run: here, in local processes or on a Dask cluster, each as an `Executor`."""
 
 import gc
+import logging
 import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from importlib import import_module
 from multiprocessing import Pipe
@@ -17,9 +19,11 @@ import attrs
 
 from qmcf.blame import explained
 from qmcf.errors import InputError, QmcfError, SolverError, warn
-from qmcf.sweeps.design import Design, whole
+from qmcf.sweeps.design import Design
+from qmcf.sweeps.listing import whole
 from qmcf.sweeps.solving import Answer, Parcel, attempt
 
+_LIBRARIES = ("loky", "distributed", "dask", "tornado", "asyncio", "concurrent")
 _CONNECT_SECONDS = 5
 _MOST_JOBS_PER_CORE = 8
 _ONE_THREAD = dict.fromkeys(
@@ -52,12 +56,30 @@ def workers_for(design: Design, jobs: int, cluster: str | None) -> AbstractConte
             raise InputError("give jobs or cluster, not both: a cluster has its own workers.")
         if not (isinstance(cluster, str) and cluster.strip()):
             raise InputError(f"cluster must be an address such as tcp://127.0.0.1:8786, not {cluster!r}.")
-        return _cluster(design, cluster)
+        try:
+            import_module("distributed")  # It sets up its logs as it loads.
+        except ImportError:
+            raise InputError('a cluster needs Dask. Install it with: pip install "qmcf[cluster]"') from None
+        return _quietly(_cluster(design, cluster))
     if jobs > _MOST_JOBS_PER_CORE * (cores := os.cpu_count() or 1):
         raise InputError(f"{jobs} jobs are too many for this machine. It has {cores} cores, so try {cores}.")
     if jobs > 1:
-        return _processes(design, min(jobs, design.size))
+        return _quietly(_processes(design, min(jobs, design.size)))
     return nullcontext(Workers(_Here(), partial(attempt, design), 1))
+
+
+@contextmanager
+def _quietly(workers: AbstractContextManager[Workers]) -> Iterator[Workers]:
+    """Keep the libraries' own logs and warnings off the terminal. What matters of them becomes an error or a row."""
+    names = (name for name in list(logging.root.manager.loggerDict) if name.partition(".")[0] in _LIBRARIES)
+    logs = list(map(logging.getLogger, names))
+    with warnings.catch_warnings(), ExitStack() as undo:
+        warnings.filterwarnings("ignore", module=rf"({'|'.join(_LIBRARIES)})\b")
+        for log in logs:
+            undo.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL + 1)
+        with workers as ready:
+            yield ready
 
 
 class _Here(Executor):
@@ -77,7 +99,11 @@ class _Pool(Executor):
         from loky import ProcessPoolExecutor
 
         self._new = partial(
-            ProcessPoolExecutor, jobs, initializer=_start_worker, initargs=(lifeline,), env=_ONE_THREAD
+            ProcessPoolExecutor,
+            jobs,
+            initializer=_start_worker,
+            initargs=(lifeline,),
+            env=_ONE_THREAD | {"PYTHONWARNINGS": "ignore"},
         )
         self._pool = self._new()
         self._earlier_threads = set(threading.enumerate())
@@ -121,10 +147,8 @@ def _start_worker(lifeline: Any) -> None:
 
 @contextmanager
 def _cluster(design: Design, address: str) -> Iterator[Workers]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError('a cluster needs Dask. Install it with: pip install "qmcf[cluster]"') from None
+    from distributed import Client, KilledWorker
+
     task = Parcel.of(design).attempt
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -141,7 +165,7 @@ def _cluster(design: Design, address: str) -> Iterator[Workers]:
         raise
     except Exception as error:
         if isinstance(error, CancelledError) or client.status != "running":
-            raise SolverError("the connection to the cluster was lost. Run again to go on.") from error
+            raise SolverError("the connection to the cluster was lost.") from error
         raise SolverError(
             f"the cluster cannot run the sweep ({explained(error)}). "
             "Install the same Python and qmcf for its scheduler and workers as here."

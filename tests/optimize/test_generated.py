@@ -14,6 +14,6 @@ def test_generated_components_agree_with_brute_force(first):
     assert not outcomes["feasible"]
 
 
-@pytest.mark.parametrize("seed", [370, 830])
+@pytest.mark.parametrize("seed", [370, 830, 3661, 4152, 4682, 5434])
 def test_cases_that_are_hard_to_get_right(seed):
     assert generated_trial(seed) == "optimal"

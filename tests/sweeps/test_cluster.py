@@ -119,3 +119,26 @@ def test_a_missing_extra_says_how_to_get_it(run, monkeypatch):
     ran = run("sweep", "figure-3", "--cluster", "unused")
     assert ran.code == 2
     assert "qmcf[cluster]" in ran.err
+
+
+def test_a_scheduler_lost_midway_gives_one_error_and_keeps_the_rows(folder, gate, until, rows_of):
+    with Cluster(folder, workers=1) as cluster:
+        options = [
+            "--vary",
+            "swap-success=1,0.5",
+            "--protocol",
+            gate.spec,
+            "--cluster",
+            cluster.address,
+            "-o",
+            "rows.csv",
+        ]
+        command = [sys.executable, "-m", "qmcf", "sweep", "figure-3", *options]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as sweep:
+            try:
+                until(lambda: gate.held() and (folder / "rows.csv").exists())
+            finally:
+                cluster.scheduler.kill()
+            _, errors = sweep.communicate()
+    assert (sweep.returncode, errors.count("\n"), len(rows_of(folder / "rows.csv"))) == (4, 1, 1), errors
+    assert "was lost. Stopped after 1 of 2 solves. Run again to go on from rows.csv." in errors

@@ -45,7 +45,15 @@ def test_every_combination_is_solved_in_order(chain):
     sweep = qmcf.sweep(chain, {"swap-success": [1, 0.5], "capacity": "8,16"})
     assert sweep.varied == ("swap_success", "capacity")
     assert sweep.rows == [
-        {"swap_success": q, "capacity": c, "trial": 0, "status": "optimal", "reason": None}
+        {
+            "swap_success": q,
+            "capacity": c,
+            "trial": 0,
+            "status": "optimal",
+            "reason": None,
+            "fidelity": 1,
+            "served": 1,
+        }
         | dict.fromkeys(("value", "total_rate"), pytest.approx(c * q**3))
         for q in (1, 0.5)
         for c in (8, 16)

@@ -29,7 +29,17 @@ def assert_refused(file, message, scenario, vary, **options):
 def test_the_file_is_a_plain_table(chain, file, rows_of):
     qmcf.sweep(chain, VARY, output=file)
     rows = rows_of(file)
-    assert list(rows[0]) == [*VARY, "trial", "status", "value", "total_rate", "reason", "sweep_id"]
+    assert list(rows[0]) == [
+        *VARY,
+        "trial",
+        "status",
+        "value",
+        "total_rate",
+        "fidelity",
+        "served",
+        "reason",
+        "sweep_id",
+    ]
     assert [row["status"] for row in rows] == ["optimal", "infeasible", "optimal", "optimal"]
     assert [float(row["total_rate"] or -1) for row in rows] == pytest.approx([0.25, -1, 2, 2])
     assert "25%" in rows[1]["reason"]

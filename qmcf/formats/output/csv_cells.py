@@ -28,3 +28,8 @@ def _cell(value: object) -> str:
         return str(value) if isinstance(value, Integral) else repr(float(value))
     text = str(value)
     return f"'{text}" if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text) else text
+
+
+def csv_text(cell: str) -> str:
+    """The text that `csv_line` wrote as this cell."""
+    return cell[1:] if cell.startswith("'") and _cell(cell[1:]) == cell else cell

@@ -1,4 +1,4 @@
-"""Plans as JSON."""
+"""Plans as JSON, and the scenarios that they hold."""
 
 import json
 import math
@@ -24,6 +24,21 @@ VERSION = 1
 def plan_to_json(plan: Plan) -> str:
     """The whole plan, with a line for each demand, link and slot."""
     return _laid_out({"version": VERSION, **_fields(plan)}, "") + "\n"
+
+
+def scenario_to_text(scenario: Scenario, ending: str) -> str:
+    """A whole scenario, as JSON or else as YAML."""
+    if ending == ".json":
+        return _laid_out(scenario, "") + "\n"
+    import yaml
+
+    return yaml.safe_dump(
+        json.loads(_laid_out(scenario, "")),
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+        width=200,
+    )
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:

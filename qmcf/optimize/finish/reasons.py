@@ -14,6 +14,7 @@ from qmcf.optimize.solvers.clock import Clock
 
 CROWDED_OUT = "crowded out: each of its routes needs a link or a memory that other demands fill"
 WORTHLESS = "a route has room for it, but the objective gains nothing from serving it"
+NO_WORTH = "each of its routes makes pairs that are worth nothing to the objective"
 UNDECIDED = "no route was found for it, and none was ruled out"
 STOPPED = "the solve was stopped before it was given a route"
 

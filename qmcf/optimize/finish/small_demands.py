@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 
 from qmcf.components.appraisal import linear_goal
-from qmcf.components.objective import has_stages
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.formulations.allocation import Allocation, optimum
@@ -61,8 +60,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> bool:
         allocation.served,
         len(problem.source),
     )
-    staged = has_stages(objective)
-    if staged or earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
+    if allocation.staged or earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
         return False
     rates, worth, _ = problem.split(allocation.stacked)
     total = scale = (earned.per_pair * rates + earned.per_worth * worth).sum()

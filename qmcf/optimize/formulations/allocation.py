@@ -28,6 +28,7 @@ class Allocation:
     memory_prices: Floats
     bound: float = 0.0  # on the gain
     finished: bool = True  # whether every stage was solved
+    staged: bool = False  # whether there was more than one
     zero: float = 0.0  # A gain this small is 0, to the accuracy of the solver.
 
     @property
@@ -71,6 +72,7 @@ def optimum(
         memory_prices,
         best.first.bound,
         best.finished,
+        best.staged,
         solution.resolution,
     )
 

@@ -73,16 +73,14 @@ class ColumnGeneration:
             floor = max(floor, self.last_floor)
             # Where no route gains, lower the floor; where none gains at the last, a higher one may cover
             # what the solver's tolerance left unpriced.
-            for trial in dict.fromkeys(
-                [floor, self.last_floor, *_COVERING_FLOORS[: 1 if master.program.linear else 2]]
-            ):
+            linear, cancels = master.program.linear, abs(solution.gain) < 1e-6 * solution.magnitude
+            last = self.last_floor * (1e-3 if linear and cancels else 1)
+            for trial in dict.fromkeys([floor, last, *_COVERING_FLOORS[: 1 if linear else 2]]):
                 latest = self.bound(
                     solution, trial
                 )  # The plan keeps the last prices, so those must prove it.
                 floor, bound = min(floor, trial), min(bound, latest)
-                closed = (
-                    latest if first else bound
-                ) - solution.gain <= 3 * self.last_floor * solution.magnitude
+                closed = (latest if first else bound) - solution.gain <= 3 * last * solution.magnitude
                 if closed or len(self.pool) > restricted.known or self.clock.expired:
                     break
             stalled = len(self.pool) == restricted.known

@@ -35,6 +35,7 @@ class Optimum:
     rates: Floats
     first: Result
     finished: bool
+    staged: bool = True  # whether the objective named a later stage
 
 
 @attrs.frozen
@@ -51,8 +52,8 @@ class Stages:
         generation, scales, stage = self.generation, self.generation.scales, Stage(self.objective)
         first = result = self._first(stage)
         rates = self._tidy(stage, result)
-        if not has_stages(self.objective):
-            return Optimum(rates, first, finished=True)
+        if not has_stages(self.objective) or self._following(stage, result, rates) is None:
+            return Optimum(rates, first, finished=True, staged=False)
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
             if not result.finished:
                 break
@@ -216,13 +217,15 @@ class Stages:
 
     def _following(self, stage: Stage, result: Result, rates: Floats) -> Objective | None:
         pool, solution, served = self.generation.pool, result.solution, self.generation.scales.served
-        total, _, loads = pool.problem.split(pool.matrix() @ pool.padded(rates))
+        total, worth, loads = pool.problem.split(pool.matrix() @ pool.padded(rates))
         outcome = Outcome(
             solution.program.quantities.model.demands,
             solution.program.sign * solution.gain,
             total[served],
             loads * inverse(pool.problem.capacity),
             solution.gains[served],
+            worth[served],
+            pool.problem.split(solution.gains)[1][served],
         )
         return next_stage_of(stage.objective, outcome)
 

@@ -116,7 +116,7 @@ class Quantities:
         self._definitions = {  # Each quantity's matrix on y, a factor for each of its rows, and its unit.
             "rates": (picked(served), 1, scales.rate),
             "worth": (picked(demands + served), 1, scales.rate * scales.worth),
-            "loads": (loads, 1, np.where(scales.load > 0, scales.load, 1)),
+            "loads": (loads, 1, np.where(scales.load > 0, scales.load, scales.load[scales.load > 0].min())),
             "utilisation": (loads, inverse(problem.capacity), np.full(len(links), scales.utilisation)),
             "occupancy": (problem.holding @ loads, inverse(problem.memory), np.ones(len(problem.memory))),
         }

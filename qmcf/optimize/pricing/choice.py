@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qmcf.components.objective import worth_of
+from qmcf.components.objective import needs_worth, worth_of
 from qmcf.components.protocol import LEAST_COST, CheckedProtocol
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.labels import LabelSetting
@@ -89,6 +89,33 @@ class Pricing:
             found |= sub.columns
             demands = np.flatnonzero((sub.incumbent == -np.inf) & (sub.unexplored > -np.inf))
         return dict(sorted(found.items())), demands
+
+    def first_routes(self, demands: Ints, clock: Clock) -> tuple[dict[int, Column], Ints, Ints]:
+        """`wide_routes` on the empty network; and last the demands that the objective leaves out as worthless."""
+        found, doubtful = self.wide_routes(demands, self.problem.room, clock)
+        if not needs_worth(objective := self.problem.scenario.objective):
+            return found, doubtful, demands[:0]
+        worth, count = worth_of(objective), len(self.problem.source)
+        lacking = np.array([d for d, column in found.items() if not worth.of(column.recipe)], int)
+        for effort in (Effort(1), Effort(3, clock), Effort(math.inf, clock)):
+            incumbent = np.where(np.isin(np.arange(count), lacking), 0, np.inf)
+            prices = np.where(self.problem.room > 0, 0, np.inf)
+            self.price(
+                sub := Subproblem(
+                    self.problem, self.oracle, prices, incumbent, worth_dual=np.ones(count), worth=worth
+                ),
+                effort,
+            )
+            found |= sub.columns
+            if not sub.unsettled[lacking := np.setdiff1d(lacking, list(sub.columns)).astype(int)].any():
+                break
+        lacking = lacking[self.problem.min_rate[lacking] == 0]
+        unknown = sub.unsettled[lacking]
+        return (
+            {d: own for d, own in found.items() if d not in lacking},
+            np.r_[doubtful, lacking[unknown]],
+            lacking[~unknown],
+        )
 
     def _why_unsettled(self, sub: Subproblem) -> str:
         too_many = "and the routes are too many to list. Lower max_hops"

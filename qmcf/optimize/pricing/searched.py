@@ -18,9 +18,7 @@ class SearchedRoutes:
         self._pricing, self._worth = Pricing(Problem.of(scenario), Clock()), worth_of(scenario.objective)
 
     def routable(self, demands: list[int]) -> list[int] | None:
-        found, doubtful = self._pricing.wide_routes(
-            np.array(demands, int), self._pricing.problem.room, Clock()
-        )
+        found, doubtful, _ = self._pricing.first_routes(np.array(demands, int), Clock())
         return None if len(doubtful) else list(found)
 
     def best(self, prices: Floats, goal: LinearGoal, at_least: Floats) -> tuple[Floats, Floats] | None:

@@ -1,0 +1,151 @@
+"""A sweep's CSV file, which grows with each solve and from which the sweep can go on."""
+
+import csv
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qmcf.errors import InputError, warn
+from qmcf.formats.output.atomic import write_atomically
+from qmcf.formats.output.csv_cells import csv_line, csv_text
+
+Rows = list[dict[str, Any]]  # What one solve gave: a row, or one for each demand. No cell holds a line break.
+
+_FIRST_COLUMNS = ["trial", "status", "value", "total_rate", "reason", "sweep_id"]  # of a file begun by 1.0.0
+_TEXT, _WHOLE = ("status", "reason", "source", "target"), ("served", "demand")
+
+
+def holds_sweep(path: Path) -> bool:
+    """Whether a file begins as a sweep's does."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.readline(100_000).rstrip().endswith(b",reason,sweep_id")
+    return False
+
+
+class SweepFile:
+    """The file of one sweep. Rows go by the number of their solve, and a whole id ends a whole row.
+
+    Args:
+        path: Where it is or will be.
+        keys: The varied keys.
+        columns: Those of the results.
+        labels: For each solve, the values of the keys and then the trial.
+        ids: What tells this sweep's rows from any other's: as it is written, and as 1.0.0 wrote it.
+        count: How many rows a solve has.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        keys: Sequence[str],
+        columns: Sequence[str],
+        labels: Iterable[Sequence[Any]],
+        ids: tuple[str, str],
+        count: Callable[[int], int],
+    ) -> None:
+        self.path, self._keys, self._columns = path, list(keys), columns
+        self._header = csv_line([*keys, "trial", *columns, "sweep_id"])
+        self._labels, self._ids, self._count = list(labels), ids, count
+
+    def read(self) -> dict[int, Rows]:
+        """The solves that the file holds, less one that was cut short. It may hold nothing else."""
+        try:
+            text = self.path.read_text("utf-8-sig", errors="replace")
+        except FileNotFoundError:
+            return {}
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {error.strerror}. Choose another name.") from None
+        if self._header.startswith(text):
+            return {}
+        first, *lines = text.split("\n")
+        header, keys = _cells(first), _cells(csv_line(self._keys)) if self._keys else []
+        old = header == keys + _FIRST_COLUMNS and "demand" not in self._columns
+        if header != _cells(self._header) and not old:
+            sweep = header[-2:] == ["reason", "sweep_id"]
+            raise self._refusal(
+                "holds a sweep over other keys or columns" if sweep else "is not a sweep's file"
+            )
+        if lines and (
+            len(last := _cells(lines[-1].rstrip("\0"))) < len(header) or len(last[-1]) < len(self._ids[0])
+        ):
+            lines.pop()
+        numbers = {tuple(_cells(csv_line(labels))): number for number, labels in enumerate(self._labels)}
+        solves: dict[int, dict[Any, Any]] = defaultdict(dict)
+        for place, line in enumerate(lines, 2):
+            if line.strip():
+                labels, row = self._row(place, _cells(line.rstrip("\0")), header, self._ids[old])
+                if labels not in numbers:
+                    raise self._refusal(
+                        f"has a row on line {place} that is beyond this sweep's trials or values"
+                    )
+                solves[numbers[labels]][row.get("demand")] = row
+        if old and solves:
+            warn(
+                f"{self.path} was begun by qmcf 1.0.0, whose rows have no fidelity or served. Delete a row to solve it again."
+            )
+        return {
+            number: list(rows.values()) for number, rows in solves.items() if len(rows) == self._count(number)
+        }
+
+    def write(self, solves: Mapping[int, Rows]) -> None:
+        """Replace the file with these rows, in order."""
+        write_atomically(self.path, self._header + "".join(self._lines(n, solves[n]) for n in sorted(solves)))
+
+    def append(self, number: int, rows: Rows) -> None:
+        """Add a solve to a file that `write` began."""
+        try:
+            with self.path.open("ab") as file:
+                file.write(self._lines(number, rows).encode(errors="replace"))
+        except OSError as error:
+            raise InputError(
+                f"cannot write {self.path}: {error.strerror}. Mend that and run again."
+            ) from None
+
+    def _lines(self, number: int, rows: Rows) -> str:
+        return "".join(
+            csv_line([*self._labels[number], *map(row.get, self._columns), self._ids[0]]) for row in rows
+        )
+
+    def _row(
+        self, place: int, cells: list[str], header: list[str], sweep_id: str
+    ) -> tuple[tuple[str, ...], dict[str, Any]]:
+        damaged, first = self._refusal(f"is damaged on line {place}"), len(self._keys) + 1
+        if len(cells) != len(header):
+            raise damaged
+        if cells[-1] != sweep_id:
+            raise self._refusal(
+                "holds a different sweep: the scenario, the values, the seed, the method, "
+                "a component or the version of qmcf has changed"
+            )
+        row: dict[str, Any] = dict.fromkeys(self._columns)
+        try:
+            for name, cell in zip(header[first:-1], cells[first:-1], strict=True):
+                row[name] = (
+                    None
+                    if not cell
+                    else csv_text(cell)
+                    if name in _TEXT
+                    else int(cell)
+                    if name in _WHOLE
+                    else float(cell)
+                )
+        except ValueError:
+            raise damaged from None
+        planned = {"optimal": True, "feasible": True, "infeasible": False, "failed": False}.get(row["status"])
+        finite = all(math.isfinite(value) for value in row.values() if isinstance(value, float))
+        if not (finite and planned is (row["value"] is not None) is (row["total_rate"] is not None)):
+            raise damaged
+        return tuple(cells[:first]), row
+
+    def _refusal(self, problem: str) -> InputError:
+        return InputError(f"{self.path} {problem}. It is untouched: delete it, or choose another name.")
+
+
+def _cells(line: str) -> list[str]:
+    try:
+        return next(csv.reader([line]))
+    except csv.Error:
+        return []

@@ -1,0 +1,70 @@
+"""The columns of a sweep, and the rows of one solve."""
+
+import math
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from qmcf.domain.plan import Plan
+from qmcf.formats.output.sweep_csv import Rows
+from qmcf.simulation.result import Simulation
+from qmcf.text import printable
+
+OF_A_SOLVE = ("status", "value", "total_rate", "fidelity", "served")
+OF_A_DEMAND = (
+    "status",
+    "value",
+    "total_rate",
+    "served",
+    "demand",
+    "source",
+    "target",
+    "rate",
+    "fidelity",
+    "worth",
+)
+ON_HARDWARE = ("delivered_rate", "delivered_rate_error", "delivered_fidelity")
+
+
+def column_for(name: str, varied: Collection[str]) -> str:
+    """The column of a result. A varied key keeps its name, so a `fidelity` may become `planned_fidelity`."""
+    return f"planned_{name}" if name in varied else name
+
+
+def rows_of(plan: Plan, simulation: Simulation | None, *, per_demand: bool) -> Rows:
+    """A row, or one for each demand, by the results' own names."""
+    whole: dict[str, Any] = {
+        "status": plan.status,
+        "value": float(plan.value),
+        "total_rate": float(plan.total_rate),
+    }
+    whole["served"] = sum(bool(demand.routes) for demand in plan.demands)
+    if not per_demand:
+        whole["fidelity"] = _mean_fidelity(plan.routes)
+        if simulation:
+            known = simulation.total_rate is not None
+            delivered = (
+                simulation.total_rate,
+                simulation.rate_error,
+                _mean_fidelity(simulation.demands) if known else None,
+            )
+            whole |= zip(ON_HARDWARE, delivered, strict=True)
+        return [whole]
+    rows = []
+    for number, demand in enumerate(plan.demands):
+        ends = {"demand": number, "source": printable(demand.source), "target": printable(demand.target)}
+        rows.append(
+            whole
+            | ends
+            | {"rate": demand.rate, "fidelity": _mean_fidelity(demand.routes), "worth": demand.worth}
+        )
+        if simulation:
+            got = simulation.demands[number]
+            rows[-1] |= zip(ON_HARDWARE, (got.rate, got.rate_error, got.fidelity), strict=True)
+    return rows
+
+
+def _mean_fidelity(flows: Iterable[Any]) -> float | None:
+    """Over delivered pairs."""
+    delivering = [flow for flow in flows if flow.rate]
+    total = math.fsum(flow.rate for flow in delivering)
+    return math.fsum(flow.rate / total * flow.fidelity for flow in delivering) if total else None
