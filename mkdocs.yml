@@ -9,6 +9,7 @@ theme:
 
 plugins:
   - search
+  - mkdocs-jupyter: {include: ["*.ipynb"], include_source: true, ignore_h1_titles: true, include_requirejs: false, custom_mathjax_url: " "}
   - mkdocstrings:
       handlers:
         python:
@@ -39,7 +40,9 @@ nav:
       - File formats: formats.md
       - Maps, pages and tables: reports.md
       - Schedules and simulation: simulation.md
+      - On real memories: hardware.md
       - Sweeps: sweeps.md
+      - A study in a notebook: study.ipynb
   - Extend:
       - Write a protocol: protocols.md
       - Where to purify: purification.md

@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from qmcf.sweeps.design import Design
 
 _VARY = (
-    "A,B,C or START:STOP:STEP for a node, link or demand value, node.NAME.KEY, link.A:B.KEY, network, demands, "
-    "protocol, objective, scheduler, a parameter such as protocol.rounds, or cutoff. Repeatable: every combination is solved."
+    "A,B,C or START:STOP:STEP for a node, link or demand value, node.NAME.KEY, link.A:B.KEY, network, "
+    "demands, protocol, objective, scheduler, a parameter such as protocol.rounds, or cutoff. "
+    "Repeatable: every combination is solved."
 )
 _TRIALS = (
     "Sets of random demands, the same at every point. Without --random-demands, "
@@ -122,8 +123,8 @@ def _design(
         given.random_demands is not None or trials > 1 or "demands" in vary
     ):
         raise InputError(
-            "--trials, --random-demands and --vary demands draw the demands at random, so they cannot go with "
-            "--demand or --demands. Leave out one or the other."
+            "--trials, --random-demands and --vary demands draw the demands at random, so they cannot go "
+            "with --demand or --demands. Leave out one or the other."
         )
     counted = (
         "demands" in vary and given.random_demands is None
@@ -155,7 +156,8 @@ def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | Non
     run = Run(design, file)
     if run.results:
         tell(
-            f"{file} already holds {len(run.results):,} of the {design.size:,} {'solves' if design.per_demand else 'rows'}."
+            f"{file} already holds {len(run.results):,} of the {design.size:,} "
+            f"{'solves' if design.per_demand else 'rows'}."
         )
     try:
         return run.finish(jobs, cluster), run.bad_input

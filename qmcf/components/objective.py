@@ -90,7 +90,7 @@ class Worth:
 
 
 def worth_of(objective: Objective) -> Worth:
-    """The objective's worth of a pair, checked to be finite, not negative, and not falling on Werner pairs."""
+    """A pair's worth, checked to be finite, not negative, and not falling on Werner pairs."""
     kind = type(objective)
     by_state = kind.state_worth is not Objective.state_worth
     if not by_state and kind.worth is Objective.worth:

@@ -87,7 +87,7 @@ class CheckedProtocol:
         return answer if arranged else None
 
     def limits(self, chains: Chain, prices: Any) -> tuple[Any, Any] | None:
-        """Its `limits`, as two arrays with an entry per chain; None if it has none, or read a hidden value."""
+        """Its `limits`, as two arrays by chain; None if it has none, or read a hidden value."""
         reads = HiddenValueError.count
         try:
             with blaming(self._protocol):
@@ -132,7 +132,8 @@ class CheckedProtocol:
         if len(answer) > MOST_RECIPES:
             problem = (
                 f"offers over {MOST_RECIPES:,} recipes for {chain.hops} links. State its choices with "
-                "qmcf.either, or lower max_hops, or use the columns formulation and override Protocol.cheapest."
+                "qmcf.either, or lower max_hops, or use the columns formulation and override "
+                "Protocol.cheapest."
             )
             raise TooManyRecipesError(str(self.fault(method, problem)))
         return answer

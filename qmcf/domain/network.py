@@ -159,7 +159,7 @@ class Network:
     def with_values(self, **changes: float | None) -> "Network":
         """A copy with each value, such as `swap_success=0.9`, set on every node or link.
 
-        `detour` and `repeater_spacing` replace any that the network has. Other values are set before those two.
+        `detour` and `repeater_spacing` replace any that the network has, and are set last.
         """
         from qmcf.domain.repeaters import laid_out
 
@@ -169,7 +169,10 @@ class Network:
         cables, (of_nodes, of_links) = cables_of(self), split_values(changes)
         links = [attrs.evolve(link, **of_links) for link in cables.links] if of_links else cables.links
         nodes = [attrs.evolve(node, **of_nodes) for node in cables.nodes] if of_nodes else cables.nodes
-        fibre = sorted(of_links.keys() & {"attempt_rate", "efficiency", "attenuation", "loss"})
+        on_hardware = any(link.qubits for link in links)  # There an attempt rate matters beside a capacity.
+        fibre = sorted(
+            of_links.keys() & {"efficiency", "attenuation", "loss", *["attempt_rate"] * (not on_hardware)}
+        )
         if fibre and (fixed := sum(link.capacity is not None for link in links)):
             warn(f"{fibre[0]} does not change the capacity of the {fixed} links that state their own.")
         layout = attrs.evolve(

@@ -1,4 +1,4 @@
-"""From steps to recipes with numbers: a given pick, all the picks of a choice, or the one that a text names."""
+"""From steps to recipes: a given pick, all the picks of a choice, or the one that a text names."""
 
 import itertools
 import math

@@ -142,7 +142,7 @@ class Plan(Displayed):
         return relative_gap(self.value, self.bound)
 
     def to_dataframe(self, table: Literal["demands", "links", "routes"] = "demands") -> Any:
-        """A pandas table with the names of the plan's JSON. A route also has its `demand` and `route` index."""
+        """A pandas table with the JSON's names. A route also has its `demand` and `route` index."""
         if table == "routes":
             rows = [
                 {"demand": number, "route": place, "source": demand.source, "target": demand.target}

@@ -142,7 +142,7 @@ class Problem:
 
 
 def members(first: Ints, groups: Ints) -> tuple[Ints, Ints]:
-    """For every item of any of `groups`, whose items begin at `first`: which of them it is in, and its index."""
+    """For each item of `groups`, whose items begin at `first`: which of them it is in, and its index."""
     begins = first[groups]
     counts = first[groups + 1] - begins
     which = np.arange(len(groups)).repeat(counts)

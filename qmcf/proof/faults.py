@@ -46,7 +46,7 @@ def flow_faults(plan: Plan) -> Iterator[str]:
         if rate < wish.min_rate * (1 - _RATE_TOLERANCE):
             yield f"{name} gets {rate:.9g}, less than its min_rate {wish.min_rate:.9g}"
         if (result.worth or 0) < wish.min_worth * (1 - _RATE_TOLERANCE):
-            yield f"{name} gets a worth of {result.worth or 0:.9g}, less than its min_worth {wish.min_worth:.9g}"
+            yield f"{name} gets worth {result.worth or 0:.9g}, less than its min_worth {wish.min_worth:.9g}"
         if bool(result.routes) == bool(result.unserved):
             yield f"{name} must say why it is unserved exactly when it has no route"
     if not _close(total := math.fsum(route.rate for route in plan.routes), plan.total_rate):

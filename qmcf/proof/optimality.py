@@ -104,7 +104,7 @@ def room_of(plan: Plan) -> Any:
 def price_bound(
     plan: Plan, routes: Routes, served: list[int], goal: LinearGoal, worth: Worth, extra: float
 ) -> float | None:
-    """What no plan gains. All prices are first raised, at a total cost of `extra`, to absorb their rounding."""
+    """What no plan gains. Prices are first raised, at a total cost of `extra`, to absorb their rounding."""
     network, demands, room = plan.scenario.network, plan.scenario.demands, room_of(plan)
     prices = np.maximum([link.price for link in plan.links], 0)
     total = goal.offset + extra + prices @ [link.capacity for link in plan.links]

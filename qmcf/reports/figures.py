@@ -63,7 +63,7 @@ def shortened(name: str) -> str:
 def lettering() -> Iterator[None]:
     """Text made within is never given to TeX, to which `literal` means nothing.
 
-    `rc_context` would also undo what a notebook sets when its first figure is made, and no later one would show.
+    `rc_context` would also undo what a notebook sets at its first figure, and no later one would show.
     """
     usetex, parse_math = mpl.rcParams["text.usetex"], mpl.rcParams["text.parse_math"]
     mpl.rcParams.update({"text.usetex": False, "text.parse_math": True})

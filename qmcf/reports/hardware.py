@@ -96,7 +96,8 @@ def _comparison(demand: HardwareDemand, *, automatic: bool) -> Iterator[str]:
     if idle := sum(not any(route.lanes) for route in demand.routes):
         yield f"  {'without lanes':<18}{idle:,} of {counted(len(demand.routes), 'route')}"
     if automatic and (cutoffs := [route.cutoff for route in demand.routes if route.cutoff is not None]):
-        yield f"  {'cutoff (s)':<18}{' to '.join(dict.fromkeys(figure(c, 4) for c in (min(cutoffs), max(cutoffs))))}"
+        ends = dict.fromkeys(figure(cutoff, 4) for cutoff in (min(cutoffs), max(cutoffs)))
+        yield f"  {'cutoff (s)':<18}{' to '.join(ends)}"
     if demand.lanes_blocked is not None:
         yield shares("lanes", LANE_TIMES, lane_times_of(demand))
     if demand.pairs_made:

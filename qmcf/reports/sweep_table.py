@@ -33,6 +33,8 @@ def print_sweep(console: Console, design: Design, sweep: Sweep) -> None:
         console.print(f"... and {counted(hidden, 'more point')}. Pipe the report, or add -o rows.csv.")
     if any(point["margin"] is not None for point in points):
         console.print(f"Means of {design.trials:,} trials, ± their 95% confidence intervals.", style="dim")
+    elif design.hardware and design.trials == 1:
+        console.print("± is one standard error of the simulation.", style="dim")
     if any(map(is_doubtful, points)):
         console.print("* Biased: it leaves out trials with no plan, or a plan is not proven optimal.")
 
@@ -102,8 +104,12 @@ def _columns(sweep: Sweep, points: list[dict[str, Any]], design: Design) -> Iter
             estimates("fidelity"),
         )
     if design.hardware:
-        yield "delivered (pairs/s)", estimates("delivered_rate")
-        yield "delivered fidelity", estimates("delivered_fidelity")
+        rates = sweep.means("delivered_rate")
+        if trials == 1:
+            errors = sweep.means("delivered_rate_error")
+            rates = [own | {"margin": error["mean"]} for own, error in zip(rates, errors, strict=True)]
+        yield "delivered (pairs/s)", _aligned([_estimate(point) for point in rates])
+        yield "delivered fidelity", _aligned([_estimate(p, 4) for p in sweep.means("delivered_fidelity")])
     if any(point["optimal"] < trials for point in points):
         yield "status", [_statuses(point, trials) for point in points]
     elif sweep.varied == ("protocol",) and not names and (first := points[0]["mean"]):
@@ -114,7 +120,7 @@ def _statuses(point: dict[str, Any], trials: int) -> str:
     return ", ".join(f"{point[s]:,} {s}" if trials > 1 else s for s in STATUSES if point[s])
 
 
-def _estimate(point: dict[str, Any]) -> str:
+def _estimate(point: dict[str, Any], digits: int = 8) -> str:
     """A mean, with its margin or its doubt after it."""
     mean, margin = point["mean"], point["margin"]
     if mean is None:
@@ -122,7 +128,7 @@ def _estimate(point: dict[str, Any]) -> str:
     if margin and margin > 1e-6 * abs(mean):
         decimals = max(0, 1 - math.floor(math.log10(margin)))  # The margin gets at least two digits.
         return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
-    return figure(mean, 8) + (" *" if is_doubtful(point) else "" if margin is None else " ± 0")
+    return figure(mean, digits) + (" *" if is_doubtful(point) else "" if margin is None else " ± 0")
 
 
 def _aligned(cells: list[str]) -> list[str]:

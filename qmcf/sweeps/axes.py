@@ -56,13 +56,17 @@ def axes_of(vary: Mapping[str, Any], scenario: Scenario, hardware: Options | Non
     axes: dict[str, Axis] = {}
     for key in sorted(keys, key=lambda key: key not in KINDS):  # Components decide which parameters exist.
         with _varying(key):
-            axis = _axis(key, listed(given[key]), scenario, axes, hardware)
+            given[key] = given[key] if key in axes else listed(given[key])
+            axis = _axis(key, given[key], scenario, axes, hardware)
             if key in axes or (axis.parameter and _target(axis) in map(_target, axes.values())):
                 raise InputError("it is varied twice. List all its values once.")
-            label, times = Counter(axis.labels).most_common(1)[0]
-            if times > 1:
-                raise InputError(f"{label} is listed twice. Keep one.")
             axes[key] = axis
+            if axis.parameter and axis.kind in axes:
+                axes[axis.kind] = _without(axes[axis.kind], axis.parameter, given[axis.kind])
+    for key, axis in axes.items():
+        label, times = Counter(axis.labels).most_common(1)[0]
+        if times > 1:
+            raise InputError(f"cannot vary {key}: {label} is listed twice. Keep one.")
     return tuple(axes[key] for key in keys)
 
 
@@ -115,9 +119,6 @@ def _axis(
 
     in_use = {kind: axes[kind].values if kind in axes else [getattr(scenario, kind)] for kind in KINDS}
     kind, parameter = _parameter_named(key, in_use)
-    for spec in axes[kind].labels if kind in axes else ():
-        if parameter in split_spec(spec)[1]:
-            raise InputError(f"{spec} sets it too. Set it in one place.")
     for component in in_use[kind]:
         if parameter not in parameters_of(type(component)):
             raise InputError(
@@ -125,6 +126,20 @@ def _axis(
                 f"List each {kind} with its own instead, as NAME:{parameter}=VALUE."
             )
     return Axis(key, tuple(values), labels, kind, parameter)
+
+
+def _without(axis: Axis, parameter: str, given: list[Any]) -> Axis:
+    """An axis of components, whose labels leave out a parameter that is varied."""
+    labels = []
+    for label, value in zip(axis.labels, given, strict=True):
+        name, parameters = split_spec(label)
+        if parameter in (
+            parameters if isinstance(value, str) else value if isinstance(value, Mapping) else ()
+        ):
+            raise InputError(f"{label} sets it too. Set it in one place.")
+        others = (f"{key}={own}" for key, own in parameters.items() if key != parameter)
+        labels.append(":".join([name, *others]) if parameter in parameters else label)
+    return attrs.evolve(axis, labels=tuple(labels))
 
 
 def _parameter_named(key: str, in_use: Mapping[str, Sequence[Any]]) -> tuple[str, str]:

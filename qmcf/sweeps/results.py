@@ -47,7 +47,8 @@ class Sweep(Displayed):
     rows: list[dict[str, Any]]
 
     def __repr__(self) -> str:
-        return f"<Sweep of {sum(not row.get('demand') for row in self.rows)} solves over {', '.join(self.varied) or 'trials'}>"
+        solves = sum(not row.get("demand") for row in self.rows)
+        return f"<Sweep of {solves} solves over {', '.join(self.varied) or 'trials'}>"
 
     def to_dataframe(self) -> Any:
         """The rows as a pandas table."""

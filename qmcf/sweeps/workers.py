@@ -70,7 +70,7 @@ def workers_for(design: Design, jobs: int, cluster: str | None) -> AbstractConte
 
 @contextmanager
 def _quietly(workers: AbstractContextManager[Workers]) -> Iterator[Workers]:
-    """Keep the libraries' own logs and warnings off the terminal. What matters of them becomes an error or a row."""
+    """Keep libraries' logs and warnings off the terminal. What matters becomes an error or a row."""
     names = (name for name in list(logging.root.manager.loggerDict) if name.partition(".")[0] in _LIBRARIES)
     logs = list(map(logging.getLogger, names))
     with warnings.catch_warnings(), ExitStack() as undo:

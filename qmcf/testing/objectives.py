@@ -38,7 +38,7 @@ def monotone_worth(objective: Objective) -> str | None:
             and worse[0] > 0.5
             and worth.of_state(worse) > worth.of_state(better) * (1 + 1e-9) + 1e-12
         ):
-            return f"the state {listed(worse)} is worth more than {listed(better)}, which is no worse in any basis."
+            return f"the state {listed(worse)} is worth more than {listed(better)}, no worse in any basis."
     return None
 
 

@@ -115,14 +115,15 @@ def longer_is_no_better(protocol: Protocol) -> str | None:
                     and shorter.fidelity.max() >= longer.fidelity.max() - 1e-12
                 ):
                     return (
-                        f"on {hops} links of fidelity {fidelity}, it reaches fidelity {longer.fidelity.max():.6g} "
-                        f"and a cost of {longer.least_cost.min():.6g}, which it does not on {before}."
+                        f"on {hops} links of fidelity {fidelity}, it reaches fidelity "
+                        f"{longer.fidelity.max():.6g} and a cost of {longer.least_cost.min():.6g}, "
+                        f"which it does not on {before}."
                     )
     return None
 
 
 def built_from_steps(protocol: Protocol) -> str | None:
-    """If `built_from_steps` is set, each recipe is made from the chain's pairs with swap, purify and either."""
+    """If `built_from_steps` is set, each recipe is made of the chain's pairs by swap, purify and either."""
     checked = CheckedProtocol(protocol)
     long = (Chain.uniform(hops, fidelity=0.99) for hops in _LONG[6:] if checked.chooses)
     for chain in (*chains(), *long) if checked.built_from_steps else ():
@@ -204,7 +205,8 @@ def _ladder(chain: Chain, part: str, place: int, key: str, rungs: int) -> Iterat
             items[place] = attrs.evolve(items[place], **{key: value})
             changed: Any = {part: tuple(items)}
             yield (
-                f"the {key} of {part[:-1]} {place} at {math.inf if value is None else value:g}, not {before:g}",
+                f"the {key} of {part[:-1]} {place} "
+                f"at {math.inf if value is None else value:g}, not {before:g}",
                 attrs.evolve(chain, **changed),
             )
 

@@ -94,5 +94,6 @@ if __name__ == "__main__":
         plan, run = case.run(20_000)
         (got,) = run.demands
         print(
-            f"| {case.name} | {plan.total_rate:.4g} | {got.rate:.4g} | {case.rate:.4g} | {got.fidelity:.3f} | {case.fidelity:.3f} |"
+            f"| {case.name} | {plan.total_rate:.4g} | {got.rate:.4g} | {case.rate:.4g} "
+            f"| {got.fidelity:.3f} | {case.fidelity:.3f} |"
         )

@@ -41,7 +41,7 @@ def test_an_all_or_nothing_swap_waits_for_the_slowest_link():
 
 
 def test_news_and_operations_take_their_time():
-    # A cycle is an attempt of 1 s, a swap of 0.25 s, and 0.5 s for the news. Each pair is 0.5 s old when it comes.
+    # A cycle is an attempt of 1 s, a swap of 0.25 s, and 0.5 s of news. Each pair comes 0.5 s old.
     case = line(1, 1, qubits=1, **SURE | {"length": 1e5}, operation_time=0.25, coherence_time=10)
     got = ran(case, seconds=175)
     assert (got.rate, got.lanes_blocked) == pytest.approx((1 / 1.75, 0.75 / 1.75))

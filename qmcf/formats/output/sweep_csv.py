@@ -84,7 +84,8 @@ class SweepFile:
                 solves[numbers[labels]][row.get("demand")] = row
         if old and solves:
             warn(
-                f"{self.path} was begun by qmcf 1.0.0, whose rows have no fidelity or served. Delete a row to solve it again."
+                f"{self.path} was begun by qmcf 1.0.0, whose rows have no fidelity or served. "
+                "Delete a row to solve it again."
             )
         return {
             number: list(rows.values()) for number, rows in solves.items() if len(rows) == self._count(number)

@@ -80,6 +80,7 @@ def unmet(problem: Problem, demand: int, reason: str) -> InfeasibleError:
     wish, title = problem.scenario.demands[demand], titles(problem.scenario.network)
     return InfeasibleError(
         f"infeasible: 0% of the required rates can be met. {title[wish.source]} → {title[wish.target]} "
-        f"has {'min_rate' if wish.min_rate else 'min_worth'} {wish.min_rate or wish.min_worth:g} and no route: {reason}.",
+        f"has {'min_rate' if wish.min_rate else 'min_worth'} {wish.min_rate or wish.min_worth:g} "
+        f"and no route: {reason}.",
         fraction=0.0,
     )

@@ -105,7 +105,7 @@ class ColumnGeneration:
     def bound(self, solution: Solution, floor: float, *, clipped: bool = False) -> float:
         """What no plan can gain, by the solution's prices. Routes that gain at them join the pool.
 
-        Where negative prices leave routes unexplored, they are `clipped` to 0: a weaker bound, but a true one.
+        Where negative prices leave routes unexplored, they are `clipped` to 0: a weaker but true bound.
         """
         known = len(self.pool)
         efforts = (

@@ -146,7 +146,7 @@ class Stages:
         """The program's optimum over all routes; None if it is shown to have no solution.
 
         Where the pool allows none, routes are added that mend the ties. A conic program may also have no
-        finite value on too few routes, on which solvers simply fail; then its goal gets a weight in that search.
+        finite value on too few routes, on which solvers fail; then its goal gets a weight in that search.
         """
         generation, first, failure = self.generation, stage.first is None, None
         try:

@@ -91,7 +91,7 @@ class Pricing:
         return dict(sorted(found.items())), demands
 
     def first_routes(self, demands: Ints, clock: Clock) -> tuple[dict[int, Column], Ints, Ints]:
-        """`wide_routes` on the empty network; and last the demands that the objective leaves out as worthless."""
+        """`wide_routes` on the empty network; and last the demands left out as worthless."""
         found, doubtful = self.wide_routes(demands, self.problem.room, clock)
         if not needs_worth(objective := self.problem.scenario.objective):
             return found, doubtful, demands[:0]
@@ -125,10 +125,10 @@ class Pricing:
             value = " or ".join(sorted(self.oracle.hardware.links.unordered))
             name = self.oracle.protocol.name
             if not value:
-                return f"{name} has cheapest and uses DEJMPS or a step, {too_many}, or state its choices with either"
+                return f"{name} has cheapest and uses DEJMPS or a step, {too_many}, or use either for choices"
             return (
                 f"{name} reads the {value}, which only some links have, {too_many}, or give it to every link"
             )
         if sub.negative_prices or sub.negative_worth:
             return f"the objective rewards load or worse pairs, {too_many}"
-        return "a route has too many picks that DEJMPS or a step could tell apart. Lower max_hops, or offer fewer"
+        return "a route has too many picks that DEJMPS or a step tell apart. Lower max_hops, or offer fewer"

@@ -8,7 +8,7 @@ _GRAIN = 2.0**44  # Eigenvalues that differ by less than its inverse differ by r
 
 
 def undominated(row: Ints, price: Floats, marks: Floats, *, only_equal: bool) -> Ints:
-    """The candidates, in order of `row`, for which no other in that row is as cheap and as high in all `marks`.
+    """The candidates, by `row`, for which no other in that row is as cheap and as high in all `marks`.
 
     With `only_equal`, another must have just the same marks. Marks lie from -1 to 1.
     """

@@ -28,7 +28,7 @@ MOST_WORK = 2_100_000  # steps, over all lengths: about 2,000 lengths of one tre
 
 @attrs.frozen(eq=False)
 class LengthBound:
-    """Each recipe costs at least `scale[k] · profile`, link by link, and has at most `fidelity[k]`, for some k.
+    """For some k, a recipe costs at least `scale[k] · profile` on each link, and has at most `fidelity[k]`.
 
     Attributes:
         exact: Every route has just these recipes.

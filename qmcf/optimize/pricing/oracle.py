@@ -201,7 +201,7 @@ class Oracle:
 
 
 def on(chain: Chain, recipe: Recipe) -> Recipe:
-    """The recipe, as a formula if it was built on other hardware than the chain's: its steps would mislead."""
+    """The recipe, as a formula if built on other hardware than the chain's: its steps would mislead."""
     origin = recipe._origin
     if (
         origin is None

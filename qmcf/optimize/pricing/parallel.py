@@ -28,7 +28,7 @@ class ParallelLinks:
         self._quality = np.unique([link.fidelity for link in physics], return_inverse=True)[1]
 
     def undominated(self, sub: Subproblem) -> Floats:
-        """The subproblem's prices, with infinity on each link that is dearer and noisier than a parallel one."""
+        """The prices, with infinity on each link that is dearer and noisier than a parallel one."""
         if not len(self._links) or sub.negative_prices or sub.negative_worth:
             return sub.prices
         order = np.lexsort((ranks(self._kind, -sub.prices[self._links]), self._kind))
@@ -38,7 +38,7 @@ class ParallelLinks:
         return prices
 
     def offer_variants(self, sub: Subproblem) -> None:
-        """LengthBound each best route again over the second cheapest links of its hops, the third, and so on."""
+        """Try each best route again over the second cheapest links of its hops, the third, and so on."""
         if not len(self._links) or not sub.columns:
             return
         bundles: dict[int, list[int]] = {}

@@ -176,7 +176,7 @@ class Fronts:
             self._fronts[step], self._first[step] = found, found.row.searchsorted(np.arange(len(example) + 1))
 
     def _candidates(self, step: Step, start: Ints, chain: Ints, limits: Floats, order: Order) -> Candidates:
-        """Every way to run a step on its parts' candidates. `start` and `chain` are an example of each row."""
+        """Every way to run a step on its parts' candidates. `start` and `chain` stand for each row."""
         row, place = np.arange(len(chain)), self._circuit.starts[step][start]
         none = np.zeros((0, len(row)), int)
         if step.kind == PAIR:

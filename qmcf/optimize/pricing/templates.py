@@ -1,7 +1,8 @@
 """The steps of a protocol that reads no value in which a network's routes differ.
 
 It is called on a chain whose pairs have no numbers, and which withholds every such value. If it reads
-none, and builds all it yields from those pairs, then by rule 3 every route of that length gets the same steps.
+none, and builds all it yields from those pairs, then by rule 3 every route of that length gets the same
+steps.
 """
 
 from typing import Any

@@ -98,7 +98,7 @@ def _interrupted(solver: str, raw: Any) -> bool:
 
 
 def _error(solver: str, data: Any, raw: Any, claimed: float) -> float:
-    """The duality gap, and what the dual's residual could hide, worked out afresh from the solver's vectors."""
+    """The duality gap, and what the dual's residual could hide, from the solver's vectors."""
     if solver == cp.ECOS:
         x, rows = raw["x"], [(data["G"], data["h"], raw["z"]), (data["A"], data["b"], raw["y"])]
     elif solver == cp.CLARABEL:

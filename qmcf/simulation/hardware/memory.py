@@ -92,7 +92,7 @@ class Pair:
         fate: 0 while it is good.
         queue: Where it waits for a step.
         spans: Under `asap`, the segments that it joins.
-        warnings: Under `asap`, for each direction, each time at which it ends and when that is heard, as above.
+        warnings: Under `asap`, by direction, each time at which it ends and when that is heard, as above.
     """
 
     left: Qubit

@@ -133,7 +133,7 @@ class RouteRun:
             pass
 
     def _unblock(self) -> bool:
-        """Where steps that share a link hold all its lanes and none can run, drop the newest pair that waits."""
+        """Where steps that share a link hold all its lanes and none can run, drop the newest pair."""
         waiting = [pair for station in self._sharing for queue in station.queues for pair in queue]
         if pair := max(waiting, key=lambda pair: pair.born, default=None):
             self.memory.discard(pair.left)

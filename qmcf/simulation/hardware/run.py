@@ -47,9 +47,8 @@ def simulate_hardware(
     needs = {key: Needs(last) for key, last in lasts.items()}
     lanes, faults = _deal(plan, needs)
     for fault in faults[:1]:
-        warn(
-            f"{fault}{f', nor do {len(faults) - 1:,} more routes' * (len(faults) > 1)}. Give the links more qubits."
-        )
+        others = f", nor do {len(faults) - 1:,} more routes" if faults[1:] else ""
+        warn(f"{fault}{others}. Give the links more qubits.")
     cutoffs: dict[Key, Any] = {
         key: automatic_cutoff(network, routes[key], last, wishes[key[0]].min_fidelity)
         if options.cutoff == "auto"
@@ -75,7 +74,8 @@ def simulate_hardware(
     )
     title, whole = titles(network), len(lasts) == len(routes)
     faults += [
-        f"{title[own.source]} → {title[own.target]} gets fidelity {own.fidelity:.4f}, below its min_fidelity {own.min_fidelity:g}"
+        f"{title[own.source]} → {title[own.target]} gets fidelity {own.fidelity:.4f}, "
+        f"below its min_fidelity {own.min_fidelity:g}"
         for own in demands
         if own.misses_fidelity
     ]
@@ -109,20 +109,20 @@ def _check_links(plan: Plan) -> None:
     if lacking := [index for index, link in used.items() if link.qubits is None]:
         others = f", nor have {len(lacking) - 1:,} more of the plan's links" * (len(lacking) > 1)
         raise InputError(
-            f"{_link_name(plan, lacking[0])} has no qubits{others}. Hardware needs the memory qubits at each end: "
+            f"{_link_name(plan, lacking[0])} has no qubits{others}. "
+            "Hardware needs the memory qubits at each end: "
             "give each link qubits, or all of them with network.defaults or --set qubits=4."
         )
     for index, link in used.items():
         if link.attempt_rate is not None and capacity(network, link) > link.attempt_rate * (1 + 1e-12):
             raise InputError(
-                f"{_link_name(plan, index)} has a capacity of {capacity(network, link):g}, above its attempt_rate of "
-                f"{link.attempt_rate:g}, and an attempt makes at most one pair. Raise the attempt_rate, or leave it out."
+                f"{_link_name(plan, index)} has a capacity of {capacity(network, link):g}, "
+                f"above its attempt_rate of {link.attempt_rate:g}, and an attempt makes at most one pair. "
+                "Raise the attempt_rate, or leave it out."
             )
     if lacking := [index for index, link in used.items() if known_length(network, link) is None]:
         others = f" and {len(lacking) - 1:,} more" * (len(lacking) > 1)
-        warn(
-            f"no length is known for {_link_name(plan, lacking[0])}{others}, so news crosses in no time there."
-        )
+        warn(f"no length is known for {_link_name(plan, lacking[0])}{others}, so news takes no time there.")
 
 
 def _last_use(plan: Plan, key: Key, route: Route) -> Use:
@@ -162,8 +162,9 @@ def _deal(plan: Plan, needs: Mapping[Key, Needs]) -> tuple[dict[Key, dict[Supply
         wanted = {index: sum(supplies[key, index].values()) for index in route.links}
         for index in (index for index, count in wanted.items() if count > (links[index].qubits or 0)):
             raise InputError(
-                f"{route_name(key)} needs {wanted[index]} lanes at once on {_link_name(plan, index)}, which has "
-                f"{counted(links[index].qubits or 0, 'qubit')} at each end. Give it more qubits, or purify less."
+                f"{route_name(key)} needs {wanted[index]} lanes at once on {_link_name(plan, index)}, "
+                f"which has {counted(links[index].qubits or 0, 'qubit')} at each end. "
+                "Give it more qubits, or purify less."
             )
         if full := [index for index, count in wanted.items() if count > left[index]]:
             faults.append(
@@ -208,8 +209,8 @@ def _duration(seconds: float | None, pairs_per_second: float) -> float:
         )
     if seconds * pairs_per_second > _MOST_PAIRS:
         raise InputError(
-            f"{seconds:g} seconds could make {seconds * pairs_per_second:.1e} elementary pairs, and the most is "
-            f"{_MOST_PAIRS:.0e}. Give at most {_MOST_PAIRS / pairs_per_second:.2g} seconds."
+            f"{seconds:g} seconds could make {seconds * pairs_per_second:.1e} elementary pairs, "
+            f"and the most is {_MOST_PAIRS:.0e}. Give at most {_MOST_PAIRS / pairs_per_second:.2g} seconds."
         )
     return seconds
 

@@ -106,7 +106,7 @@ class Station:
         self.retry()
 
     def _announce(self, pair: Pair, failed: tuple[float, float] | None) -> None:
-        """Send the outcome to the pair's ends. A failure's news is given as `leftward` and `rightward` are."""
+        """Send the outcome to the pair's ends. `failed` is a failure's `leftward` and `rightward`."""
         memory, (leftward, rightward) = self.memory, failed or (pair.leftward, pair.rightward)
         for qubit, time in (
             (pair.left, leftward - pair.left.position),
