@@ -163,9 +163,8 @@ class Network:
         """
         from qmcf.domain.repeaters import laid_out
 
-        layout = attrs.evolve(
-            self._layout, **{key: changes.pop(key) for key in LAYOUT_VALUES if key in changes}
-        )
+        stated: dict[str, Any] = {key: changes.pop(key) for key in LAYOUT_VALUES if key in changes}
+        layout = attrs.evolve(self._layout, **stated)
         cables, (of_nodes, of_links) = cables_of(self), split_values(changes)
         links = [attrs.evolve(link, **of_links) for link in cables.links] if of_links else cables.links
         nodes = [attrs.evolve(node, **of_nodes) for node in cables.nodes] if of_nodes else cables.nodes

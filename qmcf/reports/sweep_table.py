@@ -106,8 +106,8 @@ def _columns(sweep: Sweep, points: list[dict[str, Any]], design: Design) -> Iter
     if design.hardware:
         rates = sweep.means("delivered_rate")
         if trials == 1:
-            errors = sweep.means("delivered_rate_error")
-            rates = [own | {"margin": error["mean"]} for own, error in zip(rates, errors, strict=True)]
+            errors = (row["delivered_rate_error"] for row in sweep.rows)
+            rates = [own | {"margin": error} for own, error in zip(rates, errors, strict=True)]
         yield "delivered (pairs/s)", _aligned([_estimate(point) for point in rates])
         yield "delivered fidelity", _aligned([_estimate(p, 4) for p in sweep.means("delivered_fidelity")])
     if any(point["optimal"] < trials for point in points):

@@ -147,9 +147,8 @@ class Design:
         if self.hardware is None:
             return None
         varied = {axis.key: value for axis, value in self._settings(number) if axis.kind == "running"}
-        return Options.checked(
-            **attrs.asdict(self.hardware) | varied | {"seed": self.hardware.seed + number % self.trials}
-        )
+        varied["seed"] = self.hardware.seed + number % self.trials
+        return Options.checked(**attrs.asdict(self.hardware) | varied)
 
     def _settings(self, number: int) -> list[tuple[Axis, Any]]:
         point, settings = number // self.trials, []

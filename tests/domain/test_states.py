@@ -1,8 +1,8 @@
 """The steps against published figures.
 
 They come from ReQuSim 0.4 (J. Wallnöfer et al., https://github.com/jwallnoefer/requsim): its DEJMPS routine,
-after Deutsch et al., Phys. Rev. Lett. 77, 2818 (1996), and its density matrices for swaps and for BBPSSW, after
-Bennett et al., Phys. Rev. Lett. 76, 722 (1996).
+after Deutsch et al., Phys. Rev. Lett. 77, 2818 (1996), and its density matrices for swaps and for BBPSSW,
+after Bennett et al., Phys. Rev. Lett. 76, 722 (1996).
 """
 
 import pytest
