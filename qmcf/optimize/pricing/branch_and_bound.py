@@ -91,7 +91,7 @@ class BranchAndBound:
         waiting: list[list[Routes]] = [[] for _ in range(self.hops + 1)]
         waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
         width, swept, near = max(4, min(64, _FIRST_SWEEP // len(demands))), 0, []
-        while any(waiting) and swept < sweeps and not (swept and clock.expired):
+        while any(waiting) and swept < sweeps and not clock.expired:
             collecting = swept < CAREFUL <= sweeps and not (
                 self.length.exact or self.sub.oracle.picked_in_bulk(self.hops)
             )
@@ -99,14 +99,14 @@ class BranchAndBound:
             crowded = sum(len(part.demand) for level in waiting for part in level) > _WAITING
             first = max(done for done, level in enumerate(waiting) if level) if crowded else 0
             for done in range(first, self.hops):
-                if waiting[done]:
+                if waiting[done] and not clock.expired:
                     now, later = self._choose(_joined(waiting[done]), width)
                     waiting[done] = [later] if len(later.demand) else []
                     if len((longer := self._extend(now)).demand):
                         waiting[done + 1].append(longer)
             if waiting[-1]:
                 whole = waiting[-1].pop()
-                settle(self.sub, whole, clock if swept else Clock())
+                settle(self.sub, whole, clock)
                 near += [whole] * collecting
             width, swept = min(16 * width, _ARCS_AT_ONCE), swept + 1
         for level in waiting:
