@@ -54,8 +54,14 @@ class Input:
         list[str] | None,
         typer.Option(metavar="KEY=NAME", help="The attribute or column that holds a value. Repeatable."),
     ] = None
+    merge_directions: Annotated[
+        bool,
+        typer.Option(
+            "--merge-directions", help="Read a cable that is listed once per direction as one link."
+        ),
+    ] = False
     demand: Annotated[list[str] | None, _demands("A:B", "A demand from A to B. Repeatable.")] = None
-    demands: Annotated[Path | None, _demands("FILE", "A table of demands.")] = None
+    demands: Annotated[Path | None, _demands("FILE", "A table of demands, or a traffic matrix.")] = None
     random_demands: Annotated[int | None, _demands("N", "N random pairs of nodes.")] = None
     seed: Annotated[int, _demands("S", "The seed of everything random; 0 if not given.")] = 0
     capacity: Annotated[float | None, _every("PAIRS/S", "Elementary pairs per second.")] = None
@@ -94,16 +100,16 @@ class Input:
 
     def read(self, outputs: Sequence[Path] = ()) -> "tuple[Reading, Scenario]":
         """What the file holds, and the scenario as the options change it. No output may be an input."""
-        from qmcf.formats.load import read_demands, read_input
+        from qmcf.formats.load import read_input
 
         fields = dict(assignment("--field", text, "capacity=weight") for text in self.field or [])
-        reading = read_input(self.source, fields or None)
+        reading = read_input(self.source, fields, merge=self.merge_directions, demands=self.demands)
         refuse_overwriting(filter(None, (self.source, self.demands, *reading.files)), outputs)
         scenario, values = reading.scenario, self.values
         if self.demand or self.demands or self.random_demands is not None:
             wishes = [_demand(text, scenario.network) for text in self.demand or []]
-            if self.demands:
-                wishes += read_demands(self.demands, scenario.network)
+            wishes += scenario.demands if self.demands else ()
+            reading.require_clear_ends(wishes)
             if self.random_demands is not None:
                 wishes += scenario.with_random_demands(self.random_demands, self.seed).demands
             scenario = attrs.evolve(scenario, demands=wishes)

@@ -13,7 +13,7 @@ MOST_LINKS = 1_000_000
 
 
 def laid_out(cables: Network, layout: Layout) -> Network:
-    """The network that these cables make. It remembers them, so that a later change starts from them again."""
+    """The network that these cables make. It remembers them, so that a later change starts from them."""
     links, nodes = list(cables.links), list(cables.nodes)
     if layout.detour is not None:
         circles = [None if link.length is not None else known_length(cables, link) for link in links]
@@ -28,7 +28,8 @@ def laid_out(cables: Network, layout: Layout) -> Network:
         spans = [max(1, math.ceil(km / layout.repeater_spacing * (1 - 1e-12))) for km in lengths]
         if sum(spans) > max(MOST_LINKS, len(links)):
             raise InputError(
-                f"a repeater_spacing of {layout.repeater_spacing:g} km makes over {MOST_LINKS:,} links. Raise it."
+                f"a repeater_spacing of {layout.repeater_spacing:g} km makes over {MOST_LINKS:,} links. "
+                "Raise it."
             )
         taken, whole, links = {node.name for node in nodes}, links, []
         for link, km, count in zip(whole, lengths, spans, strict=True):

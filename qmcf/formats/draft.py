@@ -27,6 +27,9 @@ class Draft:
         directed: As in `Network`.
         defaults: What the format itself implies for a value that is left out.
         unused: The links' columns or attributes that were not read.
+        unitless: The links' keys whose numbers came with no unit, in a format that fixes none.
+        demands: Those that the file carries.
+        twofold: The names that are also another node's label.
     """
 
     notes: Notes
@@ -35,6 +38,9 @@ class Draft:
     directed: bool = False
     defaults: dict[str, Any] = attrs.Factory(dict)
     unused: list[str] = attrs.Factory(list)
+    unitless: set[str] = attrs.Factory(set)
+    demands: list[Record] = attrs.Factory(list)
+    twofold: set[str] = attrs.Factory(set)
 
 
 def as_name(value: Any, key: str) -> str:
@@ -46,15 +52,23 @@ def as_name(value: Any, key: str) -> str:
     raise InputError(f"{key} must be a name, not {shown(value)}.")
 
 
-def without_loops(links: list[Record], notes: Notes) -> list[Record]:
-    """The links that join two different nodes."""
+def without_loops(links: list[Record], notes: Notes, noun: str = "link") -> list[Record]:
+    """The links, or the demands, that join two different nodes."""
     loops = [place for place, values in links if values["source"] == values["target"]]
     if loops:
         notes.warn(
             f"Left out {len(loops):,} self-loop{'s' * (len(loops) > 1)} (first at {notes.within(loops[0])}): "
-            "a link joins two different nodes."
+            f"a {noun} joins two different nodes."
         )
     return [link for link in links if link[1]["source"] != link[1]["target"]]
+
+
+def twofold(name: str) -> str:
+    """The sentences for a name that is also another node's label."""
+    return (
+        f"{shown(name)} is one node's id and another's label. "
+        "Say which of them name the nodes, with --field name=id or --field name=label."
+    )
 
 
 def checked_defaults(defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -95,8 +109,14 @@ def warn_of_slips(draft: Draft, defaults: Mapping[str, Any]) -> None:
                     f"No {key} for {len(gaps):,} of {len(draft.links):,} links "
                     f"(first at {draft.notes.within(gaps[0])}), so they get {default:g}."
                 )
-    if not draft.nodes:  # A bare list of links, which often has one twice, or once for each direction.
+    if not draft.nodes or _all_come_back(draft):  # A bare list of links often has one twice.
         _warn_of_repeat(draft)
+
+
+def _all_come_back(draft: Draft) -> bool:
+    """Whether an undirected network lists every link in both directions."""
+    arcs = {(values["source"], values["target"]) for _, values in draft.links}
+    return not draft.directed and len(arcs) > 2 and all(arc[::-1] in arcs for arc in arcs)
 
 
 def _warn_of_repeat(draft: Draft) -> None:
@@ -106,7 +126,8 @@ def _warn_of_repeat(draft: Draft) -> None:
         if earlier := seen.get(ends) or (not draft.directed and seen.get(ends[::-1])):
             draft.notes.warn(
                 f"The links at {draft.notes.within(earlier)} and {draft.notes.within(place)} join the same "
-                "nodes. Such links are kept as parallel ones, so their capacities add up."
+                "nodes. Such links are kept as parallel ones, so their capacities add up. If each cable is "
+                "listed once per direction, use --merge-directions, or merge_directions in a scenario."
             )
             return
         seen[ends] = place

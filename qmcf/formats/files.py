@@ -1,13 +1,16 @@
 """From a path to bytes, and from bytes to text in whatever encoding they were saved."""
 
 import codecs
+import gzip
+import io
 import re
 import stat
+import zlib
 from pathlib import Path
 
 from qmcf.errors import InputError
 from qmcf.formats import limits
-from qmcf.formats.notes import Notes, shown
+from qmcf.formats.notes import FormatError, Notes, shown
 
 _MARKS = {  # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
     codecs.BOM_UTF32_LE: "UTF-32-LE",
@@ -23,25 +26,44 @@ _SAVE_AS_UTF8 = "Save it as UTF-8."
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a regular file within the size limit."""
+    """The content of a regular file within the size limit, out of its gzip wrapping if it has one."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path} is a folder or a device. Give the path of a file.")
         if status.st_size > limits.FILE_BYTES:
             raise InputError(f"{path} is over {limits.FILE_BYTES >> 20} MiB, the limit for one file.")
-        return path.read_bytes()
+        data = path.read_bytes()
     except InputError:
         raise
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "not a valid path"
         raise InputError(f"cannot read {path}: {reason}. Check the path.") from None
+    return _unpacked(data, path) if data.startswith(b"\x1f\x8b") else data
+
+
+def suffix_of(path: Path) -> str:
+    """The ending that tells a file's format, which `.gz` does not."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def _unpacked(data: bytes, path: Path) -> bytes:
+    parts, size = [], 0
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            while part := file.read(2**24):
+                if (size := size + len(part)) > limits.FILE_BYTES:
+                    raise limits.too_large_unpacked(str(path))
+                parts.append(part)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is compressed with gzip, but damaged or cut short. Pack it anew.") from None
+    return b"".join(parts)
 
 
 def decode(data: bytes, notes: Notes) -> str:
     """The text in `data`, which is not blank, with every line ending in a line feed."""
-    if data.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"PK\x03\x04")):
-        raise InputError(f"{notes.place} is compressed. Unpack it first.")
+    if data.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"PK\x03\x04")) or data[257:263] == b"ustar\0":
+        raise InputError(f"{notes.place} is compressed, or an archive. Unpack it first.")
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "UTF-8")
@@ -53,7 +75,7 @@ def decode(data: bytes, notes: Notes) -> str:
         text = _from_code_page(data, notes)
     text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise InputError(f"{notes.place} is not text: it holds zero bytes. {_SAVE_AS_UTF8}")
+        raise FormatError(f"{notes.place} is not text: it holds zero bytes. {_SAVE_AS_UTF8}")
     if not text or text.isspace():
         raise InputError(f"{notes.place} is empty. `qmcf example` lists scenarios to start from.")
     return text
@@ -93,7 +115,7 @@ def _from_code_page(data: bytes, notes: Notes) -> str:
         if "\0" not in text and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
             notes.warn(f"Not UTF-8, so read as {page}. If {shown(word[0])} looks wrong, save it as UTF-8.")
         return text
-    raise InputError(f"{notes.place} is not text in a known encoding. {_SAVE_AS_UTF8}")
+    raise FormatError(f"{notes.place} is not text in a known encoding. {_SAVE_AS_UTF8}")
 
 
 def _is_utf8(data: bytes) -> bool:

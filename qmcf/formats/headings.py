@@ -3,21 +3,24 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import cache
+from typing import Any
 
 import attrs
 
 from qmcf.domain.network import LINK_VALUES, NODE_VALUES
 from qmcf.errors import InputError, suggestion
 from qmcf.formats import limits
-from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.quantities import unit_scale, unknown_unit
+from qmcf.formats.notes import FieldError, Notes, listed, shown
+from qmcf.formats.quantities import is_missing, unit_scale, unknown_unit
 
 ENDS = ("source", "target")
 NODE_KEYS = ("label", "longitude", "latitude", "position", *NODE_VALUES)
-_OWNERS = {"link": LINK_VALUES, "node": NODE_VALUES, "demand": ("min_fidelity", "max_hops")}
-_TEXT_KEYS = (*ENDS, "label")
+_OWNERS = {"link": LINK_VALUES, "node": NODE_VALUES, "demand": ("min_fidelity", "max_hops", "min_worth")}
+_TEXT_KEYS = (*ENDS, "name", "label")
+_TWINS = {"loss": "attenuation", "attenuation": "loss"}  # People use either word for both. The unit tells.
 
 # Other words for a key, in lower case and run together. `weight`, `rate` and `bandwidth` are no words
 # for a link's capacity: in most files they hold a cost or a classical bit rate.
@@ -27,6 +30,7 @@ _WORDS = {
     "capacity": "cap pairrate eprrate entanglementrate generationrate pairspersecond pairss",
     "length": "distance dist",
     "attenuation": "lossdbkm lossdbperkm",
+    "name": "node site id city location router nodeid nodename siteid sitename",
     "label": "name",
     "longitude": "lon lng long",
     "latitude": "lat",
@@ -37,6 +41,23 @@ _WORDS = {
     "rate": "requestedrate demandrate",
     "min_rate": "minimumrate",
 }
+_RARER_WORDS = {  # These count only where none of the above is found.
+    "source": "initiator requester n1 vertex1 endpoint1 endpointa city1 citya locationa nodename1",
+    "target": "responder n2 vertex2 endpoint2 endpointb city2 cityb locationb nodename2 nodez sitez",
+    "length": "km len cablelength spanlength routelength totallength",
+    "attempt_rate": "attemptfrequency repetitionrate",
+    "attenuation": "att atten dbkm dbperkm lossperkm losscoef losscoefficient attenuationcoefficient",
+    "loss": "totalloss spanloss cableloss measuredloss totalattenuation",
+    "qubits": "numqubits qubitcount",
+    "swap_success": "swapprob swapsuccessprob swappingsuccessprob pswap",
+    "coherence_time": "coherence",
+    "rate": "demand volume traffic",
+    "min_worth": "minimumworth minkeyrate",
+}
+_PHYSICS = re.compile(
+    r"\b(loss|atten|fidel|effici|prob|nois|qber|coheren|decoheren|depolar|dephas|transmi|visibility|werner"
+    r"|swap|qubit|memor|lifetime|dist|length|attempt|(db|km|t ?[12]|eta|dark|units?)\b)"
+)
 _BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in\s)?(.*?)\s*[)\]]\W*", re.DOTALL)
 _WORD_BREAK = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z])(?=[A-Z])")
 _AFTER_END = re.compile(r"(node|site|city)?(id|name)?$")  # As in "Source node" and "to_id".
@@ -46,30 +67,67 @@ _LONGEST = 80  # Characters. Anything longer is a sentence, not a heading.
 
 @attrs.frozen
 class Column:
-    """Where a value stands among the headings, and the scale of the unit that its heading names."""
+    """Where a value stands among the headings, and what gives its unit.
+
+    Attributes:
+        index: Of its heading.
+        scale: Of the unit that its heading names.
+        unit_index: Of another column, which gives each row's unit.
+    """
 
     index: int
     scale: Decimal | None
+    unit_index: int | None = None
+
+    def scale_with(self, key: str, unit: Any) -> Decimal | None:
+        """The scale in a row whose column of units holds `unit`."""
+        if is_missing(unit):
+            raise InputError(f"the {key} has no unit in the column of units. Fill it in.")
+        if (scale := unit_scale(key, str(unit))) is None:
+            raise InputError(unknown_unit(key, str(unit)))
+        return scale
+
+
+def indices(columns: Mapping[str, Column]) -> set[int]:
+    """The indices of all the headings that these columns read."""
+    return {i for column in columns.values() for i in (column.index, column.unit_index) if i is not None}
+
+
+def fields_of(fields: Mapping[str, str], keys: Collection[str]) -> dict[str, str]:
+    """The fields for these keys."""
+    return {key: name for key, name in fields.items() if key in keys}
+
+
+def fields_but(fields: Mapping[str, str], keys: Collection[str]) -> dict[str, str]:
+    """The fields for all other keys."""
+    return {key: name for key, name in fields.items() if key not in keys}
 
 
 def check_fields(fields: Mapping[str, str], keys: Collection[str], place: str) -> None:
     """Refuse a field for something that this kind of file cannot give."""
     for key in fields:
         if key not in keys:
-            raise InputError(f"{place}: no field {shown(key)} is read from this file.{suggestion(key, keys)}")
+            raise FieldError(f"{place}: no field {shown(key)} is read from this file.{suggestion(key, keys)}")
 
 
 def means(heading: str, key: str, fields: Mapping[str, str]) -> bool:
     """Whether `heading` stands for `key`."""
     if key in fields:
         return heading == fields[key] or _squashed(heading) == _squashed(fields[key]) != ""
-    return _unit_in(heading, key, _words(key)) is not None
+    return _unit_in(heading, key, _words(key, rarer=True)) is not None
 
 
 def match(
-    headings: Sequence[str], keys: Collection[str], fields: Mapping[str, str], notes: Notes
+    headings: Sequence[str],
+    keys: Collection[str],
+    fields: Mapping[str, str],
+    notes: Notes,
+    cells: Callable[[int], Iterable[Any]],
 ) -> dict[str, Column]:
-    """The column of each key that has one. `fields` names columns, and the rest go by their headings."""
+    """The column of each key that has one. `fields` names columns, and the rest go by their headings.
+
+    `cells` gives what stands under the heading with some index.
+    """
     if len(headings) > limits.ATTRIBUTES:
         raise InputError(f"{notes.place} has over {limits.ATTRIBUTES:,} columns or attributes, the limit.")
     columns: dict[str, Column] = {}
@@ -84,8 +142,16 @@ def match(
         if key not in fields and (column := _recognised(key, key_first, free, notes)):
             columns[key] = column
             del free[column.index]
+    for index, heading in free.items():
+        if "unit" in heading.lower() and (key := _owner_of_units(index, headings, columns, fields, cells)):
+            columns[key] = attrs.evolve(columns[key], unit_index=index)
     for key, column in columns.items():
-        if _squashed(heading := headings[column.index]) != _squashed(key) or column.scale:
+        heading = headings[column.index]
+        if column.unit_index is not None:
+            notes.add(
+                f"{shown(heading)} is read as {key}, in the unit of {shown(headings[column.unit_index])}."
+            )
+        elif _squashed(heading) != _squashed(key) or column.scale:
             scaled = f", multiplied by {column.scale:f}" if column.scale not in (None, 1) else ""
             in_km = ", in km" if key == "length" and not column.scale else ""
             notes.add(f"{shown(heading)} is read as {key}{scaled}{in_km}.")
@@ -101,7 +167,34 @@ def doubt(heading: str, missing: Collection[str]) -> str | None:
     words = {_squashed(key): key for key in missing if key not in _TEXT_KEYS}
     near = difflib.get_close_matches(squashed, words, n=1, cutoff=0.78)
     near = near or [word for word in words if len(word) > 4 and word in squashed]
-    return f"{shown(heading)} is not read. If it means {words[near[0]]}, rename it." if near else None
+    if near:
+        return f"{shown(heading)} is not read. If it means {words[near[0]]}, rename it."
+    return f"{shown(heading)} looks like physics, but is not read." if looks_physical(heading) else None
+
+
+def looks_physical(heading: str) -> bool:
+    """Whether `heading` has a word for something that would change a plan."""
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", heading[:_LONGEST]).casefold()
+    return bool(_PHYSICS.search(words)) and not re.search(r"speed|district|distrib|problem", words)
+
+
+def _owner_of_units(
+    index: int,
+    headings: Sequence[str],
+    columns: Mapping[str, Column],
+    fields: Mapping[str, str],
+    cells: Callable[[int], Iterable[Any]],
+) -> str | None:
+    """The key whose units stand under a heading such as `length_unit`, or under a bare `unit`."""
+    if not (parts := re.fullmatch(r"units?(?:of)?(.*)|(.*?)units?", _squashed(headings[index]))):
+        return None
+    word, first = parts[1] or parts[2], next((cell for cell in cells(index) if not is_missing(cell)), "")
+    for key in sorted(columns, key=lambda key: (columns[key].index > index, abs(columns[key].index - index))):
+        if key not in _TEXT_KEYS and columns[key] == Column(columns[key].index, None) and first:
+            named = bool(word) and (word == _squashed(headings[columns[key].index]) or means(word, key, {}))
+            if (named and key not in fields) or ((named or not word) and unit_scale(key, str(first))):
+                return key
+    return None
 
 
 def _asked_for(key: str, wanted: str, headings: Sequence[str], notes: Notes) -> Column:
@@ -109,9 +202,15 @@ def _asked_for(key: str, wanted: str, headings: Sequence[str], notes: Notes) -> 
     found = found or [index for index, heading in enumerate(headings) if means(heading, key, {key: wanted})]
     if len(found) > 1:
         raise InputError(f"{notes.place}: several columns are called {shown(wanted)}. Rename all but one.")
+    if (
+        not found
+        and (given := _BRACKETED.fullmatch(wanted[:_LONGEST]))
+        and (scale := unit_scale(key, given[2]))
+    ):
+        return Column(_asked_for(key, given[1].strip(), headings, notes).index, scale)
     if not found:
         advice = suggestion(wanted, filter(None, headings)) or " Leave that field out."
-        raise InputError(f"{notes.place} has no {shown(wanted)} to read {key} from.{advice}")
+        raise FieldError(f"{notes.place} has no {shown(wanted)} to read {key} from.{advice}")
     units = [unit for _, unit in _splits(headings[found[0]]) if unit]
     scale = next(filter(None, (unit_scale(key, unit) for unit in units)), None)
     if scale is None and key not in _TEXT_KEYS and _BRACKETED.fullmatch(headings[found[0]][:_LONGEST]):
@@ -121,10 +220,13 @@ def _asked_for(key: str, wanted: str, headings: Sequence[str], notes: Notes) -> 
 
 def _recognised(key: str, key_first: bool, free: Mapping[int, str], notes: Notes) -> Column | None:
     """The one column headed by a word for `key`. With `key_first`, the key itself beats other words."""
-    for words in [{_squashed(key)}, _words(key)] if key_first else [_words(key)]:
+    tiers = [frozenset([_squashed(key)]), _words(key), _words(key, rarer=True)]
+    for words in tiers if key_first else tiers[1:]:
         units = {
             i: unit for i, heading in free.items() if (unit := _unit_in(heading, key, words)) is not None
         }
+        if len(units) > 1 and words is tiers[-1] and key not in ENDS:
+            return None
         if len(units) > 1:
             raise InputError(
                 f"{notes.place}: {key} could be any of {listed(free[index] for index in units)}. "
@@ -132,7 +234,8 @@ def _recognised(key: str, key_first: bool, free: Mapping[int, str], notes: Notes
             )
         for index, unit in units.items():
             if not unit or key in _TEXT_KEYS:
-                return Column(index, None)
+                own = re.search(r"km$", _squashed(free[index])) and key not in _TEXT_KEYS  # "km", "dB/km"
+                return Column(index, Decimal(1) if own else None)
             if (scale := unit_scale(key, unit)) is None:
                 raise InputError(f"{notes.place}, heading {shown(free[index])}: {unknown_unit(key, unit)}")
             return Column(index, scale)
@@ -148,6 +251,11 @@ def _unit_in(heading: str, key: str, words: Collection[str]) -> str | None:
     for head, unit in _splits(heading):
         word = _squashed(head)
         found = word in words or filler.sub("", word) in words
+        if key in _TWINS and unit:
+            if filler.sub("", word) in _words(_TWINS[key], rarer=True) and unit_scale(key, unit):
+                return unit
+            if not unit_scale(key, unit) and (key == "loss" or unit_scale("loss", unit)):
+                continue
         if found and (not unit or _BRACKETED.fullmatch(heading) or unit_scale(key, unit)):
             return unit
     return None
@@ -165,8 +273,10 @@ def _splits(heading: str) -> list[tuple[str, str]]:
     return splits if heading.endswith("%") else [(heading, ""), *splits]
 
 
-def _words(key: str) -> set[str]:
-    return {_squashed(key), *_WORDS.get(key, "").split()}
+@cache
+def _words(key: str, *, rarer: bool = False) -> frozenset[str]:
+    others = f"{_WORDS.get(key, '')} {_RARER_WORDS.get(key, '') if rarer else ''}"
+    return frozenset([_squashed(key), *others.split()])
 
 
 def _squashed(text: str) -> str:

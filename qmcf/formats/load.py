@@ -5,15 +5,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from qmcf import examples
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
-from qmcf.formats.demands import build_demands, read_demand_table
+from qmcf.formats.demands import DemandTable, build_demands
+from qmcf.formats.directions import merge_directions
 from qmcf.formats.documents.yaml_document import parse_yaml
 from qmcf.formats.draft import Draft, build, checked_defaults, warn_of_slips
-from qmcf.formats.networks.choice import Document, open_source
+from qmcf.formats.networks.choice import Document, naming_formats, open_source
 from qmcf.formats.notes import Notes, at
+from qmcf.formats.plausibility import question_values
 from qmcf.formats.reading import Reading
 from qmcf.formats.scenario import check_version, read_scenario
 
@@ -23,8 +27,8 @@ def load(source: str | os.PathLike[str], *, fields: Mapping[str, str] | None = N
 
     Args:
         source: The path of a scenario, a network file or a saved plan; `topohub:KEY`; or the name of a
-            bundled example, unless a file has that name. A network alone gives no demands.
-        fields: Which column or attribute of a network file holds a value, as in `{"capacity": "weight"}`.
+            bundled example, unless a file has that name. Most network files give no demands.
+        fields: Which column or attribute of a file holds a value, as in `{"capacity": "weight"}`.
 
     Raises:
         InputError: The input cannot be used. The message names the place and the fix.
@@ -42,31 +46,59 @@ def load_network(
     return _read(source, fields or {}, checked_defaults(defaults)).scenario.network
 
 
-def read_input(source: str | os.PathLike[str], fields: Mapping[str, str] | None = None) -> Reading:
-    """The scenario that `load` gives, with what was assumed in reading it."""
-    return _read(source, fields or {}, {})
+def read_input(
+    source: str | os.PathLike[str],
+    fields: Mapping[str, str] | None = None,
+    *,
+    merge: bool = False,
+    demands: str | os.PathLike[str] | None = None,
+) -> Reading:
+    """The scenario that `load` gives, with what was assumed in reading it.
+
+    Args:
+        source: As for `load`.
+        fields: Likewise.
+        merge: Whether two links that run opposite ways are one cable.
+        demands: The path of a table whose demands replace the input's.
+    """
+    if demands is None:
+        return _read(source, fields or {}, {}, merge)
+    table = DemandTable.at(Path(demands), fields or {}, notes := Notes(os.fspath(demands)))
+    reading = table.beside(lambda fields: _read(source, fields, {}, merge))
+    network = reading.scenario.network
+    scenario = attrs.evolve(reading.scenario, demands=build_demands(table.records(network), network))
+    return attrs.evolve(reading, scenario=scenario, notes=(*reading.notes, *notes.lines))
 
 
 def read_demands(path: str | os.PathLike[str], network: Network) -> tuple[Demand, ...]:
     """The demands in a table, with their ends found in `network`."""
-    return build_demands(read_demand_table(Path(path), Notes(os.fspath(path))), network)
+    return build_demands(DemandTable.at(Path(path), {}, Notes(os.fspath(path))).records(network), network)
 
 
-def _read(source: str | os.PathLike[str], fields: Mapping[str, str], defaults: Mapping[str, Any]) -> Reading:
+def _read(
+    source: str | os.PathLike[str],
+    fields: Mapping[str, str],
+    defaults: Mapping[str, Any],
+    merge: bool = False,
+) -> Reading:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a path or a name to load, not a {type(source).__name__}.")
     notes = Notes(name := os.fspath(source))
     found = _example(name, notes) or open_source(name, fields, notes)
     if isinstance(found, Draft):
+        if merge:
+            merge_directions(found)
         warn_of_slips(found, defaults)
-        return Reading.of(name, Scenario(build(found, defaults)), found)
+        question_values(found, network := build(found, defaults))
+        return Reading.of(name, Scenario(network, build_demands(found.demands, network)), found)
     if isinstance(found.data, dict) and "scenario" in found.data and "network" not in found.data:
         with at(name):
             check_version(found.data)
         notes.add("The scenario of a saved plan.")
-        return read_scenario(found.data["scenario"], notes, None, fields, defaults)
+        return read_scenario(found.data["scenario"], notes, None, fields, defaults, merge)
     notes.add(f"A scenario in {found.language}.")
-    return read_scenario(found.data, notes, Path(name).parent, fields, defaults)
+    with naming_formats():
+        return read_scenario(found.data, notes, Path(name).parent, fields, defaults, merge)
 
 
 def _example(name: str, notes: Notes) -> Document | None:

@@ -10,6 +10,14 @@ import attrs
 from qmcf.errors import InputError, warn
 
 
+class FormatError(InputError):
+    """A file is not in the format that it was tried as, and may be in none that qmcf reads."""
+
+
+class FieldError(InputError):
+    """A field names a column that its file does not have."""
+
+
 @attrs.define
 class Notes:
     """What was assumed while one input was read.
@@ -18,16 +26,18 @@ class Notes:
         place: What messages call the input.
         lines: A sentence for each assumption.
         files: The other files that it refers to.
+        doubts: For a key of the fibre whose values are likely misread, the message that says so.
     """
 
     place: str
     lines: list[str] = attrs.Factory(list)
     files: list[str] = attrs.Factory(list)
+    doubts: dict[str, str] = attrs.Factory(dict)
 
     def about(self, place: str) -> "Notes":
         """The same notes, continued for a file that this input refers to."""
         self.files.append(place)
-        return Notes(place, self.lines, self.files)
+        return Notes(place, self.lines, self.files, self.doubts)
 
     def within(self, place: str) -> str:
         """A place in this input without the input's name, such as `row 4`."""
@@ -41,6 +51,11 @@ class Notes:
         """Record an assumption that the user should see without asking."""
         self.add(sentence)
         warn(f"{self.place}: {sentence}")
+
+    def doubt(self, key: str, sentence: str) -> None:
+        """Warn of a value of the fibre, which is too doubtful for a command to compute a capacity from."""
+        self.warn(sentence)
+        self.doubts[key] = f"{self.place}: {sentence}"
 
 
 @contextmanager

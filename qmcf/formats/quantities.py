@@ -8,15 +8,19 @@ from typing import Any
 from qmcf.errors import InputError
 from qmcf.formats.notes import shown
 
+_COUNTED = ("pairs", "pair", "ebits", "ebit", "eprpairs", "epr", "eprs", "bellpairs", "attempts", "counts")
 _RATE = {
-    **dict.fromkeys(("pairs/s", "pair/s", "1/s", "/s", "s-1", "hz", "ebits/s", "ebit/s", "eprpairs/s"), "1"),
-    **{"attempts/s": "1", "khz": "1e3", "kpairs/s": "1e3", "mhz": "1e6", "ghz": "1e9", "millihz": "1e-3"},
+    **{f"{k}{what}/s": scale for k, scale in (("", "1"), ("k", "1e3")) for what in _COUNTED},
+    **{f"{what}/ms": "1e3" for what in _COUNTED},
+    **dict.fromkeys(("1/s", "/s", "s-1", "hz", "cps", "entangledpairs/s", "entanglements/s"), "1"),
+    **{"khz": "1e3", "kcps": "1e3", "mhz": "1e6", "ghz": "1e9", "millihz": "1e-3"},
 }
 _FRACTION = {"%": "0.01", "percent": "0.01", "pct": "0.01", "0-1": "1", "fraction": "1"}
 _LENGTH = {
-    **dict.fromkeys(("km", "kilometres", "kilometers"), "1"),
-    **dict.fromkeys(("m", "metres", "meters"), "1e-3"),
-    **dict.fromkeys(("mi", "miles"), "1.609344"),
+    **dict.fromkeys(("km", "kilometres", "kilometers", "kilometre", "kilometer", "kms"), "1"),
+    **dict.fromkeys(("m", "metres", "meters", "metre", "meter"), "1e-3"),
+    **dict.fromkeys(("mi", "miles", "mile"), "1.609344"),
+    **dict.fromkeys(("ft", "feet"), "0.0003048"),
 }
 _TIME = {"s": "1", "ms": "1e-3", "us": "1e-6", "μs": "1e-6", "ns": "1e-9"}
 _DEGREES = dict.fromkeys(("°", "deg", "degrees"), "1")
@@ -30,6 +34,7 @@ _UNITS = {
     "attenuation": {"db/km": "1", "db/m": "1e3"},
     **dict.fromkeys(("operation_time", "coherence_time"), _TIME),
     **{key: {"qubits": "1"} for key in ("memory", "qubits")},
+    "min_worth": {"bits/s": "1", "bit/s": "1", "bps": "1", "kbit/s": "1e3", "kbps": "1e3"},
     "max_hops": {"hops": "1", "links": "1"},
 }
 
@@ -41,6 +46,17 @@ _WRITTEN_WITH = {
     ",": re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:[.\s'’_]\d{3})+)(?:,\d+)?"),
 }
 _LOOKALIKES = str.maketrans("−．，％", "-.,%")
+_MISSING = {
+    "nan",
+    "NaN",
+    "NAN",
+    "NA",
+    "<NA>",
+    "None",
+    "null",
+    "NULL",
+}  # As NumPy, pandas, R and SQL write it.
+_NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.(?:float|u?int)\d+\(([^()]*)\)", re.IGNORECASE)
 _EXACT = Context(prec=50, traps=[])
 
 
@@ -65,6 +81,18 @@ def unknown_unit(key: str, unit: str) -> str:
 def is_number(text: str) -> bool:
     """Whether `text` is a number, with either decimal mark and no unit."""
     return bool(_PLAIN.fullmatch(text.replace(",", ".")))
+
+
+def without_numpy(text: str) -> str:
+    """`text` with each `np.float64(1.5)`, which is how NumPy 2 prints a number, as `1.5`."""
+    return _NUMPY_SCALAR.sub(r"\1", text) if "(" in text else text
+
+
+def is_missing(value: Any) -> bool:
+    """Whether `value` is empty, or is what a program writes where it has no number."""
+    if isinstance(value, str):
+        return not value or without_numpy(value) in _MISSING
+    return value is None or value != value
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -94,7 +122,7 @@ def quantity(key: str, value: Any, scale: Decimal | None = None, mark: str | Non
         value = repr(value)
     if scale is None and mark in ("", ".") and _PLAIN.fullmatch(value):
         return float(value)
-    parts = _QUANTITY.fullmatch(value.strip().translate(_LOOKALIKES))
+    parts = _QUANTITY.fullmatch(without_numpy(value).strip().translate(_LOOKALIKES))
     digits = parts and _with_point(key, parts[1], mark, small=bool(parts[2]))
     if not (parts and digits and _PLAIN.fullmatch(digits)):
         raise InputError(f"{key} must be a number, not {shown(value)}. Write one, or leave it out.")

@@ -10,19 +10,31 @@ import attrs
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, Network, Node
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
-from qmcf.formats.demands import build_demands, read_demand_table
+from qmcf.formats.demands import DemandTable, build_demands
+from qmcf.formats.directions import merge_directions
 from qmcf.formats.documents.yaml_document import Located, is_blank, typed
 from qmcf.formats.draft import Draft, Record, as_name, build, checked_defaults, warn_of_slips
-from qmcf.formats.headings import ENDS
+from qmcf.formats.headings import ENDS, NODE_KEYS, fields_but, fields_of
 from qmcf.formats.networks.choice import read_network
-from qmcf.formats.notes import Notes, at, shown
+from qmcf.formats.nodes import amend, amend_from_table
+from qmcf.formats.notes import FieldError, FormatError, Notes, at, shown
+from qmcf.formats.plausibility import question_values
 from qmcf.formats.quantities import quantity
 from qmcf.formats.reading import Reading
 
 VERSION = 1
 _COMPONENTS = ("protocol", "objective", "scheduler")
 _SCENARIO_KEYS = ("version", "network", "demands", *_COMPONENTS)
-_NETWORK_KEYS = ("file", "fields", "directed", "defaults", *LAYOUT_VALUES, "nodes", "links")
+_NETWORK_KEYS = (
+    "file",
+    "fields",
+    "directed",
+    "merge_directions",
+    "defaults",
+    *LAYOUT_VALUES,
+    "nodes",
+    "links",
+)
 _NAMES = ("name", "label", "source", "target")
 
 
@@ -41,7 +53,12 @@ def scenario_from_data(data: Any, place: str) -> Scenario:
 
 
 def read_scenario(
-    data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str], defaults: Mapping[str, Any]
+    data: Any,
+    notes: Notes,
+    folder: Path | None,
+    fields: Mapping[str, str],
+    defaults: Mapping[str, Any],
+    merge: bool = False,
 ) -> Reading:
     """The scenario in `data`.
 
@@ -51,21 +68,37 @@ def read_scenario(
         folder: Where its paths start. Without one it must be inline.
         fields: These take precedence over its `network.fields`.
         defaults: These fill what its own `network.defaults` leave out too.
+        merge: As its `network.merge_directions`.
     """
     with at(notes.place):
         check_version(data)
-        data = _mapping(data, _SCENARIO_KEYS, "a scenario")
-        if "network" not in data:
+    try:
+        given = _mapping(data, _SCENARIO_KEYS, "a scenario")
+        if "network" not in given:
             raise InputError(
                 'there is no "network". `qmcf example figure-3` prints a scenario to start from.'
             )
-        components = {key: _component(data[key], key) for key in _COMPONENTS if key in data}
-    draft, network = _network(data["network"], notes, folder, fields, defaults)
-    if isinstance(demands := data.get("demands", []), str):
+        components = {key: _component(given[key], key) for key in _COMPONENTS if key in given}
+    except InputError as error:
+        if folder is None or (isinstance(data, dict) and "network" in data):
+            raise InputError(f"{notes.place}: {error}") from None
+        raise FormatError(
+            f"{notes.place} is in no format that is read. If it is a scenario: {error}"
+        ) from None
+
+    def read(fields: Mapping[str, str]) -> tuple[Draft, Network]:
+        return _network(given["network"], notes, folder, fields, defaults, merge)
+
+    if isinstance(demands := given.get("demands"), str):
         path = _folder(folder, notes, "demands") / demands
-        records = read_demand_table(path, notes.about(str(path)))
+        table = DemandTable.at(path, fields, notes.about(str(path)))
+        draft, network = table.beside(read)
+        records = table.records(network)
     else:
-        records = _records(demands, Demand, notes.place)
+        draft, network = read(fields)
+        records = draft.demands if demands is None else _records(demands, Demand, notes.place)
+        if demands is not None and draft.demands:
+            notes.add("The scenario's demands replace those of the network file.")
     return Reading.of(notes.place, Scenario(network, build_demands(records, network), **components), draft)
 
 
@@ -97,55 +130,62 @@ def _records(items: Any, kind: Any, place: str) -> list[Record]:
 
 
 def _network(
-    data: Any, notes: Notes, folder: Path | None, fields: Mapping[str, str], defaults: Mapping[str, Any]
+    data: Any,
+    notes: Notes,
+    folder: Path | None,
+    fields: Mapping[str, str],
+    defaults: Mapping[str, Any],
+    merge: bool,
 ) -> tuple[Draft, Network]:
     with at(f"{notes.place}, network"):
         data = _mapping(data, _NETWORK_KEYS, "network")
         if ("file" in data) == ("links" in data):
             raise InputError('give either "file" or "links".')
         fields = _fields(data.get("fields", {})) | dict(fields)
-        if fields and "links" in data:
-            raise InputError("fields name the columns of a network file, and these links are listed here.")
+        merge = _flag(data.get("merge_directions", False), "merge_directions") or merge
         directed = _flag(data.get("directed", False), "directed")
+        if merge and directed:
+            raise InputError(
+                "merged directions make an undirected network, and this one is directed. Keep one."
+            )
         if not isinstance(data.get("file", ""), str):
             raise InputError(f"file must be a path or topohub:KEY, not {shown(data['file'])}.")
     with at(f"{notes.place}, network.defaults"):
         given = _mapping(data.get("defaults", {}), NODE_VALUES + LINK_VALUES, "defaults")
         defaults = {**defaults, **checked_defaults({key: _value(key, value) for key, value in given.items()})}
-    nodes = _records(data.get("nodes", []), Node, notes.place)
+    nodes, node_table, of_nodes = [], None, {}
+    if isinstance(data.get("nodes"), str):
+        node_table = notes.about(str(_folder(folder, notes, "network.nodes") / data["nodes"]))
+        of_nodes = fields_of(fields, ("name", *NODE_KEYS))
+    else:
+        nodes = _records(data.get("nodes", []), Node, notes.place)
+    fields = fields_but(fields, of_nodes)
     if "links" in data:
+        if fields:
+            raise FieldError(
+                f"{notes.place}, network: fields name the columns of a file, and these links are listed here."
+            )
         draft = Draft(notes, _records(data["links"], Link, notes.place), nodes, directed)
         _settle_ends(draft)
+        if merge:
+            merge_directions(draft)
     else:
         draft = read_network(str(data["file"]), _folder(folder, notes, "network.file"), fields, notes)
+        if merge:
+            merge_directions(draft)
         if "directed" in data and draft.directed and not directed:
             draft.notes.warn("Read as undirected, so two opposite arcs are two parallel links.")
         draft.directed = directed if "directed" in data else draft.directed
         warn_of_slips(draft, defaults)
-        _amend(draft, nodes)
+        amend(draft, nodes)
+    if node_table:
+        amend_from_table(draft, of_nodes, node_table)
     network = build(draft, defaults)
+    if "file" in data:
+        question_values(draft, network)
     with at(f"{notes.place}, network"):
         layout = {key: _value(key, data[key]) for key in LAYOUT_VALUES if key in data}
         return draft, network.with_values(**layout) if layout else network
-
-
-def _amend(draft: Draft, changes: list[Record]) -> None:
-    """Give a file's nodes the values that the scenario lists for them, by name or by label."""
-    if not changes:
-        return
-    nodes = {values["name"]: (place, values) for place, values in draft.nodes}
-    for place, values in draft.links:
-        for end in (values["source"], values["target"]):
-            nodes.setdefault(end, (place, {"name": end}))
-    known = Network([], [Node(name, values.get("label")) for name, (_, values) in nodes.items()])
-    amended = set()
-    for place, values in changes:
-        with at(place):
-            if (name := known.node(values["name"]).name) in amended:
-                raise InputError(f"node {shown(name)} is listed twice. Keep one.")
-        amended.add(name)
-        nodes[name] = place, nodes[name][1] | values | {"name": name}
-    draft.nodes = list(nodes.values())
 
 
 def _settle_ends(draft: Draft) -> None:

@@ -20,8 +20,9 @@ _UNITS = {
     "length": " km",
     "attempt_rate": " /s",
     "attenuation": " dB/km",
-    "memory": " qubits",
-    "operation_time": " s",
+    "loss": " dB",
+    **dict.fromkeys(("memory", "qubits"), " qubits"),
+    **dict.fromkeys(("operation_time", "coherence_time"), " s"),
 }
 
 
@@ -73,7 +74,9 @@ def _values(scenario: Scenario) -> dict[str, list[float]]:
     values = {key: [getattr(item, key) for item in items] for items, keys in groups for key in keys}
     values["length"] = [known_length(network, link) for link in network.links]
     values["capacity"] = [
-        capacity(network, link) if link.attempt_rate is not None and length is not None else link.capacity
+        capacity(network, link)
+        if link.attempt_rate is not None and (length, link.loss) != (None, None)
+        else link.capacity
         for link, length in zip(network.links, values["length"], strict=True)
     ]
     return {key: [value for value in column if value is not None] for key, column in values.items()}

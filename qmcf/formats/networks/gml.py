@@ -56,7 +56,15 @@ def read_gml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
         [(place, tuple(names[id_] for id_ in ids), attributes) for place, ids, attributes in elements]
         for elements in (nodes, links)
     )
-    return draft_graph(nodes, links, fields, notes, directed == ["1"])
+    return draft_graph(nodes, links, fields, notes, directed == ["1"], _own_attributes(graph))
+
+
+def _own_attributes(graph: _Block) -> dict[str, Any]:
+    own = {key: _value(values) for key, values in graph.items()}
+    blocks = {key: block for key, block in own.items() if isinstance(block, _Block)}
+    return own | {
+        key: {name: _value(values) for name, values in block.items()} for key, block in blocks.items()
+    }
 
 
 def _names(nodes: list[Element], notes: Notes) -> dict[str, str]:

@@ -4,26 +4,20 @@ NetworkX decodes each element's data. The elements are walked here, because a Ne
 order of the edges, merges those that share an id, and leaves the defaults of keys unapplied.
 """
 
-import io
 from collections.abc import Iterator, Mapping
 from typing import Any
 from xml.etree.ElementTree import Element as Xml
 
 from qmcf.errors import InputError
 from qmcf.formats import limits
+from qmcf.formats.documents.xml_document import local_name, xml_events
 from qmcf.formats.draft import Draft
 from qmcf.formats.networks.graphs import Element, draft_graph
 from qmcf.formats.notes import Notes, shown
 
 _NAMESPACE = "{http://graphml.graphdrawing.org/xmlns}"
+_ARROWS = ".//{http://www.yworks.com/xml/graphml}Arrows"
 _IDS = {"node": ("id",), "edge": ("source", "target")}
-
-
-class _GrowingChunks(io.StringIO):
-    """Expat scans an unfinished tag again for each chunk, so equal chunks would take quadratic time."""
-
-    def read(self, size: int | None = -1, /) -> str:
-        return super().read(2**16 + self.tell() // 32)
 
 
 def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
@@ -35,7 +29,7 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     keys: dict[str | None, dict[str, Any]] = {}
     defaults: dict[str, dict[str, Any]] = {kind: {} for kind in _IDS}
     found: dict[str, list[Element]] = {kind: [] for kind in _IDS}
-    graphs, directions = [], set()
+    graphs, directions, heads, whole = [], set(), [], {}
     for kind, xml in _elements(text, notes.place):
         if kind == "key":
             name = xml.get("attr.name") or xml.get("yfiles.type") or xml.get("id", "")
@@ -54,9 +48,12 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
             found[kind].append((place, ids, defaults[kind] | reader.decode_data_elements(keys, xml)))
             if kind == "edge":
                 directions.add(xml.get("directed"))
+                heads.append(_arrowheads(xml))
             xml.clear()
         elif kind == "graph":
             graphs.append(xml.get("edgedefault") == "directed")
+            own = (data for data in xml.findall(f"{_NAMESPACE}data") if data.get("key") in keys)
+            whole = {keys[data.get("key")]["name"]: (data.text or "").strip() for data in own}
         elif kind == "hyperedge":
             raise InputError(f"{notes.place} has a hyperedge. A link joins two nodes.")
     if len(graphs) != 1:
@@ -64,7 +61,8 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     directed = {graphs[0] if given is None else given.lower() in ("true", "1") for given in directions}
     if len(directed) > 1:
         raise InputError(f"{notes.place} mixes directed and undirected edges. Make them all alike.")
-    return draft_graph(found["node"], found["edge"], fields, notes, True in directed)
+    one_way = True in directed and _as_drawn(found["edge"], heads, notes)
+    return draft_graph(found["node"], found["edge"], fields, notes, one_way, whole)
 
 
 def _check(xml: Xml, ids: tuple[str, ...], kind: str, keys: Mapping[str | None, Any], place: str) -> None:
@@ -80,27 +78,33 @@ def _check(xml: Xml, ids: tuple[str, ...], kind: str, keys: Mapping[str | None, 
         raise InputError(f"{place}: it gives one attribute twice. Keep one.")
 
 
-def _elements(text: str, place: str) -> Iterator[tuple[str, Xml]]:
-    """Each element once it is whole, with its name in GraphML. No entity is expanded or fetched."""
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import ParseError, iterparse
+def _arrowheads(edge: Xml) -> tuple[bool, bool] | None:
+    """Whether yEd draws one at the edge's source, and at its target."""
+    if (arrows := edge.find(_ARROWS)) is None:
+        return None
+    return arrows.get("source", "none") != "none", arrows.get("target", "none") != "none"
 
-    depth = 0
-    try:
-        for event, xml in iterparse(_GrowingChunks(text.lstrip()), ("start", "end")):
-            if event == "end":
-                depth -= 1
-                yield xml.tag.removeprefix(_NAMESPACE), xml
-                continue
-            if xml.tag[0] != "{" or xml.tag.startswith("{http://graphml.graphdrawing.org/xmlns/"):
-                xml.tag = _NAMESPACE + xml.tag.rpartition("}")[2]
-            if depth == 0 and xml.tag != f"{_NAMESPACE}graphml":
-                raise InputError(f"{place} is XML, but not GraphML. Export the network as GraphML or GML.")
-            if (depth := depth + 1) > limits.NESTING:
-                raise limits.too_deep(place)
-    except DefusedXmlException:
+
+def _as_drawn(edges: list[Element], heads: list[tuple[bool, bool] | None], notes: Notes) -> bool:
+    """Whether edges that their file calls directed are. yEd calls them all so, and only its arrows tell."""
+    one_way = {head is None or head[0] != head[1] for head in heads}
+    if one_way == {False}:
+        notes.add("No edge is drawn with a single arrow, so the network is undirected.")
+    elif len(one_way) > 1:
         raise InputError(
-            f"{place} declares XML entities, which are never read. Remove its DOCTYPE."
-        ) from None
-    except (ParseError, UnicodeError) as error:
-        raise InputError(f"{place}: not valid XML: {error}.") from None
+            f"{notes.place} draws some edges with one arrow, and others not. Make them all alike."
+        )
+    for index, head in enumerate(heads):
+        if head == (True, False):
+            place, ends, attributes = edges[index]
+            edges[index] = place, ends[::-1], attributes
+    return True in one_way
+
+
+def _elements(text: str, place: str) -> Iterator[tuple[str, Xml]]:
+    """Each element once it is whole, with its name in GraphML."""
+    for event, xml in xml_events(text, place):
+        if event == "end":
+            yield xml.tag.removeprefix(_NAMESPACE), xml
+        elif xml.tag[0] != "{" or xml.tag.startswith("{http://graphml.graphdrawing.org/xmlns/"):
+            xml.tag = _NAMESPACE + local_name(xml)

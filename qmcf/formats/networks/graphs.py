@@ -1,18 +1,35 @@
 """Nodes and links with attributes, from any graph format, as a draft."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from qmcf.domain.network import LINK_VALUES, Node
+from qmcf.domain.network import LINK_VALUES
 from qmcf.errors import InputError
-from qmcf.formats.draft import Draft, Record, as_name, without_loops
-from qmcf.formats.headings import ENDS, NODE_KEYS, check_fields, doubt, match
+from qmcf.formats.directions import stated_direction
+from qmcf.formats.draft import Draft, Record, as_name, twofold, without_loops
+from qmcf.formats.headings import (
+    ENDS,
+    NODE_KEYS,
+    Column,
+    check_fields,
+    doubt,
+    indices,
+    looks_physical,
+    match,
+    means,
+)
 from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.quantities import quantity
+from qmcf.formats.positions import POSITION_KEYS, settle_positions
+from qmcf.formats.quantities import is_missing, is_number, quantity
+from qmcf.formats.tables.records import Records
 
 Element = tuple[str, tuple[str, ...], dict[str, Any]]  # Its place, its name or its ends, and its attributes.
 
-_POSITION_KEYS = ("position", "longitude", "latitude")
+# Given for a whole graph, these can only be meant for each node or link. A length could be a total.
+_SHARED = {
+    "node": ("swap_success", "swap_fidelity"),
+    "edge": ("fidelity", "attenuation", "efficiency", "attempt_rate"),
+}
 
 
 def draft_graph(
@@ -21,13 +38,15 @@ def draft_graph(
     fields: Mapping[str, str],
     notes: Notes,
     directed: bool = False,
+    whole: Mapping[str, Any] | None = None,
 ) -> Draft:
-    """The network of a graph's nodes and edges, in the order of the file."""
+    """The network of a graph's nodes and edges, in the order of the file. `whole` has its own attributes."""
     check_fields(fields, (*LINK_VALUES, *NODE_KEYS), notes.place)
-    node_records, unused_of_nodes = _records(nodes, ("name",), NODE_KEYS, fields, notes)
-    link_records, unused = _records(links, ENDS, LINK_VALUES, fields, notes)
-    _settle_positions(node_records, notes)
-    for owner, names in (("nodes", unused_of_nodes), ("links", unused)):
+    _inherit(whole or {}, {"node": nodes, "edge": links}, notes)
+    of_nodes = read_elements(nodes, ("name",), NODE_KEYS, fields, notes)
+    of_links = read_elements(links, ENDS, LINK_VALUES, fields, notes, directed)
+    settle_positions(of_nodes.records, notes)
+    for owner, names in (("nodes", of_nodes.unused), ("links", of_links.unused)):
         if names:
             notes.add(f"Attributes of {owner} not read: {listed(names)}.")
     declared = {name for _, (name,), _ in nodes}
@@ -37,62 +56,107 @@ def draft_graph(
                 f"{shown(unknown[0])}, at {notes.within(place)}, is not among the nodes, so it is added."
             )
             break
-    return Draft(notes, without_loops(link_records, notes), node_records, directed, unused=unused)
+    draft = Draft(notes, without_loops(of_links.records, notes), of_nodes.records, of_links.directed)
+    draft.unused, draft.unitless = of_links.unused, of_links.unitless
+    return draft
 
 
-def _records(
+def settle_names(draft: Draft, naming: str | None) -> None:
+    """Name the nodes by "id" or by "label". By default, keep the ids and warn where a label is one too."""
+    labels = {values["name"]: values.get("label") for _, values in draft.nodes}
+    if naming is None:
+        clashes = [label for name, label in labels.items() if label and label != name and label in labels]
+        if clashes:
+            draft.notes.warn(f"Nodes are named by their ids, but {twofold(clashes[0])}")
+        draft.twofold = set(clashes)
+    elif naming not in ("id", "label"):
+        raise InputError(f"{draft.notes.place}: nodes are named by id or by label, not by {shown(naming)}.")
+    elif naming == "label" and any(labels.values()):
+        draft.notes.add("As asked, nodes are named by their labels instead.")
+        for _, values in draft.nodes:
+            values["name"] = values.pop("label", None) or values["name"]
+        for _, values in draft.links + draft.demands:
+            values.update({end: labels.get(values[end]) or values[end] for end in ENDS})
+
+
+def read_elements(
     elements: list[Element],
     own: tuple[str, ...],
     keys: Collection[str],
     fields: Mapping[str, str],
     notes: Notes,
-) -> tuple[list[Record], list[str]]:
-    """The elements' values by key, with their names under `own`, and the attributes that were not read."""
+    directed: bool = False,
+) -> Records:
+    """The elements' values by key, with their names under `own`."""
     headings = list(dict.fromkeys(name for _, _, attributes in elements for name in attributes))
-    columns = match(headings, keys, fields, notes)
-    read = [(key, headings[column.index], column.scale) for key, column in columns.items()]
-    records = []
+
+    def cells(index: int) -> Iterator[Any]:
+        return (attributes.get(headings[index]) for _, _, attributes in elements)
+
+    columns = match(headings, keys, fields, notes, cells)
+    records: list[Record] = []
     for place, names, attributes in elements:
         values: dict[str, Any] = dict(zip(own, names, strict=True))
         try:
-            for key, heading, scale in read:
-                if (value := attributes.get(heading)) is not None and value != "":
+            for key, column in columns.items():
+                value, scale = attributes.get(headings[column.index]), column.scale
+                if not is_missing(value) or (key == "label" and isinstance(value, str) and value):
+                    if column.unit_index is not None:
+                        scale = column.scale_with(key, attributes.get(headings[column.unit_index]))
                     values[key] = _value(key, value, scale)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         records.append((place, values))
-    unused = [heading for heading in headings if heading not in {heading for _, heading, _ in read}]
+    read = indices(columns)
+    if keys is LINK_VALUES:
+        index, directed = stated_direction(headings, cells, notes, directed)
+        read |= set() if index is None else {index}
+    unused = [heading for index, heading in enumerate(headings) if index not in read]
     for heading in unused:
         if warning := doubt(heading, [key for key in keys if key not in columns]):
             notes.warn(warning)
-    return records, unused
+    unitless = {
+        key
+        for key, column in columns.items()
+        if column == Column(column.index, None)
+        and any(
+            is_number(cell) if isinstance(cell, str) else cell is not None for cell in cells(column.index)
+        )
+    }
+    return Records(records, unused, unitless, directed)
+
+
+def _inherit(whole: Mapping[str, Any], elements: Mapping[str, list[Element]], notes: Notes) -> None:
+    """Give nodes and edges what the graph states for them all: defaults, a unit or a shared value."""
+    shared: dict[str, dict[str, Any]] = {}
+    for kind in elements:
+        defaults = whole.get(f"{kind}_default")
+        shared[kind] = dict(defaults) if isinstance(defaults, dict) else {}
+        if shared[kind]:
+            notes.add(f"{kind}_default fills what {kind}s leave out.")
+    for name, value in whole.items():
+        if isinstance(value, dict | list) or is_missing(value):
+            continue
+        kind = next(
+            (kind for kind, keys in _SHARED.items() if any(means(name, key, {}) for key in keys)), None
+        )
+        if kind:
+            notes.warn(f"The graph's own {shown(name)} goes to each {kind} that has none.")
+            shared[kind][name] = value
+        elif name.lower().endswith(("unit", "units")):
+            shared["edge"][name] = value
+        elif looks_physical(name) or means(name, "capacity", {}):
+            notes.warn(f"The graph's own {shown(name)} is not read. Give it to each node or edge.")
+    for kind, items in elements.items():
+        for _, _, attributes in items if shared[kind] else ():
+            attributes.update(shared[kind] | attributes)
 
 
 def _value(key: str, value: Any, scale: Any) -> Any:
     if key == "label":
         return None if isinstance(value, str) and value.isspace() else as_name(value, key)
-    if key in _POSITION_KEYS:
+    if key in POSITION_KEYS:
         return value
     if isinstance(value, list | dict):
         raise InputError(f"{key} is given several times, or as a list. Give one number.")
     return quantity(key, value, scale)
-
-
-def _settle_positions(nodes: list[Record], notes: Notes) -> None:
-    """Give each node its position. If one is not in degrees, the others cannot be trusted to be."""
-    fault = None
-    for place, values in nodes:
-        position, *pair = (values.pop(key, None) for key in _POSITION_KEYS)
-        if isinstance(position, str):
-            position = position.strip("()[] ").replace(",", " ").split()
-        if position is None and pair == [None, None]:
-            continue
-        try:
-            degrees: Any = [quantity("longitude", part) for part in (pair if position is None else position)]
-            values["position"] = Node("a", position=degrees).position
-        except (InputError, TypeError):
-            fault = fault or place
-    if fault:
-        notes.warn(f"All positions are left out: the one at {notes.within(fault)} is not in degrees.")
-        for _, values in nodes:
-            values.pop("position", None)

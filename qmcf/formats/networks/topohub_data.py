@@ -19,6 +19,7 @@ _DRAWN = {
         "di-yuan",
         "france",
         "giul39",
+        "india35",
         "newyork",
         "norway",
         "pioro40",
@@ -40,7 +41,7 @@ def read_topohub(key: str, fields: Mapping[str, str], notes: Notes) -> Draft:
         advice = f'Did you mean "{tails[near[0]]}"?' if near else 'Keys look like "topozoo/Surfnet".'
         raise InputError(f"{notes.place}: topohub has no such network. {advice}")
     data = read_json(files[key])  # topohub.get leaves its file open, and reads it in the locale's encoding.
-    notes.add("A topohub network. Nodes are named by their ids. Its classical traffic is not read.")
+    notes.add("A topohub network. Its classical traffic is not read.")
     if key in _DRAWN:
         notes.add("Its positions are pixels, so they and its distances are left out.")
         for edge in data["edges"]:
@@ -49,6 +50,10 @@ def read_topohub(key: str, fields: Mapping[str, str], notes: Notes) -> Draft:
         notes.add("Its positions are not degrees, so they are left out.")
     else:
         fields = {"position": "pos", **fields}
+    data["graph"] = {}
+    for edge in data["edges"]:
+        if "dist" in edge and "dist" not in fields.values():
+            edge["dist (km)"] = edge.pop("dist")
     return read_node_link(data, fields, notes)
 
 

@@ -1,181 +1,163 @@
-"""Rows of text, from any kind of table, as records of links or demands."""
+"""Rows of text, from any kind of table, as records of links, demands or nodes."""
 
 import re
-import string
-import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import attrs
 
-from qmcf.domain.network import LINK_VALUES
-from qmcf.domain.scenario import DEMAND_VALUES
 from qmcf.errors import InputError
+from qmcf.formats.directions import stated_direction
 from qmcf.formats.draft import Draft, Record, without_loops
-from qmcf.formats.headings import ENDS, Column, check_fields, doubt, match, means
+from qmcf.formats.headings import Column, check_fields, doubt, indices, match
+from qmcf.formats.limits import HEADING_ROWS
 from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.quantities import EITHER_WAY, decimal_marks, is_number, quantity
+from qmcf.formats.quantities import EITHER_WAY, decimal_marks, is_missing, is_number, quantity, unit_scale
+from qmcf.formats.tables.table import LINKS, UNCALCULATED, Kind, Row, Stored, Table, WithUnit, no_headings
 
-Row = tuple[int, list[str]]  # Its number as a spreadsheet shows it, and its cells.
-
-HEADING_ROWS = 100  # The headings are looked for in so many rows that are not empty.
-NO_HEADINGS = 'no row has the headings "source" and "target" (or "from" and "to")'
-UNCALCULATED = "\0formula"  # Stands for a formula that was saved without its result.
-_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _INDEX = re.compile(
     r"(unnamed\W*\d+|index|idx|(link|edge|demand)?[\W_]*id|no|nr|number|row)?\W*", re.IGNORECASE
 )
 _NUMBERED = re.compile(r"\d+(\.0+)?")
-_ALSO_NAMES = {"a", "b", "u", "v", "alice", "bob"}  # Headings that are as likely to be nodes.
-
-
-class Stored(str):
-    """The digits of a cell that a workbook stores as a number, whose decimal mark is beyond doubt."""
-
-    __slots__ = ()
+_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|WERT|BEZUG)!|NAME\?)")
+_UNIT_REMARK = re.compile(
+    r"(?i:length|distance|unit)s?\b[^\n.]{0,40}?(?:\bin |[(\[:=] ?)(m|[mM]et(?:re|er)s|[mM]iles)\b(?!/)"
+)
+_TEXTS = ("label", "position")
 
 
 @attrs.frozen
-class Table:
-    """Headings and the rows below them.
+class Records:
+    """What a table holds.
 
     Attributes:
-        notes: Of the file, or of the sheet.
-        headings: One for each column, where it has one.
-        rows: None is empty.
-        separator: What stood between the cells. A workbook has none.
+        records: One for each row.
+        unused: The headings that were not read.
+        unitless: The keys whose numbers came with no unit.
+        directed: Whether the table says that its links are.
     """
 
-    notes: Notes
-    headings: list[str]
-    rows: list[Row]
-    separator: str | None
+    records: list[Record]
+    unused: list[str]
+    unitless: set[str]
+    directed: bool
 
 
-def tidy(cells: Sequence[str]) -> list[str]:
-    """The cells up to the last filled one, without what the eye cannot see."""
-    tidied = [cell if type(cell) is Stored else _visible(cell) for cell in cells]
-    while tidied and not tidied[-1]:
-        tidied.pop()
-    return tidied
-
-
-def _visible(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip(f" {_INVISIBLE}")
-    return cell.strip()
-
-
-def find_headings(rows: Sequence[Row], fields: Mapping[str, str]) -> int | None:
-    """The index of the first row that has a heading for each end."""
-    first = [cells[:200] for _, cells in rows[:HEADING_ROWS]]
-    for index, cells in enumerate(first):
-        found = all(any(means(cell, end, fields) for cell in cells) for end in ENDS)
-        if found and (fields.keys() & ENDS or not _is_link(cells, first)):
-            return index
-    return None
-
-
-def below_headings(rows: list[Row], index: int, notes: Notes, separator: str | None) -> Table:
-    """The table whose headings are `rows[index]`."""
-    number, headings = rows[index]
-    if index:
-        notes.add(f"The headings are in row {number}. What stands above them is not read.")
-    width = sum(map(bool, headings))
-    for above, cells in rows[:index]:
-        if sum(map(bool, cells)) >= width and not cells[0].startswith("#"):
-            if len(cells) == len(headings) > 2 and is_number(cells[-1]):
-                raise InputError(
-                    f"{notes.place}, row {above}: values above the headings. Move or remove the row."
-                )
-            notes.warn(f"Row {above} stands above the headings, so it is not read.")
-    return Table(notes, headings, [row for row in rows[index + 1 :] if row[1] != headings], separator)
-
-
-def draft_table(table: Table, fields: Mapping[str, str]) -> Draft:
+def draft_table(table: Table, fields: Mapping[str, str], notes: Notes) -> Draft:
     """The network that has a link for each row."""
-    links, unused = read_records(table, LINK_VALUES, fields)
-    return Draft(table.notes, without_loops(links, table.notes), unused=unused)
+    read = read_records(table, LINKS, fields)
+    if not read.directed and re.search(r"(?i)\b(directed|asym)\b", table.remarks):
+        notes.warn(
+            "Its remarks speak of directed links, but it is read as undirected. A scenario can say so."
+        )
+    nodes: list[Record] = [(notes.place, {"name": name}) for name in table.nodes]
+    links = without_loops(read.records, notes)
+    return Draft(notes, links, nodes, read.directed, unused=read.unused, unitless=read.unitless)
 
 
-def read_records(
-    table: Table, values: Collection[str], fields: Mapping[str, str]
-) -> tuple[list[Record], list[str]]:
-    """A record of ends and `values` for each row, and the headings that were not read."""
-    notes, keys = table.notes, (*ENDS, *values)
+def read_records(table: Table, kind: Kind, fields: Mapping[str, str]) -> Records:
+    """A record for each row."""
+    notes, keys = table.notes, (*kind.own, *kind.values)
     check_fields(fields, keys, notes.place)
-    columns = match(table.headings, keys, fields, notes)
-    if not columns.keys() >= set(ENDS):
-        raise InputError(f"{notes.place}: {NO_HEADINGS}. Add them.")
     rows = [row for row in table.rows if not _is_comment(row, notes)]
+
+    def cells(index: int) -> Iterator[str]:
+        return (_cell(row, index) for _, row in rows)
+
+    columns = match(table.headings, keys, fields, notes, cells)
+    if not columns.keys() >= set(kind.own):
+        raise no_headings(notes.place, kind, fields, [])
     if not rows:
-        raise InputError(f"{notes.place} has no rows below its headings. Add one for each link or demand.")
-    _check_unheaded(table, rows, columns)
-    mark = _decimal_mark(table, rows, [column for key, column in columns.items() if key not in ENDS])
+        raise InputError(f"{notes.place} has no rows below its headings. Add one for each {kind.noun}.")
+    _check_unheaded(table, rows, columns, kind)
+    _take_unit_from_remarks(table, columns)
+    numeric = {key: column for key, column in columns.items() if key not in (*kind.own, *_TEXTS)}
+    mark = _decimal_mark(table, rows, list(numeric.values()))
     records = []
-    for number, cells in rows:
+    for number, row in rows:
         place = f"{notes.place}, row {number}"
         try:
-            records.append((place, _values(cells, columns, mark)))
+            records.append((place, _values(row, columns, mark, kind)))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    _restore_whole_names(records, notes)
-    return records, _unused(table, rows, columns, [key for key in values if key not in columns])
+    _restore_whole_names(records, kind, notes)
+    read, directed = indices(columns), table.directed
+    if kind is LINKS:
+        index, directed = stated_direction(table.headings, cells, notes, directed)
+        read |= set() if index is None else {index}
+    unitless = {
+        key
+        for key, column in numeric.items()
+        if column == Column(column.index, None)
+        and any(is_number(cell) and type(cell) is not WithUnit for cell in cells(column.index))
+    }
+    unused = _unused(table, rows, read, [key for key in kind.values if key not in columns])
+    return Records(records, unused, unitless, directed)
 
 
-def _values(cells: list[str], columns: Mapping[str, Column], mark: str | None) -> dict[str, Any]:
-    values = {}
+def _values(cells: list[str], columns: Mapping[str, Column], mark: str | None, kind: Kind) -> dict[str, Any]:
+    values: dict[str, Any] = {}
     for key, column in columns.items():
-        cell = _cell(cells, column)
+        cell = _cell(cells, column.index)
         if cell == UNCALCULATED:
             raise InputError(
                 f"the {key} is a formula with no saved result. Open and save the workbook in Excel."
             )
-        if key not in ENDS:
-            if cell:
-                values[key] = quantity(key, cell, column.scale, "." if type(cell) is Stored else mark)
-        elif not cell:
-            raise InputError(f"the {key} is empty. Fill it in, or remove the row.")
-        elif "\n" in cell:
-            raise InputError(f"the {key} {shown(cell)} runs over several lines. Check its quotes.")
-        else:
+        if cell.startswith("#") and _ERROR.fullmatch(cell):
+            raise InputError(f"the {key} is the error {cell}. Mend the formula that gave it.")
+        if key in kind.own:
+            if not cell:
+                raise InputError(f"the {key} is empty. Fill it in, or remove the row.")
+            if "\n" in cell:
+                raise InputError(f"the {key} {shown(cell)} runs over several lines. Check its quotes.")
             values[key] = str(cell)
+        elif key in _TEXTS:
+            values |= {key: str(cell)} if cell else {}
+        elif not is_missing(cell):
+            values[key] = _number(key, cell, cells, column, mark)
     return values
 
 
-def _cell(cells: list[str], column: Column) -> str:
-    return cells[column.index] if column.index < len(cells) else ""
+def _number(key: str, cell: str, cells: list[str], column: Column, mark: str | None) -> Any:
+    if type(cell) is WithUnit:
+        return quantity(key, cell.shown, mark=".")
+    scale = column.scale
+    if column.unit_index is not None:
+        scale = column.scale_with(key, _cell(cells, column.unit_index))
+    return quantity(key, cell, scale, "." if type(cell) is Stored else mark)
 
 
-def _is_link(cells: list[str], others: list[list[str]]) -> bool:
-    """Whether a row such as `A, B, 5` holds nodes that happen to be named like headings."""
-    if any(is_number(cell) or cell.startswith("{") for cell in cells[2:3]):
-        return True
-    if any(means(cell, key, {}) for cell in cells for key in LINK_VALUES + DEMAND_VALUES):
-        return False
-    if len(_ALSO_NAMES & {cell.casefold() for cell in cells}) > 1:
-        return True
-    stems = {cell.rstrip(string.digits) for row in others if row != cells for cell in row}
-    return len(cells) == 2 and any(cell.rstrip(string.digits) in stems for cell in cells)
+def _cell(cells: list[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def _take_unit_from_remarks(table: Table, columns: dict[str, Column]) -> None:
+    """A title such as `Distances in metres` gives the unit that a heading leaves out."""
+    column, remark = columns.get("length"), _UNIT_REMARK.search(table.remarks)
+    if column and remark and column == Column(column.index, None):
+        columns["length"] = Column(column.index, unit_scale("length", remark[1]))
+        table.notes.warn(f"Lengths are read in {remark[1]}, as a remark says {shown(remark[0])}.")
 
 
 def _is_comment(row: Row, notes: Notes) -> bool:
     number, cells = row
-    if cells[0].startswith("#") and len(cells) > 1 and not cells[0][1:].isdigit():
+    if not cells[0].startswith("#") or _ERROR.fullmatch(cells[0]):
+        return False
+    if len(cells) > 1 and not cells[0][1:].isdigit():
         raise InputError(
             f'{notes.place}, row {number}: it starts with "#", so it may be a comment or a row of values. '
             'Remove the row, or the "#".'
         )
-    return cells[0].startswith("#") and len(cells) == 1
+    return len(cells) == 1
 
 
-def _check_unheaded(table: Table, rows: list[Row], columns: Mapping[str, Column]) -> None:
+def _check_unheaded(table: Table, rows: list[Row], columns: Mapping[str, Column], kind: Kind) -> None:
     """A cell under no heading, right of any index column, may show that its row has slipped.
 
     Text there is a remark, unless the row ends in a name that a separator could have cut in two.
     """
-    start, *_, last = sorted(column.index for column in columns.values())
-    ends_in_name = table.separator and last in (columns["source"].index, columns["target"].index)
+    start, last = min(indices(columns)), max(indices(columns))
+    ends_in_name = table.separator and any(columns[key].index == last for key in kind.own)
     holes = [index for index, heading in enumerate(table.headings) if index > start and not heading]
     remark = None
     for number, cells in rows:
@@ -192,8 +174,8 @@ def _check_unheaded(table: Table, rows: list[Row], columns: Mapping[str, Column]
 
 def _decimal_mark(table: Table, rows: list[Row], columns: list[Column]) -> str | None:
     """What settles `1,234` and `1.234` in this table, as `quantity` takes it."""
-    values = (_cell(cells, column) for _, cells in rows for column in columns)
-    cells = dict.fromkeys(cell for cell in values if type(cell) is not Stored)
+    values = (_cell(cells, column.index) for _, cells in rows for column in columns)
+    cells = dict.fromkeys(cell for cell in values if not isinstance(cell, Stored))
     if marks := decimal_marks(cells):
         if marks == {","}:
             table.notes.add("The decimal mark is a comma.")
@@ -207,17 +189,16 @@ def _decimal_mark(table: Table, rows: list[Row], columns: list[Column]) -> str |
     return None if table.separator == ";" else ""  # Those who use semicolons often write 1.234 for 1234.
 
 
-def _restore_whole_names(records: list[Record], notes: Notes) -> None:
+def _restore_whole_names(records: list[Record], kind: Kind, notes: Notes) -> None:
     """Where all nodes are numbered, `1.0` is how a program wrote the node `1`."""
-    names = {values[end] for _, values in records for end in ENDS}
+    names = {values[end] for _, values in records for end in kind.own}
     if all(map(_NUMBERED.fullmatch, names)) and any("." in name for name in names):
         notes.add('The nodes are numbered, so a name such as "1.0" is read as "1".')
         for _, values in records:
-            values.update({end: values[end].partition(".")[0] for end in ENDS})
+            values.update({end: values[end].partition(".")[0] for end in kind.own})
 
 
-def _unused(table: Table, rows: list[Row], columns: Mapping[str, Column], missing: list[str]) -> list[str]:
-    read = {column.index for column in columns.values()}
+def _unused(table: Table, rows: list[Row], read: Collection[int], missing: list[str]) -> list[str]:
     unused = []
     for index, heading in enumerate(table.headings):
         if index not in read and not _INDEX.fullmatch(heading):
@@ -226,7 +207,7 @@ def _unused(table: Table, rows: list[Row], columns: Mapping[str, Column], missin
                 table.notes.warn(warning)
             elif any(index < len(cells) and is_number(cells[index]) for _, cells in rows[:HEADING_ROWS]):
                 table.notes.warn(
-                    f"The numbers under {shown(heading)} are not read. Rename it if they matter."
+                    f"The numbers under {shown(heading)} are not read. If they matter, say so with --field."
                 )
     if unused:
         table.notes.add(f"Columns not read: {listed(unused)}.")

@@ -4,28 +4,33 @@ import io
 import re
 import warnings
 import zipfile
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
 from qmcf.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.headings import means
-from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.tables.records import (
-    NO_HEADINGS,
+from qmcf.formats.notes import FormatError, Notes, listed, shown
+from qmcf.formats.tables.cells import cell_text
+from qmcf.formats.tables.matrices import find_matrix, matrix_table
+from qmcf.formats.tables.table import (
+    DEMANDS,
+    LINKS,
+    NODES,
     UNCALCULATED,
+    Kind,
     Row,
-    Stored,
     Table,
     below_headings,
     find_headings,
+    no_headings,
     tidy,
 )
 
 _LAST_ROW = 2**20
-_SHEET_NAMES = {"links": r"link|edge|fibre|fiber|network|topology", "demands": r"demand|request"}
+_LAST_CELL = re.compile(rb' r="([A-Z]{1,3})\d')
 
 
 def is_workbook(data: bytes, suffix: str) -> bool:
@@ -34,94 +39,128 @@ def is_workbook(data: bytes, suffix: str) -> bool:
     return zipped or data.startswith(b"\xd0\xcf\x11\xe0") or suffix in (".xlsx", ".xlsm")
 
 
-def read_sheet(
-    data: bytes, kind: str, values: Collection[str], fields: Mapping[str, str], notes: Notes
-) -> Table:
-    """The one sheet that holds `kind`, which is "links" or "demands" and has these `values`."""
-    sheets = _sheets(data, notes.place)
-    starts = {name: at for name, rows in sheets.items() if (at := find_headings(rows, fields)) is not None}
-    if not starts:
-        raise InputError(f"{notes.place}: {NO_HEADINGS}, on any sheet. Add them.")
-    named = [name for name in starts if re.search(_SHEET_NAMES[kind], name, re.IGNORECASE)]
+def read_sheet(data: bytes, kind: Kind, fields: Mapping[str, str], notes: Notes) -> Table:
+    """The one sheet that holds `kind`."""
+    sheets, hidden = _sheets(data, notes.place)
+    matrices = {name: matrix for name, rows in sheets.items() if (matrix := find_matrix(rows, kind, fields))}
+    starts = {
+        name: at
+        for name, rows in sheets.items()
+        if name not in matrices and (at := find_headings(rows, kind, fields)) is not None
+    }
+    if not starts and not matrices:
+        raise no_headings(
+            notes.place, kind, fields, max(sheets.values(), key=len, default=[]), ", on any sheet"
+        )
     fitting = [
         name
         for name, start in starts.items()
-        if any(means(cell, key, fields) for cell in sheets[name][start][1] for key in values)
+        if any(means(cell, key, fields) for cell in sheets[name][start][1] for key in kind.values)
     ]
-    name, *rivals = named or fitting or starts
+    named = [name for name in starts if kind.names(name)] or [name for name in matrices if kind.names(name)]
+    name, *rivals = named or fitting or starts or matrices
     if rivals:
         raise InputError(
-            f"{notes.place}: the {kind} could be on any of the sheets {listed([name, *rivals])}. "
-            f'Call one sheet "{kind}", and no other like it.'
+            f"{notes.place}: the {kind.noun}s could be on any of the sheets {listed([name, *rivals])}. "
+            f'Call one sheet "{kind.noun}s", and no other like it.'
         )
     notes.add(f"An Excel workbook, sheet {shown(name)}.")
-    of_other_kind = {s for s in starts if any(re.search(p, s, re.IGNORECASE) for p in _SHEET_NAMES.values())}
-    if others := [sheet for sheet in sheets if sheet != name and sheet not in of_other_kind]:
-        notes.warn(f"The {kind} are read from the sheet {shown(name)}, and nothing from {listed(others)}.")
-    place = f"{notes.place}, sheet {shown(name)}" if len(sheets) > 1 else notes.place
-    return below_headings(sheets[name], starts[name], notes.about(place), separator=None)
+    if name in hidden:
+        notes.warn(f"The {kind.noun}s are read from the sheet {shown(name)}, which is hidden.")
+    others = [sheet for sheet in sheets if sheet != name and not _has_own_use(sheet, sheets[sheet], notes)]
+    if others and kind is not NODES:
+        notes.warn(
+            f"The {kind.noun}s are read from the sheet {shown(name)}, and nothing from {listed(others)}."
+        )
+    notes = notes.about(f"{notes.place}, sheet {shown(name)}") if len(sheets) > 1 else notes
+    if name in matrices:
+        return matrix_table(matrices[name], kind, fields, notes, separator=None)
+    return below_headings(sheets[name], starts[name], notes, separator=None)
 
 
-def _sheets(data: bytes, place: str) -> dict[str, list[Row]]:
-    """The rows of each sheet that are not empty."""
+def _has_own_use(name: str, rows: list[Row], notes: Notes) -> bool:
+    """Whether a sheet is plainly for another purpose. That of nodes is, where a scenario opens the file twice."""
+    kinds = [LINKS, DEMANDS, *[NODES] * (notes.files.count(notes.place) > 1)]
+    return any(kind.names(name) and find_headings(rows, kind, {}) is not None for kind in kinds)
+
+
+def _sheets(data: bytes, place: str) -> tuple[dict[str, list[Row]], set[str]]:
+    """The rows of each sheet that are not empty, and the sheets that are hidden."""
+    hidden: set[str] = set()
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > limits.FILE_BYTES:
-            raise InputError(
-                f"{place} unpacks to over {limits.FILE_BYTES >> 20} MiB, the limit for one file."
-            )
+        _check_size(zipfile.ZipFile(io.BytesIO(data)), place)
         with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on styles and extensions.
-            texts = _texts(data, place)
+            texts = _texts(data, place, hidden)
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"there is not enough memory to read {place}. Save its sheet as CSV.") from None
     except Exception:  # A damaged workbook raises errors of any kind, from deep in openpyxl.
-        raise InputError(
+        raise FormatError(
             f"{place} is not an xlsx workbook, or is damaged or has a password. Save it anew as xlsx or CSV."
         ) from None
     sheets: dict[str, list[Row]] = defaultdict(list)
     for (sheet, number), cells in texts.items():
         if cells := tidy(cells):
             sheets[sheet].append((number, cells))
-    return sheets
+    return sheets, hidden
 
 
-def _texts(data: bytes, place: str) -> dict[tuple[str, int], list[str]]:
+def _check_size(archive: zipfile.ZipFile, place: str) -> None:
+    """Count cells in the bytes of the sheets, which takes a small part of the time that parsing them would."""
+    from openpyxl.utils import column_index_from_string
+
+    if sum(part.file_size for part in archive.infolist()) > limits.FILE_BYTES:
+        raise limits.too_large_unpacked(place)
+    count = 0
+    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+        with archive.open(name) as sheet:
+            while chunk := sheet.read(2**22):
+                *rows, _ = chunk.split(b"row>")  # What a chunk cuts off is not counted, so this errs low.
+                lasts = Counter(
+                    last[1] for row in rows if (last := _LAST_CELL.match(row, row.rfind(b' r="')))
+                )
+                reach = sum(times * column_index_from_string(last.decode()) for last, times in lasts.items())
+                count += reach or chunk.count(b"<c") - chunk.count(
+                    b"<co"
+                )  # Cells need not state their place.
+                if count > limits.WORKBOOK_CELLS:
+                    raise _too_many_cells(place)
+
+
+def _too_many_cells(place: str) -> InputError:
+    return InputError(
+        f"{place} is past the limit of {limits.WORKBOOK_CELLS:,} cells, or Excel's of rows. "
+        "Empty cells count up to a row's last, so delete any stray columns."
+    )
+
+
+def _texts(data: bytes, place: str, hidden: set[str]) -> dict[tuple[str, int], list[str]]:
     """The cells by sheet and row. openpyxl gives formulas or their results, so formulas take two passes."""
     texts, formulas = {}, {}
-    for key, row in _rows(data, place, results=False):
-        texts[key] = [_text(cell) for cell in row]
+    for key, row in _rows(data, place, hidden, results=False):
+        texts[key] = [cell_text(cell) for cell in row]
         if columns := [index for index, cell in enumerate(row) if cell.data_type == "f"]:
             formulas[key] = columns
-    for key, row in _rows(data, place, results=True) if formulas else ():
+    for key, row in _rows(data, place, hidden, results=True) if formulas else ():
         for index in formulas.get(key, ()):
             saved = row[index].value is not None or row[index].data_type != "n"
-            texts[key][index] = _text(row[index]) if saved else UNCALCULATED
+            texts[key][index] = cell_text(row[index]) if saved else UNCALCULATED
     return texts
 
 
-def _rows(data: bytes, place: str, results: bool) -> Iterator[tuple[tuple[str, int], Any]]:
+def _rows(data: bytes, place: str, hidden: set[str], results: bool) -> Iterator[tuple[tuple[str, int], Any]]:
+    """Each row by sheet and number. The sheets that are hidden are added to `hidden`."""
     from openpyxl import load_workbook
 
     count = 0
     with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=results)) as book:
         for sheet in book.worksheets:
+            if sheet.sheet_state != "visible":
+                hidden.add(sheet.title)
             sheet.reset_dimensions()  # Some programs state too few rows, and openpyxl would stop there.
             for number, row in enumerate(sheet.iter_rows(), 1):
                 if (count := count + len(row)) > limits.WORKBOOK_CELLS or number > _LAST_ROW:
-                    raise InputError(
-                        f"{place} is past the limit of {limits.WORKBOOK_CELLS:,} cells, or Excel's of rows."
-                    )
+                    raise _too_many_cells(place)
                 if row:
                     yield (sheet.title, number), row
-
-
-def _text(cell: Any) -> str:
-    """What the cell shows, but with all its digits and a decimal point."""
-    value = cell.value
-    if type(value) not in (int, float):
-        return "" if value is None else str(value)
-    form = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    if "%" in form:
-        return Stored(f"{value * 100:.15g}%")
-    if value == int(value):
-        return str(int(value)).zfill(len(form) if re.fullmatch("0+", form) else 0)
-    return Stored(value)

@@ -1,0 +1,164 @@
+"""Optical networks of GNPy: its topology in JSON, and the sheet of links from which it makes one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from qmcf.errors import InputError
+from qmcf.formats.directions import one_per_cable
+from qmcf.formats.draft import Draft, Record, as_name, without_loops
+from qmcf.formats.headings import ENDS
+from qmcf.formats.networks.entries import entries, first_entry, known_name, number, part, refuse_fields
+from qmcf.formats.notes import Notes, at, shown
+from qmcf.formats.positions import settle_positions
+from qmcf.formats.tables.table import Table
+
+Stretch = tuple[float, float, float]  # Kilometres, the decibels lost along them, and those lost at points.
+
+_WRAPPER = "gnpy-network-topology:topology"
+_SITES = ("Roadm", "Transceiver")
+_AMPLIFIERS = ("Edfa", "Multiband_amplifier")
+_KILOMETRES = {"km": "1", "m": "1e-3"}
+_FUSED_LOSS = 1.0  # GNPy's default, in dB.
+_SHEET_DEFAULTS = {"Distance (km)": 80.0, "lineic att": 0.2, "Con_in": 0.0, "Con_out": 0.0}
+
+
+def is_topology(data: Any) -> bool:
+    """Whether `data` has GNPy's elements."""
+    return "uid" in first_entry(data.get(_WRAPPER, data) if isinstance(data, dict) else None, "elements")
+
+
+def is_links_sheet(table: Table) -> bool:
+    """Whether `table` has the headings of GNPy's links."""
+    return {"Node A", "Node Z", "Distance (km)", "lineic att"} <= set(table.headings)
+
+
+def read_topology(data: Mapping[str, Any], fields: Mapping[str, str], notes: Notes) -> Draft:
+    """A node for each ROADM or lone transceiver, and a link for each cable between two of them."""
+    refuse_fields(fields, "GNPy", notes)
+    data = data.get(_WRAPPER, data)
+    elements: dict[str, Record] = {}
+    for place, element in entries(data, "elements", notes):
+        with at(place):
+            if (uid := as_name(element.get("uid"), "uid")) in elements:
+                raise InputError(f"the uid {shown(uid)} is used twice. Give each element its own.")
+        elements[uid] = place, element
+    onward = defaultdict(list)
+    for place, entry in entries(data, "connections", notes):
+        with at(place):
+            onward[known_name(entry, "from_node", elements, "uid")].append(
+                known_name(entry, "to_node", elements, "uid")
+            )
+    lines = list(_lines(elements, onward, notes))
+    ends = {values[end] for _, values, _ in lines for end in ENDS}
+    sites = [
+        (uid, *record) for uid, record in elements.items() if uid in ends or record[1].get("type") == "Roadm"
+    ]
+    nodes = [_node(*site) for site in sites]
+    settle_positions(nodes, notes)
+    notes.add(
+        "A GNPy topology. ROADMs are nodes, and the fibres there and back between two of them are one link."
+    )
+    notes.add("Loss in ROADMs, and connector loss that only the equipment file gives, are not counted.")
+    if any(element.get("type") in _AMPLIFIERS for _, element in elements.values()):
+        notes.warn("Amplifiers cannot pass qubits, so the spans on their two sides are joined without them.")
+    return Draft(notes, _cables(lines, notes), nodes)
+
+
+def read_links_sheet(table: Table, fields: Mapping[str, str], notes: Notes) -> Draft:
+    """A link for each row. A heading's twin is for the way back, and repeats the first if empty."""
+    refuse_fields(fields, "GNPy", notes)
+    lines, assumed = [], None
+    for row, cells in table.rows:
+        place, there, back = f"{notes.place}, row {row}", dict[str, Any](), dict[str, Any]()
+        for index, (heading, cell) in enumerate(zip(table.headings, cells, strict=False)):
+            if cell:
+                (there if table.headings.index(heading) == index else back)[heading] = cell
+        with at(place):
+            a, z = (as_name(there.get(key), key) for key in ("Node A", "Node Z"))
+            if a.startswith("#") or z.startswith("#"):
+                raise InputError(
+                    f"{shown(min(a, z))} is an error, not a city. Mend the formula that gave it."
+                )
+            for (source, target), given in (((a, z), there), ((z, a), there | back)):
+                km, per_km, *connectors = (
+                    number(given, key, default) for key, default in _SHEET_DEFAULTS.items()
+                )
+                lines.append(
+                    (place, {"source": source, "target": target}, (km, km * per_km, sum(connectors)))
+                )
+        assumed = assumed or ("Distance (km)" not in there and row)
+    notes.add("GNPy's sheet of links. Every city is a node, also where it has only an amplifier.")
+    if assumed:
+        notes.warn(f"As in GNPy, a link without a distance is 80 km long (first at row {assumed}).")
+    return Draft(notes, _cables(lines, notes))
+
+
+def _lines(
+    elements: Mapping[str, Record], onward: Mapping[str, list[str]], notes: Notes
+) -> Iterator[tuple[str, dict[str, str], Stretch]]:
+    """Each chain of elements from one site to the next, with its ends and all its stretches added up."""
+    passed: set[str] = set()
+    for source, (_, site) in elements.items():
+        for uid in onward.get(source, []) if site.get("type") in _SITES else ():
+            place, stretches = elements[uid][0], []
+            while (element := elements[uid][1]).get("type") not in _SITES:
+                with at(elements[uid][0]):
+                    if uid in passed or len(onward.get(uid, [])) != 1:
+                        raise InputError(
+                            f"{shown(uid)} needs one connection in and one out, on a way between two sites."
+                        )
+                    stretches.append(_stretch(element))
+                passed.add(uid)
+                uid = onward[uid][0]
+            km, along, at_points = (sum(stretch[i] for stretch in stretches) for i in range(3))
+            if (
+                km or site.get("type") == element.get("type") == "Roadm"
+            ):  # Else it is a site's own patch cord.
+                yield place, {"source": source, "target": uid}, (km, along, at_points)
+    if stray := [
+        uid for uid, (_, e) in elements.items() if uid not in passed and str(e.get("type")).endswith("Fiber")
+    ]:
+        notes.warn(
+            f"No site leads to {len(stray):,} of the fibres, such as {shown(stray[0])}, so they are left out."
+        )
+
+
+def _stretch(element: Mapping[str, Any]) -> Stretch:
+    kind, params = element.get("type"), part(element, "params")
+    if kind in _AMPLIFIERS:
+        return 0.0, 0.0, 0.0
+    if kind == "Fused":
+        return 0.0, 0.0, number(params, "loss", _FUSED_LOSS)
+    if kind not in ("Fiber", "RamanFiber"):
+        raise InputError(f"the type {shown(kind)} is not read. Remove the element.")
+    if (unit := params.get("length_units")) not in tuple(_KILOMETRES):
+        raise InputError(f'length_units must be "km" or "m", not {shown(unit)}.')
+    if isinstance(params.get("loss_coef"), dict) or "loss_coef_per_frequency" in params:
+        raise InputError("its loss_coef depends on the frequency. Give one number, in dB/km.")
+    km = number(params, "length", scale=_KILOMETRES[str(unit)])
+    lumps = params.get("lumped_losses") or []
+    if not (isinstance(lumps, list) and all(isinstance(lump, dict) for lump in lumps)):
+        raise InputError(f"lumped_losses must be a list of mappings, not {shown(lumps)}.")
+    at_points = [number(params, key, 0.0) for key in ("con_in", "con_out", "att_in")]
+    return km, km * number(params, "loss_coef"), sum(at_points) + sum(number(lump, "loss") for lump in lumps)
+
+
+def _node(uid: str, place: str, element: Mapping[str, Any]) -> Record:
+    with at(place):
+        location = part(part(element, "metadata"), "location")
+    city = location.get("city")
+    label = city if isinstance(city, str) and city.strip() else re.sub(r"(?i)^(roadm|trx)[ _](?=\S)", "", uid)
+    position = [location.get("longitude"), location.get("latitude")]
+    return place, {"name": uid, "label": label, "position": position if any(position) else None}
+
+
+def _cables(lines: list[tuple[str, dict[str, str], Stretch]], notes: Notes) -> list[Record]:
+    """The links. They state a `loss`, which outranks attenuation, only if some is not along the fibre."""
+    lumpy = any(at_points for _, _, (_, _, at_points) in lines)
+    links: list[Record] = []
+    for place, ends, (km, along, at_points) in lines:
+        values = {"length": round(km, 9), "attenuation": round(along / km, 12) if km else 0.0}
+        links.append((place, {**ends, **values, **({"loss": round(along + at_points, 9)} if lumpy else {})}))
+    return one_per_cable(without_loops(links, notes), notes)
