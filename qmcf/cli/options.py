@@ -170,11 +170,12 @@ class Running:
 
     def options(self, seed: int) -> "Options":
         """These, checked."""
+        from qmcf.formats.quantities import quantity
         from qmcf.simulation.options import Options
 
         cutoff: Any = self.cutoff and self.cutoff.lower()
-        with suppress(TypeError, ValueError):
-            cutoff = float(cutoff)
+        with suppress(InputError):
+            cutoff = quantity("coherence_time", cutoff)  # It takes the same units.
         return Options.checked(self.seconds, seed, cutoff, self.hardware, self.asap, self.handshake)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import attrs
 
 from qmcf.domain.fibre import known_length, length
-from qmcf.domain.network import Layout, Link, Network, Node
+from qmcf.domain.network import NODE_VALUES, Layout, Link, Network, Node
 from qmcf.errors import InputError, warn
 
 MOST_LINKS = 1_000_000
@@ -31,6 +31,8 @@ def laid_out(cables: Network, layout: Layout) -> Network:
                 f"a repeater_spacing of {layout.repeater_spacing:g} km makes over {MOST_LINKS:,} links. "
                 "Raise it."
             )
+        if max(spans, default=1) > 1:
+            _warn_of_guesses(cables, layout, links, spans)
         taken, whole, links = {node.name for node in nodes}, links, []
         for link, km, count in zip(whole, lengths, spans, strict=True):
             repeaters = _repeaters(cables, link, count, layout.repeater, taken)
@@ -45,6 +47,26 @@ def laid_out(cables: Network, layout: Layout) -> Network:
     network = Network(links, nodes, directed=cables.directed)
     object.__setattr__(network, "_layout", attrs.evolve(layout, cables=cables))
     return network
+
+
+def _warn_of_guesses(cables: Network, layout: Layout, links: list[Link], spans: list[int]) -> None:
+    usual = Node("repeater")
+    for key in NODE_VALUES:
+        value, stated = getattr(usual, key), key in layout.defaults or key in layout.settings
+        if (
+            not stated
+            and getattr(layout.repeater, key) == value
+            and all(getattr(node, key) != value for node in cables.nodes)
+        ):
+            warn(
+                f"new repeaters get the default {key}, {'none' if value is None else value}, which no other "
+                f"node has. Give theirs in network.defaults, or with --set {key}=VALUE."
+            )
+    if fixed := sum(link.capacity is not None and n > 1 for link, n in zip(links, spans, strict=True)):
+        warn(
+            f"repeaters do not raise the capacity of the {fixed} cut links that state their own. "
+            "For one that follows the length, give an attempt_rate instead."
+        )
 
 
 def _repeaters(cables: Network, link: Link, spans: int, like: Node, taken: set[str]) -> list[Node]:

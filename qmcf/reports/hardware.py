@@ -19,10 +19,8 @@ LANE_TIMES = ("attempting", "in handshake", "blocked")
 def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation) -> None:
     """What was run, the total, and for each demand what it got and where its pairs went."""
     title = titles(plan.scenario.network)
-    print_facts(
-        console, [fact for fact in summary.assumptions(plan) if fact[0] not in ("Method", "Scheduler")]
-    )
-    print_facts(console, [("Run", run_of(simulation))])
+    facts = [fact for fact in summary.assumptions(plan) if fact[0] not in ("Method", "Scheduler")]
+    print_facts(console, [*facts, ("Hardware", _hardware_of(plan)), ("Run", run_of(simulation))])
     console.print()
     measured = "not simulated, as some recipes are only formulas;"
     if simulation.total_rate is not None:
@@ -47,6 +45,16 @@ def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation)
     console.print(
         "± is one standard error. A lane is blocked while either of its qubits is in use.", style="dim"
     )
+
+
+def _hardware_of(plan: Plan) -> str:
+    network = plan.scenario.network
+    qubits = [link.qubits for link in network.links if link.qubits]
+    times = [node.coherence_time for node in network.nodes if node.coherence_time]
+    decay = f"coherence time {summary.span(times)} s" if times else "no coherence_time, so nothing decays"
+    if 0 < len(times) < len(network.nodes):
+        decay += f" at {counted(len(times), 'node')}"
+    return f"qubits at a link's end {summary.span(qubits) if qubits else 'unknown'}; {decay}"
 
 
 def run_of(simulation: HardwareSimulation) -> str:

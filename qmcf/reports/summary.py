@@ -22,16 +22,16 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
     sharing = "links are directed" if network.directed else "both directions share a link's capacity"
     memory = "memory unlimited"
     if plan.memories:
-        memory = f"memory {_span(m.memory for m in plan.memories)} at {counted(len(plan.memories), 'node')}"
+        memory = f"memory {span(m.memory for m in plan.memories)} at {counted(len(plan.memories), 'node')}"
     swaps = (
-        f"swap success {_span(node.swap_success for node in nodes)}, "
-        f"swap fidelity {_span(node.swap_fidelity for node in nodes)}"
+        f"swap success {span(node.swap_success for node in nodes)}, "
+        f"swap fidelity {span(node.swap_fidelity for node in nodes)}"
     )
     return [
         ("Network", f"{counted(len(nodes), 'node')}, {counted(len(links), 'link')}; {sharing}"),
         (
             "Links",
-            f"{_span(k.capacity for k in plan.links)} pairs/s, fidelity {_span(k.fidelity for k in links)}",
+            f"{span(k.capacity for k in plan.links)} pairs/s, fidelity {span(k.fidelity for k in links)}",
         ),
         ("Nodes", f"{swaps}, {memory}"),
         *((kind.capitalize(), spec_of(kind, getattr(scenario, kind))) for kind in KINDS),
@@ -108,7 +108,7 @@ def purified(route: Route, title: Mapping[str, str]) -> str:
     return f"purified: {', '.join(told)}" if told else ""
 
 
-def _span(values: Iterable[float]) -> str:
+def span(values: Iterable[float]) -> str:
     numbers = list(values)
     low, high = figure(min(numbers, default=0)), figure(max(numbers, default=0))
     return low if low == high else f"{low} to {high}"

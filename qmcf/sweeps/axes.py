@@ -155,6 +155,8 @@ def _parameter_named(key: str, in_use: Mapping[str, Sequence[Any]]) -> tuple[str
         hint = suggestion(
             key, [*_HOLDERS, *KINDS, *INPUTS, *known, *(parameter for _, parameter in known.values())]
         )
+        if "." in key and key.rpartition(".")[2] in (*NODE_VALUES, *LINK_VALUES):
+            hint = " For one element, write node.NAME.KEY or link.A:B.KEY."
         hint = " Add --hardware to vary that." if key in RUNNING else hint
         raise InputError(
             "it is not a value of a node, link or demand, a kind of component, "

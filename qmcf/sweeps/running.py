@@ -60,7 +60,9 @@ class Run:
             for row in self.results[number]
         ]
         for key in unchanging_keys(sweep := Sweep(design.keys, rows)):
-            warn(f"varying {key} changed nothing: every row is the same at all its values.")
+            unread = key.endswith(("qubits", "coherence_time")) and not design.hardware
+            hint = " Only --hardware reads it." * unread
+            warn(f"varying {key} changed nothing: every row is the same at all its values.{hint}")
         return sweep
 
     def how_to_resume(self) -> str:

@@ -104,3 +104,31 @@ def test_a_terminal_that_is_not_utf_8_gets_plain_signs(encoding):
         command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": encoding}
     ).stdout
     assert (b"s1 -> e" in report, b"\\" in report) == (True, False)
+
+
+CABLE = """
+network:
+  defaults: {attempt_rate: 1000, swap_success: 0.7}
+  nodes: [{name: a, swap_success: 0.5}]
+  links: [{source: a, target: b, length: 100}]
+demands: [{source: a, target: b}]
+"""
+
+
+@pytest.mark.parametrize(("name", "as_plan"), [("s.yaml", False), ("s.json", False), ("p.json", True)])
+def test_repeaters_added_after_saving_keep_the_default_values(folder, name, as_plan):
+    (folder / "cable.yaml").write_text(CABLE)
+    scenario = qmcf.load("cable.yaml")
+    qmcf.save(qmcf.solve(scenario) if as_plan else scenario, name)
+    assert (again := qmcf.load(name)).network == scenario.network
+    # Each half loses 10 dB, and the one swap succeeds 70% of the time.
+    assert qmcf.solve(again.with_values(repeater_spacing=50)).value == pytest.approx(70)
+
+
+def test_repeaters_unlike_every_node_or_on_a_stated_capacity_get_a_warning(folder):
+    network = qmcf.Network([qmcf.Link("a", "b", length=100, attempt_rate=1000)]).with_values(swap_success=0.7)
+    qmcf.save(network, "g.graphml")
+    with pytest.warns(UserWarning, match="default swap_success, 0.5, which no other node has"):
+        qmcf.load_network("g.graphml").with_values(repeater_spacing=50)
+    with pytest.warns(UserWarning, match="do not raise the capacity"):
+        network.with_values(capacity=5, repeater_spacing=50)

@@ -19,6 +19,7 @@ from qmcf.optimize.pricing.shortest import ShortestPaths, without_loops
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.pricing.walks import WHOLE
 from qmcf.optimize.problem import Ints, Problem, inverse
+from qmcf.optimize.solvers.clock import Clock
 
 FEW_NODES = 100  # The work grows with the cube of the nodes. Up to this many, it is always worth it.
 MOST_NODES = 600
@@ -62,7 +63,8 @@ class SwapTrees:
         problem, graph = self._problem, ShortestPaths(self._problem, sub.prices)
         with np.errstate(over="ignore"):
             self._reprice(graph)
-            self._improve()
+            if not self._improve(effort.clock):
+                return False
         bounds = sub.bound(
             demands, self.least[problem.source[demands], problem.target[demands]], self._fidelity
         )
@@ -83,18 +85,21 @@ class SwapTrees:
         while (better := (joined := (least[i, k] + least[k, j]) * self._tries[k]) < least[i, j]).any():
             least[i[better], j[better]], self._split[i[better], j[better]] = joined[better], k[better]
 
-    def _improve(self) -> None:
-        """Try each node as the last swap, until no cost falls."""
+    def _improve(self, clock: Clock) -> bool:
+        """Try each node as the last swap, until no cost falls. Cut short, it gives False and no bound."""
         least, stale, shuffled = self.least, self._problem.relays.copy(), np.random.default_rng(0).permutation
         joined, better = np.empty_like(least), np.empty(least.shape, bool)
         while (stale := stale & self._problem.relays).any():
             for k in shuffled(np.flatnonzero(stale)).tolist():
+                if clock.expired:
+                    return False
                 stale[k] = False
                 np.add(least[:, k, None] * self._tries[k], least[k] * self._tries[k], out=joined)
                 if np.less(joined, least, out=better).any():
                     i, j = np.divmod(np.flatnonzero(better), len(least))
                     least[i, j], self._split[i, j] = joined[i, j], k
                     stale[i] = stale[j] = True
+        return True
 
     def _path(self, source: int, target: int) -> list[int]:
         if (k := int(self._split[source, target])) < 0:

@@ -107,7 +107,7 @@ def _check_links(plan: Plan) -> None:
         for index in sorted({index for route in plan.routes for index in route.links})
     }
     if lacking := [index for index, link in used.items() if link.qubits is None]:
-        others = f", nor have {len(lacking) - 1:,} more of the plan's links" * (len(lacking) > 1)
+        others = f" ({len(lacking):,} of the plan's links have none)" * (len(lacking) > 1)
         raise InputError(
             f"{_link_name(plan, lacking[0])} has no qubits{others}. "
             "Hardware needs the memory qubits at each end: "
