@@ -13,7 +13,7 @@ from qmcf.domain.chain import Chain
 from qmcf.domain.picks import expanded, picks
 from qmcf.domain.recipe import HiddenValueError, Recipe, has_choices, hops_of, step_of, unevaluated
 from qmcf.domain.state import eigenvalues
-from qmcf.domain.steps import FASTEST, FORMULA, TUNE, bottom_up
+from qmcf.domain.steps import FASTEST, FORMULA, TUNE, UNORDERED, bottom_up
 from qmcf.errors import ComponentError, InputError
 from qmcf.protocols import Protocol
 from qmcf.text import counted
@@ -47,21 +47,21 @@ class CheckedProtocol:
 
     def recipes(self, chain: Chain) -> list[Recipe]:
         """All its recipes for a chain."""
-        return self._checked("recipes", self._listed("recipes", chain), chain)
+        return list(filter(_delivers, self._asked(chain)))
 
     def cheapest(self, chain: Chain, prices: Sequence[float]) -> list[Recipe]:
         """Those worth considering at these prices."""
-        method, given = ("cheapest", [list(prices)]) if self.chooses else ("recipes", [])
-        return self._checked(method, self._listed(method, chain, *given), chain)
+        return list(filter(_delivers, self._asked(chain, prices)))
 
     def unless_read(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe] | None:
         """Its answer about a chain that withholds some values, or None if it tried to read one.
 
-        By rule 3, every chain that differs only in those values gets the same answer.
+        By rule 3, every chain that differs only in those values gets the same answer. A recipe whose DEJMPS
+        or step always fails here is kept, since it may work on worse hardware.
         """
         reads = HiddenValueError.count
         try:
-            answer = self.recipes(chain) if prices is None else self.cheapest(chain, prices)
+            answer = self._asked(chain, prices)
         except HiddenValueError:
             return None
         except ComponentError:
@@ -122,6 +122,10 @@ class CheckedProtocol:
         nearest = next(names for names in stated if hook in names or "recipes" in names)
         return hook in nearest and getattr(self._protocol, hook) is True
 
+    def _asked(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:
+        method, given = ("cheapest", [list(prices)]) if self.chooses and prices else ("recipes", [])
+        return self._checked(method, self._listed(method, chain, *given), chain)
+
     def _listed(self, method: str, chain: Chain, *prices: Any) -> list[Any]:
         with blaming(self._protocol):
             answer: Any = getattr(self._protocol, method)(chain, *prices)
@@ -155,7 +159,11 @@ class CheckedProtocol:
         for recipe in answer:
             if problem := _problem(recipe, hops):
                 raise self.fault(method, f"on a chain of {counted(hops, 'link')}, {problem}.")
-        return [recipe for recipe in answer if has_choices(recipe) or max(recipe.cost) < DEAREST]
+        return [recipe for recipe in answer if _delivers(recipe) or step_of(recipe).uses & UNORDERED]
+
+
+def _delivers(recipe: Recipe) -> bool:
+    return has_choices(recipe) or max(recipe.cost) < DEAREST
 
 
 def paid(recipe: Any, prices: Sequence[float]) -> float:

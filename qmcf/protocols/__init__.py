@@ -16,10 +16,10 @@ class Protocol(ABC):
     for itself, a proof may rest on it, and `qmcf check` tests it.
 
     Attributes:
-        longer_is_no_better: Set it to True if, on equal links and equal repeaters, one more link never
-            raises the best fidelity, never lowers the lowest error rate in any basis or the cost of the
-            cheapest link, and is never served where
-            the shorter chain was not. Without it, qmcf asks about every length that a route could have.
+        longer_is_no_better: Set it to True if a chain never gives a higher fidelity, a lower error rate in
+            any basis or a lower cost on its cheapest link than the best chain that has one link less of the
+            same hardware, and is never served where no such chain is. Without it, qmcf asks about every
+            length that a route could have.
         built_from_steps: Set it to True if every recipe, at every length, is built from `chain.pairs`
             with `swap`, `purify` and `either` alone. It speeds up a protocol with `cheapest`.
     """

@@ -4,14 +4,15 @@ import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from functools import partial
+from itertools import combinations, pairwise
 from typing import Any
 
 import attrs
 import numpy as np
 
 from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError, no_worse, paid, same, unmatched
-from qmcf.domain.chain import Chain, NotPhysicsError
+from qmcf.domain.chain import Chain, LinkPhysics, NotPhysicsError
 from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import Recipe, has_choices, step_of
@@ -78,21 +79,26 @@ def monotone(protocol: Protocol) -> str | None:
     """Better hardware never costs more or delivers less."""
     links = [Link("a", "b", 1, 0.9, 10, 1e3, 0.5, 0.2), Link("b", "c", 1, 1, 5, 1e4, 1, 0.1)]
     nodes = [Node("a", None, None, 0.9, 0.99, 4, 0.001)]
-    templates = Oracle(Network(links, nodes), CheckedProtocol(protocol), False).templates
+    checked = CheckedProtocol(protocol)
+    templates = Oracle(Network(links, nodes), checked, False).templates
     for start in chains():
         if (template := templates.of(start.hops)) and not template.uses & RULE:
             continue  # It only arranges steps, whose bounds hold by construction.
-        first = [recipe for recipe in ask(protocol, start) if not step_of(recipe).uses & UNORDERED]
+        first = ask(protocol, start)
         for ladder in _ladders(start) if first else ():
-            chain, recipes = start, first
+            chain, recipes, excused = start, first, ""
             for change, improved in ladder:
-                offered = ask(protocol, improved)
-                if not offered and CheckedProtocol(protocol).recipes(improved):
+                offered, every = ask(protocol, improved), checked.unless_read(improved) or []
+                if not offered and checked.recipes(improved):
                     break
-                if recipe := unmatched(recipes, offered, by_state=True):
-                    had, has = _told([recipe]), _told(offered)
-                    return f"on {shown(chain)}, it offers {had}; with {change}, only {has}."
-                chain, recipes = improved, [r for r in offered if not step_of(r).uses & UNORDERED]
+                plain = [recipe for recipe in recipes if not _unordered(recipe)]
+                if recipe := unmatched(plain, offered, by_state=True):
+                    return f"{_loss(chain, recipe, change, offered)}."
+                if not excused and (recipe := unmatched(recipes, offered, by_state=True)):
+                    excused = _loss(chain, recipe, change, offered)
+                if excused and not any(map(_unordered, every)):
+                    return f"{excused}. DEJMPS or a step may do that, but is not offered with {change}."
+                chain, recipes = improved, offered
     return None
 
 
@@ -119,7 +125,11 @@ def longer_is_no_better(protocol: Protocol) -> str | None:
                         f"{longer.fidelity.max():.6g} and a cost of {longer.least_cost.min():.6g}, "
                         f"which it does not on {before}."
                     )
-    return None
+    return (
+        next(filter(None, map(partial(_gain_by_length, protocol), _unlike_chains())), None)
+        if checked.longer_is_no_better
+        else None
+    )
 
 
 def built_from_steps(protocol: Protocol) -> str | None:
@@ -186,6 +196,37 @@ CHECKS = (
     limits_hold,
     formulations_agree,
 )
+
+
+def _unordered(recipe: Recipe) -> bool:
+    return bool(step_of(recipe).uses & UNORDERED)
+
+
+def _loss(chain: Chain, recipe: Recipe, change: str, offered: Sequence[Recipe]) -> str:
+    return f"on {shown(chain)}, it offers {_told([recipe])}; with {change}, only {_told(offered)}"
+
+
+def _unlike_chains() -> Iterator[Chain]:
+    """Short chains whose first link differs from the rest: it is noisier, or has no attempt rate."""
+    usual = LinkPhysics(fidelity=0.95, length=10, attempt_rate=1e4)
+    for hops in (2, 3):
+        for first in (attrs.evolve(usual, fidelity=0.9), attrs.evolve(usual, attempt_rate=None)):
+            yield Chain((first, *[usual] * (hops - 1)), Chain.uniform(hops).repeaters)
+
+
+def _gain_by_length(protocol: Protocol, chain: Chain) -> str | None:
+    checked = CheckedProtocol(protocol)
+    shorter = [Chain(links, chain.repeaters[1:]) for links in combinations(chain.links, chain.hops - 1)]
+    with suppress(ComponentError):  # It may need the attempt rate.
+        offers = [ask(protocol, own) for own in shorter]
+        if all(offer or not checked.recipes(own) for offer, own in zip(offers, shorter, strict=True)):
+            best = max((recipe.fidelity for offer in offers for recipe in offer), default=0.5)
+            for recipe in ask(protocol, chain):
+                if recipe.fidelity > best + 1e-12:
+                    return (
+                        f"on {shown(chain)}, it offers {_told([recipe])}, and no such pair with a link less."
+                    )
+    return None
 
 
 def _ladders(chain: Chain) -> Iterator[Iterator[tuple[str, Chain]]]:

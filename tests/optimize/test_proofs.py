@@ -19,6 +19,7 @@ from qmcf.optimize.pricing.oracle import Oracle
 from qmcf.optimize.solvers import calls
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.registry import resolve
+from qmcf.testing.protocols import longer_is_no_better, monotone
 from tests.cases import line, objective, on_graph, protocol, scenario
 from tests.generated.protocols import contrary
 
@@ -269,3 +270,68 @@ def test_a_goal_too_steep_for_the_solver_is_not_called_optimal():
             scenario([(0, 1, 10), (1, 2, 14), (0, 2, 1)], [(0, 1), (1, 2), (0, 2)]), objective=steep
         )
         assert plan.status == "feasible" or plan.value < 1e-12  # Rates of 3 each give 1.5e-14.
+
+
+def werner_state(fidelity):
+    return (fidelity, *[(1 - fidelity) / 3] * 3)
+
+
+class Rescue(qmcf.Protocol):
+    """Its step lifts only noisy pairs, and it reads a fidelity, so it has no template."""
+
+    on_good_pairs = 0.0
+
+    def recipes(self, chain):
+        def rescue(state):
+            return (0.5, werner_state(0.99)) if state[0] < 0.93 else (self.on_good_pairs, state)
+
+        if qmcf.swap(*chain.pairs).fidelity:
+            yield qmcf.swap(*chain.pairs)
+        yield qmcf.swap(*(qmcf.step(rescue, pair) for pair in chain.pairs))
+
+
+class HiddenRescue(Rescue):
+    on_good_pairs = 0.5
+
+    def cheapest(self, chain, prices):
+        dearest_first = sorted(self.recipes(chain), key=lambda recipe: -np.dot(prices, recipe.cost))
+        return {round(recipe.fidelity, 12): recipe for recipe in dearest_first}.values()
+
+
+@pytest.mark.parametrize("kind", [Rescue, HiddenRescue])
+@pytest.mark.parametrize("formulation", ["paths", "columns"])
+def test_a_step_that_is_useless_on_the_best_hardware_still_counts(kind, formulation):
+    links = [qmcf.Link("a", "c", 1, 0.95), qmcf.Link("a", "b", 10, 0.9), qmcf.Link("b", "c", 10, 0.9)]
+    case = qmcf.Scenario(qmcf.Network(links), [qmcf.Demand("a", "c", 0.94)])
+    plan = qmcf.solve(case, protocol=kind(), formulation=formulation)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(1 + 10 * 0.5 * 0.5))
+
+
+class StepOnlyWhereNoisy(qmcf.Protocol):
+    def recipes(self, chain):
+        def rescue(state):
+            return 1, werner_state(0.99) if state[0] < 0.92 else state
+
+        yield qmcf.swap(
+            *(qmcf.tune(p, fidelity=1) if p.fidelity >= 0.97 else qmcf.step(rescue, p) for p in chain.pairs)
+        )
+
+
+class BetterOnUnlikeLinks(qmcf.Protocol):
+    longer_is_no_better = True
+
+    def recipes(self, chain):
+        yield qmcf.swap(*chain.pairs)
+        if len({link.attempt_rate is None for link in chain.links}) == 2:
+            yield qmcf.swap(*(qmcf.tune(pair, fidelity=0.999) for pair in chain.pairs))
+
+
+@pytest.mark.parametrize(
+    ("kind", "check", "words"),
+    [
+        (StepOnlyWhereNoisy, monotone, "is not offered with"),
+        (BetterOnUnlikeLinks, longer_is_no_better, "a link less"),
+    ],
+)
+def test_the_check_finds_what_only_unlike_hardware_shows(kind, check, words):
+    assert words in check(kind())

@@ -6,7 +6,7 @@ hardware. One length says nothing of another unless the protocol sets `longer_is
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -23,6 +23,7 @@ from qmcf.optimize.problem import Flags, Floats, Ints
 from qmcf.optimize.solvers.clock import Clock
 
 SHORT = 64  # hops. A mistake on a chain this short is the protocol's; on a longer one, it ends the asking.
+_LISTED = 4  # hops up to which `recipes` is asked of a protocol that has `cheapest`
 MOST_WORK = 2_100_000  # steps, over all lengths: about 2,000 lengths of one tree of swaps
 
 
@@ -144,20 +145,22 @@ class Lengths:
             return _joined(limits, exact, ordered=not template.uses & UNORDERED)
         if (recipes := oracle.best(hops)) is None:
             return self._unknown(hops)
+        worst = []
         if not (uniform or self._hardware.links.unordered) and hops <= SHORT:
-            worst = []
             with suppress(ComponentError):  # No route need be so poor.
                 worst = self._protocol.recipes(self._hardware.worst(hops))
             oracle.expect_no_better(worst, hops)
         exact = uniform and not any(map(has_choices, recipes))
         limits = [(r.cost, oracle.grade(r)) if exact else oracle.limits_of(r) for r in recipes]
-        return _joined(limits, exact, ordered=not any(step_of(r).uses & UNORDERED for r in recipes))
+        return _joined(limits, exact, ordered=not any(step_of(r).uses & UNORDERED for r in recipes + worst))
 
     def _by_hooks(self, hops: int) -> LengthBound | None:
         oracle, chain, units = self.oracle, self._hardware.chain((), (), hops), np.eye(hops)
         if not (recipes := oracle.ask(self._protocol.unless_read, chain, [1.0] * hops)):
             return self._unknown(hops) if recipes is None else None
-        if not oracle.uniform(hops) and any(step_of(recipe).uses & UNORDERED for recipe in recipes):
+        if not oracle.uniform(hops) and (
+            self._lists_unordered or any(step_of(r).uses & UNORDERED for r in recipes)
+        ):
             return self._unknown(hops)  # What is cheapest on the best hardware then says nothing of the rest.
         none = np.zeros((hops, 0), int)
         limits = oracle.ask(self._protocol.limits, self._hardware.arrays(none, none, hops), units)
@@ -168,6 +171,15 @@ class Lengths:
             least[place] = min((oracle.limits_of(recipe)[0][place] for recipe in own), default=DEAREST)
         fidelity = max(oracle.limits_of(recipe)[1] for recipe in recipes)
         return LengthBound(least, np.ones(1), np.array([fidelity]))
+
+    @cached_property
+    def _lists_unordered(self) -> bool:
+        """Whether a short chain has DEJMPS or a step among its `recipes`, which `cheapest` may pass over."""
+        for hops in () if self._protocol.built_from_steps else range(1, _LISTED + 1):
+            with suppress(ComponentError):
+                if any(step_of(recipe).uses & UNORDERED for recipe in self.oracle.best(hops) or ()):
+                    return True
+        return False
 
     def _unknown(self, hops: int) -> LengthBound:
         links, nodes = self._hardware.links, self._hardware.nodes
