@@ -15,6 +15,5 @@ def command(name: Annotated[str | None, typer.Argument(help="The example to prin
     if name is None:
         print_facts(console(), examples.names().items())
     else:
-        typer.echo(
-            examples.text(name).encode(), nl=False
-        )  # UTF-8 in any locale, since it is saved as a file.
+        # UTF-8 in any locale, since it is saved as a file.
+        typer.echo(examples.text(name).encode(), nl=False)

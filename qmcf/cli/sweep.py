@@ -126,9 +126,8 @@ def _design(
             "--trials, --random-demands and --vary demands draw the demands at random, so they cannot go "
             "with --demand or --demands. Leave out one or the other."
         )
-    counted = (
-        "demands" in vary and given.random_demands is None
-    )  # One random demand then carries their limits.
+    # One random demand then carries their limits.
+    counted = "demands" in vary and given.random_demands is None
     reading, scenario = (attrs.evolve(given, random_demands=1) if counted else given).read(outputs)
     refuse_overwriting(vary.get("network", "").split(","), outputs)
     if not any(key.endswith(("capacity", "attempt_rate", "network")) for key in vary):

@@ -38,9 +38,8 @@ def as_html(result: Plan | Simulation | Sweep) -> str:
         ]
     else:
         parts = [_rows(result.rows)]
-    return element(
-        "div", *parts, class_="tex2jax_ignore mathjax_ignore"
-    )  # Or two dollar signs would make a formula.
+    # Or two dollar signs would make a formula.
+    return element("div", *parts, class_="tex2jax_ignore mathjax_ignore")
 
 
 def _rows(rows: Sequence[Mapping[str, Any]]) -> Html:

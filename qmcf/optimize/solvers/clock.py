@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 from qmcf.errors import InputError
 
+_FINISHING = 0.07  # The part of a time limit that is kept for checking and scheduling the plan.
+
 
 class OutOfTimeError(Exception):
     """The clock expired before the solver was done."""
@@ -22,7 +24,7 @@ class Clock:
     ) -> None:
         if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
             raise InputError(f"the time limit must be a number of seconds, 0 or more, not {seconds!r}.")
-        self._deadline = math.inf if seconds is None else time.monotonic() + seconds
+        self._deadline = math.inf if seconds is None else time.monotonic() + seconds * (1 - _FINISHING)
         self._watcher = watcher
         self._rounds = 0
 
