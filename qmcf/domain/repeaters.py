@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import attrs
 
@@ -35,7 +36,7 @@ def laid_out(cables: Network, layout: Layout) -> Network:
         for link, km, count in zip(whole, lengths, spans, strict=True):
             repeaters = _repeaters(cables, link, count, layout.repeater, taken)
             ends = [link.source, *(node.name for node in repeaters), link.target]
-            share = {"length": km / count, "loss": link.loss and link.loss / count}
+            share: dict[str, Any] = {"length": km / count, "loss": link.loss and link.loss / count}
             links += (
                 [attrs.evolve(link, source=u, target=v, **share) for u, v in pairwise(ends)]
                 if repeaters

@@ -143,8 +143,8 @@ def match(
             columns[key] = column
             del free[column.index]
     for index, heading in free.items():
-        if "unit" in heading.lower() and (key := _owner_of_units(index, headings, columns, fields, cells)):
-            columns[key] = attrs.evolve(columns[key], unit_index=index)
+        if "unit" in heading.lower() and (owner := _owner_of_units(index, headings, columns, fields, cells)):
+            columns[owner] = attrs.evolve(columns[owner], unit_index=index)
     for key, column in columns.items():
         heading = headings[column.index]
         if column.unit_index is not None:

@@ -55,7 +55,7 @@ class Reading:
         )
 
     def require_capacities(self, network: Network) -> None:
-        """Refuse `network`, which is this reading's after any changes, if a capacity is unknown or doubtful."""
+        """Refuse `network`, which is this reading's after changes, if a capacity is unknown or doubtful."""
         if not (gaps := _without_capacity(network)):
             self._refuse_doubts(network)
             return

@@ -116,10 +116,10 @@ def test_slips_in_a_graph_are_warned_of(write, link, message):
         ("g.graphml", '<!DOCTYPE g [<!ENTITY e SYSTEM "other.txt">]>' + graphml("&e;"), "entities"),
         ("g.graphml", '<!DOCTYPE g [<!ENTITY e "text">]>' + graphml("&e;"), "entities"),
         ("g.graphml", graphml("")[:-3], "not valid XML"),
-        ("g.gexf", "<gexf/>", "not GraphML"),
+        ("g.gexf", "<gexf/>", "a format that is not read"),
         ("g.json", '{"nodes": [], "links": [], "edges": []}', "both"),
-        ("g.json", '{"nodes": [], "links": [], "demands": []}', 'belongs under "network"'),
-        ("g.json", node_link([], [{"source": "a"}]), "link 1: target must be a name"),
+        ("g.json", '{"nodes": [], "links": [], "defaults": {}}', 'belongs under "network"'),
+        ("g.json", node_link([], [{"source": "a"}]), 'link 1: it needs "source" and "target"'),
     ],
     ids=lambda value: value[:30],
 )
@@ -149,9 +149,9 @@ SEQUENCE = {
 def test_sequence_links_are_whole_and_in_kilometres(write):
     network = load_network(write("s.json", json.dumps(SEQUENCE)))
     assert network.nodes == (
-        Node("a", swap_success=0.9, memory=5),
-        Node("b", swap_success=0.9, memory=6),
-        Node("c"),
+        Node("a", swap_success=0.9, swap_fidelity=0.95, memory=5),
+        Node("b", swap_success=0.9, swap_fidelity=0.95, memory=6),
+        Node("c", swap_success=1, swap_fidelity=0.95),
     )
     whole, joined = network.links
     assert whole == Link("b", "c", fidelity=0.85, length=20, attenuation=0.01)

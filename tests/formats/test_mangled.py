@@ -12,11 +12,20 @@ from hypothesis import strategies as st
 
 from qmcf import Network, QmcfError
 from qmcf.formats.load import load_network
+from tests.formats.samples import GEOJSON, GNPY, NETQASM, SNDLIB, SNDLIB_XML, SQUIDASM
 
 pytestmark = pytest.mark.filterwarnings("ignore::qmcf.QmcfWarning")
 mangling = settings(max_examples=60)
 
 DOCUMENTS = {
+    "geojson": GEOJSON,
+    "gnpy": GNPY,
+    "with-demands": {
+        "graph": {"node_default": {"memory": 2}, "unit": "m"},
+        "nodes": ["x", {"id": "y", "name": "Y"}],
+        "links": [[0, 1, {"length": 5, "type": "directed", "data": {"loss": 2}}]],
+        "demands": [{"from": "x", "to": "y", "rate": 1}],
+    },
     "scenario": {
         "version": 1,
         "network": {
@@ -54,6 +63,14 @@ TEXTS = {
     "  - {<<: *l, target: z}\ndemands: []\n",
     "s.toml": '[network]\ndirected = true\n[[network.links]]\nsource = "x"\ntarget = "y"\ncapacity = 5\n',
     "t.csv": 'Title\nFrom;To;Capacity (kHz);fidelity\nZürich;"y";1,5;99%\ny;z;2;0,9\n',
+    "n.txt": SNDLIB,
+    "n.xml": SNDLIB_XML,
+    "netqasm.yaml": NETQASM,
+    "squidasm.yaml": SQUIDASM,
+    "named.csv": "length,x,y,z\nx,0,1,2\ny,1,0,0\nz,2,0,0\n",
+    "matrix.txt": "3\n0 1 2\n1 0 0\n2 0 0\n",
+    "counted.txt": "3 2\n1 2 5\n2 3 6\n",
+    "tuples.txt": "(0, 1, 5)\n(1, 2, 6)\n",
     "t.txt": "# source target capacity\nx y 1.5\ny z 2\n",
     "t.edges": "x y {'capacity': 1.5}\ny z {}\n",
     "g.gml": 'graph [ directed 1 node [ id 0 label "x" lon 4 lat 5 ] node [ id 1 ] '

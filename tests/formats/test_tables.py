@@ -102,7 +102,7 @@ def test_other_cells_settle_the_decimal_mark(write, content, capacity):
         ('source,target,capacity\n"x,y,1\ny",z,2\n', "row 2: .* several lines"),
         ("source,target,capacity\n#x,y,1\n", "row 2: .* may be a comment"),
         ("x,y,1\nsource,target,capacity\ny,z,2\n", "row 1: values above the headings"),
-        (",a,b\na,0,5\nb,5,0\n", "no row has the headings"),
+        (",a,b\na,0,5\nc,5,0\n", "no row has the headings"),
         ("a b 5 0.9\nb c 6 0.9\n", "no row has the headings"),
         ("source,target,Capacity (Gbit/s)\nx,y,1\n", '"Gbit/s" is not a unit of capacity'),
         ("source,target,capacity\nx,y,1 Gbps\n", '"Gbps" is not a unit of capacity'),

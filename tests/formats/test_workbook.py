@@ -6,7 +6,7 @@ import pytest
 
 from qmcf import Demand, InputError, Link, QmcfWarning
 from qmcf.formats import limits
-from qmcf.formats.load import load_network, read_demands
+from qmcf.formats.load import load, load_network, read_demands
 
 HEADINGS = ["source", "target", "capacity"]
 
@@ -90,3 +90,56 @@ def test_damaged_and_oversized_workbooks_are_refused(workbook, write, monkeypatc
     monkeypatch.setattr(limits, "FILE_BYTES", Path("draft.xlsx").stat().st_size)
     with pytest.raises(InputError, match="unpacks to over"):
         load_network("draft.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("form", "km"),
+    [
+        ('0" m"', 1.5),
+        (r"#,##0.0\ \m", 1.5),
+        ('General "km"', 1500),
+        ('0.0,"km"', 1.5),
+        ('[<1000]0" m";0.0," km"', 1.5),
+        ("[Red]0 [$m-409]", 1.5),
+        ('_(* #,##0_);_(* (#,##0);_(* "-"??_)', 1500),
+        ("0.00E+00", 1500),
+    ],
+)
+def test_a_unit_in_a_number_format_counts(workbook, form, km):
+    rows = [["source", "target", "length_km"], [7, "y", 1500]]
+    assert load_network(workbook(Sheet=rows, formats=[("C2", form), ("A2", form)])).links == (
+        Link("7", "y", length=km),
+    )
+
+
+def test_a_foreign_unit_or_an_error_is_refused_with_its_place(workbook):
+    with pytest.raises(InputError, match=r'row 2: .*"Gbit/s" is not a unit'):
+        load_network(workbook(Sheet=[HEADINGS, ["x", "y", 10]], formats=[("C2", '0 "Gbit/s"')]))
+    with pytest.raises(InputError, match="row 3: the source is the error #REF!"):
+        load_network(workbook(Sheet=[HEADINGS, ["x", "y", 1], ["#REF!", "y", 1]]))
+
+
+def test_reading_a_hidden_sheet_is_said(workbook):
+    book = workbook(Links=[HEADINGS, ["x", "y", 1]], replace=(b'state="visible"', b'state="hidden"'))
+    with pytest.warns(QmcfWarning, match='"Links", which is hidden'):
+        load_network(book)
+
+
+def test_one_workbook_holds_nodes_links_and_a_traffic_matrix(workbook, write):
+    traffic = [[None, "x", "y"], ["x", 0, 2.5], ["y", 0, 0]]
+    workbook(Nodes=[["name", "memory"], ["x", 3]], Links=[HEADINGS, ["x", "y", 1]], Traffic=traffic)
+    scenario = load(write("s.yaml", "network: {file: book.xlsx, nodes: book.xlsx}\ndemands: book.xlsx"))
+    assert (scenario.network.node("x").memory, scenario.demands) == (3, (Demand("x", "y", rate=2.5),))
+
+
+def test_a_lack_of_memory_or_an_excess_of_cells_is_no_damage(workbook, monkeypatch):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    book = workbook(Sheet=[HEADINGS, {"A": "x", "B": "y", "XFD": 1}])
+    monkeypatch.setattr(openpyxl, "load_workbook", exhaust)
+    with pytest.raises(InputError, match="not enough memory"):
+        load_network(book)
+    monkeypatch.setattr(limits, "WORKBOOK_CELLS", 16_000)
+    with pytest.raises(InputError, match="limit of 16,000 cells"):  # Found before openpyxl is asked.
+        load_network(book)

@@ -54,7 +54,9 @@ def read_geojson(data: Mapping[str, Any], fields: Mapping[str, str], notes: Note
 
 def _features(data: Mapping[str, Any], notes: Notes) -> tuple[list[Feature], list[Feature]]:
     """The points and the lines. A feature without geometry is a line if it names two ends."""
-    points, lines, others = [], [], []
+    points: list[Feature] = []
+    lines: list[Feature] = []
+    others = []
     for place, feature in entries(data, "features", notes):
         with at(place):
             geometry, properties = part(feature, "geometry"), dict(part(feature, "properties"))

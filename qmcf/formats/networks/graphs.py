@@ -137,12 +137,12 @@ def _inherit(whole: Mapping[str, Any], elements: Mapping[str, list[Element]], no
     for name, value in whole.items():
         if isinstance(value, dict | list) or is_missing(value):
             continue
-        kind = next(
+        owner = next(
             (kind for kind, keys in _SHARED.items() if any(means(name, key, {}) for key in keys)), None
         )
-        if kind:
-            notes.warn(f"The graph's own {shown(name)} goes to each {kind} that has none.")
-            shared[kind][name] = value
+        if owner:
+            notes.warn(f"The graph's own {shown(name)} goes to each {owner} that has none.")
+            shared[owner][name] = value
         elif name.lower().endswith(("unit", "units")):
             shared["edge"][name] = value
         elif looks_physical(name) or means(name, "capacity", {}):

@@ -36,8 +36,8 @@ def read_netqasm(data: Mapping[str, Any], fields: Mapping[str, str], notes: Note
         notes.warn("Some nodes are linked twice. As in SquidASM, only the later link counts.")
     if noises & set(_DEPOLARISING):
         notes.warn(
-            'As in SquidASM, a depolarising link\'s "fidelity" f is the weight of the perfect pair beside white '
-            "noise, so its pairs have a fidelity of (1 + 3f) / 4."
+            'As in SquidASM, a depolarising link\'s "fidelity" f is the weight of the perfect pair beside '
+            "white noise, so its pairs have a fidelity of (1 + 3f) / 4."
         )
     if "Bitflip" in noises:
         notes.warn("A link with Bitflip noise is read as Werner pairs of the same fidelity.")

@@ -117,7 +117,7 @@ def _nodes(data: Mapping[str, Any], linked: set[str], notes: Notes) -> list[Elem
 
 
 def _meant_names(nodes: list[Element], arcs: list[Entry], linked: set[str], notes: Notes) -> dict[str, str]:
-    """The id that each end stands for, where ends are no ids but places in the list of nodes, or their names."""
+    """The id that each end stands for, where ends are places in the list of nodes, or their names."""
     ids = [id_ for _, (id_,), _ in nodes]
     if not nodes or linked <= set(ids):
         return {}
@@ -149,7 +149,7 @@ def _flat(item: dict[str, Any]) -> dict[str, Any]:
     """The attributes of `item`, with those of a mapping in it named as `channel.length`."""
     if not any(type(value) is dict for value in item.values()):
         return item
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in item.items():
         if isinstance(value, dict) and key not in ("position", *ENDS):
             flat |= {

@@ -43,7 +43,8 @@ def read_sequence(data: Mapping[str, Any], fields: Mapping[str, str], notes: Not
             routers = routers or node.get("type") != "QKDNode"
             fidelities[name] = _memory_fidelity(template)
             nodes.append((place, {"name": name, **_node_values(node, template)}))
-    links, direct = [], []
+    links: list[Record] = []
+    direct: list[Record] = []  # The channels from one node straight to another.
     for place, entry in entries(data, "qconnections", notes):
         with at(place):
             unread |= dict.fromkeys(_unread(entry, _template(data, entry)))
@@ -71,8 +72,8 @@ def _defaults(data: Mapping[str, Any], notes: Notes) -> dict[str, Any]:
         f"A link has the lower MemoryArray.fidelity of its ends, {_MEMORY_FIDELITY} where none is given."
     )
     notes.add(
-        f"As in SeQUeNCe, swapping_success_prob is {_SWAP_SUCCESS:g} and swapping_degradation, which is read as "
-        f"swap_fidelity, is {degradation:g} where none is given."
+        f"As in SeQUeNCe, swapping_success_prob is {_SWAP_SUCCESS:g} and swapping_degradation, which is "
+        f"read as swap_fidelity, is {degradation:g} where none is given."
     )
     notes.add(
         "Rates follow qmcf's model of fibre, not SeQUeNCe's heralding. Classical channels are not read."

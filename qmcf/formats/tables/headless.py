@@ -96,8 +96,8 @@ def _without_counts(rows: list[Row], notes: Notes) -> list[Row]:
         )
     if all(len(row) > 2 for _, row in rest):
         notes.warn(
-            f"{said} is read as a link, as it does not count the {len(names):,} nodes and {len(rest):,} links "
-            "below it. If it is meant to, remove it."
+            f"{said} is read as a link, as it does not count the {len(names):,} nodes and {len(rest):,} "
+            "links below it. If it is meant to, remove it."
         )
     return rows
 

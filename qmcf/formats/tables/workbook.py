@@ -67,7 +67,9 @@ def read_sheet(data: bytes, kind: Kind, fields: Mapping[str, str], notes: Notes)
     notes.add(f"An Excel workbook, sheet {shown(name)}.")
     if name in hidden:
         notes.warn(f"The {kind.noun}s are read from the sheet {shown(name)}, which is hidden.")
-    others = [sheet for sheet in sheets if sheet != name and not _has_own_use(sheet, sheets[sheet], notes)]
+    others = [
+        sheet for sheet in sheets if sheet != name and not _has_own_use(sheet, sheets[sheet], kind, notes)
+    ]
     if others and kind is not NODES:
         notes.warn(
             f"The {kind.noun}s are read from the sheet {shown(name)}, and nothing from {listed(others)}."
@@ -78,10 +80,14 @@ def read_sheet(data: bytes, kind: Kind, fields: Mapping[str, str], notes: Notes)
     return below_headings(sheets[name], starts[name], notes, separator=None)
 
 
-def _has_own_use(name: str, rows: list[Row], notes: Notes) -> bool:
-    """Whether a sheet is plainly for another purpose. That of nodes is, where a scenario opens the file twice."""
-    kinds = [LINKS, DEMANDS, *[NODES] * (notes.files.count(notes.place) > 1)]
-    return any(kind.names(name) and find_headings(rows, kind, {}) is not None for kind in kinds)
+def _has_own_use(name: str, rows: list[Row], read: Kind, notes: Notes) -> bool:
+    """Whether a sheet is plainly for another purpose. Links need their nodes, unless those are read too."""
+    kinds = [LINKS, DEMANDS, *[NODES] * (read is not LINKS or notes.files.count(notes.place) > 1)]
+    return any(
+        kind.names(name) and (find_headings(rows, kind, {}) is not None or find_matrix(rows, kind, {}))
+        for kind in kinds
+        if kind is not read
+    )
 
 
 def _sheets(data: bytes, place: str) -> tuple[dict[str, list[Row]], set[str]]:
@@ -107,7 +113,7 @@ def _sheets(data: bytes, place: str) -> tuple[dict[str, list[Row]], set[str]]:
 
 
 def _check_size(archive: zipfile.ZipFile, place: str) -> None:
-    """Count cells in the bytes of the sheets, which takes a small part of the time that parsing them would."""
+    """Count cells in the bytes of the sheets, which is far quicker than parsing them."""
     from openpyxl.utils import column_index_from_string
 
     if sum(part.file_size for part in archive.infolist()) > limits.FILE_BYTES:
