@@ -20,6 +20,8 @@ NODES = [{"id": "x"}, {"id": "y"}]
         "# src dst distance\nx,y,50\n",
         "# Survey\n# Columns: from, to, length (km)\nx;y;50\n",
         "% u v km\nx y 50\n",
+        "// from to length\nx,y,50\n",
+        "source length target\nx 50 y\n",
         "# <source> <target> <length_m>\nx\ty\t50000\n",
         "# id src dst dist\n7 x y 50\n",
         "id source target length\n7 x y 50\n",
