@@ -143,7 +143,9 @@ def match(
             columns[key] = column
             del free[column.index]
     for index, heading in free.items():
-        if "unit" in heading.lower() and (owner := _owner_of_units(index, headings, columns, fields, cells)):
+        if re.search("(?i)unit|uom", heading) and (
+            owner := _owner_of_units(index, headings, columns, fields, cells)
+        ):
             columns[owner] = attrs.evolve(columns[owner], unit_index=index)
     for key, column in columns.items():
         heading = headings[column.index]
@@ -186,7 +188,7 @@ def _owner_of_units(
     cells: Callable[[int], Iterable[Any]],
 ) -> str | None:
     """The key whose units stand under a heading such as `length_unit`, or under a bare `unit`."""
-    if not (parts := re.fullmatch(r"units?(?:of)?(.*)|(.*?)units?", _squashed(headings[index]))):
+    if not (parts := re.fullmatch(r"units?(?:of)?(.*)|(.*?)(?:units?|uom)", _squashed(headings[index]))):
         return None
     word, first = parts[1] or parts[2], next((cell for cell in cells(index) if not is_missing(cell)), "")
     for key in sorted(columns, key=lambda key: (columns[key].index > index, abs(columns[key].index - index))):

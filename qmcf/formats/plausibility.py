@@ -65,12 +65,13 @@ def _question_lengths(links: list[Link], spans: list[tuple[Link, float, float]],
 
 def _question_attenuations(links: list[Link], notes: Notes) -> None:
     usual = median_high(values := [link.attenuation for link in links])
-    if usual > 1:
+    if usual > 1 or max(values) > 2.5 * min(values) > _CLEAREST:  # Fibres differ less than their lengths.
         sentence = (
-            f"An attenuation of {usual:g} has no unit, which means dB/km, but it may be a whole link's loss. "
+            f"An attenuation of {max(values):g} has no unit, which means dB/km, but may be a link's loss. "
             'Head it "loss (dB)" or "attenuation (dB/km)", or add --field loss=NAME.'
         )
-        if len(set(values)) == 1 and len({link.length for link in links}) > 1:  # As fibre at 780 nm has it.
+        alike = len(set(values)) == 1 and len({link.length for link in links}) > 1  # As fibre at 780 nm is.
+        if alike or usual <= 1:
             notes.warn(sentence)
         else:
             notes.doubt("attenuation", sentence)

@@ -75,7 +75,7 @@ def test_physics_that_is_not_read_is_warned_of(network, name):
     ("name", "content", "cause"),
     [
         ("a.csv", "from,to,length\nx,y,12000\ny,z,800\n", "may be metres"),
-        ("a.csv", "from,to,length,attenuation\nx,y,6,3.5\ny,z,9,5\n", "whole link's loss"),
+        ("a.csv", "from,to,length,attenuation\nx,y,6,3.5\ny,z,9,5\n", "may be a link's loss"),
         ("a.csv", "from,to,length,attenuation\nx,y,50,0.0002\n", "per metre"),
         ("a.csv", "from,to,length,loss\nx,y,50,0.2\n", "per km or probabilities"),
         (

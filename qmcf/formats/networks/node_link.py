@@ -8,7 +8,7 @@ from qmcf.domain.scenario import DEMAND_VALUES
 from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.headings import ENDS, fields_but, fields_of, means
-from qmcf.formats.networks.entries import items
+from qmcf.formats.networks.entries import first_entry, items
 from qmcf.formats.networks.graphs import Element, draft_graph, read_elements
 from qmcf.formats.notes import FieldError, FormatError, Notes, at, listed, shown
 
@@ -44,6 +44,10 @@ def read_node_link(data: Any, fields: Mapping[str, str], notes: Notes) -> Draft:
     linked = {_name(end, key, place) for place, ends, _ in arcs for end, key in zip(ends, ENDS, strict=True)}
     nodes = _nodes(data, linked, notes)
     names = _meant_names(nodes, arcs, linked, notes)
+    textual = isinstance(first_entry(data, "nodes").get("id"), str)
+    in_order = all(ids == (str(index),) for index, (_, ids, _) in enumerate(nodes))
+    if textual and not in_order and not names and any(type(ends[0]) is int for _, ends, _ in arcs):
+        notes.warn("Its ids are text and its links' ends are numbers. These are read as ids, not as places.")
     of_demands = fields_of(fields, DEMAND_VALUES) if "demands" in whole else {}
     links = _named(arcs, names)
     draft = draft_graph(nodes, links, fields_but(fields, [*ENDS, *of_demands]), notes, directed, whole)

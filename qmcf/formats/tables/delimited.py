@@ -19,8 +19,8 @@ from qmcf.formats.tables.table import Kind, Row, Table, below_headings, find_hea
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _SAMPLE = 1_000_000  # Characters from which the separator is told.
-_COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*|^% .*", re.MULTILINE)
-_COMMENT_LINE = re.compile(r"^#(?!\d).*", re.MULTILINE)
+_COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*|^(?:%|//) .*", re.MULTILINE)
+_COMMENT_LINE = re.compile(r"^(?:#(?!\d)|% |// ).*", re.MULTILINE)
 _SPACED_LINK = re.compile(r"\s*+[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?\s*+|\s*+")
 
 
@@ -83,6 +83,7 @@ def _heads_spaced_rows(
     if len(cells) > 1 and all(means(cell, key, fields) for cell, key in zip(cells, kind.own, strict=False)):
         return True
     paired = any(all(map(means, pair, ENDS, (fields, fields))) for pair in pairwise(cells))
+    paired = paired or set(ENDS) <= set(map(str.lower, cells))
     width = len(rejoined(cells, []))
     return (paired or kind.own != ENDS) and bool(below) and all(len(row) == width for row in below[:2])
 

@@ -11,7 +11,7 @@ from qmcf.formats.quantities import is_missing, is_number, without_numpy
 from qmcf.formats.tables.matrices import find_matrix, is_square, matrix_table
 from qmcf.formats.tables.table import LINKS, Kind, Row, Table, no_headings, rejoined
 
-_LEAD = re.compile(r"^[#%\s]*+(?:[\w ]{1,30}[:=])?\s*+")  # As in "# Columns: ".
+_LEAD = re.compile(r"^[#%/\s]*+(?:[\w ]{1,30}[:=])?\s*+")  # As in "# Columns: ".
 _SYNTAX = re.compile(r"[-=<>→↔]{2,}|[=→↔:]|.*[{};:]|[{\[(][^\])}]*")  # Of a language, and no node's name.
 _NO_CAPACITY = re.compile(
     r"\b(length|distance|km|met(re|er)|delay|latency|cost|metric|loss|fidelit)", re.IGNORECASE
@@ -87,7 +87,7 @@ def _without_counts(rows: list[Row], notes: Notes) -> list[Row]:
         return rows
     as_link = not lone and all(len(row) == 2 for _, row in rest)
     if _agree(counts, names, len(rest), strictly=as_link):
-        (notes.warn if as_link else notes.add)(f"{said} is read as a count of nodes or links, not as a link.")
+        (notes.add if lone else notes.warn)(f"{said} is read as a count of nodes or links, not as a link.")
         return rest
     if lone:
         raise FormatError(
@@ -110,7 +110,8 @@ def _agree(counts: list[int], names: set[str], links: int, strictly: bool) -> bo
         highest = max((int(name) for name in names if _is_count(name)), default=None)
         fitting = len(names) == counts[0] or (len(names) < counts[0] and highest == counts[0] - 1)
         return counts[1] == links and fitting and (highest or 0) <= counts[0]
-    return any(n >= len(names) and links in (m, 2 * m, m / 2) for n, m in (counts, counts[::-1]))
+    nodes, rows = counts
+    return (nodes >= len(names) and links in (rows, 2 * rows, rows / 2)) or counts == [links, len(names)]
 
 
 def _is_count(cell: str) -> bool:
@@ -176,7 +177,9 @@ def _is_value(cell: str = "") -> bool:
 def _question_third(comments: str, notes: Notes) -> None:
     """A third column is a capacity only where the comments give no cause to think otherwise."""
     for line in comments.split("\n"):
-        if _NO_CAPACITY.search(line) and not re.search(r"(?i)capacit|pairs", line):
+        words = _LEAD.sub("", line).replace(",", " ").split()
+        heading = len(words) == 3 and all(map(means, words, ENDS, ({}, {}))) and not is_number(words[2])
+        if (heading or _NO_CAPACITY.search(line)) and not re.search(r"(?i)capacit|pairs", line):
             sentence = f"a comment says {shown(line)}. Say what it holds, as with --field length=3."
             if _THIRD.search(line):
                 raise InputError(f"{notes.place}: a third column is a capacity, but {sentence}")

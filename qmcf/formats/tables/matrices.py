@@ -41,7 +41,9 @@ def find_matrix(rows: list[Row], kind: Kind, fields: Mapping[str, str]) -> Matri
         return None
     rows = rows[start:]
     head, body = rows[0][1], rows[1:]
-    if not body or not all(_is_entry(cell) for _, cells in body for cell in cells[1:]):
+    if not body or (kind is not DEMANDS and len(body) > len(head)):
+        return None
+    if not all(_is_entry(cell) for _, cells in body for cell in cells[1:]):
         return None
     labels, size = [cells[0] for _, cells in body], len(body)
     headed = find_headings(rows[:1], kind, {}) is not None

@@ -168,7 +168,8 @@ def _is_link(cells: list[str], others: list[list[str]]) -> bool:
     elsewhere = {cell for row in others if row != cells for cell in row}
     if len(names := {cell for cell in cells if cell.casefold() in ALSO_NAMES}) > 1:
         if len(cells) == 2:
-            return not (elsewhere and all(map(is_number, elsewhere)))
+            apart = all(map(is_number, elsewhere)) or (cells == ["u", "v"] and not names & elsewhere)
+            return not (elsewhere and apart)
         return bool(names & elsewhere) or any(map(is_number, cells))
     stems = {cell.rstrip(string.digits) for cell in elsewhere}
     return len(cells) == 2 and any(cell.rstrip(string.digits) in stems for cell in cells)

@@ -127,9 +127,7 @@ def _check_size(archive: zipfile.ZipFile, place: str) -> None:
                     last[1] for row in rows if (last := _LAST_CELL.match(row, row.rfind(b' r="')))
                 )
                 reach = sum(times * column_index_from_string(last.decode()) for last, times in lasts.items())
-                count += reach or chunk.count(b"<c") - chunk.count(
-                    b"<co"
-                )  # Cells need not state their place.
+                count += reach or chunk.count(b"<c")  # Cells need not state their place.
                 if count > limits.WORKBOOK_CELLS:
                     raise _too_many_cells(place)
 
