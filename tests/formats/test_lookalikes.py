@@ -183,6 +183,8 @@ def test_edge_lists_as_python_prints_them(network, content, link):
     ("name", "content", "cause"),
     [
         ("a.txt", "0 1 5\n2 0 3\n1 2 0\n", "matrix"),
+        ("a.csv", ",x,y,z\nx,0,1,0\ny,1,0,#N/A\nz,0,1,0\n", 'row 3: "#N/A" is no entry of this matrix'),
+        ("a.csv", ",x,y,z\nx,0,1,0\ny,1,0,1\nzz,0,1,0\n", 'row 4: "zz" heads no column'),
         ("a.txt", "0 1 3\n1 2 3\n2 3\n", "adjacency list"),
         ("a.txt", "0 1 3\n1 0 2\n2 1 3\n3 0 2\n", "adjacency list"),
         ("a.txt", "0: 1 2\n1: 0\n2: 0\n", "adjacency list"),

@@ -102,6 +102,11 @@ def test_a_traffic_matrix_without_names_needs_numbered_nodes(write, read):
         read("a.csv", LINKS, demands="d.txt")
 
 
+def test_endless_traffic_is_not_taken_for_none(write, read):
+    with pytest.raises(InputError, match='row 2: rate must be a number, not "inf"'):
+        read("a.csv", LINKS, demands=write("d.csv", ",x,y\nx,0,inf\ny,1,0\n"))
+
+
 def test_a_network_file_brings_its_demands_unless_a_scenario_has_its_own(read):
     graph = {
         "nodes": ["x", "y"],

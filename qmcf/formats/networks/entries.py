@@ -46,7 +46,9 @@ def named_nodes(data: Mapping[str, Any], key: str, notes: Notes) -> list[Record]
 def known_name(entry: Mapping[str, Any], key: str, known: Collection[str], what: str = "node") -> str:
     """The name under `key`, which must be one of `known`."""
     if (name := as_name(entry.get(key), key)) not in known:
-        raise InputError(f"{key} must be a {what}, and {shown(name)} is none.{suggestion(name, known)}")
+        raise InputError(
+            f"{key} must be a {what}, and {shown(name)} is none.{suggestion(name, sorted(known))}"
+        )
     return name
 
 

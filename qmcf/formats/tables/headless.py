@@ -8,7 +8,7 @@ from qmcf.formats.headings import ENDS, looks_physical, means
 from qmcf.formats.limits import HEADING_ROWS
 from qmcf.formats.notes import FormatError, Notes, listed, shown
 from qmcf.formats.quantities import is_missing, is_number, without_numpy
-from qmcf.formats.tables.matrices import find_matrix, is_square, matrix_table
+from qmcf.formats.tables.matrices import find_matrix, is_square, matrix_table, refuse_faulty_matrix
 from qmcf.formats.tables.table import LINKS, Kind, Row, Table, no_headings, rejoined
 
 _LEAD = re.compile(r"^[#%/\s]*+(?:[\w ]{1,30}[:=])?\s*+")  # As in "# Columns: ".
@@ -31,6 +31,7 @@ def headless_table(
     headings = None if numbered else _commented_headings(comments, rows, kind, fields)
     if not headings and (matrix := find_matrix(rows, kind, fields)):
         return matrix_table(matrix, kind, fields, notes, separator)
+    refuse_faulty_matrix(rows, notes)
     if not rows or not (headings or (kind is LINKS and fields.keys() & ENDS <= numbered.keys())):
         raise no_headings(notes.place, kind, fields, rows)
     if kind is LINKS:

@@ -8,11 +8,12 @@ import attrs
 from qmcf.errors import InputError
 from qmcf.formats.headings import ENDS, means
 from qmcf.formats.limits import HEADING_ROWS
-from qmcf.formats.notes import Notes
+from qmcf.formats.notes import Notes, listed, shown
 from qmcf.formats.quantities import is_missing, is_number
 from qmcf.formats.tables.table import ALSO_NAMES, DEMANDS, NODES, Kind, Row, Table, find_headings
 
-_NOTHING = re.compile(r"[-–—.]|[+-]?0*[.,]?0*(e[+-]?\d+)?|\+?inf(inity)?|∞|false", re.IGNORECASE)
+_ENDLESS = re.compile(r"\+?inf(inity)?|∞", re.IGNORECASE)  # No link, but not no demand.
+_NOTHING = re.compile(rf"[-–—.]|[+-]?0*[.,]?0*(e[+-]?\d+)?|{_ENDLESS.pattern}|false", re.IGNORECASE)
 _PRESENT = re.compile(r"1([.,]0*(e\+?0+)?)?|true|x", re.IGNORECASE)
 
 
@@ -60,6 +61,20 @@ def find_matrix(rows: list[Row], kind: Kind, fields: Mapping[str, str]) -> Matri
     return _named_along_one_edge(rows) or _unnamed(rows)
 
 
+def refuse_faulty_matrix(rows: list[Row], notes: Notes) -> None:
+    """Name the fault of rows that are no matrix, though most of their names run along the top too."""
+    top = rows[0][1][1:] if rows else []
+    side = {cells[0].casefold() for _, cells in rows[1 : len(top) + 3]}
+    if len(top) < 3 or any(map(is_number, top)) or 2 * len(side & set(map(str.casefold, top))) <= len(top):
+        return
+    for number, (name, *entries) in rows[1:]:
+        stray = [cell for cell in entries if not _is_entry(cell)] + entries[len(top) :]
+        if name not in top or stray:
+            fault = f"{shown(stray[0])} is no entry" if name in top else f"{shown(name)} heads no column"
+            raise InputError(f"{notes.place}, row {number}: {fault} of this matrix. Mend or remove it.")
+    raise InputError(f"{notes.place}: a matrix needs one row for each column: {listed(top)}.")
+
+
 def is_square(rows: list[Row]) -> bool:
     """Whether `rows` are as many numbers down as across, and have the even diagonal of a matrix."""
     grid = [cells for _, cells in rows]
@@ -77,7 +92,7 @@ def matrix_table(
         (cells[0], name): (number, cell)
         for number, cells in matrix.rows
         for name, cell in zip(matrix.columns, cells[1:], strict=False)
-        if name != cells[0] and not _is_nothing(cell)
+        if name != cells[0] and (not _is_nothing(cell) or (kind is DEMANDS and _ENDLESS.fullmatch(cell)))
     }
     if not entries:
         raise InputError(f"{notes.place} is a matrix with nothing but zeros off its diagonal. Fill it in.")
