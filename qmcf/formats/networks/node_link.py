@@ -8,7 +8,7 @@ from qmcf.domain.scenario import DEMAND_VALUES
 from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.headings import ENDS, fields_but, fields_of, means
-from qmcf.formats.networks.entries import items
+from qmcf.formats.networks.entries import first_entry, items
 from qmcf.formats.networks.graphs import Element, draft_graph, read_elements
 from qmcf.formats.notes import FieldError, FormatError, Notes, at, listed, shown
 
@@ -44,6 +44,10 @@ def read_node_link(data: Any, fields: Mapping[str, str], notes: Notes) -> Draft:
     linked = {_name(end, key, place) for place, ends, _ in arcs for end, key in zip(ends, ENDS, strict=True)}
     nodes = _nodes(data, linked, notes)
     names = _meant_names(nodes, arcs, linked, notes)
+    textual = isinstance(first_entry(data, "nodes").get("id"), str)
+    in_order = all(ids == (str(index),) for index, (_, ids, _) in enumerate(nodes))
+    if textual and not in_order and not names and any(type(ends[0]) is int for _, ends, _ in arcs):
+        notes.warn("Its ids are text and its links' ends are numbers. These are read as ids, not as places.")
     of_demands = fields_of(fields, DEMAND_VALUES) if "demands" in whole else {}
     links = _named(arcs, names)
     draft = draft_graph(nodes, links, fields_but(fields, [*ENDS, *of_demands]), notes, directed, whole)
@@ -117,7 +121,7 @@ def _nodes(data: Mapping[str, Any], linked: set[str], notes: Notes) -> list[Elem
 
 
 def _meant_names(nodes: list[Element], arcs: list[Entry], linked: set[str], notes: Notes) -> dict[str, str]:
-    """The id that each end stands for, where ends are no ids but places in the list of nodes, or their names."""
+    """The id that each end stands for, where ends are places in the list of nodes, or their names."""
     ids = [id_ for _, (id_,), _ in nodes]
     if not nodes or linked <= set(ids):
         return {}
@@ -149,7 +153,7 @@ def _flat(item: dict[str, Any]) -> dict[str, Any]:
     """The attributes of `item`, with those of a mapping in it named as `channel.length`."""
     if not any(type(value) is dict for value in item.values()):
         return item
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in item.items():
         if isinstance(value, dict) and key not in ("position", *ENDS):
             flat |= {
