@@ -88,6 +88,7 @@ class Layout:
         repeater_spacing: The most kilometres in a span.
         fields: Which column of its file held which value.
         defaults: The values that filled what its nodes and links left out.
+        merged: Whether a cable listed once per direction was read as one link.
         settings: Those that were then set on all of them.
         repeater: Has the values that new nodes get.
         cables: The network before these two; None if neither was ever applied.
@@ -97,6 +98,7 @@ class Layout:
     repeater_spacing: float | None = values.number(None, above=True)
     fields: Mapping[str, str] = attrs.Factory(dict)
     defaults: Mapping[str, Any] = attrs.Factory(dict)
+    merged: bool = False
     settings: Mapping[str, Any] = attrs.Factory(dict)
     repeater: Node = Node("repeater")
     cables: "Network | None" = None
@@ -214,9 +216,12 @@ def with_defaults(network: Network, of_nodes: Mapping[str, Any]) -> Network:
     return network
 
 
-def as_read(network: Network, fields: Mapping[str, str], defaults: Mapping[str, Any]) -> Network:
-    """A new network, once it has been told the fields and the defaults that it was read with."""
-    object.__setattr__(network, "_layout", attrs.evolve(network._layout, fields=fields, defaults=defaults))
+def as_read(
+    network: Network, fields: Mapping[str, str], defaults: Mapping[str, Any], merged: bool
+) -> Network:
+    """A new network, once it has been told how it was read."""
+    layout = attrs.evolve(network._layout, fields=fields, defaults=defaults, merged=merged)
+    object.__setattr__(network, "_layout", layout)
     return network
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from qmcf import examples
-from qmcf.domain.network import Network, as_read
+from qmcf.domain.network import Layout, Network, as_read
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import DemandTable, build_demands
@@ -70,6 +70,11 @@ def read_input(
     return attrs.evolve(reading, scenario=scenario, notes=(*reading.notes, *notes.lines))
 
 
+def read_like(source: str | os.PathLike[str], layout: Layout) -> Network:
+    """The network of another input, read as the one with this layout was."""
+    return _read(source, layout.fields, layout.defaults, layout.merged).scenario.network
+
+
 def read_demands(path: str | os.PathLike[str], network: Network) -> tuple[Demand, ...]:
     """The demands in a table, with their ends found in `network`."""
     return build_demands(DemandTable.at(Path(path), {}, Notes(os.fspath(path))).records(network), network)
@@ -89,7 +94,7 @@ def _read(
         if merge:
             merge_directions(found)
         warn_of_slips(found, defaults)
-        question_values(found, network := as_read(build(found, defaults), fields, defaults))
+        question_values(found, network := as_read(build(found, defaults), fields, defaults, merge))
         return Reading.of(name, Scenario(network, build_demands(found.demands, network)), found)
     if isinstance(found.data, dict) and "scenario" in found.data and "network" not in found.data:
         with at(name):

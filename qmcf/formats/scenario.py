@@ -184,7 +184,7 @@ def _network(
         amend(draft, nodes)
     if node_table:
         amend_from_table(draft, of_nodes, node_table)
-    network = as_read(build(draft, defaults), fields, defaults)
+    network = as_read(build(draft, defaults), fields, defaults, merge)
     if "file" in data:
         question_values(draft, network)
     with at(f"{notes.place}, network"):

@@ -42,9 +42,9 @@ def in_place_of(own: Network, other: Any) -> Network:
     """A network, or that of a file, read and changed as the scenario's `own` was."""
     layout = own._layout
     if isinstance(other, str | os.PathLike):
-        from qmcf.formats.load import load_network
+        from qmcf.formats.load import read_like
 
-        other = load_network(other, fields=layout.fields, **layout.defaults)
+        other = read_like(other, layout)
     elif not isinstance(other, Network):
         raise InputError(f"a network is a file or a qmcf.Network, not {other!r:.40}.")
     stated = {"detour": layout.detour, "repeater_spacing": layout.repeater_spacing}

@@ -1,5 +1,6 @@
 """Sweeps over one element, over the input and on hardware, and their rows."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -120,3 +121,19 @@ def test_a_protocol_made_on_the_spot_is_swept_with_its_parameters():
             yield qmcf.Recipe([2**self.rounds] * chain.hops, 1)
 
     assert column(qmcf.sweep(line(8), {"protocol": [Mine()], "protocol.rounds": [0, 1]}), "value") == [8, 4]
+
+
+def test_a_varied_network_is_read_with_its_directions_merged_too(run, folder):
+    for name, capacity in (("one.csv", 5), ("two.csv", 7)):
+        (folder / name).write_text(f"source,target,capacity\na,b,{capacity}\nb,a,{capacity}\n")
+    ran = run(
+        "sweep",
+        "one.csv",
+        "--demand",
+        "a:b",
+        "--merge-directions",
+        "--vary",
+        "network=one.csv,two.csv",
+        "--json",
+    )
+    assert [row["total_rate"] for row in json.loads(ran.out)["rows"]] == pytest.approx([5, 7])
