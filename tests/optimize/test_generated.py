@@ -17,3 +17,7 @@ def test_generated_components_agree_with_brute_force(first):
 @pytest.mark.parametrize("seed", [370, 830, 3661, 4152, 4682, 5434])
 def test_cases_that_are_hard_to_get_right(seed):
     assert generated_trial(seed) == "optimal"
+
+
+def test_a_plan_is_kept_where_a_conic_bound_near_zero_is_noise():
+    assert generated_trial(17292) in ("optimal", "feasible")

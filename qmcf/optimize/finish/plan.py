@@ -8,6 +8,8 @@ from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
 from qmcf.errors import SolverError
 from qmcf.optimize.formulations.allocation import Allocation
 
+_CONIC_NOISE = 1e-7
+
 
 def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) -> Plan:
     """The plan, given the reason for each demand that has no route."""
@@ -22,11 +24,14 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
     if max(abs(bound), abs(appraisal.value)) <= allocation.zero and not appraisal.agrees(bound):
         bound = appraisal.value
     elif allocation.bound < appraisal.gain:
-        if not appraisal.agrees(bound):
+        if appraisal.agrees(bound):
+            bound = appraisal.value  # They differ by rounding.
+        elif allocation.solver != "highs" and max(abs(bound), abs(appraisal.value)) <= _CONIC_NOISE:
+            bound = appraisal.sign * appraisal.ceiling + 0.0  # The plan holds, but the prices prove nothing.
+        else:
             raise SolverError(
                 f"the solver's prices bound the value at {bound:g}, yet its plan has {appraisal.value:g}."
             )
-        bound = appraisal.value  # They differ by rounding.
 
     names = [node.name for node in scenario.network.nodes]
     routes: list[list[Route]] = [[] for _ in scenario.demands]
