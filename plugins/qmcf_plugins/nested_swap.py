@@ -15,6 +15,7 @@ class NestedSwap(Protocol):
     """
 
     longer_is_no_better = True
+    only_swaps = True
 
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         yield _nested(chain.pairs)

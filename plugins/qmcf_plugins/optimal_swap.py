@@ -21,6 +21,7 @@ class OptimalSwap(Protocol):
 
     longer_is_no_better = True
     built_from_steps = True
+    only_swaps = True
 
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         @cache

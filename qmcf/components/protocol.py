@@ -34,7 +34,8 @@ class CheckedProtocol:
         chooses: Whether it has its own `cheapest`.
         has_limits: Whether it has its own `limits`.
         longer_is_no_better: Its promise, unless that was made of a `recipes` that it has replaced.
-        built_from_steps: Likewise.
+        only_swaps: Likewise.
+        built_from_steps: Likewise, or that it only swaps.
     """
 
     def __init__(self, protocol: Protocol) -> None:
@@ -43,7 +44,8 @@ class CheckedProtocol:
         self.chooses = kind.cheapest is not Protocol.cheapest
         self.has_limits = kind.limits is not Protocol.limits
         self.longer_is_no_better = self._promises("longer_is_no_better")
-        self.built_from_steps = self._promises("built_from_steps")
+        self.only_swaps = self._promises("only_swaps")
+        self.built_from_steps = self.only_swaps or self._promises("built_from_steps")
 
     def recipes(self, chain: Chain) -> list[Recipe]:
         """All its recipes for a chain."""

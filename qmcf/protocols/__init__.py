@@ -22,10 +22,12 @@ class Protocol(ABC):
             length that a route could have.
         built_from_steps: Set it to True if every recipe, at every length, is built from `chain.pairs`
             with `swap`, `purify` and `either` alone. It speeds up a protocol with `cheapest`.
+        only_swaps: Set it to True if that holds without `purify` too. It speeds up long routes.
     """
 
     longer_is_no_better: ClassVar[bool] = False
     built_from_steps: ClassVar[bool] = False
+    only_swaps: ClassVar[bool] = False
 
     @abstractmethod
     def recipes(self, chain: Chain) -> Iterable[Recipe]:

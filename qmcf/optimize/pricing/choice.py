@@ -12,7 +12,7 @@ from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.listing import Listing
 from qmcf.optimize.pricing.oracle import Oracle
 from qmcf.optimize.pricing.subproblem import Effort, Method, Subproblem
-from qmcf.optimize.pricing.swap_trees import SwapTrees
+from qmcf.optimize.pricing.swap_trees.method import SwapTrees
 from qmcf.optimize.pricing.walks import WHOLE, Walks
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
 from qmcf.optimize.solvers.clock import Clock
@@ -44,7 +44,12 @@ class Pricing:
         self.obstacle: str | None = None
         given = problem, self.lengths, self.limit
         self.listing, self.walks = Listing(*given, always=listed), Walks(*given)
-        self._methods: list[Method] = [self.listing, LabelSetting(*given), SwapTrees(*given), self.walks]
+        self._methods: list[Method] = [
+            self.listing,
+            LabelSetting(*given),
+            SwapTrees(*given, clock),
+            self.walks,
+        ]
 
     @property
     def open_ended(self) -> bool:

@@ -8,19 +8,16 @@ templates follow a `Pattern`, and no price or worth dual is negative.
 
 import math
 from functools import cached_property
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from qmcf.domain.picks import picks
-from qmcf.domain.recipe import Origin, elementary
 from qmcf.domain.state import from_werner, werner
 from qmcf.domain.steps import Step
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
-from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, pattern_of
+from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, link_picks, pattern_of
 from qmcf.optimize.pricing.shortest import ShortestPaths
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.pricing.walks import WHOLE
@@ -127,10 +124,7 @@ class _Search:
         return self._least_tries * min(supply.cost.min() for supply in self._supplies)
 
     def _supply(self, way: Step) -> _Supply:
-        fidelity = np.array([link.fidelity for link in self.problem.scenario.network.links])
-        made = picks(way, elementary(Origin([SimpleNamespace(fidelity=fidelity)], ())))
-        cost = np.array([np.broadcast_to(pick.cost[0], len(fidelity)) for pick in made])
-        w = np.minimum([np.broadcast_to(werner(pick.fidelity), len(fidelity)) for pick in made], 1)
+        cost, w = link_picks(way, self.problem.scenario.network)
         graph = ShortestPaths(self._oriented, np.abs(np.log(w.max(axis=0) + 1e-300)))
         loss, _ = graph.search(self._targets, graph.length - np.log(self._noise + 1e-300)[graph.tail])
         return _Supply(cost, w, np.exp(-loss))

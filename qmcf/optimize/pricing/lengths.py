@@ -85,7 +85,7 @@ class Lengths:
         """`limit`, lowered where no longer chain reaches `fidelity`; and where longer ones remain unknown."""
         last, promised, hops = np.zeros_like(limit), self._protocol.longer_is_no_better, 0
         while hops < limit.max(initial=0) and (
-            hops < SHORT or (not promised and self._may_ask(hops + 1, clock))
+            hops < SHORT or (not promised and self.may_ask(hops + 1, clock))
         ):
             hops += 1
             if bound := self.bound(hops):
@@ -96,7 +96,8 @@ class Lengths:
             return np.where(last == SHORT, limit, last), np.zeros(len(limit), bool)
         return last, limit > hops
 
-    def _may_ask(self, hops: int, clock: Clock) -> bool:
+    def may_ask(self, hops: int, clock: Clock) -> bool:
+        """Whether this length can be asked about, after all shorter ones."""
         if hops > self._asked and not self.cut_short:
             self._work += (
                 hops**3 // 10 if self._protocol.chooses else hops * (not self.oracle.templates.of(hops))

@@ -1,11 +1,19 @@
 """Recognising, from its templates, a protocol whose cost grows link by link."""
 
-from qmcf.domain.picks import count_picks
+from types import SimpleNamespace
+
+import numpy as np
+
+from qmcf.domain.network import Network
+from qmcf.domain.picks import count_picks, picks
+from qmcf.domain.recipe import Origin, elementary
+from qmcf.domain.state import werner
 from qmcf.domain.steps import NOT_WERNER, SWAP, Step
 from qmcf.optimize.pricing.templates import Templates
+from qmcf.optimize.problem import Floats
 
 AT_ONCE, FROM_THE_SOURCE, FROM_THE_TARGET = range(3)
-_FEW = 16  # ways to treat a link
+FEW_WAYS = 16  # ways to treat a link
 
 
 class Pattern:
@@ -35,8 +43,16 @@ def pattern_of(templates: Templates, longest: int) -> Pattern | None:
     if longest < 2 or not (two := templates.of(2)) or not (one := templates.of(1)) or two.uses & NOT_WERNER:
         return None
     ways = tuple(dict.fromkeys(recipe.parts[0] for recipe in two.parts if recipe.kind == SWAP))
-    picks = {pick for way in ways for pick in (way.parts if way.kind == one.kind else [way])}
-    if picks != set(one.parts) or not 0 < sum(map(count_picks, ways)) <= _FEW:
+    offered = {pick for way in ways for pick in (way.parts if way.kind == one.kind else [way])}
+    if offered != set(one.parts) or not 0 < sum(map(count_picks, ways)) <= FEW_WAYS:
         return None
     patterns = (Pattern(templates, order, ways) for order in (AT_ONCE, FROM_THE_SOURCE, FROM_THE_TARGET))
     return next((pattern for pattern in patterns if pattern.holds(longest)), None)
+
+
+def link_picks(way: Step, network: Network) -> tuple[Floats, Floats]:
+    """By pick of some steps on one link, and by link, the cost and the W."""
+    fidelity = np.array([link.fidelity for link in network.links])
+    made = picks(way, elementary(Origin([SimpleNamespace(fidelity=fidelity)], ())))
+    cost = np.array([np.broadcast_to(pick.cost[0], len(fidelity)) for pick in made])
+    return cost, np.minimum([np.broadcast_to(werner(pick.fidelity), len(fidelity)) for pick in made], 1)

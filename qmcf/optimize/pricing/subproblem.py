@@ -122,6 +122,11 @@ class Subproblem:
         size = self._size[demands] + np.abs(np.where(np.isinf(incumbent), 0, incumbent))
         return reduced_costs > incumbent + TIE * size
 
+    def to_beat(self, demand: int) -> float:
+        """The reduced cost above which a route of one demand `beats` its incumbent."""
+        incumbent = self.incumbent.item(demand)
+        return incumbent + TIE * (self._size.item(demand) + (abs(incumbent) if incumbent > -np.inf else 0))
+
     def leave(self, demands: Ints, bounds: Floats | float) -> None:
         """Note that routes with up to these reduced costs were not considered."""
         np.maximum.at(self.unexplored, demands, bounds)

@@ -1,0 +1,156 @@
+"""The least that a shape spends between two nodes, over walks and with no regard to fidelity.
+
+    C(shape, i, j) = min over its splits and over k of (C(left, i, k) + C(right, k, j)) / swap_success[k].
+
+A route is a walk, so this bounds every route. An entry is infinite where no route that can gain has it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qmcf.optimize.pricing.swap_trees.shapes import Shapes
+from qmcf.optimize.problem import Flags, Floats, Ints, Problem
+from qmcf.optimize.solvers.clock import Clock
+
+_BLOCK = 60_000  # sums at once, so that they stay in the processor's cache
+
+
+class TreeCosts:
+    """The tables at one set of prices. Rows and columns are worked out when they are first needed.
+
+    Attributes:
+        tries: By node, 1 / swap_success; infinite where no swap is of use.
+    """
+
+    def __init__(
+        self, problem: Problem, shapes: Shapes, prices: Floats, tries: Floats, most: float, clock: Clock
+    ) -> None:
+        self.problem, self.shapes, self.prices, self.tries = problem, shapes, prices, tries
+        self._most, self._clock = most, clock
+        self._tables: dict[tuple[int, bool], tuple[Floats, Flags]] = {}
+
+    def of_links(self, shape: int) -> Floats:
+        """The table of a shape's ways on one link."""
+        arcs, table = self.problem.arcs, np.full((len(self.tries),) * 2, np.inf)
+        if ways := self.shapes.ways[shape]:
+            spent = self.prices * self.shapes.on_links(ways)[0].min(axis=0)
+            np.minimum.at(table, (arcs.tail, arcs.head), spent[arcs.link])
+        return table
+
+    def starting(self, shape: int, nodes: Any) -> Floats:
+        """C(shape, i, ·) for each i of `nodes`."""
+        return self._table(shape, nodes, ending=False)[nodes]
+
+    def ending(self, shape: int, nodes: Any) -> Floats:
+        """C(shape, ·, j) for each j of `nodes`."""
+        return self._table(shape, nodes, ending=True)[nodes]
+
+    def between(self, shape: int, starts: Ints, ends: Ints) -> Floats:
+        """C(shape, i, j) for each i of `starts` with its j of `ends`."""
+        if not (splits := self.shapes.splits[shape]):
+            return self.starting(shape, starts)[np.arange(len(ends)), ends]
+        tries = np.minimum(self.tries, 1e300)
+        joined = [(self.starting(left, starts) + self.ending(right, ends)) * tries for left, right in splits]
+        return np.min(joined, axis=(0, 2), initial=np.inf, where=self.tries < np.inf)
+
+    def cheapest_path(
+        self, shape: int, ends: tuple[int, int], joints: Ints
+    ) -> tuple[list[int], list[int]] | None:
+        """The nodes and links that come of taking the cheapest unused joint each time; None at a dead end."""
+        arcs, nodes, links, waiting = self.problem.arcs, [ends[0]], [], [(shape, ends[1])]
+        tries = np.full(len(self.tries), np.nan)
+        tries[joints] = self.tries[joints]
+        while waiting:
+            (shape, end), start, least, best = waiting.pop(), nodes[-1], np.inf, None
+            for left, right in self.shapes.splits[shape]:
+                spent = np.fmin((self.starting(left, start) + self.ending(right, end)) * tries, np.inf)
+                if spent[joint := int(spent.argmin())] < least:
+                    least, best = spent[joint], [(right, end), (left, joint)]
+            own = range(arcs.first[start], arcs.first[start + 1]) if self.shapes.ways[shape] else ()
+            direct = [int(arcs.link[arc]) for arc in own if arcs.head[arc] == end]
+            if direct and self.prices[link := min(direct, key=self.prices.item)] <= least:
+                nodes.append(end)
+                links.append(link)
+            elif best:
+                tries[best[1][1]] = np.nan
+                waiting += best
+            else:
+                return None
+        return nodes, links
+
+    def close(self, nodes: Ints, near: Flags) -> Floats:
+        """Work out the table of the shape that swaps in any order, among `nodes` and for pairs that are `near`.
+
+        Each node in turn is tried as the last swap, on the entries that fell since its last turn.
+        """
+        nodes = nodes[np.argsort(-self.tries[nodes], kind="stable")]  # Good trees swap last at good nodes.
+        table, among = self.of_links(0), np.ix_(nodes, nodes)
+        least, tries, cap = table[among], self.tries[nodes], np.where(near[among], self._most, 0)
+        np.fill_diagonal(cap, 0)
+        seen_into, seen_from, joined, falling = cap.T.copy(), cap.copy(), np.empty_like(least), True
+        while falling:
+            falling = False
+            for k in np.flatnonzero(tries < np.inf).tolist():
+                (rows,), (columns,) = (
+                    (least[:, k] < seen_into[k]).nonzero(),
+                    (least[k] < seen_from[k]).nonzero(),
+                )
+                if not len(rows) + len(columns):
+                    continue
+                self._clock.check()
+                seen_into[k, rows], seen_from[k, columns], falling = least[rows, k], least[k, columns], True
+                into, onward = least[:, k] * tries[k], least[k] * tries[k]
+                if 2 * len(rows) + 4 * len(columns) > len(least):
+                    np.minimum(least, np.add(into[:, None], onward, out=joined), out=least)
+                else:
+                    least[rows] = np.minimum(least[rows], into[rows, None] + onward)
+                    least[:, columns] = np.minimum(least[:, columns], into[:, None] + onward[columns])
+        table.fill(np.inf)
+        table[among] = np.where(least < cap, least, np.inf)
+        known = np.ones(len(table), bool)
+        self._tables = {(0, False): (table, known), (0, True): (table.T.copy(), known)}
+        return table
+
+    def _table(self, shape: int, nodes: Ints, *, ending: bool) -> Floats:
+        """The table, turned round if `ending`, with at least these rows filled in."""
+        if (
+            ending
+            and (own := self._tables.get((shape, False)))
+            and own[1].all()
+            and not self.shapes.any_order
+        ):
+            return own[0].T
+        if (shape, ending) not in self._tables:
+            size, leaf = len(self.tries), not self.shapes.splits[shape]
+            table = (
+                (self.of_links(shape).T if ending else self.of_links(shape))
+                if leaf
+                else np.empty((size, size))
+            )
+            self._tables[shape, ending] = table, np.full(size, leaf)
+        table, known = self._tables[shape, ending]
+        if not known[nodes].all():
+            missing = np.setdiff1d(nodes, known.nonzero()[0])
+            least = np.full((len(missing), len(table)), np.inf)
+            for left, right in self.shapes.splits[shape]:
+                near = self.ending(right, missing) if ending else self.starting(left, missing)
+                near[:, self.tries == np.inf] = np.inf
+                joints = np.arange(len(table)) if ending else np.flatnonzero((near < np.inf).any(axis=0))
+                far = self.starting(left, joints).T.copy() if ending else self.starting(right, joints)
+                tries = np.minimum(self.tries[joints], 1e300)
+                self._lower(least, near[:, joints] * tries, far * tries[:, None])
+            least[least >= self._most] = least[np.arange(len(missing)), missing] = np.inf
+            table[missing], known[missing] = least, True
+        return table
+
+    def _lower(self, least: Floats, near: Floats, far: Floats) -> None:
+        """Lower `least` to the min-plus product of `near` and `far`."""
+        step = max(1, _BLOCK // max(1, far.size))
+        for low in range(0, len(near), step):
+            self._clock.check()
+            rows, own = near[low : low + step], least[low : low + step]
+            joints = np.flatnonzero((rows < self._most).any(axis=0))
+            for at in range(0, len(joints), width := max(1, _BLOCK // own.size)):
+                some = joints[at : at + width]
+                np.minimum(own, (rows[:, some, None] + far[some]).min(axis=1), out=own)

@@ -1,0 +1,157 @@
+"""The best routes that some stretches can form, built from the links up.
+
+A label is one way to make a stretch's pair: what it spends, its fading, its hops, and the *watched* nodes
+that it swaps at. One that is no better in any of these than another of its stretch is dropped. Two labels
+join only if they share no watched node, so with every node watched, all that is built is a simple path.
+Watching few keeps the labels few, and what they give is then a bound.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
+from qmcf.optimize.pricing.swap_trees.stretches import Request, Stretches, TooLargeError
+from qmcf.optimize.problem import Floats, Ints, members, run_starts
+from qmcf.optimize.solvers.clock import Clock
+
+MOST_WATCHED = 63  # the bits of one integer
+_AT_ONCE = 500_000  # pairs of labels
+
+
+class _Labels(NamedTuple):
+    stretch: Ints
+    marks: Floats  # spent, fading and hops, each by label
+    watched: Ints
+    parts: Ints  # the numbers of its two halves; or -1 and its arc
+
+    def only(self, chosen: Ints) -> "_Labels":
+        return _Labels(
+            self.stretch[chosen], self.marks[:, chosen], self.watched[chosen], self.parts[:, chosen]
+        )
+
+
+def _together(*labels: _Labels) -> _Labels:
+    return _Labels(*(np.concatenate(part, axis=-1) for part in zip(*labels, strict=True)))
+
+
+class Joining:
+    """All labels of some stretches that no other beats."""
+
+    def __init__(
+        self,
+        costs: TreeCosts,
+        request: Request,
+        stretches: Stretches,
+        watched: list[int],
+        most: int,
+        clock: Clock,
+    ) -> None:
+        self._costs, self._request, self._stretches = costs, request, stretches
+        self._bit = np.zeros(len(costs.tries), np.int64)
+        self._bit[watched] = 1 << np.arange(len(watched), dtype=np.int64)
+        new = self._of_links()
+        self._kept, self._labels, work = np.zeros(0, int), new.only(np.zeros(0, int)), 0
+        while len(fresh := self._admit(new)):
+            new = new.only(fresh[:0])
+            for swap, left, right in self._pairs(fresh):
+                clock.check()
+                if (work := work + len(swap)) > most:
+                    raise TooLargeError
+                new = _together(new, self._swapped(swap, left, right))
+                if len(new.stretch) > _AT_ONCE:
+                    new = new.only(_unbeaten(new))
+
+    def wholes(self, keys: Ints) -> tuple[Ints, Floats, Floats]:
+        """The labels of the stretches with these keys, what each spends, and its fading."""
+        own = self._kept[np.isin(self._stretches.keys[self._labels.stretch[self._kept]], keys)]
+        return own, self._labels.marks[0, own], self._labels.marks[1, own]
+
+    def walk(self, label: int) -> tuple[list[int], list[int]]:
+        """A label's nodes and links."""
+        arcs, crossed, waiting = self._costs.problem.arcs, [], [label]
+        while waiting:
+            left, right = self._labels.parts[:, waiting.pop()].tolist()
+            if left < 0:
+                crossed.append(right)
+            else:
+                waiting += right, left
+        return [self._request.ends[0], *arcs.head[crossed].tolist()], arcs.link[crossed].tolist()
+
+    def _of_links(self) -> _Labels:
+        costs, arcs, size = self._costs, self._costs.problem.arcs, len(self._costs.tries)
+        shapes, pair = np.divmod(self._stretches.keys, size * size)
+        none = np.zeros(0, int)
+        found = [_Labels(none, np.zeros((3, 0)), none, np.zeros((2, 0), int))]
+        for shape in np.unique(shapes).tolist():
+            if ways := costs.shapes.ways[shape]:
+                own = np.flatnonzero(shapes == shape)
+                which, arc = arcs.leaving(pair[own] // size)
+                joins = arcs.head[arc] == pair[own[which]] % size
+                own, arc = own[which[joins]], arc[joins]
+                link, hops = arcs.link[arc], self._request.hops[arcs.tail[arc], arcs.head[arc]]
+                for cost, fading in zip(*costs.shapes.on_links(ways), strict=True):
+                    marks = np.array([costs.prices[link] * cost[link], fading[link], hops])
+                    found.append(
+                        _Labels(own, marks, np.zeros(len(own), np.int64), np.array([-np.ones_like(arc), arc]))
+                    )
+        return self._affordable(_together(*found))
+
+    def _affordable(self, labels: _Labels) -> _Labels:
+        request, stretches = self._request, self._stretches
+        fading, hops = labels.marks[1:] + stretches.outside[:, labels.stretch]
+        allowed = stretches.share[labels.stretch] * request.earnings(fading)
+        return labels.only(((labels.marks[0] < allowed) & (hops <= request.most_hops)).nonzero()[0])
+
+    def _admit(self, new: _Labels) -> Ints:
+        """Keep those that no other beats, drop the ones that they beat, and give the numbers of the former."""
+        touched = np.zeros(len(self._stretches.keys), bool)
+        touched[new.stretch] = True
+        challenged = touched[self._labels.stretch[self._kept]]
+        rivals, count = self._kept[challenged], len(self._labels.stretch)
+        unbeaten = _unbeaten(_together(self._labels.only(rivals), new))
+        old = unbeaten < len(rivals)
+        self._labels = _together(self._labels, new.only(unbeaten[~old] - len(rivals)))
+        fresh = np.arange(count, len(self._labels.stretch))
+        self._kept = np.concatenate([self._kept[~challenged], rivals[unbeaten[old]], fresh])
+        return fresh
+
+    def _pairs(self, fresh: Ints) -> Iterator[tuple[Ints, Ints, Ints]]:
+        """Each swap with each two labels of its halves, of which one at least is fresh."""
+        _, left, right, _ = self._stretches.swaps
+        every, old, new = (self._by_stretch(own) for own in (self._kept, self._kept[: -len(fresh)], fresh))
+        for (lefts, left_first), (rights, right_first) in ((new, every), (old, new)):
+            counts = np.diff(left_first)[left] * np.diff(right_first)[right]
+            if len(swaps := counts.nonzero()[0]):
+                for some in np.split(swaps, run_starts(counts[swaps].cumsum() // _AT_ONCE)[1:]):
+                    which, one = members(left_first, left[some])
+                    again, other = members(right_first, right[some[which]])
+                    yield some[which[again]], lefts[one[again]], rights[other]
+
+    def _by_stretch(self, labels: Ints) -> tuple[Ints, Ints]:
+        stretch = self._labels.stretch[labels]
+        first = np.bincount(stretch + 1, minlength=len(self._stretches.keys) + 1).cumsum()
+        return labels[np.argsort(stretch, kind="stable")], first
+
+    def _swapped(self, swap: Ints, left: Ints, right: Ints) -> _Labels:
+        labels, whole, joint = self._labels, self._stretches.swaps[0, swap], self._stretches.swaps[3, swap]
+        marks = labels.marks[:, left] + labels.marks[:, right]
+        marks[0] *= self._costs.tries[joint]
+        marks[1] += self._request.noise[joint]
+        one, other, bit = labels.watched[left], labels.watched[right], self._bit[joint]
+        marks[0, (one & other | (one | other) & bit) != 0] = np.inf
+        return self._affordable(_Labels(whole, marks, one | other | bit, np.array([left, right])))
+
+
+def _unbeaten(labels: _Labels) -> Ints:
+    """The places of those that no other of their stretch beats. Of equals, the first stays."""
+    order = np.lexsort((labels.watched, *labels.marks[::-1], labels.stretch))
+    kept, (_, fading, hops), watched = [order[:0]], labels.marks, labels.watched
+    while len(order):  # The cheapest of each stretch is beaten by none, and may beat those after it.
+        begins = run_starts(labels.stretch[order])
+        kept.append(order[begins])
+        leader = kept[-1].repeat(np.diff(begins, append=len(order)))
+        better = (fading[order] < fading[leader]) | (hops[order] < hops[leader])
+        order = order[better | (watched[leader] & ~watched[order] != 0)]
+    return np.concatenate(kept)
