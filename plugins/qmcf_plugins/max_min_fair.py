@@ -36,6 +36,7 @@ class _Filling(Objective):
     share: str
     rising: Any
     kept: Any
+    keeps_earlier_stages = True
 
     def goal(self, model: Model) -> Any:
         return cp.Maximize(cp.min((getattr(model, self.share) / model.weights)[np.flatnonzero(self.rising)]))

@@ -51,13 +51,17 @@ class OptimalSwap(Protocol):
 def _least_costs(chain: Chain, prices: Any) -> Any:
     """`C(i, i + span)` at `[span, i]`. Further axes of `prices` run over many chains."""
     hops = chain.hops
-    tries = np.array([1 / repeater.swap_success for repeater in chain.repeaters])
-    least = np.empty((hops + 1, *prices.shape))
-    least[1] = prices
+    tries = np.ones((2 * hops, *prices.shape[1:]))
+    for place, repeater in enumerate(chain.repeaters):
+        tries[place] /= repeater.swap_success
+    joints = np.ndarray(
+        (hops, *prices.shape), float, tries, strides=(tries.strides[0], *tries.strides)
+    )  # tries[k + i]
+    least, by_end = np.empty((2, hops + 1, *prices.shape))  # The second has it at `[span, i + span - 1]`.
+    least[1] = by_end[1] = prices
     for span in range(2, hops + 1):
         starts = hops - span + 1
-        least[span] = np.inf
-        for k in range(1, span):
-            joined = (least[k, :starts] + least[span - k, k : k + starts]) * tries[k - 1 : k - 1 + starts]
-            np.minimum(least[span, :starts], joined, out=least[span, :starts])
+        joined = least[1:span, :starts] + by_end[span - 1 : 0 : -1, span - 1 :]
+        joined *= joints[: span - 1, :starts]
+        least[span, :starts] = by_end[span, span - 1 :] = joined.min(axis=0)
     return least

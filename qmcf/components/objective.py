@@ -61,6 +61,12 @@ def needs_worth(objective: Objective) -> bool:
         return bool(objective.needs_worth)
 
 
+def keeps_earlier_stages(objective: Objective) -> bool:
+    """Whether this later stage promises that its constraints keep the optimum of each stage before it."""
+    with blaming(objective):
+        return objective.keeps_earlier_stages is True
+
+
 def has_stages(objective: Objective) -> bool:
     """Whether it may name a next stage."""
     return type(objective).next_stage is not Objective.next_stage

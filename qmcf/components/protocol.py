@@ -93,7 +93,7 @@ class CheckedProtocol:
         reads = HiddenValueError.count
         try:
             with blaming(self._protocol):
-                answer = self._protocol.limits(chains, prices)
+                answer = self._protocol.limits(chains, prices.copy())
         except HiddenValueError:
             return None
         if answer is None or HiddenValueError.count > reads:

@@ -81,9 +81,13 @@ class Objective(ABC):
     Attributes:
         needs_worth: If True, a demand whose every route makes worthless pairs is left out, as one with no
             route is. A goal such as the logarithm of each demand's worth needs that.
+        keeps_earlier_stages: Set it to True on a later stage whose `constraints` keep the optimum of every
+            stage before it. Routes that are in none of those optima are then left out, which keeps a long
+            series of stages quick and stable.
     """
 
     needs_worth = False
+    keeps_earlier_stages = False
 
     @abstractmethod
     def goal(self, model: Model) -> Any:

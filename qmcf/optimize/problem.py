@@ -162,12 +162,19 @@ def run_starts(ordered: Ints) -> Ints:
     return begins.nonzero()[0]
 
 
+def run_lengths(starts: Ints, total: int) -> Ints:
+    """How long the runs are that begin at `starts`, among so many values."""
+    lengths = np.empty_like(starts)
+    lengths[:-1], lengths[-1:] = starts[1:], total
+    return lengths - starts
+
+
 def ranks(groups: Ints, scores: Floats) -> Ints:
     """Each item's place within its group, from 0 for the highest score."""
     order = np.lexsort((-scores, groups))
     starts = run_starts(groups[order])
     places = np.empty(len(order), int)
-    places[order] = np.arange(len(order)) - np.repeat(starts, np.diff(starts, append=len(order)))
+    places[order] = np.arange(len(order)) - starts.repeat(run_lengths(starts, len(order)))
     return places
 
 

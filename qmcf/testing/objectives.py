@@ -1,14 +1,19 @@
 """Checks of an objective. Each gives a counterexample, or None."""
 
 import random
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from qmcf.components.appraisal import Usage, appraise
-from qmcf.components.objective import constraints_of, goal_of, worth_of
+from qmcf.components.objective import constraints_of, goal_of, has_stages, next_stage_of, worth_of
 from qmcf.domain.state import eigenvalues, from_eigenvalues
-from qmcf.objectives import Model, Objective
+from qmcf.errors import InfeasibleError
+from qmcf.objectives import Model, Objective, Outcome
+from qmcf.optimize.solve import solve
 from qmcf.testing.samples import disagreement, listed, scenario
 
 _RATES = np.array([3.0, 2.0, 1.0])
@@ -56,7 +61,47 @@ def formulations_agree(objective: Objective) -> str | None:
     return disagreement({}, objective=objective) or disagreement({"rate": 40}, objective=objective)
 
 
-CHECKS = (convex, monotone_worth, deterministic, formulations_agree)
+def keeps_earlier_stages(objective: Objective) -> str | None:
+    """Where a stage sets `keeps_earlier_stages`, no stage does better for being given all routes."""
+    for mixed in (False, True) if has_stages(objective) else ():
+        promised, free = _Watched(objective, [], trusted=True), _Watched(objective, [], trusted=False)
+        with suppress(InfeasibleError):
+            for watched in (promised, free):
+                solve(scenario(mixed=mixed).with_values(rate=40), objective=watched)
+            if not np.isclose(promised.values[-1], free.values[-1], rtol=1e-4, atol=1e-7):
+                return (
+                    f"on six nodes, its last stage reaches {free.values[-1]:.6g}, but {promised.values[-1]:.6g} "
+                    "on the routes that suit the earlier ones."
+                )
+    return None
+
+
+CHECKS = (convex, monotone_worth, deterministic, formulations_agree, keeps_earlier_stages)
+
+
+class _Watched(Objective):
+    """A stage whose value is noted, and whose promise counts only if it is `trusted`."""
+
+    def __init__(self, stage: Objective, values: list[float], *, trusted: bool) -> None:
+        self._stage, self.values, self._trusted = stage, values or [0.0], trusted
+        self.needs_worth, self.keeps_earlier_stages = (
+            stage.needs_worth,
+            trusted and stage.keeps_earlier_stages,
+        )
+
+    def goal(self, model: Model) -> Any:
+        return self._stage.goal(model)
+
+    def constraints(self, model: Model) -> Iterable[Any]:
+        return self._stage.constraints(model)
+
+    def state_worth(self, state: tuple[float, float, float, float]) -> float:
+        return self._stage.state_worth(state)
+
+    def next_stage(self, outcome: Outcome) -> Objective | None:
+        self.values.append(outcome.value)
+        following = next_stage_of(self._stage, outcome)
+        return following and _Watched(following, self.values, trusted=self._trusted)
 
 
 def _usage() -> Usage:

@@ -135,14 +135,22 @@ def longer_is_no_better(protocol: Protocol) -> str | None:
 def built_from_steps(protocol: Protocol) -> str | None:
     """If `built_from_steps` is set, each recipe is made of the chain's pairs by swap, purify and either."""
     checked = CheckedProtocol(protocol)
-    long = (Chain.uniform(hops, fidelity=0.99) for hops in _LONG[6:] if checked.chooses)
-    for chain in (*chains(), *long) if checked.built_from_steps else ():
-        recipes = checked.cheapest(chain, [1.0] * chain.hops) + (
-            checked.recipes(chain) if chain.hops <= 6 else []
-        )
-        for recipe in recipes:
-            if step_of(on(chain, recipe)).uses & ~(PAIR | SWAP | PURIFY | EITHER):
-                return f"on {shown(chain)}, it gives a recipe that is not."
+    return _other_steps(checked, PAIR | SWAP | PURIFY | EITHER) if checked.built_from_steps else None
+
+
+def only_swaps(protocol: Protocol) -> str | None:
+    """If `only_swaps` is set, each recipe is made of the chain's pairs by swap and either."""
+    checked = CheckedProtocol(protocol)
+    return _other_steps(checked, PAIR | SWAP | EITHER) if checked.only_swaps else None
+
+
+def _other_steps(checked: CheckedProtocol, allowed: int) -> str | None:
+    with suppress(TooManyRecipesError):
+        for chain in (*chains(), *(Chain.uniform(hops, fidelity=0.99) for hops in _LONG[6:])):
+            recipes = checked.cheapest(chain, [1.0] * chain.hops)
+            for recipe in recipes + (checked.recipes(chain) if chain.hops <= 6 else []):
+                if step_of(on(chain, recipe)).uses & ~allowed:
+                    return f"on {shown(chain)}, it gives a recipe that is not."
     return None
 
 
@@ -192,6 +200,7 @@ CHECKS = (
     monotone,
     longer_is_no_better,
     built_from_steps,
+    only_swaps,
     cheapest_is_cheapest,
     limits_hold,
     formulations_agree,

@@ -79,7 +79,7 @@ def optimum(
 
 def _rescaling(stages: Stages) -> Optimum:
     """The optimum. Units come from the capacities, so where that fails, look for one far below them."""
-    generation, found, failure = stages.generation, [], None
+    generation, found, failure, passable = stages.generation, [], None, None
     pool, scales = generation.pool, generation.scales
     for _ in range(4):
         rates = np.zeros(len(scales.served))
@@ -94,11 +94,15 @@ def _rescaling(stages: Stages) -> Optimum:
                 best, first=attrs.evolve(best.first, bound=min(own.first.bound for _, own in found))
             )
             bound = appraisal.sign * min(best.first.bound, appraisal.ceiling)
-            if appraisal.admissible and (
-                appraisal.agrees(bound) or max(abs(bound), abs(appraisal.value)) <= solution.resolution
-            ):
-                return best
-            rates = solution.stacked[scales.served]
+            vanishes = max(abs(bound), abs(appraisal.value)) <= solution.resolution
+            rates = pool.problem.split(pool.matrix() @ pool.padded(best.rates))[0][scales.served]
+            if appraisal.admissible and (appraisal.agrees(bound) or vanishes):
+                # What vanishes, or is inaccurate, beside the capacities may not be so beside the plan's own rates.
+                if best.finished and not best.rough and appraisal.agrees(bound):
+                    return best
+                passable = best
+            else:
+                passable, rates = None, solution.stacked[scales.served]
         if generation.clock.expired or generation.pricing.obstacle or (rates > scales.rate / 100).all():
             break
         scales = scales.around(rates)
@@ -107,6 +111,8 @@ def _rescaling(stages: Stages) -> Optimum:
             generation=ColumnGeneration(generation.pricing, pool, scales, generation.clock),
             table=None,
         )
+    if passable:
+        return passable
     if not found:
         raise failure or SolverError("the solver gave no plan.")
     _, best = max(found, key=lambda own: own[0])

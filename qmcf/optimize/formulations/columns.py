@@ -25,6 +25,10 @@ _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 _MOST_GUESSES, _FEW_STEPS = 10, 200
+
+_LITTLE = (
+    0.02  # Known paths are tried while a round wins this part of all that was won since the last search.
+)
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
@@ -58,7 +62,7 @@ class ColumnGeneration:
         objective reports its progress, and always runs one round.
         """
         restricted, result, bound = self.restricted(master), None, math.inf
-        floor = 0 if self.earlier else _FIRST_FLOOR
+        floor, searched = 0 if self.earlier else _FIRST_FLOOR, -math.inf
         while True:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
@@ -68,8 +72,13 @@ class ColumnGeneration:
                 raise
             if solution is None:
                 return result
-            if result and solution.magnitude:
-                floor = min(floor, (solution.gain - result.solution.gain) / solution.magnitude / 10)
+            if result and self._known_paths_gain(solution, floor, result.solution.gain, searched):
+                result = Result(restricted.rates(solution), solution, bound, master.name, finished=False)
+                restricted.catch_up()
+                continue
+            if solution.magnitude:
+                floor = min(floor, (solution.gain - searched) / solution.magnitude / 10)
+            searched = solution.gain
             floor = max(floor, self.last_floor)
             # Where no route gains, lower the floor; where none gains at the last, a higher one may cover
             # what the solver's tolerance left unpriced.
@@ -107,28 +116,31 @@ class ColumnGeneration:
         Where negative prices leave routes unexplored, they are `clipped` to 0: a weaker but true bound.
         """
         known = len(self.pool)
-        efforts = (
-            (0, math.inf) if floor <= _COVERING_FLOORS[-1] else (0, CAREFUL) if floor < _FINE_FLOOR else (1,)
-        )
-        for sweeps in efforts:
-            deterred = True
-            while deterred and len(self.pool) == known:
-                gains = solution.gains + self.earlier.deterrent * solution.magnitude
-                sub, charge = self._subproblem(solution, gains, floor, clipped)
-                self.pricing.price(sub, Effort(sweeps, self.clock))
-                self.pricing.walks.parallel.offer_variants(sub)
-                deterred = self._take(sub, gains, solution.magnitude) and not self.clock.expired
-            if (
-                len(self.pool) > known
-                or (sweeps and self.clock.expired)
-                or (sub.unexplored <= sub.incumbent).all()
-            ):
-                break
-        bound, settled = solution.dual_gain + charge + dual_slack(sub), not sub.unsettled.any()
+        sweeps = 1 if floor >= _FINE_FLOOR else CAREFUL if floor > _COVERING_FLOORS[-1] else math.inf
+        effort, again = Effort(sweeps, self.clock, any_gain=True), True
+        while again:
+            sub, charge = self._priced(solution, floor, effort, clipped)
+            hidden, again = self._take(sub, solution)
+            if effort.any_gain and sub.improving and sub.unsettled.any() and not again:
+                effort, again = effort._replace(any_gain=False), True  # What gains may be nothing new.
+            again &= len(self.pool) == known and not self.clock.expired
+        bound, settled = solution.dual_gain + charge + dual_slack(sub), not (hidden or sub.unsettled.any())
         if sub.negative_prices and not settled:
             bound = min(bound, self.bound(solution, floor, clipped=True))
         self._settled = settled
         return bound
+
+    def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:
+        """Add what gains on known paths, unless the `last` round won little of all since it `searched`."""
+        if (
+            not self.pricing.known
+            or self.clock.expired
+            or solution.gain - last < _LITTLE * (solution.gain - searched)
+        ):
+            return False
+        known = len(self.pool)
+        self._take(self._priced(solution, floor, Effort(0, self.clock))[0], solution)
+        return len(self.pool) > known
 
     def _look_ahead(self, solution: Solution, floor: float, known: int) -> None:
         """Guess the next rounds' routes: tax the newest routes' links until they gain nothing, and search.
@@ -170,14 +182,30 @@ class ColumnGeneration:
             problem, self.pricing.oracle, prices, incumbent, **duals, worth=self.pool.worth
         ), charge
 
-    def _take(self, sub: Subproblem, gains: Floats, magnitude: float) -> bool:
-        """Add the improving routes to the pool. True if some were not allowed, and pricing now knows it."""
+    def _priced(
+        self, solution: Solution, floor: float, effort: Effort, clipped: bool = False
+    ) -> tuple[Subproblem, float]:
+        """`_subproblem`, searched, at prices that deter the routes which earlier stages rule out."""
+        sub, charge = self._subproblem(solution, self._deterred(solution), floor, clipped)
+        self.pricing.price(sub, effort)
+        self.pricing.walks.parallel.offer_variants(sub)
+        return sub, charge
+
+    def _deterred(self, solution: Solution) -> Floats:
+        return solution.gains + self.earlier.deterrent * (solution.magnitude or 1)
+
+    def _take(self, sub: Subproblem, solution: Solution) -> tuple[bool, bool]:
+        """Add the improving routes to the pool.
+
+        Gives whether earlier stages rule out some, which may hide others; and whether they are now deterred.
+        """
         if not (self.earlier and sub.improving):
             self.pool.add(sub.improving)
-            return False
+            return False, False
         found = Pool(self.pool.problem, self.pool.worth)
         found.add(sub.improving)
         matrix = scaled(found.matrix(), self.scales.of_columns(found))
         allowed = self.earlier.allows(matrix)
         self.pool.add(column for column, fits in zip(found.columns, allowed, strict=True) if fits)
-        return self.earlier.deter(matrix[:, ~allowed], (gains @ matrix)[~allowed] / (magnitude or 1))
+        gains = (self._deterred(solution) @ matrix)[~allowed] / (solution.magnitude or 1)
+        return not allowed.all(), self.earlier.deter(matrix[:, ~allowed], gains)

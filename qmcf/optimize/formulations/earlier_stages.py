@@ -1,4 +1,4 @@
-"""The routes that a later stage of an objective may still use.
+"""The routes that a later stage of an objective may still use, where it keeps the optima of earlier ones.
 
 A route that loses at an earlier stage's prices is in none of that stage's optima. Left in, such routes
 are kept out only by the earlier prices times a large factor, and over many stages these factors grow
@@ -26,11 +26,10 @@ class EarlierStages:
     def __bool__(self) -> bool:
         return bool(len(self._weights))
 
-    def narrow(self, solution: Solution) -> None:
-        """Keep to the optima of this stage too. An interior-point solver's prices are too blurred for it."""
-        if solution.program.linear and solution.magnitude:
-            self._gains = np.vstack([self._gains, solution.gains / solution.magnitude])
-            self._weights = np.ones(len(self._gains))
+    def narrow(self, solutions: list[Solution]) -> None:
+        """Keep to the optima of just these stages. An interior-point solver's prices are too blurred for it."""
+        gains = [own.gains / own.magnitude for own in solutions if own.program.linear and own.magnitude]
+        self._gains, self._weights = np.reshape(gains, (-1, self._gains.shape[1])), np.ones(len(gains))
 
     def allows(self, columns: Any) -> Flags:
         """For each column, scaled to its full rate, whether no earlier stage loses by it."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from qmcf.blame import fault
 from qmcf.components.appraisal import Appraisal, appraise
-from qmcf.components.objective import has_stages, next_stage_of
+from qmcf.components.objective import has_stages, keeps_earlier_stages, next_stage_of
 from qmcf.errors import InfeasibleError, SolverError, warn
 from qmcf.objectives import Objective, Outcome
 from qmcf.optimize.formulations.columns import ColumnGeneration, Result
@@ -25,6 +25,7 @@ from qmcf.optimize.solvers.master import Master, Solution, UnboundedError
 
 _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
 _INFEASIBLE = -1e-8
+_CONIC_GAP = 1e-5
 _WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
 
 
@@ -36,6 +37,7 @@ class Optimum:
     first: Result
     finished: bool
     staged: bool = True  # whether the objective named a later stage
+    rough: bool = False  # whether one was solved less well than its own value calls for
 
 
 @attrs.frozen
@@ -54,13 +56,16 @@ class Stages:
         rates = self._tidy(stage, result)
         if not has_stages(self.objective) or self._following(stage, result, rates) is None:
             return Optimum(rates, first, finished=True, staged=False)
+        solutions, gap, rough = [first.solution], 0.0, False
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
             if not result.finished:
                 break
-            generation.earlier.narrow(result.solution)
             for slack in _slacks(first.solution, result.solution):
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
-                    return Optimum(repaired(generation.pool, scales, rates, dust=1e-9), first, finished=True)
+                    rates = repaired(generation.pool, scales, rates, dust=1e-9)
+                    return Optimum(rates, first, finished=gap <= _CONIC_GAP, rough=rough)
+                kept = solutions if keeps_earlier_stages(following) else solutions[:1]
+                generation.earlier.narrow(kept)
                 later = Stage(following, self.objective, self._held(first.solution, rates, slack))
                 with suppress(SolverError):
                     if not generation.clock.expired and (
@@ -69,6 +74,9 @@ class Stages:
                         tidied = self._tidy(later, solved)
                         if solved.solution.program.linear or self.appraise(self.objective, tidied).admissible:
                             stage, result, rates = later, solved, tidied
+                            solutions = [*kept, solved.solution]
+                            gap = max(gap, _gap(solved, solved.solution.magnitude))
+                            rough |= _gap(solved, abs(solved.solution.gain)) > _CONIC_GAP
                             break
             else:
                 break
@@ -228,6 +236,12 @@ class Stages:
             pool.problem.split(solution.gains)[1][served],
         )
         return next_stage_of(stage.objective, outcome)
+
+
+def _gap(later: Result, size: float) -> float:
+    """What a conic solver's error leaves open of a later stage, as a part of `size`."""
+    solution, gap = later.solution, later.bound - later.solution.gain
+    return 0.0 if solution.program.linear or gap <= solution.zero else gap / max(size, gap)
 
 
 def _decided(gain: float, bound: float) -> bool:

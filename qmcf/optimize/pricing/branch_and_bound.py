@@ -6,7 +6,7 @@ hardware, and by the layered graph's cheapest walk to the target.
 
 import math
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from qmcf.domain.state import from_werner, werner
 from qmcf.optimize.pricing.layers import Region
 from qmcf.optimize.pricing.lengths import LengthBound
 from qmcf.optimize.pricing.picking import Path
-from qmcf.optimize.pricing.subproblem import TIE, Subproblem
+from qmcf.optimize.pricing.subproblem import TIE, Routes, Subproblem
 from qmcf.optimize.problem import Flags, Floats, Ints, ranks
 from qmcf.optimize.solvers.clock import Clock
 
@@ -24,25 +24,10 @@ _WORTH_A_PASS = 100  # Fewer unfinished routes are not worth a pass over a templ
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
 CAREFUL = 3  # sweeps. A search of so many also finishes, in these, routes that nearly win:
 _NEAR = 0.15  # those that miss by this part of what they earn.
-_NEAR_MISSES = 40  # kept for each demand and length
 
 
-class Routes(NamedTuple):
-    """Routes, or beginnings of routes, of one length, a row each."""
-
-    demand: Ints
-    state: Ints
-    nodes: Ints
-    links: Ints
-    spent: Floats  # at the length's profile
-    bound: Floats  # on the reduced cost
-
-    def only(self, rows: Ints) -> "Routes":
-        """These rows."""
-        return Routes(*(part[rows] for part in self))
-
-
-def _joined(parts: list[Routes]) -> Routes:
+def joined(parts: list[Routes]) -> Routes:
+    """All their rows."""
     return parts[0] if len(parts) == 1 else Routes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -81,16 +66,16 @@ class BranchAndBound:
         """The least fading over so many more hops from each state, if it is known."""
         return self._fading[hops][states] if self._fading else None
 
-    def run(self, demands: Ints, start: Ints, bound: Floats, sweeps: float, clock: Clock) -> Routes | None:
+    def run(self, demands: Ints, start: Ints, bound: Floats, sweeps: float, clock: Clock) -> None:
         """Sweep from source to target, each time taking more of every demand's most promising routes.
 
-        A careful search gives the routes that nearly won, which are the likely winners at the next prices.
+        A careful search notes the routes that nearly won, which are the likely winners at the next prices.
         """
         margin = _NEAR * (np.abs(self.sub.rate_dual) + np.abs(self.sub.worth_dual))
         nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
         waiting: list[list[Routes]] = [[] for _ in range(self.hops + 1)]
         waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
-        width, swept, near = max(4, min(64, _FIRST_SWEEP // len(demands))), 0, []
+        width, swept = max(4, min(64, _FIRST_SWEEP // len(demands))), 0
         while any(waiting) and swept < sweeps and not clock.expired:
             collecting = swept < CAREFUL <= sweeps and not (
                 self.length.exact or self.sub.oracle.picked_in_bulk(self.hops)
@@ -100,22 +85,18 @@ class BranchAndBound:
             first = max(done for done, level in enumerate(waiting) if level) if crowded else 0
             for done in range(first, self.hops):
                 if waiting[done] and not clock.expired:
-                    now, later = self._choose(_joined(waiting[done]), width)
+                    now, later = self._choose(joined(waiting[done]), width)
                     waiting[done] = [later] if len(later.demand) else []
                     if len((longer := self._extend(now)).demand):
                         waiting[done + 1].append(longer)
             if waiting[-1]:
                 whole = waiting[-1].pop()
                 settle(self.sub, whole, clock)
-                near += [whole] * collecting
+                self.sub.near_misses += [whole] * collecting
             width, swept = min(16 * width, _ARCS_AT_ONCE), swept + 1
         for level in waiting:
             for part in level:
                 self.sub.leave(part.demand, part.bound)
-        if not near:
-            return None
-        whole = _joined(near)
-        return whole.only(ranks(whole.demand, whole.bound) < _NEAR_MISSES)
 
     def _hopeful(self, demands: Ints, bound: Floats) -> Flags:
         return self.sub.beats(demands, bound + self._margin[demands])
@@ -148,7 +129,7 @@ class BranchAndBound:
         nodes = np.hstack([nodes, node])[simple]
         links = np.hstack([routes.links[which], arcs.link[out, None]])
         longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], bound[rows])
-        if self.length.exact or self.sub.negative_prices or not len(rows):
+        if self.length.exact or not self.length.known or self.sub.negative_prices or not len(rows):
             return longer
         if len(rows) < _WORTH_A_PASS and self.sub.oracle.picked_in_bulk(self.hops):
             return longer

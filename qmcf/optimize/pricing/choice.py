@@ -7,6 +7,7 @@ import numpy as np
 from qmcf.components.objective import needs_worth, worth_of
 from qmcf.components.protocol import LEAST_COST, CheckedProtocol
 from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.known_paths import KnownPaths
 from qmcf.optimize.pricing.labels import LabelSetting
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.listing import Listing
@@ -44,6 +45,7 @@ class Pricing:
         self.obstacle: str | None = None
         given = problem, self.lengths, self.limit
         self.listing, self.walks = Listing(*given, always=listed), Walks(*given)
+        self.known = KnownPaths(self.lengths)
         self._methods: list[Method] = [
             self.listing,
             LabelSetting(*given),
@@ -63,15 +65,23 @@ class Pricing:
             np.flatnonzero(wanted & (self.limit > 0)),
             np.where(wanted & (self.limit > 0), np.inf, -np.inf),
         )
-        for method in self._methods:
+        if (not effort.sweeps or self.oracle.protocol.chooses) and len(demands):
+            self.known.price(sub, demands, effort)
+        for method in self._methods if effort.sweeps else ():
             sub.unexplored[demands] = -np.inf
             if len(demands) and method.price(sub, demands, effort):
                 bounds[demands] = np.minimum(bounds[demands], sub.unexplored[demands])
                 demands = demands[sub.beats(demands, bounds[demands])]
-                if method.exact or (effort.sweeps < math.inf and sub.improving):
+                if method.exact or effort.sweeps < math.inf or (effort.any_gain and sub.improving):
                     break
         sub.unexplored = bounds
-        if effort.sweeps == math.inf and len(demands) and not effort.clock.expired:
+        if not self.listing.always:
+            self.known.learn(sub)
+        if (
+            effort.sweeps == math.inf
+            and len(demands)
+            and not (effort.clock.expired or (effort.any_gain and sub.improving))
+        ):
             self.obstacle = self._why_unsettled(sub)
         if len(longer := np.flatnonzero(wanted & self._longer)):
             sub.leave(longer, np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0))

@@ -21,6 +21,7 @@ from qmcf.optimize.problem import Floats, Ints
 from qmcf.text import counted
 
 _REMEMBERED = 400_000  # chains
+_CHAINS = 1000  # in one call of `limits`, so that its arrays stay in the cache
 _FEW_RECIPES = 8  # More are priced as one choice.
 _ENTRIES = 300_000  # routes × steps, in one pass over a template
 
@@ -105,10 +106,20 @@ class Oracle:
             joined = np.concatenate(found, axis=2)
             return [(spent, factor if done < hops else 0.0, fidelity) for spent, factor, fidelity in joined]
         if self.protocol.has_limits and (ordered or done == hops):
-            arrays = self.hardware.arrays(links, repeaters, hops)
-            if limits := self.ask(self.protocol.limits, arrays, padded):
-                werner_pairs = self.protocol.built_from_steps or not self.by_state
-                return [(limits[0], 0.0, limits[1] if werner_pairs else 1.0)]
+            parts = [slice(low, low + _CHAINS) for low in range(0, count, _CHAINS)]
+            answers = [
+                self.ask(
+                    self.protocol.limits,
+                    self.hardware.arrays(links[own], repeaters[own], hops),
+                    padded[:, own],
+                )
+                for own in parts
+            ]
+            if all(answers):
+                spent, fidelity = np.hstack(answers)
+                return [
+                    (spent, 0.0, fidelity if self.protocol.built_from_steps or not self.by_state else 1.0)
+                ]
         return self._one_by_one(links.tolist(), repeaters.tolist(), padded.T.tolist(), profile)
 
     def _one_by_one(self, links: Any, repeaters: Any, prices: Any, profile: Floats) -> list[PartialBound]:

@@ -33,11 +33,27 @@ _AT_ONCE = 600  # paths whose choices are priced together
 class Effort(NamedTuple):
     """How hard to look. With few `sweeps`, or out of time, a method may leave routes unexplored.
 
-    With none, it is enough to try again the routes that an earlier search nearly chose.
+    With none, only known paths are tried again. With `any_gain`, one method that finds a gain is enough.
     """
 
     sweeps: float = math.inf
     clock: Clock = Clock()
+    any_gain: bool = False
+
+
+class Routes(NamedTuple):
+    """Routes, or beginnings of routes, of one length, a row each."""
+
+    demand: Ints
+    state: Ints  # in the layered graph
+    nodes: Ints
+    links: Ints
+    spent: Floats  # at the length's profile
+    bound: Floats  # on the reduced cost
+
+    def only(self, rows: Ints) -> "Routes":
+        """These rows."""
+        return Routes(*(part[rows] for part in self))
 
 
 class Method(typing.Protocol):
@@ -63,6 +79,7 @@ class Subproblem:
         least_spent: Where known, by node and target, the least that the rest of any route pays.
         columns: The best route of each demand for which one beat the incumbent.
         improving: Every route that was considered and has a positive reduced cost.
+        near_misses: Whole routes that may well win at the next prices.
         negative_prices: Whether there is one. A dearer recipe can then be the better, and most bounds fail.
         negative_worth: Likewise for a worth dual, and a worse pair.
     """
@@ -91,6 +108,7 @@ class Subproblem:
         self.least_spent: Floats | None = None
         self.columns: dict[int, Column] = {}
         self.improving: list[Column] = []
+        self.near_misses: list[Routes] = []
         self._deferred: list[Path] = []
         self._values_pairs = bool(self.worth_dual.any())
         self._size = np.abs(self.rate_dual) + np.abs(self.worth_dual) * self.worth.of_werner(1.0)

@@ -13,15 +13,11 @@ import numpy as np
 from qmcf.domain.state import werner
 from qmcf.domain.steps import EITHER, PAIR, SWAP
 from qmcf.optimize.pricing.branch_and_bound import (
-    CAREFUL,
     BranchAndBound,
-    Routes,
-    by_protocol,
-    settle,
     try_route,
 )
 from qmcf.optimize.pricing.layers import Region, regions
-from qmcf.optimize.pricing.lengths import LengthBound, Lengths
+from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.parallel import ParallelLinks
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
@@ -42,7 +38,6 @@ class Walks:
         self._slack = np.where(limit <= WHOLE, WHOLE, _SLACK)
         self._long_routes = LongRoutes(problem, lengths, limit)
         self.parallel = ParallelLinks(problem, lengths.oracle.hardware)
-        self._near_misses: list[tuple[LengthBound, Routes]] = []
         self._fadings: dict[Region, list[Floats]] = {}
 
     @cached_property
@@ -52,15 +47,7 @@ class Walks:
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""
-        (sweeps, clock), todo = effort, np.isin(np.arange(len(self._limit)), demands)
-        if sweeps == 0:
-            for length, near in () if sub.negative_prices else self._near_misses:
-                if len((routes := near.only(todo[near.demand])).demand):
-                    settle(sub, routes._replace(bound=by_protocol(sub, length, routes)), clock)
-            sub.leave(demands, np.inf)
-            return True
-        if sweeps >= CAREFUL:
-            self._near_misses = []
+        (sweeps, clock, _), todo = effort, np.isin(np.arange(len(self._limit)), demands)
         while True:
             horizon, least = self._limit.copy(), np.full(len(todo), np.inf)
             longest = max((region.horizon.max() for region in self.regions), default=0)
@@ -76,7 +63,7 @@ class Walks:
                 horizon[region.demands] = region.horizon
                 if len(local := np.flatnonzero(todo[region.demands])):
                     for searches in self._searches(sub, region, local, prices):
-                        self._near_misses += _price_together(searches, local, least, sweeps, clock)
+                        _price_together(searches, local, least, sweeps, clock)
             sub.flush(clock)
             beyond = np.flatnonzero(todo & (horizon < self._limit))
             bound, least_beyond = self._long_routes.bounds(sub, beyond, horizon[beyond])
@@ -126,8 +113,8 @@ class Walks:
 
 def _price_together(
     searches: list[BranchAndBound], local: Ints, least: Floats, sweeps: float, clock: Clock
-) -> Iterator[tuple[LengthBound, Routes]]:
-    """Try each demand's best walk, search wherever better may remain, and give the near misses.
+) -> None:
+    """Try each demand's best walk, and search wherever better may remain.
 
     It lowers `least` to the least cost of these lengths.
     """
@@ -152,8 +139,8 @@ def _price_together(
     for place in np.flatnonzero(sub.beats(demands, bounds).any(axis=1)).tolist():
         bound, search = bounds[place], searches[place]
         rows = np.flatnonzero(sub.beats(demands, bound))
-        if len(rows) and (near := search.run(demands[rows], start[rows], bound[rows], sweeps, clock)):
-            yield search.length, near
+        if len(rows):
+            search.run(demands[rows], start[rows], bound[rows], sweeps, clock)
 
 
 def _cheapest_walks(search: BranchAndBound, start: Ints, hops: Ints) -> Iterator[tuple[list[int], list[int]]]:

@@ -8,6 +8,8 @@ A route is a walk, so this bounds every route. An entry is infinite where no rou
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem
@@ -84,28 +86,40 @@ class TreeCosts:
 
         Each node in turn is tried as the last swap, on the entries that fell since its last turn.
         """
-        nodes = nodes[np.argsort(-self.tries[nodes], kind="stable")]  # Good trees swap last at good nodes.
+        nodes = nodes[
+            reverse_cuthill_mckee(sp.csr_array(near[np.ix_(nodes, nodes)]))
+        ]  # Near ones stand close.
         table, among = self.of_links(0), np.ix_(nodes, nodes)
         least, tries, cap = table[among], self.tries[nodes], np.where(near[among], self._most, 0)
+        linked = near[among] | near[among].T
+        bands = list(
+            map(slice, linked.argmax(axis=1).tolist(), (len(nodes) - linked[:, ::-1].argmax(axis=1)).tolist())
+        )
         np.fill_diagonal(cap, 0)
-        seen_into, seen_from, joined, falling = cap.T.copy(), cap.copy(), np.empty_like(least), True
+        seen_into, seen_from, falling = cap.T.copy(), cap.copy(), True
         while falling:
             falling = False
-            for k in np.flatnonzero(tries < np.inf).tolist():
+            for k in np.argsort(-tries, kind="stable").tolist():  # Good trees swap last at good nodes.
+                band = bands[k]
+                into, onward, block = least[band, k], least[k, band], least[band, band]
                 (rows,), (columns,) = (
-                    (least[:, k] < seen_into[k]).nonzero(),
-                    (least[k] < seen_from[k]).nonzero(),
+                    (into < seen_into[k, band]).nonzero(),
+                    (onward < seen_from[k, band]).nonzero(),
                 )
-                if not len(rows) + len(columns):
+                if tries[k] == np.inf or not len(rows) + len(columns):
                     continue
                 self._clock.check()
-                seen_into[k, rows], seen_from[k, columns], falling = least[rows, k], least[k, columns], True
-                into, onward = least[:, k] * tries[k], least[k] * tries[k]
-                if 2 * len(rows) + 4 * len(columns) > len(least):
-                    np.minimum(least, np.add(into[:, None], onward, out=joined), out=least)
+                seen_into[k, band][rows], seen_from[k, band][columns], falling = (
+                    into[rows],
+                    onward[columns],
+                    True,
+                )
+                into, onward = into * tries[k], onward * tries[k]
+                if 2 * len(rows) + 4 * len(columns) > len(block):
+                    np.minimum(block, into[:, None] + onward, out=block)
                 else:
-                    least[rows] = np.minimum(least[rows], into[rows, None] + onward)
-                    least[:, columns] = np.minimum(least[:, columns], into[:, None] + onward[columns])
+                    block[rows] = np.minimum(block[rows], into[rows, None] + onward)
+                    block[:, columns] = np.minimum(block[:, columns], into[:, None] + onward[columns])
         table.fill(np.inf)
         table[among] = np.where(least < cap, least, np.inf)
         known = np.ones(len(table), bool)

@@ -13,7 +13,7 @@ import numpy as np
 
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.swap_trees.stretches import Request, Stretches, TooLargeError
-from qmcf.optimize.problem import Floats, Ints, members, run_starts
+from qmcf.optimize.problem import Floats, Ints, members, run_lengths, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
 MOST_WATCHED = 63  # the bits of one integer
@@ -49,6 +49,7 @@ class Joining:
         clock: Clock,
     ) -> None:
         self._costs, self._request, self._stretches = costs, request, stretches
+        self._start, self._end = np.divmod(stretches.keys % len(costs.tries) ** 2, len(costs.tries))
         self._bit = np.zeros(len(costs.tries), np.int64)
         self._bit[watched] = 1 << np.arange(len(watched), dtype=np.int64)
         new = self._of_links()
@@ -77,20 +78,20 @@ class Joining:
                 crossed.append(right)
             else:
                 waiting += right, left
-        return [self._request.ends[0], *arcs.head[crossed].tolist()], arcs.link[crossed].tolist()
+        return [self._request.source, *arcs.head[crossed].tolist()], arcs.link[crossed].tolist()
 
     def _of_links(self) -> _Labels:
-        costs, arcs, size = self._costs, self._costs.problem.arcs, len(self._costs.tries)
-        shapes, pair = np.divmod(self._stretches.keys, size * size)
+        costs, arcs = self._costs, self._costs.problem.arcs
+        shapes = self._stretches.keys // len(costs.tries) ** 2
         none = np.zeros(0, int)
         found = [_Labels(none, np.zeros((3, 0)), none, np.zeros((2, 0), int))]
         for shape in np.unique(shapes).tolist():
             if ways := costs.shapes.ways[shape]:
                 own = np.flatnonzero(shapes == shape)
-                which, arc = arcs.leaving(pair[own] // size)
-                joins = arcs.head[arc] == pair[own[which]] % size
+                which, arc = arcs.leaving(self._start[own])
+                joins = arcs.head[arc] == self._end[own[which]]
                 own, arc = own[which[joins]], arc[joins]
-                link, hops = arcs.link[arc], self._request.hops[arcs.tail[arc], arcs.head[arc]]
+                link, hops = arcs.link[arc], np.full(len(arc), self._request.hops is not None)
                 for cost, fading in zip(*costs.shapes.on_links(ways), strict=True):
                     marks = np.array([costs.prices[link] * cost[link], fading[link], hops])
                     found.append(
@@ -99,10 +100,9 @@ class Joining:
         return self._affordable(_together(*found))
 
     def _affordable(self, labels: _Labels) -> _Labels:
-        request, stretches = self._request, self._stretches
-        fading, hops = labels.marks[1:] + stretches.outside[:, labels.stretch]
-        allowed = stretches.share[labels.stretch] * request.earnings(fading)
-        return labels.only(((labels.marks[0] < allowed) & (hops <= request.most_hops)).nonzero()[0])
+        (spent, fading, hops), own = labels.marks, labels.stretch
+        allowance = self._request.allowance(self._start[own], self._end[own], fading, hops)
+        return labels.only((spent < self._stretches.share[own] * allowance).nonzero()[0])
 
     def _admit(self, new: _Labels) -> Ints:
         """Keep those that no other beats, drop the ones that they beat, and give the numbers of the former."""
@@ -151,7 +151,7 @@ def _unbeaten(labels: _Labels) -> Ints:
     while len(order):  # The cheapest of each stretch is beaten by none, and may beat those after it.
         begins = run_starts(labels.stretch[order])
         kept.append(order[begins])
-        leader = kept[-1].repeat(np.diff(begins, append=len(order)))
+        leader = kept[-1].repeat(run_lengths(begins, len(order)))
         better = (fading[order] < fading[leader]) | (hops[order] < hops[leader])
         order = order[better | (watched[leader] & ~watched[order] != 0)]
     return np.concatenate(kept)

@@ -58,7 +58,7 @@ class SwapTrees:
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""
-        if sub.negative_prices or not effort.sweeps or not self._search:
+        if sub.negative_prices or not self._search:
             return False
         with np.errstate(over="ignore", invalid="ignore"):
             self._search.run(sub, demands, effort)
@@ -134,20 +134,18 @@ class _Search:
         through &= (self._hops[source] + self._hops[:, target] <= limit) & self._problem.relays
         through[[source, target]] = False
         counted = self._shapes.any_order and limit <= through.sum()
-        hops = self._hops if counted else np.broadcast_to(0.0, self._hops.shape)
-        return Request(
-            (source, target), through.nonzero()[0], earnings, limit, self._fading, self._noise, hops
-        )
+        hops = self._hops if counted else None
+        return Request(source, target, through.nonzero()[0], earnings, limit, self._fading, self._noise, hops)
 
     def _costs(self, sub: Subproblem, requests: list[Request], clock: Clock) -> TreeCosts:
         joints = np.unique(np.concatenate([request.joints for request in requests]))
         tries = np.full(len(self._tries), np.inf)
         tries[joints] = self._tries[joints]
-        most = max(float(request.earnings(self._fading[request.ends])) for request in requests)
+        most = max(request.most_earnings for request in requests)
         costs = TreeCosts(self._problem, self._shapes, sub.prices, tries, most, clock)
         if self._shapes.any_order:
-            nodes = np.union1d(joints, [request.ends for request in requests])
-            sub.least_spent = costs.close(nodes, self._fading <= self._most_fading.max())
+            nodes = np.union1d(joints, [(request.source, request.target) for request in requests])
+            sub.least_spent = costs.close(nodes, self._fading <= max(map(self._worthwhile, requests)))
         return costs
 
     def _wholes(
@@ -176,29 +174,35 @@ class _Search:
         problem, graph, limit = self._problem, self._graph, self._limit[demands]
         sources, targets = problem.source[demands], problem.target[demands]
         limit = np.minimum(limit, [len(request.joints) + 1 for request in requests])
-        most = [self._levels[request.earnings(self._levels) > 0].max(initial=0) for request in requests]
-        most = np.minimum(np.array(most) + self._levels[1], self._most_fading[demands]) + self._noise[targets]
+        most = (
+            np.minimum(list(map(self._worthwhile, requests)), self._most_fading[demands])
+            + self._noise[targets]
+        )
         limit = graph.most_hops(sources, targets, graph.length + self._noise[graph.head], most, limit)
         paid = ShortestPaths(problem, costs.prices * self._shapes.at_best[0])
-        earned = np.array([request.earnings(self._fading[request.ends]) for request in requests])
+        earned = np.array([request.most_earnings for request in requests])
         return paid.most_hops(sources, targets, paid.length, earned, limit)
+
+    def _worthwhile(self, request: Request) -> float:
+        """A fading beyond which a route earns nothing."""
+        return self._levels[request.earnings(self._levels) > 0].max(initial=0) + 2 * self._levels[1]
 
     def _settle(self, sub: Subproblem, demand: int, costs: TreeCosts, spent: Floats, effort: Effort) -> float:
         """Search ever more widely, and give a bound on the routes that were not considered."""
         size, watched, found = len(self._tries), list[int](), len(sub.improving)
         request, before = self._request(sub, demand), sub.incumbent[demand]
-        if walk := costs.cheapest_path(int(spent.argmin()), request.ends, request.joints):
+        if walk := costs.cheapest_path(int(spent.argmin()), (request.source, request.target), request.joints):
             self._consider(sub, demand, *walk)
         searches = [(_NARROW, _QUICK), (np.inf, _FULL if effort.sweeps == math.inf else _CAREFUL)]
         for width, most in searches[: 1 + (effort.sweeps >= CAREFUL)]:
             request = self._request(sub, demand)
-            if not len(shapes := np.flatnonzero(spent < request.earnings(self._fading[request.ends]))):
+            if not len(shapes := np.flatnonzero(spent < request.most_earnings)):
                 return -np.inf
             if effort.sweeps < CAREFUL and (
                 len(sub.improving) > found or before == -np.inf < sub.incumbent[demand]
             ):
                 break
-            wholes, bound = (shapes * size + request.ends[0]) * size + request.ends[1], np.inf
+            wholes, bound = (shapes * size + request.source) * size + request.target, np.inf
             with suppress(TooLargeError):
                 parts = stretches(costs, request, wholes, width, most, effort.clock)
                 while len(watched) <= MOST_WATCHED:
@@ -230,7 +234,8 @@ class _Search:
         return bounds.max(initial=-np.inf), list(dict.fromkeys(nodes))
 
     def _consider(self, sub: Subproblem, demand: int, nodes: list[int], links: list[int]) -> None:
-        if 0 < len(links) <= self._limit[demand] and self._problem.relays[nodes[1:-1]].all():
+        usable = self._problem.relays[nodes[1:-1]].all() and (sub.prices[links] < np.inf).all()
+        if usable and 0 < len(links) <= self._limit[demand]:
             before = sub.incumbent[demand]
             if sub.consider(demand, nodes, links) > before:
                 self._reach[demand] = max(self._reach[demand], len(links))

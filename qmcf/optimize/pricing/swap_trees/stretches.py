@@ -5,8 +5,10 @@ route earns. A swap at k leaves each half `share · swap_success[k]`, less the l
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
@@ -14,32 +16,52 @@ from qmcf.optimize.problem import Floats, Ints, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 _AT_ONCE = 200_000  # stretches × joints
+_WAVE = 100  # stretches that are worth a turn
 
 
 class TooLargeError(Exception):
     """A search would take more than it was allowed."""
 
 
-class Request(NamedTuple):
+@attrs.frozen(eq=False)
+class Request:
     """What one demand asks of a route.
 
     Attributes:
-        ends: Its source and its target.
         joints: The nodes that it could pass through.
         earnings: From a route's fading, `-ln W`, to the most that it may spend and still win.
-        most_hops: Its limit.
         fading: By pair of nodes, the least of any path.
         noise: By node, the fading of a swap there.
-        hops: By pair of nodes, the fewest; all 0 where the limit needs no watching.
+        hops: By pair of nodes, the fewest; None where `most_hops` needs no watching.
     """
 
-    ends: tuple[int, int]
+    source: int
+    target: int
     joints: Ints
     earnings: Callable[[Floats], Floats]
     most_hops: int
     fading: Floats
     noise: Floats
-    hops: Floats
+    hops: Floats | None
+
+    @property
+    def most_earnings(self) -> float:
+        """Those of the path that fades least."""
+        return float(self.earnings(self.fading[self.source, self.target]))
+
+    def allowance(self, start: Ints, end: Ints, fading: Floats, hops: Floats | float) -> Floats:
+        """The earnings of the best route that has a stretch with this fading and these hops."""
+        before, after = self._outside
+        earnings = self.earnings(before[start] + fading + after[end])
+        if self.hops is not None:
+            earnings *= self.hops[self.source, start] + hops + self.hops[end, self.target] <= self.most_hops
+        return earnings
+
+    @cached_property
+    def _outside(self) -> tuple[Floats, Floats]:
+        before, after = self.fading[self.source] + self.noise, self.noise + self.fading[:, self.target]
+        before[self.source] = after[self.target] = 0
+        return before, after
 
 
 class Stretches(NamedTuple):
@@ -48,89 +70,83 @@ class Stretches(NamedTuple):
     Attributes:
         keys: Ascending, each `(shape · nodes + start) · nodes + end`.
         share: By stretch.
-        outside: The least fading and the fewest hops of the rest of the route, each by stretch.
         swaps: The whole, the left half, the right half and the joint, each by swap.
     """
 
     keys: Ints
     share: Floats
-    outside: Floats
     swaps: Ints
 
 
 def stretches(
     costs: TreeCosts, request: Request, wholes: Ints, width: float, most: int, clock: Clock
 ) -> Stretches:
-    """All that lie under the keys `wholes`; or, where `width` is finite, so many promising swaps of each."""
-    keys, share, outside = wholes, np.ones(len(wholes)), np.zeros((2, len(wholes)))
-    waiting, swaps, work = np.arange(len(keys)), np.zeros((4, 0), int), 0
-    while len(waiting):
-        found, shapes = [], keys[waiting] // len(costs.tries) ** 2
-        step = max(1, _AT_ONCE // max(1, len(request.joints)))
-        for shape in np.unique(shapes).tolist():
-            own = waiting[shapes == shape]
-            for some in (own[low : low + step] for low in range(0, len(own), step)):
-                clock.check()
-                for split in costs.shapes.splits[shape]:
-                    found.append(
-                        _halves(costs, request, split, keys[some], share[some], outside[:, some], width)
-                    )
-                    if (work := work + found[-1][0].shape[1]) > most:
-                        raise TooLargeError
+    """All that lie under the keys `wholes`; or, where `width` is finite, so many promising swaps of each.
+
+    The largest shares go first, since a half never has more than its whole. Few are then split twice.
+    """
+    keys, share, waiting = wholes, np.ones(len(wholes)), np.ones(len(wholes), bool)
+    swaps, splitting, work = [np.zeros((4, 0), int)], list[Ints](), 0
+    step = max(1, _AT_ONCE // max(1, len(request.joints)))
+    while len(now := waiting.nonzero()[0]):
+        clock.check()
+        if costs.shapes.any_order:
+            now = now[np.argsort(-share[now], kind="stable")[: max(_WAVE, len(now) // 3)]]
+        waiting[now := now[:step]], shapes = False, keys[now] // len(costs.tries) ** 2
+        found = [
+            _halves(costs, request, split, keys[own], share[own], width)
+            for shape in np.unique(shapes).tolist()
+            for split in costs.shapes.splits[shape]
+            for own in [now[shapes == shape]]
+        ]
         if not found:
-            break
-        new, (shares, *outsides) = (np.concatenate(part, axis=-1) for part in zip(*found, strict=True))
-        if width == np.inf:  # What is found again of a stretch holds all that was found of it before.
-            swaps = swaps[:, ~np.isin(swaps[0], keys[waiting])]
-        swaps = np.hstack([swaps, new])
-        keys, places = np.unique(np.concatenate([keys, new[1], new[2]]), return_inverse=True)
-        before = np.full((3, len(keys)), np.inf)
-        before[:, places[: len(share)]] = -share, *outside
-        after = before.copy()
-        for row, values in zip(after, (-shares, *outsides), strict=True):
-            np.minimum.at(row, places[len(share) :], values.ravel())
-        share, outside = -after[0], after[1:]
-        waiting = np.flatnonzero((after < before).any(axis=0) if width == np.inf else before[0] == np.inf)
-    swaps[:3] = keys.searchsorted(swaps[:3])
-    return Stretches(keys, share, outside, swaps)
+            continue
+        new, shares = (np.concatenate(part, axis=1) for part in zip(*found, strict=True))
+        if (work := work + new.shape[1]) > most:
+            raise TooLargeError
+        swaps.append(new)
+        splitting.append(keys[now])
+        halves = new[1:3].ravel()
+        if len(unknown := np.unique(halves[keys.take(keys.searchsorted(halves), mode="clip") != halves])):
+            at = keys.searchsorted(unknown)
+            keys, share, waiting = (
+                np.insert(keys, at, unknown),
+                np.insert(share, at, 0),
+                np.insert(waiting, at, True),
+            )
+        before = share.copy()
+        np.maximum.at(share, keys.searchsorted(halves), shares.ravel())
+        waiting |= (share > before) & (width == np.inf)
+    last = np.zeros(len(keys), int)  # A stretch's last split found all that its earlier ones did.
+    for turn, own in enumerate(splitting, 1):
+        last[keys.searchsorted(own)] = turn
+    for turn, own in enumerate(swaps):
+        own[:3] = keys.searchsorted(own[:3])
+        swaps[turn] = own[:, last[own[0]] == turn]
+    return Stretches(keys, share, np.hstack(swaps))
 
 
 def _halves(
-    costs: TreeCosts,
-    request: Request,
-    split: tuple[int, int],
-    keys: Ints,
-    share: Floats,
-    outside: Floats,
-    width: float,
+    costs: TreeCosts, request: Request, split: tuple[int, int], keys: Ints, share: Floats, width: float
 ) -> tuple[Ints, Floats]:
-    """The swaps of one split that these stretches can afford; and the share and the outside of each half."""
-    size, joints = len(costs.tries), request.joints
+    """The swaps of one split that these stretches can afford, and the share of each half."""
+    size, joints, least = len(costs.tries), request.joints, request.fading
     start, end = keys // size % size, keys % size
     left, right = costs.starting(split[0], start)[:, joints], costs.ending(split[1], end)[:, joints]
-    allowed = share * request.earnings(outside[0] + request.fading[start, end])
-    row, column = ((left + right) * costs.tries[joints] < allowed[:, None]).nonzero()
-    start, joint, end, spent = (
-        start[row],
-        joints[column],
-        end[row],
-        np.array([left[row, column], right[row, column]]),
+    allowed, whole = (
+        share * request.allowance(start, end, least[start, end], 0),
+        (left + right) * costs.tries[joints],
     )
-    inside = np.array([[least[start, joint], least[joint, end]] for least in (request.fading, request.hops)])
-    whole = outside[:, row] + inside.sum(axis=1)
-    whole[0] += request.noise[joint]
-    earnings, share = request.earnings(whole[0]), share[row] / costs.tries[joint]
-    (kept,) = ((spent.sum(axis=0) < share * earnings) & (whole[1] <= request.most_hops)).nonzero()
+    row, column = (whole < allowed[:, None]).nonzero()
+    start, joint, end = start[row], joints[column], end[row]
+    fading = least[start, joint] + request.noise[joint] + least[joint, end]
+    hops = 0 if request.hops is None else request.hops[start, joint] + request.hops[joint, end]
+    earnings, whole = request.allowance(start, end, fading, hops), whole[row, column]
+    (kept,) = (whole < share[row] * earnings).nonzero()
     if len(kept) > width:
-        strain = (spent.sum(axis=0) * costs.tries[joint])[kept] / earnings[kept]
-        kept = kept[(ranks(row[kept], -strain) < width) | (ranks(row[kept], -whole[0, kept]) == 0)]
-    start, joint, end = start[kept], joint[kept], end[kept]
-    swaps = (
-        keys[row[kept]],
-        (split[0] * size + start) * size + joint,
-        (split[1] * size + joint) * size + end,
-        joint,
-    )
-    shares = share[kept] - spent[::-1, kept] / earnings[kept]
-    outsides = np.maximum(whole[:, None, kept] - inside[:, :, kept], outside[:, None, row[kept]])
-    return np.array(swaps), np.array([shares, *outsides])
+        cheap = ranks(row[kept], -whole[kept] / earnings[kept]) < width
+        kept = kept[cheap | (ranks(row[kept], -fading[kept]) == 0)]
+    row, column, start, joint, end = (part[kept] for part in (row, column, start, joint, end))
+    swaps = keys[row], (split[0] * size + start) * size + joint, (split[1] * size + joint) * size + end, joint
+    others = np.array([right[row, column], left[row, column]])
+    return np.array(swaps), share[row] / costs.tries[joint] - others / earnings[kept]

@@ -1,0 +1,72 @@
+"""Pricing the paths that were chosen before, or nearly. It proves nothing, and is quick.
+
+At new prices a near miss may win, and a path that offers a choice of recipes may have a better one.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from qmcf.optimize.pricing.branch_and_bound import by_protocol, joined, settle
+from qmcf.optimize.pricing.lengths import Lengths
+from qmcf.optimize.pricing.subproblem import Effort, Routes, Subproblem
+from qmcf.optimize.problem import Ints, ranks
+
+_NEAR_MISSES = 40  # kept for each demand and length
+_CHOSEN = 20  # likewise
+
+
+class KnownPaths:
+    """Takes the paths from the subproblems that it is shown."""
+
+    exact = False
+
+    def __init__(self, lengths: Lengths) -> None:
+        self._lengths = lengths
+        self._near: dict[int, Routes] = {}
+        self._chosen: dict[int, dict[tuple[int, tuple[int, ...]], tuple[int, ...]]] = defaultdict(dict)
+
+    def __bool__(self) -> bool:
+        return bool(self._near or self._chosen)
+
+    def learn(self, sub: Subproblem) -> None:
+        """Keep the paths that gained, and in place of the last near misses any new ones."""
+        oracle = self._lengths.oracle
+        for demand, nodes, links, _ in sub.improving:
+            if oracle.protocol.chooses or oracle.picked_in_bulk(len(links)):
+                self._chosen[len(links)].pop((demand, links), None)
+                self._chosen[len(links)][demand, links] = nodes
+        by_length = defaultdict(list)
+        for routes in sub.near_misses:
+            by_length[routes.links.shape[1]].append(routes)
+        if by_length:
+            self._near = {hops: joined(own) for hops, own in by_length.items()}
+            for hops, own in self._near.items():
+                self._near[hops] = own.only(ranks(own.demand, own.bound) < _NEAR_MISSES)
+
+    def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
+        """See `Method`."""
+        if sub.negative_prices or not self:
+            return False
+        wanted = np.isin(np.arange(len(sub.incumbent)), demands)
+        for hops in sorted({*self._near, *self._chosen}):
+            routes = joined([*filter(None, [self._near.get(hops), self._latest(hops)])])
+            if len(
+                (
+                    routes := routes.only(
+                        wanted[routes.demand] & (sub.prices[routes.links] < np.inf).all(axis=1)
+                    )
+                ).demand
+            ) and (length := self._lengths.bound(hops)):
+                settle(sub, routes._replace(bound=by_protocol(sub, length, routes)), effort.clock)
+        sub.flush(effort.clock)
+        sub.leave(demands, np.inf)
+        return True
+
+    def _latest(self, hops: int) -> Routes | None:
+        if not (chosen := self._chosen.get(hops)):
+            return None
+        demand, links = map(np.array, zip(*chosen, strict=True))
+        unused = np.zeros(len(demand))
+        routes = Routes(demand, unused.astype(int), np.array(list(chosen.values())), links, unused, unused)
+        return routes.only(ranks(demand, np.arange(len(demand), dtype=float)) < _CHOSEN)
