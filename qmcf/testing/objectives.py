@@ -70,8 +70,8 @@ def keeps_earlier_stages(objective: Objective) -> str | None:
                 solve(scenario(mixed=mixed).with_values(rate=40), objective=watched)
             if not np.isclose(promised.values[-1], free.values[-1], rtol=1e-4, atol=1e-7):
                 return (
-                    f"on six nodes, its last stage reaches {free.values[-1]:.6g}, but {promised.values[-1]:.6g} "
-                    "on the routes that suit the earlier ones."
+                    f"on six nodes, its last stage reaches {free.values[-1]:.6g}, but "
+                    f"{promised.values[-1]:.6g} on the routes that suit the earlier ones."
                 )
     return None
 

@@ -1,6 +1,6 @@
 """Compare qmcf with brute force on many seeded cases: python -m tests.benchmarks.soak KIND [COUNT [FIRST]]
 
-KIND is `generated`, for generated components, or `shipped`.
+KIND is `generated`, for generated components, `shipped`, or `trees`, for the pricing of long trees of swaps.
 """
 
 import sys
@@ -9,10 +9,15 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+from tests.generated.trees import tree_trial
 from tests.generated.trials import generated_trial
 from tests.trials import numbered_trial
 
-KINDS = {"generated": (generated_trial, 20_000), "shipped": (numbered_trial, 5040)}
+KINDS = {
+    "generated": (generated_trial, 20_000),
+    "shipped": (numbered_trial, 5040),
+    "trees": (tree_trial, 20_000),
+}
 
 
 def outcome(trial, number):
@@ -21,7 +26,7 @@ def outcome(trial, number):
             status = trial(number)
     except Exception as error:
         status = f"FAULT {type(error).__name__}: {error}"
-    if status not in ("optimal", "infeasible", "skipped"):
+    if status not in ("optimal", "infeasible", "skipped", "bounded"):
         print(f"{trial.__name__}({number}): {status}", flush=True)
     return status.split()[0]
 

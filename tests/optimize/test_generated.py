@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from tests.generated.trees import tree_trial
 from tests.generated.trials import generated_trial
 
 
@@ -21,3 +22,8 @@ def test_cases_that_are_hard_to_get_right(seed):
 
 def test_a_plan_is_kept_where_a_conic_bound_near_zero_is_noise():
     assert generated_trial(17292) in ("optimal", "feasible")
+
+
+@pytest.mark.parametrize("first", range(0, 300, 100))
+def test_the_pricing_of_swap_trees_agrees_with_brute_force(first):
+    assert Counter(map(tree_trial, range(first, first + 100)))["optimal"] >= 50

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 
 import attrs
 import cvxpy as cp
@@ -10,7 +11,9 @@ import pytest
 
 import qmcf
 from qmcf.components.appraisal import Appraisal
+from tests.brute import Brute
 from tests.cases import line, objective, on_graph, protocol, rates, scenario
+from tests.trials import random_scenario
 
 FORMULATIONS = ["layered", "paths", "columns"]
 
@@ -254,3 +257,44 @@ def test_a_slot_may_start_a_rounding_error_early():
             return [share.slot(-1e-16, share.fraction) for link in shares.values() for share in link]
 
     assert qmcf.solve(line(10), scheduler=Centred()).schedule.slots == (qmcf.Slot(0, 0, 0, 0, 1),)
+
+
+@pytest.mark.parametrize(("capacity", "power"), [(1e4, 2), (1e6, 2), (1e4, 4)])
+def test_an_optimum_far_below_the_solvers_accuracy_is_not_taken_for_zero(capacity, power):
+    case = on_graph(nx.cycle_graph(3), [(0, 1, {"rate": 10, "min_rate": 10})], capacity)
+    plan = qmcf.solve(case, objective=objective(lambda m: cp.Minimize(cp.sum(m.utilisation**power))))
+    strain = 2 * 2**power  # The detour loads two links, each twice.
+    detour = 10 / (1 + strain ** (1 / (power - 1)))
+    best = ((10 - detour) ** power + strain * detour**power) / capacity**power
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-4, abs=0))
+
+
+def test_limits_may_write_to_the_prices_that_it_is_given():
+    def limits(_, chains, prices):
+        for repeater in chains.repeaters:
+            prices /= repeater.swap_success
+        return prices.sum(axis=0), qmcf.swap(*chains.pairs).fidelity
+
+    def recipes(chain):
+        yield qmcf.swap(*chain.pairs)
+
+    own = protocol(recipes, cheapest=lambda _, chain, prices: recipes(chain), limits=limits)
+    case = random_scenario(7, mixed=True)
+    plan = qmcf.solve(case, protocol=own, formulation="columns")
+    best = Brute(case, "prepare-and-swap").optimum("max-rate")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best))
+
+
+def test_cheapest_on_the_best_hardware_says_nothing_where_a_step_prefers_worse(monkeypatch):
+    def recipes(chain):
+        contrary = qmcf.step(lambda s: (1, (1, 0, 0, 0) if s[0] < 0.9 else (0.25,) * 4), chain.pairs[0])
+        yield from (chain.pairs[0], contrary) if chain.hops == 1 else ()
+
+    def cheapest(_, chain, prices):
+        return sorted(recipes(chain), key=lambda recipe: recipe.fidelity)[-1:]
+
+    monkeypatch.setattr("qmcf.optimize.pricing.listing.MOST_ROUTES", 0)
+    case = scenario([(0, 1, 100, 0.95), (0, 1, 5, 0.8)], [(0, 1, {"min_fidelity": 0.99})])
+    with warnings.catch_warnings(action="ignore"):
+        plan = qmcf.solve(case, protocol=protocol(recipes, cheapest=cheapest), formulation="columns")
+    assert plan.value == pytest.approx(5)

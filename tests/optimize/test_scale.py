@@ -50,7 +50,7 @@ def test_optimal_swap_does_not_list_its_orders_where_links_differ_in_length():
 
 @pytest.mark.parametrize("mixed", [False, True])
 def test_optimal_swap_on_a_network_too_large_for_the_table_of_all_pairs(mixed, monkeypatch):
-    monkeypatch.setattr("qmcf.optimize.pricing.swap_trees.FEW_NODES", 0)
+    monkeypatch.setattr("qmcf.optimize.pricing.swap_trees.method.FEW_NODES", 0)
     case = instances.scenario(instances.gabriel(30), 8, mixed=mixed, apart=(2, 5), max_hops=6)
     grown, listed = (qmcf.solve(case, protocol="optimal-swap", formulation=f) for f in ("columns", "paths"))
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))

@@ -58,6 +58,13 @@ class Boastful(TwoWays):
     built_from_steps = True
 
 
+class Purifying(qmcf.Protocol):
+    only_swaps = True
+
+    def recipes(self, chain):
+        yield qmcf.swap(*map(qmcf.purify, chain.pairs))
+
+
 class Careless(TwoWays):
     def cheapest(self, chain, prices):
         return itertools.islice(self.recipes(chain), 1)
@@ -98,6 +105,22 @@ class Endless(Sum):
         return self
 
 
+class Forgetting(qmcf.Objective):
+    """Any plan is best, then the lightest, and then, with no constraint, the busiest."""
+
+    keeps_earlier_stages = True
+
+    def __init__(self, stage=0):
+        self.stage = stage
+
+    def goal(self, model):
+        rate, load = cp.sum(model.rates), cp.sum(model.loads)
+        return cp.Maximize([0 * rate, 1 - load, rate][self.stage])
+
+    def next_stage(self, outcome):
+        return Forgetting(self.stage + 1) if self.stage < 2 else None
+
+
 class Crowded(qmcf.Scheduler):
     def slots(self, shares):
         return [share.slot(0, share.fraction) for link in shares.values() for share in link]
@@ -131,6 +154,7 @@ BROKEN = [
     (Picky, "monotone", "with the fidelity of link 0 at 0.95, not 0.948"),
     (Marathon, "longer-is-no-better", "on 63 links"),
     (Boastful, "built-from-steps", "gives a recipe that is not"),
+    (Purifying, "only-swaps", "gives a recipe that is not"),
     (Careless, "cheapest-is-cheapest", "and misses cost [2]"),
     (Pessimistic, "limits-hold", "yet there is cost [1]"),
     (Careless, "formulations-agree", "Its answers contradict each other"),
@@ -138,6 +162,7 @@ BROKEN = [
     (Contrary, "monotone-worth", "must never be worth less"),
     (Drifting, "deterministic", "at rates [3, 2, 1], its value was"),
     (Endless, "formulations-agree", "the stages do not end"),
+    (Forgetting, "keeps-earlier-stages", "on the routes that suit the earlier ones"),
     (Crowded, "valid-slots", "two slots overlap on link 0 at 0 s. [link 0 of capacity 20"),
     (Forgetful, "valid-slots", "frame 2.0 s]"),
     (Shuffled, "deterministic", "slots started at"),

@@ -97,7 +97,7 @@ def _rescaling(stages: Stages) -> Optimum:
             vanishes = max(abs(bound), abs(appraisal.value)) <= solution.resolution
             rates = pool.problem.split(pool.matrix() @ pool.padded(best.rates))[0][scales.served]
             if appraisal.admissible and (appraisal.agrees(bound) or vanishes):
-                # What vanishes, or is inaccurate, beside the capacities may not be so beside the plan's own rates.
+                # What vanishes, or is rough, beside the capacities may not be so beside the plan's rates.
                 if best.finished and not best.rough and appraisal.agrees(bound):
                     return best
                 passable = best

@@ -27,7 +27,7 @@ class EarlierStages:
         return bool(len(self._weights))
 
     def narrow(self, solutions: list[Solution]) -> None:
-        """Keep to the optima of just these stages. An interior-point solver's prices are too blurred for it."""
+        """Keep to the optima of just these stages. An interior-point solver's prices are too blurred."""
         gains = [own.gains / own.magnitude for own in solutions if own.program.linear and own.magnitude]
         self._gains, self._weights = np.reshape(gains, (-1, self._gains.shape[1])), np.ones(len(gains))
 

@@ -116,7 +116,7 @@ class Oracle:
                 for own in parts
             ]
             if all(answers):
-                spent, fidelity = np.hstack(answers)
+                spent, fidelity = np.hstack(list(filter(None, answers)))
                 return [
                     (spent, 0.0, fidelity if self.protocol.built_from_steps or not self.by_state else 1.0)
                 ]

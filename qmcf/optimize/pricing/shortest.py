@@ -32,7 +32,7 @@ class ShortestPaths:
         return dijkstra(self._matrix, indices=targets, return_predecessors=True)
 
     def most_hops(self, sources: Ints, targets: Ints, length: Floats, most: Floats, limit: Ints) -> Ints:
-        """For each source and target, the most hops up to `limit` of a path whose arcs add up to `most` or less.
+        """By source and target, the most hops up to `limit` of a path whose arcs add up to at most `most`.
 
         It counts the walks that never turn straight back, of which the simple paths are some.
         """

@@ -82,7 +82,7 @@ class TreeCosts:
         return nodes, links
 
     def close(self, nodes: Ints, near: Flags) -> Floats:
-        """Work out the table of the shape that swaps in any order, among `nodes` and for pairs that are `near`.
+        """Work out the table of the shape that swaps in any order, for the `near` pairs of `nodes`.
 
         Each node in turn is tried as the last swap, on the entries that fell since its last turn.
         """

@@ -105,7 +105,7 @@ class Joining:
         return labels.only((spent < self._stretches.share[own] * allowance).nonzero()[0])
 
     def _admit(self, new: _Labels) -> Ints:
-        """Keep those that no other beats, drop the ones that they beat, and give the numbers of the former."""
+        """Keep and number those that no other beats, and drop the ones that they beat."""
         touched = np.zeros(len(self._stretches.keys), bool)
         touched[new.stretch] = True
         challenged = touched[self._labels.stretch[self._kept]]

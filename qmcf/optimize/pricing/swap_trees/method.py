@@ -82,7 +82,7 @@ class _Search:
         fading, self._onward = graph.search(everywhere, graph.length + self._noise[graph.head])
         self._fading = np.maximum(fading.T - self._noise - _ROUNDING, 0)
         self._hops = graph.search(everywhere, np.ones(len(graph.length)))[0].T.copy()
-        self._most_fading = _ROUNDING - np.log(werner(problem.fidelity))
+        self._most_fading = _ROUNDING - np.log(np.maximum(werner(problem.fidelity), 1e-300))
         self._levels = np.linspace(0, self._most_fading.max(), _LEVELS)
         self._worths: dict[Worth, Floats] = {}
         self._reach = np.minimum(self._hops[problem.source, problem.target], limit).astype(int)
@@ -151,7 +151,7 @@ class _Search:
     def _wholes(
         self, costs: TreeCosts, demands: Ints, requests: list[Request], effort: Effort
     ) -> tuple[Floats, Floats]:
-        """By demand and shape, the least that a whole route spends; and by demand, that of any longer route."""
+        """By demand and shape, the least that a whole route spends; and by demand, that of longer ones."""
         sources, targets = self._problem.source[demands], self._problem.target[demands]
         if self._shapes.any_order:
             return costs.starting(0, sources)[np.arange(len(demands)), targets, None], np.full(
@@ -160,7 +160,7 @@ class _Search:
         needed = self._most_hops(costs, demands, requests)
         last = np.minimum(needed, self._reach[demands] + _DETOUR) if effort.sweeps < CAREFUL else needed
         last = np.minimum(last, _MOST_ENTRIES // len(self._tries) ** 2)
-        shapes = []
+        shapes: list[int] = []
         while len(shapes) < last.max() and (shape := self._shapes.whole(len(shapes) + 1)) is not None:
             shapes.append(shape)
         spent = np.full((len(demands), len(self._shapes.splits)), np.inf)
@@ -216,7 +216,7 @@ class _Search:
         return np.inf
 
     def _try(self, sub: Subproblem, demand: int, joining: Joining, wholes: Ints) -> tuple[float, list[int]]:
-        """Consider the simple paths among the best labels. Gives their bound, and the nodes that others repeat."""
+        """Consider the simple paths among the best labels. Gives their bound, and the repeated nodes."""
         labels, spent, fading = joining.wholes(wholes)
         bounds = sub.bound(np.full(len(labels), demand), spent, _fidelity(fading))
         repeated: list[tuple[float, list[int]]] = []

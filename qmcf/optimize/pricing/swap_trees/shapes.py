@@ -38,7 +38,7 @@ class Shapes:
 
     @classmethod
     def of(cls, problem: Problem, lengths: Lengths, longest: int, clock: Clock) -> "Shapes | None":
-        """Those of all routes of up to `longest` links; None if the recipes are not known to be such trees."""
+        """Those of all routes of up to `longest` links; None if they are not known to be such trees."""
         shapes, oracle = cls(problem, lengths), lengths.oracle
         protocol = oracle.protocol
         if protocol.chooses:
@@ -91,8 +91,8 @@ class Shapes:
             if way not in self._picks:
                 cost, werner = link_picks(way, self._problem.scenario.network)
                 self._picks[way] = cost, -np.log(np.maximum(werner, 1e-300)) * self.fades
-        cost, fading = zip(*map(self._picks.__getitem__, ways), strict=True)
-        return np.concatenate(cost), np.concatenate(fading)
+        costs, fadings = zip(*map(self._picks.__getitem__, ways), strict=True)
+        return np.concatenate(costs), np.concatenate(fadings)
 
     @cached_property
     def at_best(self) -> tuple[float, Floats]:

@@ -1,0 +1,84 @@
+"""Pricing by trees of swaps, at random prices and at each effort, against every pick on every simple path."""
+
+import math
+import random
+from functools import cache
+from unittest.mock import patch
+
+import numpy as np
+
+import qmcf
+from qmcf.components.objective import worth_of
+from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.swap_trees import method
+from qmcf.optimize.problem import Problem
+from qmcf.optimize.solvers.clock import Clock
+from qmcf.registry import with_components
+from tests.generated.algebra import Algebra, TooManyPicksError
+from tests.generated.objectives import Goal
+from tests.generated.protocols import CHOICES, ORDERED
+from tests.generated.trials import routes_of, scenario_of
+
+
+class Trees:
+    """Treats each link, and then swaps two at a time: in one order for each length, in a few, or in any."""
+
+    def __init__(self, seed):
+        rng = random.Random(seed)
+        self.seed, self.splits = seed, rng.choice([1, 1, 2, 99])
+        self.link = rng.choice([None, None, *ORDERED, CHOICES[0]])
+        self.unserved = rng.choice([None, None, 1, 2, 3])
+        self.shipped = self.splits == 99 and not (self.link or self.unserved)
+        self.promises = not self.link and rng.random() < 0.5
+
+    def recipes(self, q, chain):
+        @cache
+        def between(i, j):
+            if j == i + 1:
+                return self.link(q, chain.pairs[i], None) if self.link else chain.pairs[i]
+            rng = random.Random(f"{self.seed} {j - i}")
+            joints = rng.sample(range(i + 1, j), min(self.splits, j - i - 1))
+            return q.either(*(q.swap(between(i, k), between(k, j)) for k in joints))
+
+        return [] if chain.hops == self.unserved else [between(0, chain.hops)]
+
+    def picks(self, links, repeaters):
+        algebra = Algebra(links, repeaters)
+        return [pick for recipe in self.recipes(algebra, algebra) for pick in recipe.picks]
+
+    def protocol(self):
+        methods = {"recipes": lambda _, chain: self.recipes(qmcf, chain), "only_swaps": self.promises}
+        return "optimal-swap" if self.shipped else type("Generated", (qmcf.Protocol,), methods)()
+
+
+def tree_trial(seed):
+    """Whether the method settled every demand, after asserting that its routes and its bounds are true."""
+    case, design, goal = scenario_of(seed, seed % 5 == 0), Trees(seed), Goal(f"goal {seed}")
+    try:
+        routes = list(routes_of(case, design))
+    except TooManyPicksError:
+        return "skipped"
+    case = with_components(case, protocol=design.protocol(), objective=goal.objective())
+    problem, rng = Problem.of(case), np.random.default_rng(seed)
+    pricing = Pricing(problem, Clock())
+    if not len(demands := np.flatnonzero(pricing.limit)):
+        return "skipped"
+    trees = method.SwapTrees(problem, pricing.lengths, pricing.limit, Clock())
+    for sweeps in (1, 3, math.inf):
+        prices = rng.random(len(problem.room)) * (rng.random(len(problem.room)) < rng.choice([0.3, 1]))
+        rate, worth = 10 ** rng.uniform(-1, 3, (2, len(problem.source))) * (rng.random((2, 1)) < 0.7)
+        best, incumbent = np.zeros(len(rate)), np.where(pricing.limit > 0, 0, np.inf)
+        for demand, links, cost, state in routes:
+            if problem.room[links].all():
+                gain = rate[demand] + worth[demand] * goal.worth(state) - prices[links] @ cost
+                best[demand] = max(best[demand], gain)
+        duals = {"rate_dual": rate, "worth_dual": worth, "worth": worth_of(case.objective)}
+        sub = Subproblem(problem, pricing.oracle, prices, incumbent, **duals)
+        with patch.object(method, "WHOLE", 0):
+            if not trees.price(sub, demands, Effort(sweeps)):
+                return "skipped"
+        slack = 1e-9 * (rate + worth)
+        assert (sub.incumbent <= best + slack)[demands].all(), f"{sub.incumbent} beats {best}"
+        assert (sub.bounds >= best - slack).all(), f"{sub.bounds} is beaten by {best}"
+    return "bounded" if sub.unsettled.any() else "optimal"

@@ -1,0 +1,43 @@
+"""Objectives of several stages that a researcher might write. The expected values are worked out by hand."""
+
+import cvxpy as cp
+import pytest
+
+import qmcf
+from tests.brute import key_fraction
+from tests.cases import objective, rates, scenario
+
+
+def in_turn(goal, *later, **methods):
+    return objective(goal, next_stage=lambda _: in_turn(*later) if later else None, **methods)
+
+
+def total_rate(model):
+    return cp.Maximize(cp.sum(model.rates))
+
+
+def test_a_later_stage_that_starts_at_zero_finds_its_routes():
+    # The wide link's pairs hold no key, and the narrow one is of no use to the first stage.
+    case = scenario([(0, 1, 100, 0.8), (0, 1, 1, 0.99)], [(0, 1, {"rate": 2.5})])
+    key = in_turn(total_rate, lambda model: cp.Maximize(cp.sum(model.worth)), worth=key_fraction)
+    plan = qmcf.solve(case, objective=key, formulation="columns")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(2.5))
+    assert plan.demands[0].worth == pytest.approx(key_fraction(0.99))
+
+
+def test_a_third_stage_may_give_up_what_the_second_reached():
+    case = scenario([(0, 1, 100), (0, 1, 100)], [(0, 1, {"rate": 10})])
+    stages = in_turn(total_rate, lambda m: cp.Minimize(m.loads[1]), lambda m: cp.Maximize(m.loads[1]))
+    plan = qmcf.solve(case, objective=stages, formulation="columns")
+    assert (plan.status, plan.links[1].load) == ("optimal", pytest.approx(10))
+
+
+@pytest.mark.parametrize("capacity", [1e3, 1e6, 1e9])
+def test_a_later_conic_stage_is_solved_at_the_size_of_its_own_rates(capacity):
+    case = scenario([(0, 1, capacity), (1, 2, capacity)], [(0, 1), (1, 2)])
+    stages = in_turn(
+        lambda model: cp.Maximize(cp.minimum(cp.sum(model.rates), 1)),
+        lambda model: cp.Minimize(cp.sum_squares(model.rates - [10, 20])),
+    )
+    plan = qmcf.solve(case, objective=stages)
+    assert (plan.status, rates(plan)) == ("optimal", pytest.approx([10, 20], rel=1e-3))
