@@ -148,7 +148,7 @@ def _most(gain: Any, *constraints: Any) -> float:
 
     with suppress(cp.SolverError, ValueError):
         if is_linear(gain, list(constraints)):
-            matrix, cost, offset, rows = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
+            matrix, cost, offset, rows, _ = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
             unit = np.abs(cost).max() or 1.0
             found = milp(cost / unit, constraints=(matrix, *rows), bounds=(-np.inf, np.inf))
             return float(-found.fun * unit - offset) if found.success else np.nan

@@ -69,9 +69,10 @@ def compiled(problem: Any, solver: str) -> Any:
         return problem.get_problem_data(solver, ignore_dpp=True, solver_opts={"use_quad_obj": False})
 
 
-def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats]:
-    """A linear `Minimize` problem as its matrix, costs, offset, and lower and upper bounds by row.
+def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats, Any]:
+    """A `Minimize` problem as its matrix, costs, offset, lower and upper bounds by row, and CVXPY's cones.
 
+    The rows of any cones come last. There, what a row leaves of its upper bound must lie in the cone.
     It is compiled as if for Clarabel. For a solver that takes bounds on variables, as HiGHS does, CVXPY 1.9
     works some out for those that it adds, and gets them wrong for the likes of `max(2 * (M @ x))`.
     """
@@ -79,4 +80,4 @@ def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats]:
     matrix, upper = sp.csr_array(data["A"]), data["b"]
     matrix.eliminate_zeros()
     lower = np.where(np.arange(len(upper)) < data["dims"].zero, upper, -np.inf)
-    return matrix, data["c"], float(inverse_data[-1]["offset"]), np.array([lower, upper])
+    return matrix, data["c"], float(inverse_data[-1]["offset"]), np.array([lower, upper]), data["dims"]

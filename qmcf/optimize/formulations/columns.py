@@ -99,7 +99,9 @@ class ColumnGeneration:
             if self.clock.expired or (enough and enough(solution.gain, bound)):
                 return result
             unproven = first and bound - solution.gain > 5e-7 * solution.magnitude
-            if (closed or stalled) and not (unproven and restricted.magnify(solution)):
+            if (closed or stalled) and not (
+                solution.provisional or (unproven and restricted.magnify(solution))
+            ):
                 return result
             self._look_ahead(solution, floor, restricted.known)
             restricted.catch_up()

@@ -22,10 +22,12 @@ from qmcf.optimize.solvers.clock import OutOfTimeError
 from qmcf.optimize.solvers.conic import CvxpyMaster
 from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.optimize.solvers.master import Master, Solution, UnboundedError
+from qmcf.optimize.solvers.tangents import TangentMaster
 
 _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
 _INFEASIBLE = -1e-8
 _CONIC_GAP = 1e-5
+LARGE_CONIC = 20_000  # demands × links. Below this, solving afresh each round costs little.
 _WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
 
 
@@ -103,7 +105,7 @@ class Stages:
         program = stage.program(self.generation.scales)
         foreign = program.linear and self.solver not in (None, cp.HIGHS)
         solver = None
-        try:  # Table I, or another solver, finds the routes; where that proves nothing, the pool goes on.
+        try:  # Table I, tangents or another solver find the routes; where that proves nothing, go on.
             if self.table:
                 master = self._master(program, foreign)
                 if result := self._from_table(master):
@@ -111,6 +113,8 @@ class Stages:
                 solver = master.name if foreign else None
             elif foreign and (result := self.generation.run(self._master(program, foreign), first=True)):
                 solver = result.solver
+            elif not (program.linear or self.solver) and (result := self._by_tangents(program)):
+                return result
         except (OutOfTimeError, UnboundedError):
             pass
         except SolverError as error:
@@ -149,6 +153,20 @@ class Stages:
             max(bound - gain, abs(solution.gain - gain)) <= 3 * generation.last_floor * solution.magnitude
         )
         return Result(rates, solution, bound, master.name, finished=True) if proven else None
+
+    def _by_tangents(self, program: Program) -> Result | None:
+        """The result of a large conic program as a linear one, if that is proven best or time is up."""
+        generation = self.generation
+        pool, scales = generation.pool, generation.scales
+        if len(scales.served) * len(pool.problem.capacity) < LARGE_CONIC or not (
+            master := TangentMaster.of(program)
+        ):
+            return None
+        if (result := generation.run(master, first=True)) is None:
+            return None
+        appraisal = self.appraise(self.objective, repaired(pool, scales, result.rates))
+        good = generation.clock.expired or appraisal.agrees(appraisal.sign * result.bound)
+        return result if good and -math.inf < appraisal.gain <= result.bound else None
 
     def _generate(self, stage: Stage, program: Program) -> Result | None:
         """The program's optimum over all routes; None if it is shown to have no solution.
@@ -210,7 +228,7 @@ class Stages:
     def _tidy(self, stage: Stage, result: Result) -> Floats:
         """Rates that hold, on few routes if that costs nothing."""
         rates = repaired(self.generation.pool, self.generation.scales, result.rates)
-        if result.solution.program.linear:
+        if result.solution.program.linear or result.solver == HighsMaster.name:
             return rates
         objectives = [stage.objective, *filter(None, [stage.first])]
         wanted = [self.appraise(objective, rates) for objective in objectives]

@@ -6,23 +6,21 @@ the columns go straight into those rows.
 
 from typing import Any
 
-import cvxpy as cp
 import highspy
 import numpy as np
 import scipy.sparse as sp
 from highspy import HighsModelStatus as Status
 
-from qmcf.components.forms import standard_form
 from qmcf.errors import SolverError
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, dot
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
+from qmcf.optimize.solvers.linear_form import LinearForm, linear_form
 from qmcf.optimize.solvers.master import Solution, UnboundedError
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
-_MARK = np.pi * 1e-41  # The placeholders equal this, to tell them from equalities of CVXPY's own.
 _MANY_STEPS = 2_000  # Below this, the simplex method is quick on any network.
-_DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
+DUAL, PRIMAL = 1, 4  # values of simplex_strategy
 _OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
@@ -34,9 +32,9 @@ _OPTIONS = {
     "simplex_iteration_limit": 5000,  # Python regains control this often, to notice Ctrl-C.
 }
 _RETRIES: list[dict[str, Any]] = [
-    {"simplex_strategy": _DUAL},
-    {"simplex_strategy": _DUAL, "simplex_scale_strategy": 2, "presolve": "on"},
-    {"simplex_strategy": _PRIMAL, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-5},
+    {"simplex_strategy": DUAL},
+    {"simplex_strategy": DUAL, "simplex_scale_strategy": 2, "presolve": "on"},
+    {"simplex_strategy": PRIMAL, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-5},
 ]
 
 
@@ -44,15 +42,17 @@ class HighsMaster:
     """Minimises `cost · v + carried · t` over the program's own variables v, where `t = ties @ y`."""
 
     name = "highs"
+    _cuts = 0  # rows that were added as tangents
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, form: LinearForm | None = None) -> None:
         self.program = program
         ties = program.ties.shape[0]
-        matrix, cost, offset, rows, columns = _compiled(program)
+        matrix, cost, offset, rows, columns, cones = form or linear_form(program)
 
         # A variable that stands in its tie alone needs no column: its bounds and cost pass to the row.
         head = matrix[:ties].tocoo()
         alone = (np.diff(matrix.tocsc().indptr)[head.col] == 1) & (np.diff(matrix.indptr)[head.row] == 1)
+        alone &= ~np.isin(head.col, cones.matrix.indices)
         row, column = head.row[alone], head.col[alone]
         self._unit, self._costs = 0.0, np.zeros(0)  # HiGHS sees each column's cost over the unit.
         self._carried = np.zeros(ties)
@@ -61,11 +61,12 @@ class HighsMaster:
         kept[column] = False
 
         self._offset, self._rows, self._columns = offset, rows, columns[:, kept]
+        self._cones = cones._replace(matrix=cones.matrix[:, kept])
         self._ties = program.ties.tocsc()
         self._matrices: list[Any] = []
         self._steps = self._fresh = 0  # of the last solve by simplex; columns added since the last solve
         self._highs = highspy.Highs()
-        self._configure(_OPTIONS | {"simplex_strategy": _DUAL})
+        self._configure(_OPTIONS | {"simplex_strategy": DUAL})
         self._add_rows(*rows)
         self._add_columns(cost[kept], self._columns[0], self._columns[1], matrix[:, kept])
 
@@ -91,7 +92,7 @@ class HighsMaster:
             self._highs.clearSolver()
             self._configure(options)
             status = self._run(clock)
-        self._configure(_OPTIONS | {"simplex_strategy": _PRIMAL})  # New columns leave the basis feasible.
+        self._configure(_OPTIONS | {"simplex_strategy": PRIMAL})  # New columns leave the basis feasible.
         if status == Status.kInfeasible:
             return None
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
@@ -102,7 +103,7 @@ class HighsMaster:
 
     def _first_try(self, clock: Clock) -> Any:
         """Go on from the basis, unless that has meant changing all of it and many columns are new again."""
-        rows, fresh, self._fresh = self._highs.getNumRow(), self._fresh, 0
+        rows, fresh, self._fresh = self._highs.getNumRow() - self._cuts, self._fresh, 0
         if self._steps < max(_MANY_STEPS, rows) or fresh < rows / 40:
             self._steps = 0
             return self._run(clock)
@@ -149,9 +150,7 @@ class HighsMaster:
 
     def _add_rows(self, lower: Floats, upper: Floats) -> None:
         none = np.zeros(0, np.int32)
-        _accepted(
-            self._highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), none, none)
-        )
+        accepted(self._highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), none, none))
 
     def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Any) -> None:
         known, self._costs = len(self._costs), np.concatenate([self._costs, cost])
@@ -161,10 +160,10 @@ class HighsMaster:
             self._highs.changeColsCost(known, np.arange(known, dtype=np.int32), self._costs[:known] / unit)
         entries, cost = entries.tocsc(), cost / self._unit
         starts, rows = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
-        _accepted(self._highs.addCols(len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data))
+        accepted(self._highs.addCols(len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data))
 
 
-def _accepted(status: Any) -> None:
+def accepted(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model: its numbers span too many decades.")
 
@@ -173,39 +172,3 @@ def _support(duals: Floats, bounds: Floats, values: Floats) -> float:
     """Each dual times the bound it presses on. One that presses on no bound is rounding error."""
     pressed = np.where(duals > 0, *bounds)
     return dot(duals, np.where(np.isfinite(pressed), pressed, values))
-
-
-def _compiled(program: Program) -> tuple[Any, Floats, float, Floats, Floats]:
-    """The program's matrix, with the ties first, its costs and offset, and its row and column bounds."""
-    problem = cp.Problem(cp.Minimize(-program.gain), [-program.tied == _MARK, *program.constraints])
-    matrix, cost, offset, rows = standard_form(problem)
-    marked = rows[1] == _MARK
-    order = np.argsort(~marked, kind="stable")
-    matrix, rows = matrix[order], np.where(marked, 0, rows)[:, order]
-    ties, size = program.ties.shape[0], len(cost)
-    columns = np.array([np.full(size, -np.inf), np.full(size, np.inf)])
-    auxiliary = np.ones(size, bool)
-    auxiliary[matrix[:ties].indices] = False
-
-    # Give the variables that CVXPY or the objective made the smallest unit in which they matter to a row.
-    entries, units = abs(matrix).tocoo(), np.full(size, np.inf)
-    row_size = np.zeros(matrix.shape[0])
-    np.maximum.at(row_size, entries.row, entries.data * ~auxiliary[entries.col])
-    known = auxiliary[entries.col] & (row_size[entries.row] > 0)
-    np.minimum.at(units, entries.col[known], (row_size[entries.row] / entries.data)[known])
-    units[np.isinf(units)] = 1
-    np.maximum.at(row_size, entries.row, entries.data * units[entries.col])
-    row_size[row_size == 0] = 1
-    matrix = sp.csr_array(sp.diags_array(1 / row_size) @ matrix @ sp.diags_array(units))
-    rows = rows / row_size
-
-    # A row with one entry is a bound.
-    single = np.diff(matrix.indptr) == 1
-    single[:ties] = False
-    column, entry = (part[matrix.indptr[:-1][single]] for part in (matrix.indices, matrix.data))
-    lower, upper = np.sort(rows[:, single] / entry, axis=0)
-    np.maximum.at(columns[0], column, lower)
-    np.minimum.at(columns[1], column, upper)
-    touching = np.isclose(columns[0], columns[1], rtol=1e-12, atol=0)
-    columns[0, touching] = columns[1, touching]
-    return matrix[~single], cost * units, offset, rows[:, ~single], columns

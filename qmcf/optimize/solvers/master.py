@@ -29,6 +29,7 @@ class Solution:
         steps: Roughly how much work it took, in simplex iterations.
         error: The part of `dual_gain` that allows for the solver's tolerance.
         zero: A gain this small cannot be told from 0, for that tolerance.
+        provisional: Whether solving again, with no new variables, would refine it.
     """
 
     program: Program
@@ -40,6 +41,7 @@ class Solution:
     steps: int
     error: float = 0.0
     zero: float = 0.0
+    provisional: bool = False
 
     @cached_property
     def gains(self) -> Floats:
