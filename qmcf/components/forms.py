@@ -61,12 +61,13 @@ def is_linear(gain: Any, constraints: list[Any]) -> bool:
 
 
 def compiled(problem: Any, solver: str) -> Any:
-    """CVXPY's data for a solver, with a linear goal, and its chain of reductions and their inverse."""
+    """CVXPY's data for a solver, and its chain of reductions and their inverse. A conic goal is linear."""
     for variable in problem.variables():  # CVXPY 1.9 fails on a `sum_largest` of entries that have values.
         variable.save_value(None)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*backend")  # CVXPY tells when it must take a slower one.
-        return problem.get_problem_data(solver, ignore_dpp=True, solver_opts={"use_quad_obj": False})
+        options = {"use_quad_obj": False} if solver in (cp.CLARABEL, cp.SCS) else {}
+        return problem.get_problem_data(solver, ignore_dpp=True, solver_opts=options)
 
 
 def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats, Any]:

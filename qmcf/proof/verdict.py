@@ -89,7 +89,10 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
     if (goal := linear_goal(scenario.objective, usage, served, len(plan.demands))) is None:
         return Verdict(())
     slopes = np.abs(goal.per_pair) + np.abs(goal.per_worth) * worth.of_werner(1.0)
-    size = abs(plan.value) + float(slopes[served] @ usage.rates)  # What rounding is relative to.
+    earned = np.abs(goal.per_pair)[served] @ usage.rates + np.abs(goal.per_worth)[served] @ usage.worth
+    paid = sum(abs(link.price) * link.load for link in plan.links)
+    paid += sum(abs(memory.price) * memory.occupancy for memory in plan.memories)
+    size = abs(plan.value) + float(min(slopes[served] @ usage.rates, earned + paid))  # for rounding
     for extra in (2e-7 * abs(plan.value), 1e-9 * size, 1e-14 * size):
         if (bound := price_bound(plan, routes, served, goal, worth, extra)) is None:
             return Verdict((), doubts=("the search could not settle whether a better route exists",))

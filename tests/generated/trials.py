@@ -3,6 +3,7 @@
 import random
 import warnings
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import attrs
 import cvxpy as cp
@@ -11,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import qmcf
+from qmcf.optimize.formulations import stages
 from tests.generated.algebra import TooManyPicksError
 from tests.generated.objectives import Goal
 from tests.generated.protocols import Design
@@ -118,7 +120,10 @@ def generated_trial(seed):
     components = {"protocol": design.protocol(), "objective": goal.objective()}
     formulation = random.Random(seed).choice(["auto", "columns", "columns", "paths"])
     try:
-        with warnings.catch_warnings(action="ignore", category=qmcf.QmcfWarning):
+        with (
+            warnings.catch_warnings(action="ignore", category=qmcf.QmcfWarning),
+            patch.object(stages, "LARGE_CONIC", 0 if seed % 3 == 1 else stages.LARGE_CONIC),
+        ):
             plan = qmcf.solve(scaled(case, goal.unit), formulation=formulation, **components)
     except qmcf.InfeasibleError:
         assert best is None, f"called infeasible, with the optimum {best}"

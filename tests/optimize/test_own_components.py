@@ -298,3 +298,22 @@ def test_cheapest_on_the_best_hardware_says_nothing_where_a_step_prefers_worse(m
     with warnings.catch_warnings(action="ignore"):
         plan = qmcf.solve(case, protocol=protocol(recipes, cheapest=cheapest), formulation="columns")
     assert plan.value == pytest.approx(5)
+
+
+@pytest.mark.parametrize("least", [0, 0.9])
+@pytest.mark.parametrize("guard", [1e-9, 1e-15])
+def test_the_worth_of_a_pair_that_no_route_makes_sets_no_tolerance(guard, least):
+    per_error = objective(
+        lambda model: cp.Maximize(cp.sum(model.worth)), worth=lambda f: (f >= least) / max(1 - f, guard)
+    )
+    per_error.needs_worth = True
+    links = [("s", "m", 1, 0.99), ("m", "t", 100, 0.8), ("m", "x", 10, 0.99), ("x", "t", 10, 0.99)]
+    plan = qmcf.solve(scenario(links, [("s", "t", {"min_worth": 20})], swap_success=1), objective=per_error)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(4 / 3 / (1 - (2.96 / 3) ** 3)))
+
+
+@pytest.mark.parametrize("solver", ["osqp", "highs", "clarabel", "scs"])
+def test_a_solver_of_quadratic_programs_takes_one(solver):
+    near = objective(lambda model: cp.Minimize(cp.sum_squares(model.rates - 9)))
+    assert qmcf.solve(line(10, 10), objective=near, solver=solver).value == pytest.approx(16, rel=1e-4)
+    assert qmcf.solve(line(10, 10), solver=solver).value == pytest.approx(5)

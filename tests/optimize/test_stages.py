@@ -41,3 +41,20 @@ def test_a_later_conic_stage_is_solved_at_the_size_of_its_own_rates(capacity):
     )
     plan = qmcf.solve(case, objective=stages)
     assert (plan.status, rates(plan)) == ("optimal", pytest.approx([10, 20], rel=1e-3))
+
+
+def test_routes_are_left_out_only_by_prices_that_prove_their_stage():
+    def priority(kept):
+        done = len(kept) + 1
+        stage = objective(
+            lambda model: cp.Maximize(model.rates[len(kept)]),
+            constraints=lambda model: [model.rates[place] >= rate for place, rate in enumerate(kept)],
+            next_stage=lambda outcome: priority(outcome.rates[:done]) if done < 3 else None,
+        )
+        stage.keeps_earlier_stages = True
+        return stage
+
+    links = zip("bduscss", "ttstdbc", [2, 1, 1, 10, 1, 1, 1], strict=True)
+    demands = [("s", "t", {"max_hops": 1}), ("u", "t"), ("s", "b", {"max_hops": 1})]
+    plan = qmcf.solve(scenario(links, demands, swap_success=1), objective=priority(()))
+    assert (plan.status, rates(plan)) == ("optimal", pytest.approx([10, 1, 1]))  # They share no link.

@@ -85,10 +85,10 @@ class ColumnGeneration:
             linear, cancels = master.program.linear, abs(solution.gain) < 1e-6 * solution.magnitude
             last = self.last_floor * (1e-3 if linear and cancels else 1)
             for trial in dict.fromkeys([floor, last, *_COVERING_FLOORS[: 1 if linear else 2]]):
-                # The plan keeps the last prices, so those must prove it.
+                # The plan, and later stages, go by the last prices. So those must prove it.
                 latest = self.bound(solution, trial)
                 floor, bound = min(floor, trial), min(bound, latest)
-                closed = (latest if first else bound) - solution.gain <= 3 * last * solution.magnitude
+                closed = latest - solution.gain <= 3 * last * solution.magnitude
                 if closed or len(self.pool) > restricted.known or self.clock.expired:
                     break
             stalled = len(self.pool) == restricted.known

@@ -126,7 +126,9 @@ class Stages:
             raise self._infeasible(stage) or error from None
         if result is None:
             raise self._infeasible(stage) or SolverError(
-                "the solver found no plan, and no proof that there is none. The goal may be infinite "
+                "stopped before it was known whether the required rates can be met: allow more time."
+                if self.generation.clock.expired
+                else "the solver found no plan, and no proof that there is none. The goal may be infinite "
                 "in every plan, as the logarithm of a load that must be 0 is."
             )
         return attrs.evolve(result, solver=solver or result.solver)

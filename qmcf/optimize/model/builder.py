@@ -39,20 +39,20 @@ class Scales:
     served: Ints  # the demands that some route can serve
     rate: Floats  # by served demand
     utilisation: float = 1.0
-    worth: float = 1.0  # of a perfect pair
+    worth: float = 1.0  # of a good pair
     narrowed: bool = False  # whether no column's unit exceeds its demand's
 
     @classmethod
     def of(cls, seeds: Pool, objective: Objective) -> "Scales":
         """Units from a pool that holds one wide route for each served demand."""
         problem, served = seeds.problem, seeds.demands()
-        asked = problem.max_rate[served]
+        asked, best = problem.max_rate[served], seeds.matrix()[len(problem.source) + served].max()
         scales = cls(
             problem,
             served,
             np.minimum(asked, seeds.bottlenecks(problem.room)),
             1.0,
-            seeds.worth.of_werner(1.0) or 1.0,
+            min(seeds.worth.of_werner(1.0), 100 * best or math.inf) or 1.0,
         )
         if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales

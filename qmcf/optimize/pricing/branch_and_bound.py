@@ -14,7 +14,7 @@ from qmcf.domain.state import from_werner, werner
 from qmcf.optimize.pricing.layers import Region
 from qmcf.optimize.pricing.lengths import LengthBound
 from qmcf.optimize.pricing.picking import Path
-from qmcf.optimize.pricing.subproblem import TIE, Routes, Subproblem
+from qmcf.optimize.pricing.subproblem import Routes, Subproblem
 from qmcf.optimize.problem import Flags, Floats, Ints, ranks
 from qmcf.optimize.solvers.clock import Clock
 
@@ -176,7 +176,7 @@ def settle(sub: Subproblem, routes: Routes, clock: Clock) -> None:
         return
     for row in np.argsort(-routes.bound, kind="stable").tolist():
         demand, bound = int(routes.demand[row]), routes.bound[row]
-        if bound <= sub.incumbent[demand] + TIE * (abs(sub.rate_dual[demand]) + abs(bound)):
+        if bound <= sub.to_beat(demand):
             continue
         if clock.expired:
             sub.leave(routes.demand[row], bound)
@@ -186,8 +186,9 @@ def settle(sub: Subproblem, routes: Routes, clock: Clock) -> None:
 
 def try_route(sub: Subproblem, demand: int, nodes: list[int], links: list[int], bound: float) -> None:
     """Hand a route to the subproblem, and refuse to go on if it beats what the protocol said was the best."""
-    size = abs(sub.rate_dual[demand]) + abs(sub.worth_dual[demand]) + abs(bound)
-    if sub.consider(demand, nodes, links) > bound + 1e-9 * size:
+    if (excess := sub.consider(demand, nodes, links) - bound) > 0 and excess > 1e-9 * (
+        abs(sub.rate_dual[demand]) + abs(sub.worth_dual[demand]) * sub.worth.of_werner(1.0) + abs(bound)
+    ):
         raise sub.oracle.protocol.fault(
             "recipes",
             "a route does better than the same chain on better hardware, or than the protocol's own "

@@ -15,10 +15,10 @@ import numpy as np
 
 from qmcf.domain.state import from_werner, werner
 from qmcf.domain.steps import Step
+from qmcf.optimize.pricing.distances import Distances
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, link_picks, pattern_of
-from qmcf.optimize.pricing.shortest import ShortestPaths
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.pricing.walks import WHOLE
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
@@ -69,7 +69,7 @@ class LabelSetting:
         settled = self._horizon <= WHOLE and all(bound.exact for bound in bounds if bound)
         fits = max(len(set(problem.source)), len(set(problem.target))) * len(problem.relays) <= MOST_ENTRIES
         pattern = None if settled or not fits else pattern_of(self._lengths.oracle.templates, self._horizon)
-        return _Search(problem, pattern) if pattern else None
+        return _Search(problem, pattern, self._limit) if pattern else None
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""
@@ -90,7 +90,7 @@ class LabelSetting:
 
 
 class _Search:
-    def __init__(self, problem: Problem, pattern: Pattern) -> None:
+    def __init__(self, problem: Problem, pattern: Pattern, limit: Ints) -> None:
         self.problem, self.pattern, network = problem, pattern, problem.scenario.network
         self._at_once, self._backwards = pattern.order == AT_ONCE, pattern.order == FROM_THE_TARGET
         if self._backwards:
@@ -98,70 +98,62 @@ class _Search:
                 problem, ends=problem.ends[:, ::-1], source=problem.target, target=problem.source
             )
         self._oriented = problem
-        self._targets, self._target_row = np.unique(problem.target, return_inverse=True)
+        self._distances = distances = Distances(problem, limit)
         with np.errstate(divide="ignore", over="ignore"):
             self._tries = 1 / np.array([node.swap_success for node in network.nodes])
             self._noise = werner(np.array([node.swap_fidelity for node in network.nodes]))
-            graph = ShortestPaths(problem, np.ones(len(problem.capacity)))
-            self._hops = graph.search(self._targets)[0]
-            self._factor = np.exp(graph.search(self._targets, np.log(self._tries)[graph.tail])[0])
+            ones, swaps = np.ones(len(problem.capacity)), np.log(self._tries)
+            self._hops = distances.least(ones)
+            self._factor = np.exp(distances.least(ones, lambda _, row, tail, head: swaps[tail]))
             self._supplies = list(map(self._supply, pattern.ways))
 
     def run(self, sub: Subproblem, wanted: Ints, limit: Ints, effort: Effort) -> Floats:
         """Consider or leave the routes of up to `limit` hops. Gives, by demand, their least cost."""
         self._limit, self._least_tries = limit, np.full(len(limit), np.inf)
-        wanted = wanted[np.argsort(self._target_row[wanted], kind="stable")]
-        step, width = (
-            max(1, _STATES_AT_ONCE // len(self._tries)),
-            _FIRST_WIDTH * 8 ** max(0, effort.sweeps - 1),
-        )
+        step = max(1, _STATES_AT_ONCE // len(self._tries))
         for supply in self._supplies:
-            graph = ShortestPaths(self._oriented, sub.prices * supply.cost.min(axis=0))
-            for demands in (wanted[low : low + step] for low in range(0, len(wanted), step)):
-                ahead = self._ahead(sub, graph, demands)
-                with np.errstate(over="ignore", invalid="ignore"):
-                    self._grow(sub, supply, demands, ahead, width, effort.clock)
+            with np.errstate(over="ignore", invalid="ignore"):
+                ahead = self._ahead(sub.prices * supply.cost.min(axis=0), wanted)
+                for demands in (wanted[low : low + step] for low in range(0, len(wanted), step)):
+                    for width in _widths(sub.incumbent[demands], effort):
+                        left = self._grow(sub, supply, demands, ahead, width, effort.clock)
+                        if not len(demands := demands[unsettled := sub.beats(demands, left)]):
+                            break
+                    sub.leave(demands, left[unsettled])
         return self._least_tries * min(supply.cost.min() for supply in self._supplies)
 
     def _supply(self, way: Step) -> _Supply:
         cost, w = link_picks(way, self.problem.scenario.network)
-        graph = ShortestPaths(self._oriented, np.abs(np.log(w.max(axis=0) + 1e-300)))
-        loss, _ = graph.search(self._targets, graph.length - np.log(self._noise + 1e-300)[graph.tail])
+        noise = np.log(self._noise + 1e-300)
+        loss = self._distances.least(
+            np.abs(np.log(w.max(axis=0) + 1e-300)),
+            (lambda own, _, tail, head: own - noise[tail]) if noise.any() else None,
+        )
         return _Supply(cost, w, np.exp(-loss))
 
-    def _ahead(self, sub: Subproblem, graph: ShortestPaths, demands: Ints) -> Floats:
-        """By demand and node, the least that the rest of a route spends. Tries the cheapest path."""
-        rows, place = np.unique(self._target_row[demands], return_inverse=True)
+    def _ahead(self, prices: Floats, demands: Ints) -> Floats:
+        """By target and node, the least that the rest of a route spends."""
+        rows = np.unique(self._distances.row[demands])
         if self._at_once:
-            spent, onward = graph.search(self._targets[rows])
-            spent = np.where(np.isfinite(self._factor[rows]), self._factor[rows], 1) * spent
-        else:  # A link's price is multiplied at the node before it, and at all nodes after it.
-            tries = np.minimum(self._tries, 1e100)[graph.tail] * graph.length
-            later = (np.minimum(self._factor[row, graph.head], 1e150) for row in rows)
-            spent, onward = map(
-                np.array,
-                zip(*map(graph.search, self._targets[rows], (tries * f for f in later)), strict=True),
-            )
-        source = self._oriented.source[demands]
-        unswapped = spent[place, source] / np.minimum(self._tries[source], 1e100)
-        hopeful = sub.beats(demands, sub.bound(demands, unswapped, 1.0))
-        for demand, row in zip(demands[hopeful].tolist(), place[hopeful].tolist(), strict=True):
-            nodes, links = graph.path(self._oriented.source[demand], onward[row])
-            if 0 < len(links) <= self._limit[demand] and self.problem.relays[nodes[1:-1]].all():
-                self._consider(sub, demand, nodes, links)
-        return spent[place]
+            return np.where(self._factor < np.inf, self._factor, 1) * self._distances.least(prices, rows=rows)
+
+        def weighing(own: Floats, row: Ints, tail: Ints, head: Ints) -> Floats:
+            """A link's price is multiplied at the node before it, and at all nodes after it."""
+            return own * np.minimum(self._tries[tail], 1e100) * np.minimum(self._factor[row, head], 1e150)
+
+        return self._distances.least(prices, weighing, rows)
 
     def _grow(
         self, sub: Subproblem, supply: _Supply, demands: Ints, ahead: Floats, width: float, clock: Clock
-    ) -> None:
-        """Extend all labels by one link at a time, and hand those that arrive to the subproblem."""
+    ) -> Floats:
+        """Extend labels link by link, and consider those that arrive. Gives a bound on those passed over."""
         problem, count = self._oriented, len(demands)
         table, target, limit = (
-            self._target_row[demands],
+            self._distances.row[demands],
             problem.target[demands],
             self._limit[demands],
         )
-        none = np.full(count, -1)
+        none, left = np.full(count, -1), np.full(count, -np.inf)
         layers = [
             _Labels(
                 np.arange(count), problem.source[demands], none, none, np.tile([0.0, 1.0, -1.0], (count, 1))
@@ -176,7 +168,7 @@ class _Search:
             if len(layers) == 1:
                 np.minimum.at(self._least_tries, demands[row], onward if self._at_once else 1)
             fidelity = from_werner(-w * supply.best_werner[table[row], node]) + 1e-14
-            bound = sub.bound(demands[row], spent * onward + factor * ahead[row, node], fidelity)
+            bound = sub.bound(demands[row], spent * onward + factor * ahead[table[row], node], fidelity)
             bound[np.isnan(bound) | (len(layers) + self._hops[table[row], node] > limit[row])] = -np.inf
 
             arrived = np.flatnonzero(node == target[row])
@@ -189,9 +181,10 @@ class _Search:
             going = going[front.admit(row[going] * len(self._tries) + node[going], labels.marks[going])]
             if (most := min(width, _FIRST_WIDTH) if clock.expired else width) < len(going):
                 wide = ranks(row[going], bound[going]) >= most
-                sub.leave(demands[row[going[wide]]], bound[going[wide]])
+                np.maximum.at(left, row[going[wide]], bound[going[wide]])
                 going = going[~wide]
             layers.append(labels.only(going))
+        return left
 
     def _extended(self, sub: Subproblem, supply: _Supply, labels: _Labels, *, first: bool) -> _Labels:
         arcs = self._oriented.arcs
@@ -211,6 +204,11 @@ class _Search:
     def _consider(self, sub: Subproblem, demand: int, nodes: list[int], links: list[int]) -> None:
         step = -1 if self._backwards else 1
         sub.consider(demand, nodes[::step], links[::step])
+
+
+def _widths(incumbent: Floats, effort: Effort) -> list[float]:
+    """The labels to keep of one demand and length, pass by pass. A narrow pass finds a route to beat."""
+    return [1, _FIRST_WIDTH * 8 ** max(0, effort.sweeps - 1)]
 
 
 def _traced(layers: list[_Labels], label: int) -> tuple[list[int], list[int]]:

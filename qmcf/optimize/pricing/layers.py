@@ -12,6 +12,7 @@ import numpy as np
 from qmcf.optimize.problem import Arcs, Floats, Ints, Problem
 
 _SCRATCH = 4_000_000  # copies × nodes in one region
+_AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
 _KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
 
 _Layer = tuple[Ints, Ints, Ints]  # by arc: its tail, its head and its link
@@ -26,6 +27,7 @@ class Region:
     shortest: Ints  # by demand: its fewest hops
     horizon: Ints  # by demand: the most hops that the graph holds
     node: Ints  # by state
+    target: Ints  # by state: that of its copy
     distance: Ints  # by state: hops to the target
     budget: Ints  # by state: the most hops that a route can have left here
     arcs: Arcs  # between states
@@ -38,9 +40,12 @@ class Region:
     def extend(self, walks: Floats, hops: int, prices: Floats) -> Floats:
         """The price of each state's cheapest walk of `hops` links, from those one link shorter."""
         tails, heads, links = self._layer(hops)
-        longer, through = np.full(len(walks), np.inf), walks.take(heads)
-        through += prices.take(links)
-        np.minimum.at(longer, tails, through)
+        longer = np.full(len(walks), np.inf)
+        for low in range(0, len(tails), _AT_ONCE):
+            some = slice(low, low + _AT_ONCE)
+            through = walks.take(heads[some])
+            through += prices.take(links[some])
+            np.minimum.at(longer, tails[some], through)
         return longer
 
     def _layer(self, hops: int) -> _Layer:
@@ -127,6 +132,5 @@ def _region(problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: I
 
     key, budget, tail, head, link = map(np.concatenate, (keys, budgets, tails, heads, links))
     arcs = Arcs.of(states, state[tail].astype(int), state[head].astype(int), link)
-    return Region(
-        demands, state[sources].astype(int), shortest, horizon, key % size, distance[key], budget, arcs, {}
-    )
+    by_state = key % size, targets[key // size], distance[key], budget
+    return Region(demands, state[sources].astype(int), shortest, horizon, *by_state, arcs, {})

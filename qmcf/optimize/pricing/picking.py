@@ -86,7 +86,7 @@ def _best(
     reduced = np.where(state[0] >= sub.problem.fidelity[own], sub.rate_dual[own] - found.price, -np.inf)
     for place in np.flatnonzero((reduced > -np.inf) & (sub.worth_dual[own] != 0)).tolist():
         # A worth may jump at the very state that a pick has, so rounding must fall in the pick's favour.
-        dual = sub.worth_dual[own[place]]
+        dual = sub.worth_gain[own[place]]
         favoured = from_eigenvalues(
             *np.minimum(np.broadcast_to(found.eigenvalues[:, place], 3) + np.sign(dual) * 4e-15, 1)
         )

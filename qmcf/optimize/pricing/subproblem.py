@@ -26,7 +26,7 @@ from qmcf.optimize.pricing.picking import Path, picks_in_bulk, picks_of
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
 from qmcf.optimize.solvers.clock import Clock
 
-TIE = 1e-12  # Reduced costs that differ by less, relative to the duals, are equal.
+TIE = 1e-12  # Reduced costs that differ by less, relative to a route's own earnings, are equal.
 _AT_ONCE = 600  # paths whose choices are priced together
 
 
@@ -80,6 +80,7 @@ class Subproblem:
         columns: The best route of each demand for which one beat the incumbent.
         improving: Every route that was considered and has a positive reduced cost.
         near_misses: Whole routes that may well win at the next prices.
+        worth_gain: The worth dual less a tie, for bounds. A tie is then a part of each route's own worth.
         negative_prices: Whether there is one. A dearer recipe can then be the better, and most bounds fail.
         negative_worth: Likewise for a worth dual, and a worse pair.
     """
@@ -111,7 +112,8 @@ class Subproblem:
         self.near_misses: list[Routes] = []
         self._deferred: list[Path] = []
         self._values_pairs = bool(self.worth_dual.any())
-        self._size = np.abs(self.rate_dual) + np.abs(self.worth_dual) * self.worth.of_werner(1.0)
+        self._size = np.abs(self.rate_dual)
+        self.worth_gain = self.worth_dual - TIE * np.abs(self.worth_dual)
         self._price_of = prices.tolist()
 
     @property
@@ -131,7 +133,7 @@ class Subproblem:
         if self._values_pairs:
             distinct, index = np.unique(np.where(serves, np.minimum(fidelity, 1), 1), return_inverse=True)
             worth = np.array([self.worth.of_werner(value) for value in distinct.tolist()])[index]
-            bound += np.maximum(self.worth_dual[demands], 0) * worth
+            bound += np.maximum(self.worth_gain[demands], 0) * worth
         return bound
 
     def beats(self, demands: Ints, reduced_costs: Floats) -> Any:

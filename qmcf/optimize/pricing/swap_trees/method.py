@@ -121,7 +121,7 @@ class _Search:
             )
         worth = self._worths[sub.worth] if sub.worth_dual[demand] > 0 else np.zeros(1)
         by_level = np.clip(
-            sub.rate_dual[demand] + sub.worth_dual[demand] * worth - sub.to_beat(demand), 0, 1e300
+            sub.rate_dual[demand] + sub.worth_gain[demand] * worth - sub.to_beat(demand), 0, 1e300
         )
         most, per_level = self._most_fading[demand], (1 - TIE) / self._levels[1]
 

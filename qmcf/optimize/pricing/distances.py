@@ -1,0 +1,47 @@
+"""Lower bounds on what the rest of a route adds up to, by target and node."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qmcf.optimize.pricing.layers import regions
+from qmcf.optimize.pricing.shortest import ShortestPaths
+from qmcf.optimize.pricing.walks import WHOLE
+from qmcf.optimize.problem import Floats, Ints, Problem
+
+# From the lengths of some arcs' links, and their targets' rows, tails and heads, to the arcs' lengths.
+Weighing = Callable[[Floats, Ints, Ints, Ints], Floats]
+
+
+class Distances:
+    """Where routes are short it looks only at the arcs that they can use, and otherwise at all.
+
+    Attributes:
+        row: By demand, the row of its target.
+    """
+
+    def __init__(self, problem: Problem, limit: Ints) -> None:
+        self._problem = problem
+        self._targets, self.row = np.unique(problem.target, return_inverse=True)
+        self._regions = list(regions(problem, limit, limit)) if limit.max() <= WHOLE else None
+
+    def least(self, length: Floats, weighing: Weighing | None = None, rows: Ints | None = None) -> Floats:
+        """By target and node, for links of this `length`. Other targets than `rows` may be left infinite."""
+        table = np.full((len(self._targets), len(self._problem.relays)), np.inf)
+        if self._regions is None:
+            graph, rows = (
+                ShortestPaths(self._problem, length),
+                np.arange(len(table)) if rows is None else rows,
+            )
+            for row in rows if weighing else [rows]:
+                own = weighing and weighing(graph.length, row, graph.tail, graph.head)
+                table[row] = graph.search(self._targets[row], own)[0]
+        for region in self._regions or ():
+            arcs, row = region.arcs, self._targets.searchsorted(region.target)
+            own, least = length[arcs.link], region.arrived()
+            if weighing:
+                own = weighing(own, row[arcs.tail], region.node[arcs.tail], region.node[arcs.head])
+            for _ in range(region.horizon.max()):
+                np.minimum.at(least, arcs.tail, least.take(arcs.head) + own)
+            table[row, region.node] = least
+        return table
