@@ -48,7 +48,7 @@ class ColumnGeneration:
 
     def __init__(self, pricing: Pricing, pool: Pool, scales: Scales, clock: Clock) -> None:
         self.pricing, self.pool, self.scales, self.clock = pricing, pool, scales, clock
-        self.earlier = EarlierStages(pool.matrix().shape[0])
+        self.earlier = EarlierStages(pricing, pool, scales, clock)
         endless = pricing.open_ended and pricing.problem.hop_limit.max() > _LONG
         self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
         self._settled = False  # whether the last pricing left no route unexplored
@@ -176,7 +176,7 @@ class ColumnGeneration:
         if -dot(np.minimum(worth_dual[served], 0), self.scales.rate) * self.scales.worth <= noise / 100:
             np.maximum(worth_dual, 0, out=worth_dual)  # Rounding errors, and a higher dual is always safe.
         incumbent = np.full(len(rate_dual), np.inf)
-        incumbent[served] = 0
+        incumbent[served[~self.earlier.listed[served]]] = 0
         if not (prices < 0).any():
             incumbent[(rate_dual <= 0) & (worth_dual <= 0)] = np.inf
         duals = {"rate_dual": rate_dual, "worth_dual": worth_dual}

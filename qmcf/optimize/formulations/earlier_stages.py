@@ -3,13 +3,20 @@
 A route that loses at an earlier stage's prices is in none of that stage's optima. Left in, such routes
 are kept out only by the earlier prices times a large factor, and over many stages these factors grow
 past what a simplex solver can carry. So they are left out, and the factors are kept here, for pricing.
+There too they would multiply from stage to stage, on the routes of demands that an earlier stage has priced.
+So the few routes that such a demand has left are listed once, where they can be, and it is not priced again.
 """
 
 from typing import Any
 
 import numpy as np
 
+from qmcf.optimize.model.builder import Scales
+from qmcf.optimize.model.columns import Pool
+from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.problem import Flags, Floats
+from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.master import Solution
 
 _LOSS = 1e-9  # A route is left out if, at its full rate, it would lose this part of a stage's value.
@@ -17,19 +24,31 @@ _HEAVIEST = 1e10
 
 
 class EarlierStages:
-    """The prices of all earlier stages, each as gains per unit of the stacked vector."""
+    """The prices of all earlier stages, each as gains per unit of the stacked vector.
 
-    def __init__(self, size: int) -> None:
-        self._gains = np.zeros((0, size))
+    Attributes:
+        listed: By demand, whether the pool holds every route that it may still use.
+    """
+
+    def __init__(self, pricing: Pricing, pool: Pool, scales: Scales, clock: Clock) -> None:
+        self._pricing, self._pool, self._scales, self._clock = pricing, pool, scales, clock
+        self._gains = np.zeros((0, pool.matrix().shape[0]))
         self._weights = np.zeros(0)
+        self._listed: dict[Solution, Flags] = {}
+        self.listed = np.zeros(len(pool.problem.source), bool)
 
     def __bool__(self) -> bool:
         return bool(len(self._weights))
 
     def narrow(self, solutions: list[Solution]) -> None:
         """Keep to the optima of just these stages. An interior-point solver's prices are too blurred."""
-        gains = [own.gains / own.magnitude for own in solutions if own.program.linear and own.magnitude]
-        self._gains, self._weights = np.reshape(gains, (-1, self._gains.shape[1])), np.ones(len(gains))
+        solutions = [own for own in solutions if own.program.linear and own.magnitude]
+        self._gains = np.reshape([own.gains / own.magnitude for own in solutions], (-1, self._gains.shape[1]))
+        self._weights, self.listed = np.ones(len(solutions)), np.zeros_like(self.listed)
+        for stage, own in enumerate(solutions if len(solutions) > 1 else ()):
+            if own not in self._listed:
+                self._listed[own] = self._list(self._gains[: stage + 1])
+            self.listed |= self._listed[own]
 
     def allows(self, columns: Any) -> Flags:
         """For each column, scaled to its full rate, whether no earlier stage loses by it."""
@@ -55,3 +74,25 @@ class EarlierStages:
     def _losing(self, columns: Any) -> Flags:
         """By stage and column. The second term allows for rounding in large prices."""
         return (self._gains + _LOSS * np.abs(self._gains)) @ columns < -_LOSS
+
+    def _list(self, gains: Floats) -> Flags:
+        """Pool the routes that lose nothing at the last of these stages, for the demands it first prices.
+
+        Such a demand earned nothing at the stages before, so it may use no link that had a price then.
+        """
+        problem, scales = self._pool.problem, self._scales
+        rate, worth, relief = (part.T for part in problem.split(gains.T))
+        unit, incumbent = np.zeros(len(problem.source)), np.full(len(problem.source), np.inf)
+        unit[scales.served] = scales.rate
+        earned = (np.abs(rate) + np.abs(worth) * scales.worth) * unit
+        new = (earned[-1] > 1e3 * _LOSS) & (earned[:-1] <= 1e-3 * _LOSS).all(axis=0)
+        if not new.any() or (relief * problem.room > 1e-3 * _LOSS).any():
+            return np.zeros_like(new)
+        barred = (-relief[:-1] * problem.room > 1e3 * _LOSS).any(axis=0)
+        prices = np.where(barred, np.inf, np.maximum(-relief[-1], 0))
+        incumbent[new] = -10 * _LOSS * (1 + earned[-1, new]) / unit[new]
+        duals = {"rate_dual": rate[-1], "worth_dual": worth[-1]}
+        sub = Ties(problem, self._pricing.oracle, prices, incumbent, **duals, worth=self._pool.worth)
+        listed = self._pricing.list_ties(sub, self._clock)
+        self._pool.add(column for column in sub.improving if listed[column.demand])
+        return listed

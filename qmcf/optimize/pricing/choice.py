@@ -14,8 +14,9 @@ from qmcf.optimize.pricing.listing import Listing
 from qmcf.optimize.pricing.oracle import Oracle
 from qmcf.optimize.pricing.subproblem import Effort, Method, Subproblem
 from qmcf.optimize.pricing.swap_trees.method import SwapTrees
+from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.pricing.walks import WHOLE, Walks
-from qmcf.optimize.problem import Floats, Ints, Problem, inverse
+from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 from qmcf.optimize.solvers.clock import Clock
 
 
@@ -90,6 +91,15 @@ class Pricing:
                 f"{self.lengths.cut_short}, and routes may be longer. Give max_hops, or set "
                 "longer_is_no_better on the protocol if that holds"
             )
+
+    def list_ties(self, sub: Ties, clock: Clock) -> Flags:
+        """Search for a while, and give by demand whether all its ties were found."""
+        listed = (
+            (sub.incumbent < np.inf) & (self.limit > 0) & ~self._longer & (not self.oracle.protocol.chooses)
+        )
+        if listed.any():
+            self.walks.price(sub, np.flatnonzero(listed), Effort(2, clock))
+        return listed & (sub.incumbent < np.inf) & ~sub.unsettled
 
     def wide_routes(self, demands: Ints, room: Floats, clock: Clock) -> tuple[dict[int, Column], Ints]:
         """A route that strains `room` little for each demand that has one, and the demands left in doubt."""

@@ -208,7 +208,8 @@ class _Search:
 
 def _widths(incumbent: Floats, effort: Effort) -> list[float]:
     """The labels to keep of one demand and length, pass by pass. A narrow pass finds a route to beat."""
-    return [1, _FIRST_WIDTH * 8 ** max(0, effort.sweeps - 1)]
+    width = _FIRST_WIDTH * 8 ** max(0, effort.sweeps - 1)
+    return [1, width] if (incumbent == -np.inf).any() else [width]
 
 
 def _traced(layers: list[_Labels], label: int) -> tuple[list[int], list[int]]:

@@ -29,7 +29,7 @@ class ParallelLinks:
 
     def undominated(self, sub: Subproblem) -> Floats:
         """The prices, with infinity on each link that is dearer and noisier than a parallel one."""
-        if not len(self._links) or sub.negative_prices or sub.negative_worth:
+        if not len(self._links) or sub.negative_prices or sub.negative_worth or sub.wants_ties:
             return sub.prices
         order = np.lexsort((ranks(self._kind, -sub.prices[self._links]), self._kind))
         quality = (self._kind * len(self._links) + self._quality)[order]  # Rises from kind to kind.

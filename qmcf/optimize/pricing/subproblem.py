@@ -85,6 +85,8 @@ class Subproblem:
         negative_worth: Likewise for a worth dual, and a worse pair.
     """
 
+    wants_ties = False  # whether a route is wanted even if another is as good
+
     def __init__(
         self,
         problem: Problem,
