@@ -45,18 +45,18 @@ class OptimalSwap(Protocol):
         yield between(0, chain.hops)
 
     def limits(self, chains: Chain, prices: Any) -> tuple[Any, Any]:
-        return _least_costs(chains, prices)[chains.hops, 0], swap(*chains.pairs).fidelity
+        # Links with no price at the end are best swapped among themselves first, and so count as one.
+        priced = prices[: np.flatnonzero(prices.any(axis=1)).max(initial=0) + 2]
+        return _least_costs(chains, priced)[-1, 0], swap(*chains.pairs).fidelity
 
 
 def _least_costs(chain: Chain, prices: Any) -> Any:
     """`C(i, i + span)` at `[span, i]`. Further axes of `prices` run over many chains."""
-    hops = chain.hops
+    hops = len(prices)
     tries = np.ones((2 * hops, *prices.shape[1:]))
-    for place, repeater in enumerate(chain.repeaters):
+    for place, repeater in enumerate(chain.repeaters[: hops - 1]):
         tries[place] /= repeater.swap_success
-    joints = np.ndarray(
-        (hops, *prices.shape), float, tries, strides=(tries.strides[0], *tries.strides)
-    )  # tries[k + i]
+    joints = np.ndarray((hops, *prices.shape), float, tries, 0, (tries.strides[0], *tries.strides))  # k + i
     least, by_end = np.empty((2, hops + 1, *prices.shape))  # The second has it at `[span, i + span - 1]`.
     least[1] = by_end[1] = prices
     for span in range(2, hops + 1):

@@ -3,19 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 import attrs
 
 from qmcf.blame import blaming, fault
-from qmcf.domain.schedule import Schedule, Share, Slot, schedule_faults
+from qmcf.domain.schedule import Schedule, Share, Slot, in_order, schedule_faults
 from qmcf.schedulers import Scheduler
 
 
 def schedule_of(scheduler: Scheduler, shares: Iterable[Share]) -> Schedule:
     """The scheduler's slots for these shares, by link and then by time."""
-    needs, by_link = list(shares), defaultdict(list)
-    for share in sorted(needs, key=lambda share: share.link):
+    needs, by_link = sorted(shares, key=attrgetter("link")), defaultdict(list)
+    for share in needs:
         by_link[share.link].append(share)
     frame = scheduler.frame
     if isinstance(frame, bool) or not isinstance(frame, int | float) or not 0 < frame < math.inf:
@@ -34,8 +35,7 @@ def schedule_of(scheduler: Scheduler, shares: Iterable[Share]) -> Schedule:
             for slot in slots
             if slot.duration != 0
         ]
-        used.sort(key=lambda slot: (slot.link, slot.start))
-        schedule = Schedule(float(frame), tuple(used))
+        schedule = Schedule(float(frame), tuple(in_order(used)))
         problem = next(schedule_faults(schedule, needs), None)
     if problem:
         raise fault(scheduler, "slots", f"{problem}.")

@@ -171,11 +171,12 @@ def relative_gap(value: float, bound: float) -> float:
 def scheduled(demands: Sequence[DemandResult], schedule: Schedule) -> tuple[DemandResult, ...]:
     """The demands, with each route's `storage_time` under this schedule."""
     waits = {key: storage_time(slots.values()) for key, slots in slots_by_route(schedule).items()}
+
+    def timed(own: Route, wait: float) -> Route:
+        return Route(own.nodes, own.links, own.rate, own.fidelity, own.cost, own.steps, wait, own.state)
+
     return tuple(
-        attrs.evolve(
-            demand,
-            routes=tuple(attrs.evolve(own, storage_time=waits[d, r]) for r, own in enumerate(demand.routes)),
-        )
+        attrs.evolve(demand, routes=tuple([timed(own, waits[d, r]) for r, own in enumerate(demand.routes)]))
         if demand.routes
         else demand
         for d, demand in enumerate(demands)

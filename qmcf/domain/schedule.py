@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 
 import attrs
 
@@ -70,29 +71,40 @@ class Schedule:
 def slots_by_route(schedule: Schedule) -> dict[tuple[int, int], dict[int, list[Slot]]]:
     """For each (demand, route), the slots on each of its links in order of time."""
     grouped: dict[tuple[int, int], dict[int, list[Slot]]] = defaultdict(lambda: defaultdict(list))
-    for slot in sorted(schedule.slots, key=lambda slot: slot.start):
+    for slot in in_order(schedule.slots):
         grouped[slot.demand, slot.route][slot.link].append(slot)
     return grouped
+
+
+def in_order(slots: Iterable[Slot]) -> list[Slot]:
+    """By link, and then by time."""
+    return sorted(slots, key=attrgetter("link", "start"))
 
 
 def schedule_faults(schedule: Schedule, shares: Iterable[Share]) -> Iterator[str]:
     """Every way in which the slots leave the frame, overlap, or miss a route's share."""
     frame, slack = schedule.frame, 1e-9 * schedule.frame
-    busy_until: dict[int, float] = defaultdict(float)
-    given: dict[tuple[int, int, int], float] = defaultdict(float)
-    for slot in sorted(schedule.slots, key=lambda slot: slot.start):
+    link, busy_until, given = None, 0.0, defaultdict[tuple[int, int, int], float](float)
+    for slot in in_order(schedule.slots):
+        if slot.link != link:
+            link, busy_until = slot.link, 0.0
         end = slot.start + slot.duration
         if not (slot.start >= 0 and slot.duration > 0 and end <= frame + slack):
-            yield f"link {slot.link} has a slot from {slot.start:g} s to {end:g} s in a frame of {frame:g} s"
-        elif slot.start < busy_until[slot.link] - slack:
-            yield f"two slots overlap on link {slot.link} at {slot.start:g} s"
-        busy_until[slot.link] = max(busy_until[slot.link], end)
+            yield f"link {link} has a slot from {slot.start:g} s to {end:g} s in a frame of {frame:g} s"
+        elif slot.start < busy_until - slack:
+            yield f"two slots overlap on link {link} at {slot.start:g} s"
+        if end > busy_until:
+            busy_until = end
         given[slot.link, slot.demand, slot.route] += slot.duration
-    needed = {(share.link, share.demand, share.route): share.fraction * frame for share in shares}
-    for link, demand, route in needed | given:
-        needs, gets = needed.get((link, demand, route), 0.0), given.get((link, demand, route), 0.0)
+    for share in shares:
+        needs, gets = share.fraction * frame, given.pop(key := (share.link, share.demand, share.route), 0.0)
         if not math.isclose(needs, gets, rel_tol=1e-7):
-            yield f"route {route} of demand {demand} needs {needs:.9g} s of link {link}, not {gets:.9g} s"
+            yield _missed(*key, needs, gets)
+    yield from (_missed(*key, 0.0, gets) for key, gets in given.items() if gets)
+
+
+def _missed(link: int, demand: int, route: int, needs: float, gets: float) -> str:
+    return f"route {route} of demand {demand} needs {needs:.9g} s of link {link}, not {gets:.9g} s"
 
 
 def storage_time(slots: Iterable[Sequence[Slot]]) -> float:

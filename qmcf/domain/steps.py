@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from qmcf.domain.state import State, checked_state, is_number
@@ -107,6 +108,7 @@ def placed(last: Step) -> dict[Step, list[int]]:
     return {step: sorted(own) for step, own in starts.items()}
 
 
+@lru_cache(256)
 def as_text(last: Step, start: int = 0) -> str:
     """Such as `swap(purify(0), 1)`, with links counted from `start`."""
     words: list[str] = []

@@ -103,7 +103,7 @@ def _check(plan: Plan, pricing: Pricing) -> None:
     if wrong := next(flow_faults(plan), None):
         raise SolverError(f"the solver's plan fails its check: {wrong}.")
     rebuilder = Rebuilder(plan.scenario.network, pricing.oracle.protocol, thorough=False)
-    for name, route in named_routes(plan):
+    for name, route in named_routes(plan, checked=True):
         if rebuilder.offers(route) is False:
             raise rebuilder.protocol.fault(
                 "recipes",

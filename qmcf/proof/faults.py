@@ -14,11 +14,11 @@ _ROUNDING = 1e-9
 _RATE_TOLERANCE = 1e-6
 
 
-def named_routes(plan: Plan) -> Iterator[tuple[str, Route]]:
-    """Each route that is a path for its demand, with what a message calls it."""
+def named_routes(plan: Plan, *, checked: bool = False) -> Iterator[tuple[str, Route]]:
+    """Each route that is a path for its demand, as all are once `checked`, with what a message calls it."""
     for number, (wish, result) in enumerate(zip(plan.scenario.demands, plan.demands, strict=False)):
         for place, route in enumerate(result.routes):
-            if not _path_fault(plan.scenario.network, wish, route):
+            if checked or not _path_fault(plan.scenario.network, wish, route):
                 yield f"route {place} of demand {number} ({wish.source} → {wish.target})", route
 
 
@@ -101,14 +101,14 @@ def _path_fault(network: Network, wish: Demand, route: Route) -> str | None:
         return f"runs from {nodes[0]} to {nodes[-1]}"
     if len(set(nodes)) < len(nodes):
         return "repeats a node"
-    for hop, index in zip(pairwise(nodes), links, strict=True):
-        ends = (
-            (network.links[index].source, network.links[index].target)
-            if 0 <= index < len(network.links)
-            else ()
-        )
-        if hop != ends and (network.directed or hop != ends[::-1]):
-            return f"uses link {index}, which does not lead from {hop[0]} to {hop[1]}"
+    every = network.links
+    for (here, there), index in zip(pairwise(nodes), links, strict=True):
+        link = every[index] if 0 <= index < len(every) else None
+        if link is None or not (
+            (link.source == here and link.target == there)
+            or (link.source == there and link.target == here and not network.directed)
+        ):
+            return f"uses link {index}, which does not lead from {here} to {there}"
     if not 0 < route.rate < math.inf or not all(0 < cost < math.inf for cost in route.cost):
         return "has a rate or a cost that is not above 0"
     if wish.max_hops is not None and len(links) > wish.max_hops:

@@ -79,7 +79,7 @@ class ColumnGeneration:
             if solution.magnitude:
                 floor = min(floor, (solution.gain - searched) / solution.magnitude / 10)
             searched = solution.gain
-            floor = max(floor, self.last_floor)
+            floor = max(floor * (floor > _COVERING_FLOORS[-1] or self.pricing.open_ended), self.last_floor)
             # Where no route gains, lower the floor; where none gains at the last, a higher one may cover
             # what the solver's tolerance left unpriced.
             linear, cancels = master.program.linear, abs(solution.gain) < 1e-6 * solution.magnitude

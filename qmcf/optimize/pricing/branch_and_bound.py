@@ -75,7 +75,8 @@ class BranchAndBound:
         nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
         waiting: list[list[Routes]] = [[] for _ in range(self.hops + 1)]
         waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
-        width, swept = max(4, min(64, _FIRST_SWEEP // len(demands))), 0
+        any_will_do = sweeps == 1 and not margin.any()
+        width, swept = 4 if any_will_do else max(4, min(64, _FIRST_SWEEP // len(demands))), 0
         while any(waiting) and swept < sweeps and not clock.expired:
             collecting = swept < CAREFUL <= sweeps and not (
                 self.length.exact or self.sub.oracle.picked_in_bulk(self.hops)

@@ -107,10 +107,16 @@ class Hardware:
         )
         self._common: tuple[list[Any], list[Any]] = [], []
 
-    def key(self, links: Sequence[int], repeaters: Sequence[int], hops: int) -> tuple[int, ...]:
+    def key(self, links: Sequence[int], repeaters: Sequence[int]) -> tuple[int, ...]:
         """What is equal between two routes exactly when their chains are."""
         of_link, of_node = self.links.class_of, self.nodes.class_of
-        return (hops, *[of_link[link] for link in links], *[of_node[node] for node in repeaters])
+        return (len(links), *[of_link[link] for link in links], *[of_node[node] for node in repeaters])
+
+    def keys(self, links: Ints, repeaters: Ints) -> list[bytes]:
+        """The same for many routes of one length, a row each."""
+        classes = np.hstack([np.take(self.links.class_of, links), np.take(self.nodes.class_of, repeaters)])
+        rows = np.ascontiguousarray(classes, np.int32)
+        return rows.view(f"V{rows[0].nbytes}").ravel().tolist()
 
     def chain(self, links: Sequence[int], repeaters: Sequence[int], hops: int) -> Chain:
         """A chain of `hops` links that begins with these."""

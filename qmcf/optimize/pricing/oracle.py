@@ -1,5 +1,6 @@
 """What a protocol gives on one network: exactly for a route, and at best for an unfinished one."""
 
+from array import array
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar
@@ -17,11 +18,11 @@ from qmcf.errors import ComponentError
 from qmcf.optimize.pricing.hardware import Chains, Hardware
 from qmcf.optimize.pricing.relaxation import Circuit, on_chains
 from qmcf.optimize.pricing.templates import Templates
-from qmcf.optimize.problem import Floats, Ints
+from qmcf.optimize.problem import Floats, Ints, members
 from qmcf.text import counted
 
 _REMEMBERED = 400_000  # chains
-_CHAINS = 1000  # in one call of `limits`, so that its arrays stay in the cache
+_CHAINS = 5000  # in one call of `limits`, so that its arrays stay in the cache
 _FEW_RECIPES = 8  # More are priced as one choice.
 _ENTRIES = 300_000  # routes × steps, in one pass over a template
 
@@ -43,13 +44,14 @@ class Oracle:
         self.hardware = Hardware(network, live)
         self.templates = Templates(protocol, self.hardware)
         self._known: dict[tuple[int, ...], list[Recipe]] = {}
+        self._known_limits: dict[tuple[int, int], dict[bytes, bytes]] = {}  # by hops, and hops so far
         self.uniform, self.best, self.circuit = cache(self._uniform), cache(self._best), cache(self._circuit)
         self.picked_in_bulk, self.circuit_for = cache(self._picked_in_bulk), cache(self._circuit_for)
 
     def recipes(self, links: Sequence[int], repeaters: Sequence[int]) -> list[Recipe]:
         """Every recipe of a route."""
         hops = len(links)
-        key = (hops,) if self.uniform(hops) else self.hardware.key(links, repeaters, hops)
+        key = (hops,) if self.uniform(hops) else self.hardware.key(links, repeaters)
         if key not in self._known:
             if len(self._known) > _REMEMBERED:
                 self._known.clear()
@@ -120,37 +122,41 @@ class Oracle:
                 return [
                     (spent, 0.0, fidelity if self.protocol.built_from_steps or not self.by_state else 1.0)
                 ]
-        return self._one_by_one(links.tolist(), repeaters.tolist(), padded.T.tolist(), profile)
+        return self._one_by_one(links, repeaters, padded.T, profile)
 
-    def _one_by_one(self, links: Any, repeaters: Any, prices: Any, profile: Floats) -> list[PartialBound]:
-        hops, done, bounds = len(profile), len(links[0]), list[Floats]()
-        rest = profile[done:].tolist()
-        for row, (own, between, price) in enumerate(zip(links, repeaters, prices, strict=True)):
-            if done == hops:
-                recipes: Any = self.cheapest(own, between, price)
-            else:
-                recipes = self._unfinished(own, between, price)
-            limits = [([0.0] * hops, 1.0)] if recipes is None else map(self.limits_of, recipes)
-            for number, (cost, fidelity) in enumerate(limits):
-                if number == len(bounds):
-                    bounds.append(np.zeros((len(links), 3)))  # A fidelity of 0 serves no demand.
-                factor = (
-                    0
-                    if self.protocol.chooses
-                    else min(map(float.__rtruediv__, rest, map(float, cost[done:])), default=0)
-                )
-                bounds[number][row] = sum(map(float.__mul__, price, map(float, cost))), factor, fidelity
-        return [(bound[:, 0], bound[:, 1], bound[:, 2]) for bound in bounds]
+    def _one_by_one(
+        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats
+    ) -> list[PartialBound]:
+        hops, (count, done), chooses = len(profile), links.shape, self.protocol.chooses
+        known, tables = self._known_limits.setdefault((hops, done), {}), []
+        if sum(map(len, self._known_limits.values())) > _REMEMBERED:
+            self._known_limits.clear()
+        for row, key in enumerate(self.hardware.keys(links, repeaters)):
+            if chooses or key not in known:
+                known[key] = self._limits(links[row].tolist(), repeaters[row].tolist(), prices[row].tolist())
+            tables.append(known[key])
+        counts = np.array(list(map(len, tables))) // (8 * (hops + 1))
+        row, option = members(np.r_[0, counts.cumsum()], np.arange(count))
+        limits = np.frombuffer(b"".join(tables)).reshape(-1, hops + 1)
+        bounds = np.zeros((counts.max(), 3, count))  # A fidelity of 0 serves no demand.
+        option -= (counts.cumsum() - counts)[row]
+        bounds[option, 0, row], bounds[option, 2, row] = (
+            (limits[:, :-1] * prices[row]).sum(axis=1),
+            limits[:, -1],
+        )
+        if done < hops and not chooses:
+            bounds[option, 1, row] = (limits[:, done:-1] / profile[done:]).min(axis=1)
+        return [(spent, factor, fidelity) for spent, factor, fidelity in bounds]
 
-    def _unfinished(self, links: list[int], repeaters: list[int], prices: list[float]) -> list[Recipe] | None:
-        key = self.hardware.key(links, repeaters, len(prices))
-        if self.protocol.chooses or (recipes := self._known.get((-1, *key))) is None:
-            recipes = self.ask(
-                self.protocol.unless_read, self.hardware.chain(links, repeaters, len(prices)), prices
-            )
-            if recipes is not None and not self.protocol.chooses and len(self._known) < _REMEMBERED:
-                self._known[-1, *key] = recipes
-        return recipes
+    def _limits(self, links: list[int], repeaters: list[int], prices: list[float]) -> bytes:
+        """The least costs and the highest fidelity of each recipe of a route that may be unfinished."""
+        if len(links) == len(prices):
+            recipes: list[Recipe] | None = self.cheapest(links, repeaters, prices)
+        else:
+            chain = self.hardware.chain(links, repeaters, len(prices))
+            recipes = self.ask(self.protocol.unless_read, chain, prices)
+        limits = [([0.0] * len(prices), 1.0)] if recipes is None else map(self.limits_of, recipes)
+        return b"".join(array("d", [*cost, fidelity]).tobytes() for cost, fidelity in limits)
 
     def expect_no_better(self, recipes: list[Recipe], hops: int) -> None:
         """Bounds rest on the best hardware giving the best recipes, so stop where it is seen not to."""

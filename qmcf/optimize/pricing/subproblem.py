@@ -163,7 +163,9 @@ class Subproblem:
             return max(
                 (self._note_best(path, [pick]) for _, pick in picks_in_bulk(self, [path])), default=-np.inf
             )
-        recipes = self.oracle.cheapest(links, nodes[1:-1], [self._price_of[link] for link in links])
+        recipes = self.oracle.cheapest(links, nodes[1:-1], list(map(self._price_of.__getitem__, links)))
+        if not any(map(has_choices, recipes)):
+            return self._note_best(path, recipes)
         best = self._note_best(path, [recipe for recipe in recipes if not has_choices(recipe)])
         for choice in filter(has_choices, recipes):
             best = max([best, *(self._note_best(path, [pick]) for pick in picks_of(self, path, choice))])
@@ -196,17 +198,17 @@ class Subproblem:
         """Take in a route whose reduced cost is known."""
         if reduced_cost > 0:
             self.improving.append(column)
-        if reduced_cost > self.incumbent[column.demand]:
+        if reduced_cost > self.incumbent.item(column.demand):
             self.incumbent[column.demand], self.columns[column.demand] = reduced_cost, column
 
     def _note_best(self, path: Path, recipes: list[Recipe]) -> float:
         demand, nodes, links, _ = path
-        prices, best, chosen = [self._price_of[link] for link in links], -np.inf, None
+        prices, best, chosen = list(map(self._price_of.__getitem__, links)), -math.inf, None
         for recipe in recipes:
-            if recipe.fidelity >= self.problem.fidelity[demand] and max(recipe.cost) < DEAREST:
-                reduced_cost = self.rate_dual[demand] - paid(recipe, prices)
+            if recipe.fidelity >= self.problem.fidelity.item(demand) and max(recipe.cost) < DEAREST:
+                reduced_cost = self.rate_dual.item(demand) - paid(recipe, prices)
                 if self._values_pairs:
-                    reduced_cost += self.worth_dual[demand] * self.worth.of(recipe)
+                    reduced_cost += self.worth_dual.item(demand) * self.worth.of(recipe)
                 if reduced_cost > best:
                     best, chosen = reduced_cost, recipe
         if chosen is not None:

@@ -132,9 +132,10 @@ def _price_together(
     exact = all(search.length.exact for search in searches)  # Otherwise a walk says too little to be tried.
     rows = np.flatnonzero(sub.beats(demands, best) & exact)
     hops = lengths[bounds.argmax(axis=0)[rows]]
-    for row, (nodes, links) in zip(rows.tolist(), _cheapest_walks(longest, start[rows], hops), strict=True):
+    walks = _cheapest_walks(longest, start[rows], hops)
+    for demand, most, (nodes, links) in zip(demands[rows].tolist(), best[rows].tolist(), walks, strict=True):
         if len(set(nodes)) == len(nodes):
-            try_route(sub, int(demands[row]), nodes, links, best[row])
+            try_route(sub, demand, nodes, links, most)
 
     for place in np.flatnonzero(sub.beats(demands, bounds).any(axis=1)).tolist():
         bound, search = bounds[place], searches[place]

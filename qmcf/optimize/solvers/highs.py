@@ -4,6 +4,7 @@ CVXPY cannot add columns. So it compiles the program once, with the ties as plac
 the columns go straight into those rows.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -60,9 +61,12 @@ class HighsMaster:
         kept = np.ones(len(cost), bool)
         kept[column] = False
 
+        live = np.isfinite(rows).any(axis=0)  # A tie with no bound needs no row either.
+        matrix, rows, self._live = matrix[live], rows[:, live], np.flatnonzero(live[:ties])
+
         self._offset, self._rows, self._columns = offset, rows, columns[:, kept]
         self._cones = cones._replace(matrix=cones.matrix[:, kept])
-        self._ties = program.ties.tocsc()
+        self._ties, self._cost = program.ties[self._live].tocsc(), self._carried @ program.ties
         self._matrices: list[Any] = []
         self._steps = self._fresh = 0  # of the last solve by simplex; columns added since the last solve
         self._highs = highspy.Highs()
@@ -73,8 +77,8 @@ class HighsMaster:
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
         count, entries = matrix.shape[1], self._ties @ matrix
-        column = np.arange(count).repeat(np.diff(entries.indptr))
-        cost: Any = np.bincount(column, entries.data * self._carried[entries.indices], count)
+        column = np.arange(count).repeat(np.diff((matrix := matrix.tocsc()).indptr))
+        cost: Any = np.bincount(column, matrix.data * self._cost[matrix.indices], count)
         if balance is not None:
             gap = sp.csc_array((self._highs.getNumRow() - entries.shape[0], count))
             self._add_rows(*np.zeros((2, balance.shape[0])))
@@ -127,12 +131,13 @@ class HighsMaster:
 
     def _solution(self) -> Solution:
         found, own, rows = self._highs.getSolution(), self._columns.shape[1], self._rows.shape[1]
-        values, duals = np.array(found.col_value), np.array(found.row_dual)[:rows]
-        dual_cost = _support(duals, self._rows, np.array(found.row_value)[:rows])
+        values, duals = _floats(found.col_value), _floats(found.row_dual)[:rows]
+        dual_cost = _support(duals, self._rows, lambda: _floats(found.row_value)[:rows])
         if own:
-            dual_cost += _support(np.array(found.col_dual)[:own], self._columns, values[:own])
+            dual_cost += _support(_floats(found.col_dual)[:own], self._columns, lambda: values[:own])
         self._matrices = [sp.hstack(self._matrices, format="csc")]
-        flows, gains = np.maximum(values[own:], 0), duals[: len(self._carried)] * self._unit - self._carried
+        flows, gains = np.maximum(values[own:], 0), -self._carried
+        gains[self._live] += duals[: len(self._live)] * self._unit
         return Solution(
             self.program,
             flows,
@@ -168,7 +173,13 @@ def accepted(status: Any) -> None:
         raise SolverError("HiGHS refused the model: its numbers span too many decades.")
 
 
-def _support(duals: Floats, bounds: Floats, values: Floats) -> float:
+def _floats(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
+
+
+def _support(duals: Floats, bounds: Floats, values: Callable[[], Floats]) -> float:
     """Each dual times the bound it presses on. One that presses on no bound is rounding error."""
-    pressed = np.where(duals > 0, *bounds)
-    return dot(duals, np.where(np.isfinite(pressed), pressed, values))
+    pressed = np.where(duals > 0, bounds[0], np.where(duals < 0, bounds[1], 0))
+    return dot(
+        duals, pressed if (finite := np.isfinite(pressed)).all() else np.where(finite, pressed, values())
+    )
