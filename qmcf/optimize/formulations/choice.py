@@ -13,10 +13,7 @@ def table_for(pricing: Pricing, served: Ints, formulation: str) -> TableOne | No
     """Table I, where it is asked for or small."""
     if formulation != "auto":
         return TableOne(pricing, served) if formulation == "layered" else None
-    if (
-        pricing.open_ended
-        or sum(len(region.arcs.head) for region in pricing.walks.regions) > _SMALL_TABLE / 2
-    ):
+    if pricing.open_ended:
         return None
     oracle, lengths = pricing.oracle, range(1, pricing.limit.max(initial=0) + 1)
     if oracle.protocol.chooses or any(
@@ -25,6 +22,8 @@ def table_for(pricing: Pricing, served: Ints, formulation: str) -> TableOne | No
         or any(map(has_choices, oracle.best(hops) or ()))
         for hops in lengths
     ):
+        return None
+    if sum(len(region.arcs.head) for region in pricing.walks.regions) > _SMALL_TABLE / 2:
         return None
     try:
         return TableOne(pricing, served, _SMALL_TABLE)

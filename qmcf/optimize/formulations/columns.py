@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from qmcf.errors import SolverError
+from qmcf.optimize.formulations.detours import detours
 from qmcf.optimize.formulations.earlier_stages import EarlierStages
 from qmcf.optimize.formulations.restricted import RestrictedMaster, scaled
 from qmcf.optimize.model.builder import Scales
@@ -25,10 +26,7 @@ _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 _MOST_GUESSES, _FEW_STEPS = 10, 200
-
-_LITTLE = (
-    0.02  # Known paths are tried while a round wins this part of all that was won since the last search.
-)
+_LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
@@ -104,6 +102,8 @@ class ColumnGeneration:
             ):
                 return result
             self._look_ahead(solution, floor, restricted.known)
+            if first and floor > _FINE_FLOOR:
+                self.pool.add(detours(self.pool, self.pricing, solution, self.clock))
             restricted.catch_up()
 
     def restricted(self, master: Master) -> RestrictedMaster:

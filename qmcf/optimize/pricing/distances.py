@@ -37,11 +37,14 @@ class Distances:
                 own = weighing and weighing(graph.length, row, graph.tail, graph.head)
                 table[row] = graph.search(self._targets[row], own)[0]
         for region in self._regions or ():
-            arcs, row = region.arcs, self._targets.searchsorted(region.target)
-            own, least = length[arcs.link], region.arrived()
-            if weighing:
-                own = weighing(own, row[arcs.tail], region.node[arcs.tail], region.node[arcs.head])
-            for _ in range(region.horizon.max()):
-                np.minimum.at(least, arcs.tail, least.take(arcs.head) + own)
+            arcs, row, least = region.arcs, self._targets.searchsorted(region.target), region.arrived()
+            own = weighing and weighing(
+                length[arcs.link], row[arcs.tail], region.node[arcs.tail], region.node[arcs.head]
+            )
+            for hops in range(1, region.horizon.max() + 1):
+                if own is None:
+                    np.minimum(least, region.extend(least, hops, length), out=least)
+                else:
+                    np.minimum.at(least, arcs.tail, least.take(arcs.head) + own)
             table[row, region.node] = least
         return table

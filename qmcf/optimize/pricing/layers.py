@@ -5,11 +5,12 @@ arrays, so that one layer of all of them is one NumPy operation. A *state* is a 
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from qmcf.optimize.problem import Arcs, Floats, Ints, Problem
+from qmcf.optimize.problem import Arcs, Flags, Floats, Ints, Problem
 
 _SCRATCH = 4_000_000  # copies × nodes in one region
 _AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
@@ -37,10 +38,11 @@ class Region:
         """The price of the walks of no hops, by state."""
         return np.where(self.distance == 0, 0.0, np.inf)
 
-    def extend(self, walks: Floats, hops: int, prices: Floats) -> Floats:
+    def extend(self, walks: Floats, hops: int, prices: Floats, out: Floats | None = None) -> Floats:
         """The price of each state's cheapest walk of `hops` links, from those one link shorter."""
         tails, heads, links = self._layer(hops)
-        longer = np.full(len(walks), np.inf)
+        longer = np.empty(len(walks)) if out is None else out[: len(walks)]
+        longer.fill(np.inf)
         for low in range(0, len(tails), _AT_ONCE):
             some = slice(low, low + _AT_ONCE)
             through = walks.take(heads[some])
@@ -48,12 +50,18 @@ class Region:
             np.minimum.at(longer, tails[some], through)
         return longer
 
+    @cached_property
+    def _spans(self) -> tuple[Ints, Ints]:
+        """By arc, the fewest and the most hops that a route can have left as it takes it."""
+        small = np.min_scalar_type(self.budget.max(initial=0) + 1)
+        return self.distance.astype(small)[self.arcs.head] + 1, self.budget.astype(small)[self.arcs.tail]
+
     def _layer(self, hops: int) -> _Layer:
         if self._layers and hops in self._layers:
             return self._layers[hops]
-        _, arcs = self.arcs.leaving(np.flatnonzero((self.distance <= hops) & (hops <= self.budget)))
-        arcs = arcs[self.distance[self.arcs.head[arcs]] < hops]
-        layer = self.arcs.tail[arcs], self.arcs.head[arcs], self.arcs.link[arcs]
+        fewest, most = self._spans
+        (arcs,) = ((fewest <= hops) & (hops <= most)).nonzero()
+        layer = self.arcs.tail.take(arcs), self.arcs.head.take(arcs), self.arcs.link.take(arcs)
         if self._layers is not None:
             self._layers[hops] = layer
         return layer
@@ -75,7 +83,7 @@ def regions(problem: Problem, limit: Ints, slack: Ints) -> Iterator[Region]:
 
 def _region(problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: Ints, slack: Ints) -> Region:
     """A node in a copy is addressed by the key `copy · nodes + node`."""
-    size = len(problem.relays)
+    size, all_relay = len(problem.relays), problem.relays.all()
     sources, limit, slack = copy * size + problem.source[demands], limit[demands], slack[demands]
     distance = np.full(len(targets) * size, np.iinfo(np.int32).max // 2, np.int32)
     scratch = np.empty(len(distance), np.int32)
@@ -89,8 +97,13 @@ def _region(problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: I
         scratch[keys] = order = np.arange(len(keys), dtype=np.int32)
         return keys[scratch[keys] == order]
 
-    def enterable(keys: Ints) -> Ints:
-        return problem.relays[keys % size] | (distance[keys] == 0)
+    def enterable(keys: Ints, among: Flags) -> Ints:
+        (places,) = among.nonzero()
+        return (
+            places
+            if all_relay
+            else places[problem.relays[keys[places] % size] | (distance[keys[places]] == 0)]
+        )
 
     # Outwards from each target, as far as any of its demands can need.
     frontier, hops = np.arange(len(targets)) * size + targets, 0
@@ -100,7 +113,7 @@ def _region(problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: I
         going = np.zeros(len(targets), bool)
         going[copy[hops <= np.minimum(limit, distance[sources] + slack)]] = True
         _, reached, _ = neighbours(
-            frontier[going[frontier // size] & enterable(frontier)], problem.reversed_arcs
+            frontier[enterable(frontier, going[frontier // size])], problem.reversed_arcs
         )
         frontier = distinct(reached[distance[reached] > hops])
 
@@ -118,19 +131,18 @@ def _region(problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: I
         reached = np.concatenate([reached, sources[horizon == left]])
         frontier = distinct(reached[state[reached] < 0])
         state[frontier] = np.arange(states, states + len(frontier))
-        states += len(frontier)
         keys.append(frontier)
         budgets.append(np.full(len(frontier), left))
-        frontier = frontier[distance[frontier] > 0]
-        which, reached, link = neighbours(frontier, problem.arcs)
-        useful = np.flatnonzero(distance[reached] < left)
-        useful = useful[enterable(reached[useful])]
+        (going,) = distance[frontier].nonzero()
+        which, reached, link = neighbours(frontier[going], problem.arcs)
+        useful = enterable(reached, distance[reached] < left)
         reached = reached[useful]
-        tails.append(frontier[which[useful]])
+        tails.append(states + going[which[useful]])
         heads.append(reached)
         links.append(link[useful])
+        states += len(frontier)
 
     key, budget, tail, head, link = map(np.concatenate, (keys, budgets, tails, heads, links))
-    arcs = Arcs.of(states, state[tail].astype(int), state[head].astype(int), link)
+    arcs = Arcs(np.bincount(tail + 1, minlength=states + 1).cumsum(), tail, state[head].astype(int), link)
     by_state = key % size, targets[key // size], distance[key], budget
     return Region(demands, state[sources].astype(int), shortest, horizon, *by_state, arcs, {})

@@ -39,6 +39,7 @@ class Walks:
         self._long_routes = LongRoutes(problem, lengths, limit)
         self.parallel = ParallelLinks(problem, lengths.oracle.hardware)
         self._fadings: dict[Region, list[Floats]] = {}
+        self._tables: dict[int, Floats] = {}
 
     @cached_property
     def regions(self) -> list[Region]:
@@ -93,11 +94,19 @@ class Walks:
                 yield group
                 walks, group = walks[: differing.argmax() + 1], []
             for left in range(len(walks), hops + 1):
-                walks.append(region.extend(walks[-1], left, wanted[left - 1] * prices))
+                walks.append(
+                    region.extend(walks[-1], left, wanted[left - 1] * prices, self._table(left, region))
+                )
             weights = wanted
             group.append(BranchAndBound(sub, region, length, walks, prices, self._fading(region, hops)))
         if group:
             yield group
+
+    def _table(self, hops: int, region: Region) -> Floats:
+        """Room for the walks of this length. Fresh memory would take as long to get as to fill."""
+        if len(self._tables.get(hops, ())) < len(region.node):
+            self._tables[hops] = np.empty(len(region.node))
+        return self._tables[hops]
 
     def _fading(self, region: Region, hops: int) -> list[Floats] | None:
         """A search's `fading`, where links differ in fidelity and recipes of this length only swap."""

@@ -1,0 +1,34 @@
+"""Routes round the links that are nearly the busiest.
+
+Where the goal is a peak, few links have a price, and a round finds routes round those alone.
+"""
+
+import numpy as np
+
+from qmcf.optimize.model.columns import Column, Pool
+from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.problem import inverse
+from qmcf.optimize.solvers.clock import Clock
+from qmcf.optimize.solvers.master import Solution
+
+_FEW_PRICED = 0.1  # links with a price, for each demand
+_SAVING = 0.2  # on the best route in the pool
+
+
+def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> list[Column]:
+    """Those that are much cheaper than the pool's, at prices that rise steeply with a link's utilisation."""
+    problem, count = pool.problem, len(pool.problem.source)
+    busy = problem.split(solution.stacked)[2] * inverse(problem.room)
+    if not 0 < np.count_nonzero(problem.split(solution.gains)[2]) < _FEW_PRICED * count or not busy.any():
+        return []
+    prices, least = ((busy / busy.max()) ** 4 + 0.01) * inverse(problem.room), np.full(count, np.inf)
+    np.minimum.at(least, pool.demands(), np.r_[np.zeros(2 * count), prices] @ pool.matrix())
+    incumbent, affordable = (
+        np.where(least < np.inf, 0, np.inf),
+        np.nan_to_num(least, posinf=0) * (1 - _SAVING),
+    )
+    pricing.price(
+        sub := Subproblem(problem, pricing.oracle, prices, incumbent, rate_dual=affordable), Effort(1, clock)
+    )
+    return sub.improving
