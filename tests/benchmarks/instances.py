@@ -89,6 +89,34 @@ SIZES = {
     ),
     "every pair of 100 nodes": lambda: scenario(gabriel(100), "all", max_hops=12),
 }
+
+
+def study(graph, demands, protocol, objective, **values):
+    """Mixed hardware, demands between any two nodes, and no hop limit."""
+    components = {"protocol": protocol, "objective": objective}
+    return lambda: scenario(graph(), demands, mixed=True, apart=ANYWHERE, **components, **values)
+
+
+STUDIES = {
+    "ring of 60, nested-swap, max-min-fair": study(
+        lambda: nx.cycle_graph(60), 20, "nested-swap", "max-min-fair"
+    ),
+    "60 nodes, nested-swap, proportional-fair": study(
+        lambda: gabriel(60), 20, "nested-swap", "proportional-fair", min_fidelity=0.7
+    ),
+    "60 nodes, optimal-swap, secret-key": study(lambda: gabriel(60), 20, "optimal-swap", "secret-key"),
+    "150 nodes, optimal-swap, max-min-fair": study(
+        lambda: gabriel(150), 20, "optimal-swap", "max-min-fair", min_fidelity=0.8
+    ),
+    "200 nodes, nested-swap, secret-key": study(lambda: gabriel(200), 20, "nested-swap", "secret-key"),
+    "500 nodes, optimal-swap, secret-key": study(lambda: gabriel(500), 20, "optimal-swap", "secret-key"),
+    "800 nodes, nested-swap, least total load": study(
+        lambda: gabriel(800), 20, "nested-swap", "min-congestion:measure=total", min_fidelity=0.7, rate=0.01
+    ),
+    "500 nodes with hubs, 200 demands, proportional-fair": study(
+        lambda: nx.barabasi_albert_graph(500, 3, 0), 200, "prepare-and-swap", "proportional-fair"
+    ),
+}
 COMPONENTS = {
     **{name: {"protocol": name} for name in ("prepare-and-swap", "sequential-swap", "nested-swap")},
     **{name: {"protocol": name} for name in ("optimal-swap", "purify-and-swap")},

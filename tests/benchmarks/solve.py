@@ -1,5 +1,6 @@
-"""Time `qmcf.solve` against the paper's LP: python -m tests.benchmarks.solve [sizes] [components] [command]
+"""Time `qmcf.solve` against the paper's LP: python -m tests.benchmarks.solve [PART...]
 
+The parts are sizes, components, studies and command.
 Each figure is measured in a process of its own, and printed as a row of the manual's tables.
 """
 
@@ -49,6 +50,13 @@ def solved(name, mixed=None):
     return seconds, plan.value, peak(resource.RUSAGE_SELF)
 
 
+def studied(name, limit):
+    scenario = instances.STUDIES[name]()
+    qmcf.solve(qmcf.load("figure-3"))
+    seconds, plan = timed(lambda: qmcf.solve(scenario, time_limit=limit))
+    return seconds, plan.status, "" if plan.status == "optimal" else f"{plan.gap:.1%}"
+
+
 def save_instance(size, path):
     qmcf.save(qmcf.solve(instances.scenario(instances.gabriel(size), size, max_hops=12), time_limit=0), path)
 
@@ -79,6 +87,11 @@ def main(parts):
         for name in instances.COMPONENTS:
             uniform, mixed = (alone(solved, name, mixed)[0] for mixed in (False, True))
             row(name, uniform, uniform / unit, mixed, mixed / unit)
+    if "studies" in parts:
+        row("Study", "Seconds", "Yardsticks", "Status", "Gap")
+        for name in instances.STUDIES:
+            seconds, *outcome = alone(studied, name, 2 * unit)
+            row(name, seconds, seconds / unit, *outcome)
     if "command" in parts:
         row("Nodes and demands", "Seconds", "MiB")
         for size in (100, 1000, 10_000):
@@ -88,4 +101,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["sizes", "components", "command"])
+    main(sys.argv[1:] or ["sizes", "components", "studies", "command"])

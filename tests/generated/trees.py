@@ -2,6 +2,7 @@
 
 import math
 import random
+from contextlib import ExitStack
 from functools import cache
 from unittest.mock import patch
 
@@ -11,7 +12,7 @@ import qmcf
 from qmcf.components.objective import worth_of
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.pricing.swap_trees import method
+from qmcf.optimize.pricing.swap_trees import costs, joining, method, stretches
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solvers.clock import Clock
 from qmcf.registry import with_components
@@ -19,6 +20,8 @@ from tests.generated.algebra import Algebra, TooManyPicksError
 from tests.generated.objectives import Goal
 from tests.generated.protocols import CHOICES, ORDERED
 from tests.generated.trials import routes_of, scenario_of
+
+BATCHES = [(costs, "_BLOCK"), (stretches, "_AT_ONCE"), (joining, "_AT_ONCE")]
 
 
 class Trees:
@@ -75,7 +78,10 @@ def tree_trial(seed):
                 best[demand] = max(best[demand], gain)
         duals = {"rate_dual": rate, "worth_dual": worth, "worth": worth_of(case.objective)}
         sub = Subproblem(problem, pricing.oracle, prices, incumbent, **duals)
-        with patch.object(method, "WHOLE", 0):
+        with ExitStack() as small:  # A third of the cases also work in many small batches.
+            small.enter_context(patch.object(method, "WHOLE", 0))
+            for module, name in BATCHES if seed % 3 == 1 else ():
+                small.enter_context(patch.object(module, name, 20))
             if not trees.price(sub, demands, Effort(sweeps)):
                 return "skipped"
         slack = 1e-9 * (rate + worth)

@@ -34,6 +34,7 @@ _MOST_ENTRIES = 400_000_000  # lengths × nodes². About a third of them are hel
 _DETOUR = 10  # hops past the longest route so far, to which a quick search goes
 _NARROW = 2  # swaps of each stretch that a quick search tries
 _QUICK, _CAREFUL, _FULL = 100_000, 1_000_000, 10_000_000  # swaps that one demand's search may hold
+_RUNNERS_UP = 10  # routes of one demand that are taken though a better one gains more
 _LEVELS = 2048  # of fading, at which a pair's worth is looked up
 _ROUNDING = 1e-13  # in a sum of fadings
 
@@ -220,8 +221,8 @@ class _Search:
         labels, spent, fading = joining.wholes(wholes)
         bounds = sub.bound(np.full(len(labels), demand), spent, _fidelity(fading))
         repeated: list[tuple[float, list[int]]] = []
-        for place in np.argsort(-bounds, kind="stable").tolist():
-            if bounds[place] <= sub.to_beat(demand):
+        for rank, place in enumerate(np.argsort(-bounds, kind="stable").tolist()):
+            if bounds[place] <= sub.to_beat(demand) and not (rank < _RUNNERS_UP and bounds[place] > 0):
                 break
             nodes, links = joining.walk(labels[place])
             if len(set(nodes)) == len(nodes):

@@ -92,7 +92,8 @@ def stretches(
         clock.check()
         if costs.shapes.any_order:
             now = now[np.argsort(-share[now], kind="stable")[: max(_WAVE, len(now) // 3)]]
-        waiting[now := now[:step]], shapes = False, keys[now] // len(costs.tries) ** 2
+        now = now[:step]
+        waiting[now], shapes = False, keys[now] // len(costs.tries) ** 2
         found = [
             _halves(costs, request, split, keys[own], share[own], width)
             for shape in np.unique(shapes).tolist()
