@@ -25,6 +25,7 @@ _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
+_COARSE_FLOORS = (0.8, 0.3)
 _MOST_GUESSES, _FEW_STEPS = 10, 200
 _LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
@@ -61,6 +62,7 @@ class ColumnGeneration:
         """
         restricted, result, bound = self.restricted(master), None, math.inf
         floor, searched = 0 if self.earlier else _FIRST_FLOOR, -math.inf
+        coarse = first and self.pricing.open_ended and self.clock.left < math.inf
         while True:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
@@ -78,6 +80,8 @@ class ColumnGeneration:
                 floor = min(floor, (solution.gain - searched) / solution.magnitude / 10)
             searched = solution.gain
             floor = max(floor * (floor > _COVERING_FLOORS[-1] or self.pricing.open_ended), self.last_floor)
+            if coarse and (floor < _FINE_FLOOR or self.clock.pressing):
+                coarse, bound = False, self._coarse_bound(solution, bound)
             # Where no route gains, lower the floor; where none gains at the last, a higher one may cover
             # what the solver's tolerance left unpriced.
             linear, cancels = master.program.linear, abs(solution.gain) < 1e-6 * solution.magnitude
@@ -130,6 +134,14 @@ class ColumnGeneration:
         if sub.negative_prices and not settled:
             bound = min(bound, self.bound(solution, floor, clipped=True))
         self._settled = settled
+        return bound
+
+    def _coarse_bound(self, solution: Solution, bound: float) -> float:
+        """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends."""
+        for floor in _COARSE_FLOORS:
+            if bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
+                sub, charge = self._priced(solution, floor, Effort(CAREFUL, self.clock))
+                bound = min(bound, solution.dual_gain + charge + dual_slack(sub))
         return bound
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:

@@ -25,7 +25,7 @@ class Clock:
         if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
             raise InputError(f"the time limit must be a number of seconds, 0 or more, not {seconds!r}.")
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds * (1 - _FINISHING)
-        self._watcher = watcher
+        self._seconds, self._watcher = math.inf if seconds is None else seconds, watcher
         self._rounds = 0
 
     @property
@@ -37,6 +37,11 @@ class Clock:
     def expired(self) -> bool:
         """Whether it is time to hand in the best plan so far."""
         return self.left == 0
+
+    @property
+    def pressing(self) -> bool:
+        """Whether a third of a time limit has gone."""
+        return self.left < self._seconds * 2 / 3
 
     def check(self) -> None:
         """Raise `OutOfTimeError` if it has expired."""

@@ -34,6 +34,7 @@ _MOST_ENTRIES = 400_000_000  # lengths × nodes². About a third of them are hel
 _DETOUR = 10  # hops past the longest route so far, to which a quick search goes
 _NARROW = 2  # swaps of each stretch that a quick search tries
 _QUICK, _CAREFUL, _FULL = 100_000, 1_000_000, 10_000_000  # swaps that one demand's search may hold
+_PASSING = 300_000  # likewise, in a round that has already found a gain
 _RUNNERS_UP = 10  # routes of one demand that are taken though a better one gains more
 _LEVELS = 2048  # of fading, at which a pair's worth is looked up
 _ROUNDING = 1e-13  # in a sum of fadings
@@ -203,6 +204,8 @@ class _Search:
                 len(sub.improving) > found or before == -np.inf < sub.incumbent[demand]
             ):
                 break
+            if effort.any_gain and sub.improving:  # There will be another round, so a bound is worth little.
+                most = min(most, _PASSING)
             wholes, bound = (shapes * size + request.source) * size + request.target, np.inf
             with suppress(TooLargeError):
                 parts = stretches(costs, request, wholes, width, most, effort.clock)
