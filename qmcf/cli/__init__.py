@@ -1,6 +1,8 @@
 """The `qmcf` command. Each module is one subcommand, and imports what is slow only when it runs."""
 
+import atexit
 import codecs
+import gc
 import os
 import sys
 import warnings
@@ -14,6 +16,7 @@ from qmcf.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
 from qmcf.text import stand_in
 
 _COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
+_RARELY = 100_000  # new objects between collections. A large plan is a million, and none is garbage.
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name in _COMMANDS:
@@ -42,6 +45,8 @@ def _qmcf(
 
 def main() -> None:
     """Run the command line, with errors and warnings as plain sentences on standard error."""
+    gc.set_threshold(_RARELY)
+    atexit.register(gc.freeze)  # Python would walk all objects once more, just to end.
     codecs.register_error("qmcf", stand_in)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 from rich.console import Console
+from rich.segment import Segment, Segments
 from rich.table import Table
 from rich.text import Text
 
@@ -29,13 +30,9 @@ def print_plan(console: Console, plan: Plan, *, schedule: bool = False) -> None:
     shown = plan.demands[:_DEMANDS_ON_SCREEN] if console.is_terminal else plan.demands
     if plan.routes:
         console.print(f"{'route':<5}{'pairs/s':>11}{'fidelity':>10}  nodes", style="dim")
+    width = console.width
     _print_lines(
-        console,
-        (
-            line
-            for number, demand in enumerate(shown)
-            for line in _demand(number, demand, title, steps, console.width)
-        ),
+        console, (line for numbered in enumerate(shown) for line in _demand(*numbered, title, steps, width))
     )
     if hidden := len(plan.demands) - len(shown):
         console.print(f"... and {counted(hidden, 'more demand')}. Pipe the report, or add -o routes.csv.")
@@ -121,13 +118,19 @@ def _slots(plan: Plan, title: dict[str, str]) -> Iterator[tuple[str, str]]:
 
 def _wrapped(words: Sequence[str], separator: str, start: str, indent: int, width: int) -> Iterator[str]:
     """Lines that never break within a word. Rich's own wrapping is too slow for ten thousand routes."""
-    line, fresh = start, True
+    line, used, fresh = start, _cells(start), True
+    between, ending = _cells(separator), _cells(separator.rstrip())
     for word in words:
-        if not fresh and cell_len(line + separator + word + separator.rstrip()) > width:
+        if not fresh and used + between + _cells(word) + ending > width:
             yield line + separator.rstrip()
-            line, fresh = " " * indent, True
-        line, fresh = line + ("" if fresh else separator) + word, False
+            line, used, fresh = " " * indent, indent, True
+        line += word if fresh else separator + word
+        used, fresh = used + between * (not fresh) + _cells(word), False
     yield line
+
+
+def _cells(text: str) -> int:
+    return len(text) if text.isascii() else cell_len(text)
 
 
 def _print_lines(console: Console, lines: Iterable[tuple[str, str]]) -> None:
@@ -135,4 +138,4 @@ def _print_lines(console: Console, lines: Iterable[tuple[str, str]]) -> None:
         for line, style in lines:
             console.print(Text(line, style), soft_wrap=True)
     else:
-        console.out("\n".join(line for line, _ in lines), highlight=False)
+        console.print(Segments([Segment("".join(line + "\n" for line, _ in lines))]), crop=False, end="")

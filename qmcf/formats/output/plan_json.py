@@ -78,7 +78,7 @@ def _laid_out(value: Any, indent: str) -> str:
     if isinstance(value, dict) and value:
         lines = [f"{inner}{json.dumps(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    encode = json.JSONEncoder(default=_fields, allow_nan=False).encode
+    encode = json.JSONEncoder(default=_fields, allow_nan=False, check_circular=False).encode
     if isinstance(value, list | tuple) and value:
         return "[\n" + ",\n".join(inner + encode(item) for item in value) + f"\n{indent}]"
     return encode(value)
