@@ -1,6 +1,7 @@
 """`solve`: from a scenario to a checked plan."""
 
 import math
+import time
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         )
     for kind, interface in KINDS.items():
         warn_of_misspelt_hooks(getattr(scenario, kind), interface)
-    problem = Problem.of(scenario)
+    started, problem = time.monotonic(), Problem.of(scenario)
     pricing = Pricing(problem, clock, listed=formulation == "paths")
     everyone = np.arange(len(problem.source))
     required = (problem.min_rate > 0) | (problem.min_worth > 0)
@@ -85,6 +86,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         if required[demand]:
             raise reasons.unmet(problem, demand, reason)
 
+    clock.keep_back(1.2 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.
     table = table_for(pricing, np.array(list(seeds), int), formulation)
     allocation = optimum(pricing, seeds, scenario.objective, clock, solver, table)
     if len(doubtful):  # The objective has not seen these demands, so its bound says nothing.

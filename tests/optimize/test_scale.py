@@ -3,6 +3,7 @@
 import itertools
 import random
 
+import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.registry import with_components
 from tests.benchmarks import instances
-from tests.cases import line, on_graph, scenario
+from tests.cases import line, objective, on_graph, rates, scenario
 
 
 @pytest.mark.parametrize("protocol", ["prepare-and-swap", "nested-swap"])
@@ -149,3 +150,29 @@ def test_every_round_brackets_the_optimum_and_a_stop_keeps_the_last(crowded):
 def test_an_unfinished_order_of_stages_is_not_called_optimal():
     with pytest.warns(qmcf.QmcfWarning, match="later stage"):
         assert qmcf.solve(qmcf.load("figure-6"), objective="max-min-fair", time_limit=0).status == "feasible"
+
+
+@pytest.mark.parametrize("goal", [cp.log, cp.sqrt, lambda rates: -cp.inv_pos(rates)])
+def test_tangents_prove_a_large_conic_optimum_that_a_conic_solver_agrees_with(goal):
+    case = instances.scenario(instances.gabriel(150), 80, mixed=True, apart=(2, 4), max_hops=5)
+    fair = objective(lambda model: cp.Maximize(cp.sum(goal(model.rates))))
+    linear, conic = (qmcf.solve(case, objective=fair, solver=solver) for solver in (None, "clarabel"))
+    assert (linear.status, linear.solver, conic.status) == ("optimal", "highs", "optimal")
+    assert linear.value == pytest.approx(conic.value, rel=1e-5)
+    assert rates(linear) == pytest.approx(rates(conic), rel=3e-3)
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_max_min_fair_finishes_a_long_series_of_stages(mixed):
+    case = instances.scenario(instances.gabriel(80), 40, mixed=mixed, apart=(2, 5), max_hops=6)
+    grown, listed = (qmcf.solve(case, objective="max-min-fair", formulation=f) for f in ("columns", "paths"))
+    assert (grown.status, rates(grown)) == ("optimal", pytest.approx(rates(listed), rel=1e-4))
+
+
+def test_long_routes_without_a_hop_limit_reach_the_optimum_over_all_paths():
+    graph = nx.ladder_graph(11)
+    case = instances.scenario(
+        graph, 2, mixed=True, apart=(9, 11), protocol="nested-swap", objective="secret-key"
+    )
+    grown, listed = (qmcf.solve(case, formulation=f) for f in ("columns", "paths"))
+    assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))

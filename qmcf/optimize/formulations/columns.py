@@ -72,8 +72,12 @@ class ColumnGeneration:
                 raise
             if solution is None:
                 return result
-            if result and self._known_paths_gain(solution, floor, result.solution.gain, searched):
+            if result and (
+                self.clock.expired or self._known_paths_gain(solution, floor, result.solution.gain, searched)
+            ):
                 result = Result(restricted.rates(solution), solution, bound, master.name, finished=False)
+                if self.clock.expired:
+                    return result
                 restricted.catch_up()
                 continue
             if solution.magnitude:
@@ -146,11 +150,7 @@ class ColumnGeneration:
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:
         """Add what gains on known paths, unless the `last` round won little of all since it `searched`."""
-        if (
-            not self.pricing.known
-            or self.clock.expired
-            or solution.gain - last < _LITTLE * (solution.gain - searched)
-        ):
+        if not self.pricing.known or solution.gain - last < _LITTLE * (solution.gain - searched):
             return False
         known = len(self.pool)
         self._take(self._priced(solution, floor, Effort(0, self.clock))[0], solution)

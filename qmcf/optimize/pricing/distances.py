@@ -29,13 +29,11 @@ class Distances:
         """By target and node, for links of this `length`. Other targets than `rows` may be left infinite."""
         table = np.full((len(self._targets), len(self._problem.relays)), np.inf)
         if self._regions is None:
-            graph, rows = (
-                ShortestPaths(self._problem, length),
-                np.arange(len(table)) if rows is None else rows,
-            )
-            for row in rows if weighing else [rows]:
-                own = weighing and weighing(graph.length, row, graph.tail, graph.head)
-                table[row] = graph.search(self._targets[row], own)[0]
+            graph = ShortestPaths(self._problem, length)
+            rows = np.arange(len(table)) if rows is None else rows
+            for some in rows[:, None] if weighing else [rows]:
+                own = weighing and weighing(graph.length, some, graph.tail, graph.head)
+                table[some] = graph.search(self._targets[some], own)[0]
         for region in self._regions or ():
             arcs, row, least = region.arcs, self._targets.searchsorted(region.target), region.arrived()
             own = weighing and weighing(

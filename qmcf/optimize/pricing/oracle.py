@@ -18,7 +18,7 @@ from qmcf.errors import ComponentError
 from qmcf.optimize.pricing.hardware import Chains, Hardware
 from qmcf.optimize.pricing.relaxation import Circuit, on_chains
 from qmcf.optimize.pricing.templates import Templates
-from qmcf.optimize.problem import Floats, Ints, members
+from qmcf.optimize.problem import Floats, Ints
 from qmcf.text import counted
 
 _REMEMBERED = 400_000  # chains
@@ -136,16 +136,13 @@ class Oracle:
                 known[key] = self._limits(links[row].tolist(), repeaters[row].tolist(), prices[row].tolist())
             tables.append(known[key])
         counts = np.array(list(map(len, tables))) // (8 * (hops + 1))
-        row, option = members(np.r_[0, counts.cumsum()], np.arange(count))
-        limits = np.frombuffer(b"".join(tables)).reshape(-1, hops + 1)
+        rows, limits = np.arange(count).repeat(counts), np.frombuffer(b"".join(tables)).reshape(-1, hops + 1)
+        option = np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
         bounds = np.zeros((counts.max(), 3, count))  # A fidelity of 0 serves no demand.
-        option -= (counts.cumsum() - counts)[row]
-        bounds[option, 0, row], bounds[option, 2, row] = (
-            (limits[:, :-1] * prices[row]).sum(axis=1),
-            limits[:, -1],
-        )
+        bounds[option, 0, rows] = (limits[:, :-1] * prices[rows]).sum(axis=1)
+        bounds[option, 2, rows] = limits[:, -1]
         if done < hops and not chooses:
-            bounds[option, 1, row] = (limits[:, done:-1] / profile[done:]).min(axis=1)
+            bounds[option, 1, rows] = (limits[:, done:-1] / profile[done:]).min(axis=1)
         return [(spent, factor, fidelity) for spent, factor, fidelity in bounds]
 
     def _limits(self, links: list[int], repeaters: list[int], prices: list[float]) -> bytes:

@@ -24,8 +24,8 @@ class Clock:
     ) -> None:
         if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
             raise InputError(f"the time limit must be a number of seconds, 0 or more, not {seconds!r}.")
-        self._deadline = math.inf if seconds is None else time.monotonic() + seconds * (1 - _FINISHING)
         self._seconds, self._watcher = math.inf if seconds is None else seconds, watcher
+        self._deadline = time.monotonic() + self._seconds * (1 - _FINISHING)
         self._rounds = 0
 
     @property
@@ -64,6 +64,10 @@ class Clock:
             yield self
         finally:
             signal.signal(signal.SIGINT, previous)
+
+    def keep_back(self, seconds: float) -> None:
+        """Keep at least this long for finishing."""
+        self._deadline -= max(0.0, seconds - self._seconds * _FINISHING)
 
     def stop(self) -> None:
         """Expire now."""

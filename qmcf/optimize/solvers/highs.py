@@ -61,7 +61,7 @@ class HighsMaster:
         kept = np.ones(len(cost), bool)
         kept[column] = False
 
-        live = np.isfinite(rows).any(axis=0)  # A tie with no bound needs no row either.
+        live = np.isfinite(rows[0]) | np.isfinite(rows[1])  # A tie with no bound needs no row either.
         matrix, rows, self._live = matrix[live], rows[:, live], np.flatnonzero(live[:ties])
 
         self._offset, self._rows, self._columns = offset, rows, columns[:, kept]

@@ -56,8 +56,9 @@ class TangentMaster(HighsMaster):
             self._configure(
                 {"simplex_strategy": DUAL}
             )  # The primal method would cross tangent after tangent.
-            if (solution := super().solve(clock)) is None:
+            if (solved := super().solve(clock)) is None:
                 return None
+            solution = solved
             (outside, normals), steps = self._outside(), max(steps, solution.steps)
             won = solution.gain - self._last_gain if self._last_gain > -math.inf else solution.magnitude
             if not len(outside) or (
