@@ -63,7 +63,7 @@ def planned(given: Input, components: Components, method: Method, outputs: Seque
     if plan.status != "optimal":
         gap = f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
         unlimited = clock.expired and any(demand.max_hops is None for demand in scenario.demands)
-        complain("warning", gap + " With --max-hops the search is shorter." * unlimited)
+        complain("warning", gap + " Allow more time, or limit routes with --max-hops." * unlimited)
     return plan
 
 

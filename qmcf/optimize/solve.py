@@ -42,8 +42,8 @@ def solve(
         objective: Likewise.
         scheduler: Likewise.
         formulation: `auto`, `layered`, `paths` or `columns`. All give the same optimum.
-        solver: Any installed CVXPY solver. By default HiGHS for a linear objective, and ECOS or
-            Clarabel for a conic one.
+        solver: Any installed CVXPY solver. By default HiGHS, and ECOS or Clarabel for a conic
+            objective that is small or that HiGHS cannot prove.
         time_limit: Seconds after which the best plan so far is returned, with its bound.
 
     Raises:

@@ -80,23 +80,11 @@ class ColumnGeneration:
                     return result
                 restricted.catch_up()
                 continue
-            if solution.magnitude:
-                floor = min(floor, (solution.gain - searched) / solution.magnitude / 10)
-            searched = solution.gain
-            floor = max(floor * (floor > _COVERING_FLOORS[-1] or self.pricing.open_ended), self.last_floor)
+            floor, searched = self._lowered(floor, solution, searched), solution.gain
             if coarse and (floor < _FINE_FLOOR or self.clock.pressing):
                 coarse, bound = False, self._coarse_bound(solution, bound)
-            # Where no route gains, lower the floor; where none gains at the last, a higher one may cover
-            # what the solver's tolerance left unpriced.
-            linear, cancels = master.program.linear, abs(solution.gain) < 1e-6 * solution.magnitude
-            last = self.last_floor * (1e-3 if linear and cancels else 1)
-            for trial in dict.fromkeys([floor, last, *_COVERING_FLOORS[: 1 if linear else 2]]):
-                # The plan, and later stages, go by the last prices. So those must prove it.
-                latest = self.bound(solution, trial)
-                floor, bound = min(floor, trial), min(bound, latest)
-                closed = latest - solution.gain <= 3 * last * solution.magnitude
-                if closed or len(self.pool) > restricted.known or self.clock.expired:
-                    break
+            floor, latest, closed = self._search(solution, floor)
+            bound = min(bound, latest)
             stalled = len(self.pool) == restricted.known
             finished = closed or (stalled and self._settled)
             result = Result(restricted.rates(solution), solution, bound, master.name, finished)
@@ -139,6 +127,29 @@ class ColumnGeneration:
             bound = min(bound, self.bound(solution, floor, clipped=True))
         self._settled = settled
         return bound
+
+    def _lowered(self, floor: float, solution: Solution, searched: float) -> float:
+        """The floor, at most a tenth of what was won since the gain at which it last `searched`."""
+        if solution.magnitude:
+            floor = min(floor, (solution.gain - searched) / solution.magnitude / 10)
+        nearly_there = floor <= _COVERING_FLOORS[-1] and not self.pricing.open_ended
+        return self.last_floor if nearly_there else max(floor, self.last_floor)
+
+    def _search(self, solution: Solution, floor: float) -> tuple[float, float, bool]:
+        """Price until a route gains. Gives the floor and the bound reached, and whether that is the gain.
+
+        Where no route gains, the floor falls to the last. Where none gains there, a higher one may cover what
+        the solver's tolerance left unpriced. Earlier rounds' bounds do not count: the plan and any later
+        stage go by these prices, so these must prove it.
+        """
+        linear, cancels = solution.program.linear, abs(solution.gain) < 1e-6 * solution.magnitude
+        last, known, bound = self.last_floor * (1e-3 if linear and cancels else 1), len(self.pool), math.inf
+        for trial in dict.fromkeys([floor, last, *_COVERING_FLOORS[: 1 if linear else 2]]):
+            floor, bound = min(floor, trial), min(bound, self.bound(solution, trial))
+            closed = bound - solution.gain <= 3 * last * solution.magnitude
+            if closed or len(self.pool) > known or self.clock.expired:
+                break
+        return floor, bound, closed
 
     def _coarse_bound(self, solution: Solution, bound: float) -> float:
         """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends."""
@@ -201,6 +212,8 @@ class ColumnGeneration:
     ) -> tuple[Subproblem, float]:
         """`_subproblem`, searched, at prices that deter the routes which earlier stages rule out."""
         sub, charge = self._subproblem(solution, self._deterred(solution), floor, clipped)
+        if self.earlier:
+            sub.measure_ties_by(*self.pool.problem.split(solution.gains)[:2])
         self.pricing.price(sub, effort)
         self.pricing.walks.parallel.offer_variants(sub)
         return sub, charge

@@ -114,9 +114,12 @@ class Subproblem:
         self.near_misses: list[Routes] = []
         self._deferred: list[Path] = []
         self._values_pairs = bool(self.worth_dual.any())
-        self._size = np.abs(self.rate_dual)
-        self.worth_gain = self.worth_dual - TIE * np.abs(self.worth_dual)
         self._price_of = prices.tolist()
+        self.measure_ties_by(self.rate_dual, self.worth_dual)
+
+    def measure_ties_by(self, rate_dual: Floats, worth_dual: Floats) -> None:
+        """Let a tie be a part of what a route earns at these duals."""
+        self._size, self.worth_gain = np.abs(rate_dual), self.worth_dual - TIE * np.abs(worth_dual)
 
     @property
     def bounds(self) -> Floats:
