@@ -66,6 +66,7 @@ def compiled(problem: Any, solver: str) -> Any:
         variable.save_value(None)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*backend")  # CVXPY tells when it must take a slower one.
+        warnings.filterwarnings("ignore", r".*approximated.*error: 0\.00e\+00")
         options = {"use_quad_obj": False} if solver in (cp.CLARABEL, cp.SCS) else {}
         return problem.get_problem_data(solver, ignore_dpp=True, solver_opts=options)
 

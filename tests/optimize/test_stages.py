@@ -58,3 +58,24 @@ def test_routes_are_left_out_only_by_prices_that_prove_their_stage():
     demands = [("s", "t", {"max_hops": 1}), ("u", "t"), ("s", "b", {"max_hops": 1})]
     plan = qmcf.solve(scenario(links, demands, swap_success=1), objective=priority(()))
     assert (plan.status, rates(plan)) == ("optimal", pytest.approx([10, 1, 1]))  # They share no link.
+
+
+@pytest.mark.parametrize(
+    ("capacity", "weight", "term", "best"),
+    [(1e4, 0.9999, cp.min, 4 / 3), (1, 1 - 1e-8, lambda loads: -1e-4 * cp.max(loads), 1 - 1e-4 / 3)],
+)
+def test_a_route_that_barely_loses_at_the_first_stage_blurs_no_later_one(capacity, weight, term, best):
+    # The first stage forces the rates. The second is best with a third of the last on each of three ways.
+    links = [
+        ("a", "b", capacity),
+        ("s", "c", 1),
+        *((*ends, 10) for v in "xyz" for ends in ("c" + v, v + "d")),
+    ]
+    case = scenario(links, [("a", "b"), ("a", "b", {"weight": weight}), ("s", "d")], swap_success=1)
+    stages = in_turn(
+        lambda model: cp.Maximize(model.weights @ model.rates),
+        lambda model: cp.Maximize(model.rates[1] + model.rates[2] + term(model.loads[2:])),
+    )
+    plan = qmcf.solve(case, objective=stages, formulation="columns")
+    reached = sum(rates(plan)[1:]) + term(cp.Constant([link.load for link in plan.links[2:]])).value
+    assert (plan.status, reached) == ("optimal", pytest.approx(best))

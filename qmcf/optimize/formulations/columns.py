@@ -194,7 +194,8 @@ class ColumnGeneration:
         problem, served = self.pool.problem, self.scales.served
         rate_dual, worth_dual, relief = problem.split(gains.copy())
         tolerance = math.inf if clipped else 1e-7 if solution.program.linear else 1e-6
-        noise = max(solution.magnitude, dot(np.abs(relief), problem.room)) * tolerance
+        own = problem.split(solution.gains)[2]  # What earlier stages add to the prices sets no tolerance.
+        noise = max(solution.magnitude, dot(np.abs(own), problem.room)) * tolerance
         prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)
         if -dot(np.minimum(worth_dual[served], 0), self.scales.rate) * self.scales.worth <= noise / 100:
             np.maximum(worth_dual, 0, out=worth_dual)  # Rounding errors, and a higher dual is always safe.

@@ -26,7 +26,7 @@ from qmcf.optimize.solvers.tangents import TangentMaster
 
 _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
 _INFEASIBLE = -1e-8
-_CONIC_GAP = 1e-5
+_LATER_GAP = 1e-5
 LARGE_CONIC = 20_000  # demands × links. Below this, solving afresh each round costs little.
 _WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
 
@@ -65,7 +65,7 @@ class Stages:
             for slack in _slacks(first.solution, result.solution):
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
                     rates = repaired(generation.pool, scales, rates, dust=1e-9)
-                    return Optimum(rates, first, finished=gap <= _CONIC_GAP, rough=rough)
+                    return Optimum(rates, first, finished=gap <= _LATER_GAP, rough=rough)
                 kept = solutions if keeps_earlier_stages(following) else solutions[:1]
                 generation.earlier.narrow(kept)
                 later = Stage(following, self.objective, self._held(first.solution, rates, slack))
@@ -78,7 +78,10 @@ class Stages:
                             stage, result, rates = later, solved, tidied
                             solutions = [*kept, solved.solution]
                             gap = max(gap, _gap(solved, solved.solution.magnitude))
-                            rough |= _gap(solved, abs(solved.solution.gain)) > _CONIC_GAP
+                            rough |= (
+                                not solved.solution.program.linear
+                                and _gap(solved, abs(solved.solution.gain)) > _LATER_GAP
+                            )
                             break
             else:
                 break
@@ -259,9 +262,9 @@ class Stages:
 
 
 def _gap(later: Result, size: float) -> float:
-    """What a conic solver's error leaves open of a later stage, as a part of `size`."""
+    """What a later stage's bound leaves open, as a part of `size`."""
     solution, gap = later.solution, later.bound - later.solution.gain
-    return 0.0 if solution.program.linear or gap <= solution.zero else gap / max(size, gap)
+    return 0.0 if gap <= solution.zero else min(1.0, gap / (size or math.ulp(0)))
 
 
 def _decided(gain: float, bound: float) -> bool:
