@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import warnings
 
 import qmcf
 from tests.brute import Brute
@@ -82,9 +83,10 @@ def trial(seed, protocol, objective, formulation, *, mixed=False, wide=False, so
     scenario = random_scenario(seed, mixed=mixed, wide=wide, rates=objective.startswith("min-congestion"))
     brute = Brute(scenario, protocol)
     try:
-        plan = qmcf.solve(
-            scenario, protocol=protocol, objective=objective, formulation=formulation, solver=solver
-        )
+        with warnings.catch_warnings(action="ignore", category=qmcf.QmcfWarning):  # The status tells.
+            plan = qmcf.solve(
+                scenario, protocol=protocol, objective=objective, formulation=formulation, solver=solver
+            )
     except qmcf.InfeasibleError:
         assert brute.optimum(objective) is None, "called infeasible"
         return "infeasible"

@@ -66,6 +66,13 @@ class Appraisal:
         noise = max(min(tolerance / 10 * self.swing, 1e-7), 1e-15 * self.swing * self.linear)
         return max(abs(self.value), abs(other)) <= noise or relative_gap(self.value, other) <= tolerance
 
+    def vanishes(self, other: float, zero: float) -> bool:
+        """Whether the value and `other` are both 0, for a solver that cannot tell 0 from `zero`.
+
+        A value that is merely small, as the fourth power of a light load is, is as large as its swing.
+        """
+        return max(abs(self.value), abs(other)) <= zero and abs(self.value) <= 1e-6 * self.swing
+
 
 class _Stated:
     """An objective's goal and constraints over a variable for each vector of a plan."""

@@ -53,10 +53,12 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
 def is_linear(gain: Any, constraints: list[Any]) -> bool:
     """Whether CVXPY turns these into a linear program."""
     simple = (cp.constraints.Inequality, cp.constraints.Equality, cp.constraints.NonNeg, cp.constraints.Zero)
+    parts = (gain, *constraints)
     return (
         gain.is_pwl()
         and all(isinstance(constraint, simple) and constraint.expr.is_pwl() for constraint in constraints)
-        and not any(v.is_psd() and v.ndim == 2 for part in (gain, *constraints) for v in part.variables())
+        and not any(leaf.is_complex() for part in parts for leaf in (*part.variables(), *part.constants()))
+        and not any(v.attributes["PSD"] or v.attributes["NSD"] for part in parts for v in part.variables())
     )
 
 

@@ -57,6 +57,7 @@ class Rescaling:
         self._variables = {variable.id: variable for part in parts for variable in part.variables()}
         self._typical = {variable.id: value for variable, value in typical.items()}
         self._units = {variable.id: unit for variable, unit in (units or {}).items()}
+        self._bounded: dict[int, Any] = {}
         nodes = [node for part in reversed(parts) for node in _nodes(part)]
         with np.errstate(all="ignore"):
             if all(map(_open, nodes)):
@@ -93,10 +94,7 @@ class Rescaling:
 
     def _guess_units(self, comparisons: list[Any]) -> None:
         """Give each other variable the size at which it matches what it is added to or compared with."""
-        bounded = {
-            key for key, variable in self._variables.items() if variable.attributes.get("bounds") is not None
-        }
-        unknown = self._variables.keys() - self._typical.keys() - self._units.keys() - bounded
+        unknown = self._variables.keys() - self._typical.keys() - self._units.keys()
         for with_constants in (False, False, True, True):
             for node in comparisons if unknown else ():
                 open_ = [[v for v in arg.variables() if v.id in unknown] for arg in node.args]
@@ -130,9 +128,25 @@ class Rescaling:
             del self._units[variable.id]
         return bool(fits)
 
+    def _in_unit(self, variable: Any) -> Any:
+        """A variable with bounds of its own gives way to one whose bounds are in the unit."""
+        if variable.attributes.get("bounds") is None:
+            return cp.multiply(self._units[variable.id], variable)
+        if variable.id not in self._bounded:
+            self._bounded[variable.id], unit = variable, 1.0
+            plain = sum(bool(value) for name, value in variable.attributes.items() if name != "bounds") == 0
+            if plain and not any(isinstance(bound, cp.Expression) for bound in variable.bounds):
+                low, high = variable.bounds
+                unit = np.clip(self._units[variable.id], np.maximum(low, -high), np.maximum(-low, high))
+                unit = np.where(unit > 0, unit, 1.0)
+                scaled = cp.Variable(variable.shape, bounds=[low / unit, high / unit])
+                self._bounded[variable.id] = cp.multiply(unit, scaled)
+            self._units[variable.id] = unit
+        return self._bounded[variable.id]
+
     def _rewritten(self, part: Any) -> Any:
         if isinstance(part, cp.Variable):
-            return cp.multiply(self._units[part.id], part) if part.id in self._units else part
+            return self._in_unit(part) if part.id in self._units else part
         if not part.variables():
             return part
         args = [self._rewritten(arg) for arg in part.args]

@@ -21,7 +21,7 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
             f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
         )
     bound = appraisal.sign * min(allocation.bound, appraisal.ceiling) + 0.0
-    if max(abs(bound), abs(appraisal.value)) <= allocation.zero and not appraisal.agrees(bound):
+    if appraisal.vanishes(bound, allocation.zero) and not appraisal.agrees(bound):
         bound = appraisal.value
     elif allocation.bound < appraisal.gain:
         if appraisal.agrees(bound):

@@ -94,16 +94,16 @@ def _rescaling(stages: Stages) -> Optimum:
                 best, first=attrs.evolve(best.first, bound=min(own.first.bound for _, own in found))
             )
             bound = appraisal.sign * min(best.first.bound, appraisal.ceiling)
-            vanishes = max(abs(bound), abs(appraisal.value)) <= solution.resolution
+            vanishes = appraisal.vanishes(bound, solution.resolution)
             rates = pool.problem.split(pool.matrix() @ pool.padded(best.rates))[0][scales.served]
             if appraisal.admissible and (appraisal.agrees(bound) or vanishes):
-                # What vanishes, or is rough, beside the capacities may not be so beside the plan's rates.
-                if best.finished and not best.rough and appraisal.agrees(bound):
+                # What vanishes, or is unproven, beside the capacities may not be so beside the plan's rates.
+                if best.finished and appraisal.agrees(bound):
                     return best
                 passable = best
             else:
                 passable, rates = None, solution.stacked[scales.served]
-        if generation.clock.expired or generation.pricing.obstacle or (rates > scales.rate / 100).all():
+        if generation.clock.expired or generation.pricing.obstacle or (rates > scales.rate / 3).all():
             break
         scales = scales.around(rates)
         stages = attrs.evolve(

@@ -142,7 +142,8 @@ class ColumnGeneration:
         the solver's tolerance left unpriced. Earlier rounds' bounds do not count: the plan and any later
         stage go by these prices, so these must prove it.
         """
-        linear, cancels = solution.program.linear, abs(solution.gain) < 1e-6 * solution.magnitude
+        linear = solution.program.linear
+        cancels = abs(solution.gain) < (1e-2 if self.earlier else 1e-6) * solution.magnitude
         last, known, bound = self.last_floor * (1e-3 if linear and cancels else 1), len(self.pool), math.inf
         for trial in dict.fromkeys([floor, last, *_COVERING_FLOORS[: 1 if linear else 2]]):
             floor, bound = min(floor, trial), min(bound, self.bound(solution, trial))

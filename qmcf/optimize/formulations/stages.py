@@ -39,7 +39,6 @@ class Optimum:
     first: Result
     finished: bool
     staged: bool = True  # whether the objective named a later stage
-    rough: bool = False  # whether one was solved less well than its own value calls for
 
 
 @attrs.frozen
@@ -58,14 +57,15 @@ class Stages:
         rates = self._tidy(stage, result)
         if not has_stages(self.objective) or self._following(stage, result, rates) is None:
             return Optimum(rates, first, finished=True, staged=False)
-        solutions, gap, rough = [first.solution], 0.0, False
+        solutions, doubted = [first.solution], list[tuple[Result, Objective]]()
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
             if not result.finished:
                 break
             for slack in _slacks(first.solution, result.solution):
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
                     rates = repaired(generation.pool, scales, rates, dust=1e-9)
-                    return Optimum(rates, first, finished=gap <= _LATER_GAP, rough=rough)
+                    proven = all(_proven(own, self.appraise(wish, rates)) for own, wish in doubted)
+                    return Optimum(rates, first, finished=proven)
                 kept = solutions if keeps_earlier_stages(following) else solutions[:1]
                 generation.earlier.narrow(kept)
                 later = Stage(following, self.objective, self._held(first.solution, rates, slack))
@@ -77,11 +77,8 @@ class Stages:
                         if solved.solution.program.linear or self.appraise(self.objective, tidied).admissible:
                             stage, result, rates = later, solved, tidied
                             solutions = [*kept, solved.solution]
-                            gap = max(gap, _gap(solved, solved.solution.magnitude))
-                            rough |= (
-                                not solved.solution.program.linear
-                                and _gap(solved, abs(solved.solution.gain)) > _LATER_GAP
-                            )
+                            if not _proven(solved, self.appraise(following, tidied)):
+                                doubted.append((solved, following))  # The last plan may yet meet its bound.
                             break
             else:
                 break
@@ -261,10 +258,12 @@ class Stages:
         return next_stage_of(stage.objective, outcome)
 
 
-def _gap(later: Result, size: float) -> float:
-    """What a later stage's bound leaves open, as a part of `size`."""
-    solution, gap = later.solution, later.bound - later.solution.gain
-    return 0.0 if gap <= solution.zero else min(1.0, gap / (size or math.ulp(0)))
+def _proven(later: Result, appraisal: Appraisal) -> bool:
+    """Whether a later stage's bound meets its value, worked out afresh."""
+    bound, solution = appraisal.sign * min(later.bound, appraisal.ceiling), later.solution
+    size = max(abs(appraisal.value), min(solution.magnitude, appraisal.swing))
+    close = abs(bound - appraisal.value) <= _LATER_GAP * size
+    return close or appraisal.agrees(bound) or appraisal.vanishes(bound, solution.resolution)
 
 
 def _decided(gain: float, bound: float) -> bool:

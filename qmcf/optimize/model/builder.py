@@ -18,7 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.components.forms import domain_of, is_linear
-from qmcf.components.objective import constraints_of, goal_of
+from qmcf.components.objective import constraints_of, goal_of, has_stages
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.model.columns import Pool
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
@@ -56,13 +56,11 @@ class Scales:
         )
         if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
-        probe = Quantities(scales)  # The links stay nearly idle. That matters if the goal looks at them.
+        probe = Quantities(scales)  # The links stay nearly idle. That matters if any stage looks at them.
         goal_of(objective, probe.model)
-        return (
-            attrs.evolve(scales, utilisation=strain)
-            if probe.variables.keys() - {"rates", "worth"}
-            else scales
-        )
+        constraints_of(objective, probe.model)
+        looks = has_stages(objective) or probe.variables.keys() - {"rates", "worth"}
+        return attrs.evolve(scales, utilisation=strain) if looks else scales
 
     def around(self, rates: Floats) -> "Scales":
         """Smaller units, for an optimum near these rates of the served demands, far below the capacities."""

@@ -49,6 +49,8 @@ class HighsMaster:
         self.program = program
         ties = program.ties.shape[0]
         matrix, cost, offset, rows, columns, cones = form or linear_form(program)
+        if form is None and len(cones.upper):
+            raise SolverError("the objective looks linear, but CVXPY needs cones for it. State it otherwise.")
 
         # A variable that stands in its tie alone needs no column: its bounds and cost pass to the row.
         head = matrix[:ties].tocoo()

@@ -1,0 +1,94 @@
+"""Objectives with variables of their own, and on links that stay nearly idle, against closed forms."""
+
+import math
+
+import cvxpy as cp
+import pytest
+
+import qmcf
+from tests.cases import line, objective, scenario
+
+
+def with_own(stated):
+    """From a function of the model that gives a goal and its constraints."""
+    kept = []
+
+    def goal(model):
+        wanted, *kept[:] = stated(model)
+        return wanted
+
+    return objective(goal, constraints=lambda _: list(kept))
+
+
+def three_ways(capacity, **values):
+    links = [(*ends, capacity * (1 + ("d" in ends))) for ends in ("ab", "ac", "cb", "ad", "db")]
+    return scenario(links, [("a", "b")], swap_success=1, **values)
+
+
+def least_strain(capacity, power):
+    """Σ utilisation ** power, for one pair per second over the three ways."""
+    return sum(k ** (-1 / (power - 1)) for k in (1, 2, 2 / 2**power)) ** (1 - power) / capacity**power
+
+
+def negative_matrix(model):
+    t = cp.Variable((2, 2), NSD=True)
+    return cp.Maximize(-t[0, 1]), -t[0, 0] <= model.rates[0], -t[1, 1] <= model.rates[1], -t[0, 1] <= 9
+
+
+def batch_of_matrices(model):
+    t = cp.Variable((1, 2, 2), PSD=True)
+    return (
+        cp.Maximize(t[0, 0, 1]),
+        t[0, 0, 0] <= model.rates[0],
+        t[0, 1, 1] <= model.rates[1],
+        t[0, 0, 1] <= 9,
+    )
+
+
+def complex_number(model):
+    t = cp.Variable(1, complex=True)
+    return cp.Maximize(cp.sum(cp.real(t) + cp.imag(t))), cp.norm_inf(t) <= model.rates[0]
+
+
+@pytest.mark.parametrize(
+    ("stated", "best"), [(negative_matrix, 2), (batch_of_matrices, 2), (complex_number, math.sqrt(2))]
+)
+def test_a_cone_that_hides_in_a_variable_is_kept(stated, best):
+    plan = qmcf.solve(scenario([(0, 1, 1), (2, 3, 4)], [(0, 1), (2, 3)]), objective=with_own(stated))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best))
+
+
+@pytest.mark.parametrize(("capacity", "power"), [(1e7, 2), (1e4, 4)])
+def test_utilisation_may_be_read_in_the_constraints_alone(capacity, power):
+    t = cp.Variable(5)
+    own = objective(lambda _: cp.Minimize(cp.sum(t**power)), constraints=lambda m: [t >= m.utilisation])
+    plan = qmcf.solve(three_ways(capacity, rate=1, min_rate=1), objective=own)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(least_strain(capacity, power), 1e-5, 0))
+
+
+@pytest.mark.parametrize("rate", [1, None])
+@pytest.mark.parametrize("capacity", [90, 1e5])
+def test_a_small_value_of_a_later_stage_is_not_taken_for_zero(capacity, rate):
+    stages = objective(
+        lambda model: cp.Maximize(cp.minimum(cp.sum(model.rates), 1)),
+        next_stage=lambda _: objective(lambda model: cp.Minimize(cp.sum(model.utilisation**4))),
+    )
+    plan = qmcf.solve(three_ways(capacity, rate=rate), objective=stages)
+    strain = sum(link.utilisation**4 for link in plan.links)
+    assert (plan.status, strain) == ("optimal", pytest.approx(least_strain(capacity, 4), 1e-5, 0))
+
+
+@pytest.mark.parametrize(("low", "best"), [(0, 1e-12), (0.5, 0.25)])
+def test_a_variable_with_bounds_is_rescaled_too(low, best):
+    def stated(model):
+        t = cp.Variable(1, bounds=[low, 1])
+        return cp.Minimize(cp.sum_squares(t)), t >= model.utilisation
+
+    plan = qmcf.solve(line(1e6, rate=1, min_rate=1), objective=with_own(stated))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, 1e-5, 0))
+
+
+def test_a_cap_on_loads_far_below_the_capacities_is_met():
+    capped = objective(lambda m: cp.Maximize(cp.sum(cp.log(m.rates))), constraints=lambda m: [m.loads <= 0.1])
+    plan = qmcf.solve(three_ways(1e4, rate=1), objective=capped)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(math.log(0.3), 1e-5))
