@@ -21,6 +21,7 @@ from qmcf.optimize.solvers.master import Solution
 _FIRST = (-8.0, -3.0, -1.5, 0.0, 1.5, 4.0)  # the slopes of the first tangents
 _STEEPEST = 18
 _OUTSIDE = 4e-9  # by this part of its size, a point has left its cone
+_FINE = 3e-5  # While columns still come, tangents that lower the gain by less of it can wait.
 _MOST_ROUNDS = 40
 _TOLERANCE = 1e-9  # of HiGHS's duals, as a part of the largest cost
 
@@ -30,6 +31,8 @@ class TangentMaster(HighsMaster):
 
     The second-order cones `t ≥ |(a, b)|` come first, and then the exponential ones `y exp(x / y) ≤ z`.
     """
+
+    _last_gain = -math.inf
 
     @classmethod
     def of(cls, program: Program) -> "TangentMaster | None":
@@ -47,36 +50,32 @@ class TangentMaster(HighsMaster):
             master._cut(every, normals / np.abs(normals).max(axis=1, keepdims=True))
         return master
 
-    _last_gain = -math.inf
-
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum within the tangents, or None if the variables so far allow no solution."""
         before, provisional, steps, growing = math.inf, False, 0, self._fresh > 0
         for _ in range(_MOST_ROUNDS):
-            self._configure(
-                {"simplex_strategy": DUAL}
-            )  # The primal method would cross tangent after tangent.
+            self._configure({"simplex_strategy": DUAL})  # The primal would cross tangent after tangent.
             if (solved := super().solve(clock)) is None:
                 return None
             solution = solved
             (outside, normals), steps = self._outside(), max(steps, solution.steps)
             won = solution.gain - self._last_gain if self._last_gain > -math.inf else solution.magnitude
-            if not len(outside) or (
-                provisional := growing and before - solution.gain < max(won / 10, 3e-5 * solution.magnitude)
-            ):
+            provisional = growing and before - solution.gain < max(won / 10, _FINE * solution.magnitude)
+            if provisional or not len(outside):
                 break
             self._cut(outside, normals)
             before = solution.gain
         self._last_gain, self._steps = solution.gain, steps
         bound = solution.dual_gain + _TOLERANCE * np.abs(self._costs).max(initial=0)
-        return attrs.evolve(solution, dual_gain=bound, steps=steps, provisional=provisional)
+        return attrs.evolve(
+            solution, dual_gain=bound, steps=steps, provisional=provisional and len(outside) > 0
+        )
 
     def _outside(self) -> tuple[Ints, Floats]:
         """The cones that the solution has left, and the normal of a tangent that cuts it off from each."""
         matrix, upper, kinds = self._cones
-        points = (upper - matrix @ np.array(self._highs.getSolution().col_value[: matrix.shape[1]])).reshape(
-            -1, 3
-        )
+        values = np.array(self._highs.getSolution().col_value[: matrix.shape[1]])
+        points = (upper - matrix @ values).reshape(-1, 3)
         (_, a, b), (x, y, z) = points[: len(kinds.soc)].T, points[len(kinds.soc) :].T
         with np.errstate(all="ignore"):
             y = np.maximum(y, 1e-300)
@@ -85,9 +84,8 @@ class TangentMaster(HighsMaster):
             ]
         normals = self._normals(np.clip(slopes, -_STEEPEST, _STEEPEST))
         normals[: len(b), 2] *= np.where(b < 0, -1, 1)
-        normals /= np.maximum(np.abs(normals * points).max(axis=1), 1e-4 * np.abs(normals).max(axis=1))[
-            :, None
-        ]
+        size = np.maximum(np.abs(normals * points).max(axis=1), 1e-4 * np.abs(normals).max(axis=1))
+        normals /= size[:, None]
         outside = np.flatnonzero((normals * points).sum(axis=1) < -_OUTSIDE)
         return outside, normals[outside]
 
