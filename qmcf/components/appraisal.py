@@ -88,10 +88,10 @@ class _Stated:
         """Whether it holds a variable that the objective made."""
         return any(variable.id not in self.ids for variable in part.variables())
 
-    def assign(self, *, halved: bool = False) -> None:
-        """Give the variables the plan's values, or uneven halves, so that a difference moves too."""
+    def assign(self, change: float = 0.0) -> None:
+        """Give the variables the plan's values, less an uneven `change`, so that a difference moves too."""
         for name, variable in self.variables.items():
-            shares = np.random.default_rng(len(name)).uniform(0.3, 0.7, variable.size) if halved else 1
+            shares = 1 - 2 * change * (1 - np.random.default_rng(len(name)).uniform(0.3, 0.7, variable.size))
             variable.value = np.maximum(getattr(self.usage, name), 0) * shares
 
     def _variable(self, name: str) -> Any:
@@ -111,8 +111,8 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
     fixed = [constraint for constraint in constraints + domain if not stated.has_own(constraint)]
     free = list(filter(stated.has_own, constraints))
 
-    def values(halved: bool) -> list[Any]:
-        stated.assign(halved=halved)
+    def values(change: float) -> list[Any]:
+        stated.assign(change)
         sizes = [
             sum(np.sum(abs(a.value)) if np.ndim(c.residual) == 0 else abs(a.value) for a in c.args)
             for c in fixed
@@ -120,8 +120,11 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
         return [_best_gain(stated, free) if free or stated.has_own(gain) else gain.value, *sizes]
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        halved, whole = values(True), values(False)
+        halved, whole = values(0.5), values(0)
         swings = [np.nan_to_num(np.abs(a - b), posinf=0) for a, b in zip(whole, halved, strict=True)]
+        small = not linear and 0 < abs(whole[0]) <= 1e-5 * swings[0]
+        if small and abs(values(0.003)[0] - whole[0]) < abs(whole[0]):
+            swings[0] = abs(whole[0])  # It is only steep. A value near 0 would double at such a touch.
         stated.assign()
         admissible = not np.isnan(whole[0]) and all(
             np.all(constraint.residual <= 1e-6 * (np.nan_to_num(size, posinf=0) + swing) + 1e-300)

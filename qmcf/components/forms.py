@@ -9,6 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.geo_mean import GeoMean
+from cvxpy.atoms.pnorm import Pnorm
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -25,7 +27,7 @@ def domain_of(*parts: Any) -> list[Any]:
 def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     """An expression or a constraint with numbers for its parameters, and for the variables with these ids.
 
-    Its powers are made exact.
+    Its powers, norms and geometric means are made exact.
     """
     if isinstance(part, Power) and part.p.value == 0:  # CVXPY 1.9 takes all of it for a single 1.
         return cp.Constant(np.ones(part.shape))
@@ -45,6 +47,8 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
         return (
             rounded if rounded.approx_error <= 1e-12 else cp.power(args[0], float(part.p.value), approx=False)
         )
+    if isinstance(part, GeoMean | Pnorm) and part.approx_error > 1e-12:
+        return (GeoMean if isinstance(part, GeoMean) else Pnorm)(args[0], *part.get_data())
     if all(new is old for new, old in zip(args, part.args, strict=True)):
         return part
     return type(part)(args) if isinstance(part, cp.transforms.indicator) else part.copy(args)

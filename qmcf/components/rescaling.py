@@ -133,7 +133,7 @@ class Rescaling:
         if variable.attributes.get("bounds") is None:
             return cp.multiply(self._units[variable.id], variable)
         if variable.id not in self._bounded:
-            self._bounded[variable.id], unit = variable, 1.0
+            self._bounded[variable.id], unit = variable, np.ones(())
             plain = sum(bool(value) for name, value in variable.attributes.items() if name != "bounds") == 0
             if plain and not any(isinstance(bound, cp.Expression) for bound in variable.bounds):
                 low, high = variable.bounds

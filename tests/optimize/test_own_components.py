@@ -1,6 +1,7 @@
 """Protocols, objectives and schedulers that a researcher might write, and mistakes in them."""
 
 import inspect
+import itertools
 import math
 import warnings
 
@@ -317,3 +318,21 @@ def test_a_solver_of_quadratic_programs_takes_one(solver):
     near = objective(lambda model: cp.Minimize(cp.sum_squares(model.rates - 9)))
     assert qmcf.solve(line(10, 10), objective=near, solver=solver).value == pytest.approx(16, rel=1e-4)
     assert qmcf.solve(line(10, 10), solver=solver).value == pytest.approx(5)
+
+
+def test_recipes_too_many_to_list_may_hold_a_step():
+    def ways(chain, speeds):
+        whole = qmcf.swap(*map(qmcf.tune, chain.pairs, speeds))
+        yield whole
+        if chain.hops >= 3:
+            yield qmcf.step(lambda state: (0.5, (1, 0, 0, 0) if state[0] < 0.8 else state), whole)
+
+    def recipes(chain):
+        for speeds in itertools.product([k / 22 for k in range(1, 23)], repeat=chain.hops):
+            yield from ways(chain, speeds)
+
+    own = protocol(recipes, cheapest=lambda _, chain, prices: ways(chain, [1] * chain.hops))
+    links = [(0, 1, 8, 0.9), (1, 2, 8, 0.9), (2, 3, 8, 0.9), (0, 3, 1, 0.95)]
+    with warnings.catch_warnings(action="ignore"):
+        plan = qmcf.solve(scenario(links, [(0, 3, {"min_fidelity": 0.95})]), protocol=own)
+    assert plan.value == pytest.approx(1 + 8 * 0.25 * 0.5)

@@ -92,3 +92,36 @@ def test_a_cap_on_loads_far_below_the_capacities_is_met():
     capped = objective(lambda m: cp.Maximize(cp.sum(cp.log(m.rates))), constraints=lambda m: [m.loads <= 0.1])
     plan = qmcf.solve(three_ways(1e4, rate=1), objective=capped)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(math.log(0.3), 1e-5))
+
+
+def shared_link(demands):
+    return scenario([(0, 1, 100)], [(0, 1)] * demands)
+
+
+@pytest.mark.parametrize(
+    ("demands", "goal", "best"),
+    [
+        (30, lambda rates: cp.pnorm(rates, 1 / 8), 100 * 30**7),
+        (3, lambda rates: cp.pnorm(rates, 1 / 32), 100 * 3**31),
+        (10, lambda rates: -cp.sum(cp.power(rates, -20)), -1e-19),
+    ],
+)
+def test_a_goal_that_defeats_the_solver_gets_no_false_proof(demands, goal, best):
+    plan = qmcf.solve(shared_link(demands), objective=objective(lambda m: cp.Maximize(goal(m.rates))))
+    assert plan.value - 1e-5 * abs(best) <= best <= plan.bound + 1e-5 * abs(best)
+    assert plan.status == "feasible" or plan.value == pytest.approx(best, 1e-5, 0)
+
+
+@pytest.mark.parametrize(
+    ("goal", "best"),
+    [
+        (lambda rates: cp.pnorm(rates, 0.9995), 100 * 3 ** (1 / 0.9995 - 1)),
+        (
+            lambda rates: cp.geo_mean(rates, [1, math.pi, math.e]),
+            100 * math.prod(w**w for w in (k / (1 + math.pi + math.e) for k in (1, math.pi, math.e))),
+        ),
+    ],
+)
+def test_exponents_are_not_rounded(goal, best):
+    plan = qmcf.solve(shared_link(3), objective=objective(lambda model: cp.Maximize(goal(model.rates))))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, 1e-5))

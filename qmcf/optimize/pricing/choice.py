@@ -150,7 +150,9 @@ class Pricing:
             value = " or ".join(sorted(self.oracle.hardware.links.unordered))
             name = self.oracle.protocol.name
             if not value:
-                return f"{name} has cheapest and uses DEJMPS or a step, {too_many}, or use either for choices"
+                return (
+                    f"{name} has cheapest and may use DEJMPS or a step, {too_many}, or use either for choices"
+                )
             return (
                 f"{name} reads the {value}, which only some links have, {too_many}, or give it to every link"
             )

@@ -175,11 +175,14 @@ class Lengths:
 
     @cached_property
     def _lists_unordered(self) -> bool:
-        """Whether a short chain has DEJMPS or a step among its `recipes`, which `cheapest` may pass over."""
+        """Whether short `recipes` may hold DEJMPS or a step, which `cheapest` may pass over."""
         for hops in () if self._protocol.built_from_steps else range(1, _LISTED + 1):
-            with suppress(ComponentError):
-                if any(step_of(recipe).uses & UNORDERED for recipe in self.oracle.best(hops) or ()):
-                    return True
+            try:
+                recipes = self.oracle.best(hops)
+            except ComponentError:
+                return True
+            if recipes is None or any(step_of(recipe).uses & UNORDERED for recipe in recipes):
+                return True
         return False
 
     def _unknown(self, hops: int) -> LengthBound:

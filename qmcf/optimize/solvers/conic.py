@@ -14,6 +14,7 @@ from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.master import Solution, UnboundedError
 
 _TOLERANCES = (1e-9, 1e-7), (1e-7, 1e-4)  # aimed at, and accepted. Aiming too high can derail a solver.
+_REFUTED = 1e-4
 
 
 class CvxpyMaster:
@@ -86,6 +87,8 @@ class CvxpyMaster:
         duals = np.atleast_1d(duals) * self._unit
         # The Lagrangian with the ties priced out, plus what the solver's tolerance could hide.
         error = (error + 1e-12) * self._unit + np.nan_to_num(abs(problem.value * self._unit - gain), posinf=0)
+        if problem.value * self._unit - gain > _REFUTED * max(abs(gain), self._unit):
+            error = np.inf  # Its own point beats the optimum that it claims.
         dual_gain = float(gain - duals @ program.tied.value + error)
         return Solution(
             program, flows, self._matrix @ flows, gain, dual_gain, duals, len(flows), float(error), self._zero
