@@ -189,7 +189,9 @@ def logarithm():
 
 
 @pytest.mark.skipif(cp.ECOS not in calls.installed(), reason="needs ECOS")
-def test_ctrl_c_that_ecos_took_is_handed_on(monkeypatch):
+def test_ctrl_c_that_ecos_took_is_handed_on(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setattr("ecos.solve", lambda *_, **__: {"info": {"exitFlag": -4}})
     with pytest.raises(KeyboardInterrupt):
         calls.call(logarithm(), cp.ECOS, 1e-9, 1e-7, Clock())
