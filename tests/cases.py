@@ -37,3 +37,14 @@ def protocol(recipes, **hooks):
 def objective(goal, **methods):
     methods = {name: staticmethod(method) for name, method in {"goal": goal, **methods}.items()}
     return type("Mine", (qmcf.Objective,), methods)()
+
+
+def with_own(stated):
+    """From a function of the model that gives a goal and its constraints."""
+    kept = []
+
+    def goal(model):
+        wanted, *kept[:] = stated(model)
+        return wanted
+
+    return objective(goal, constraints=lambda _: list(kept))

@@ -18,6 +18,7 @@ LAYERS = [  # Each may import those before it.
         "text",
         "progress",
         "blame",
+        "garbage",
         "display",
         "frames",
         "domain",

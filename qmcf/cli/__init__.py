@@ -13,10 +13,11 @@ import typer
 
 from qmcf.cli.console import complain
 from qmcf.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
+from qmcf.garbage import rarely_collected
 from qmcf.text import stand_in
 
 _COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
-_RARELY = 100_000  # new objects between collections. A large plan is a million, and none is garbage.
+
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name in _COMMANDS:
@@ -43,9 +44,9 @@ def _qmcf(
     """
 
 
+@rarely_collected()
 def main() -> None:
     """Run the command line, with errors and warnings as plain sentences on standard error."""
-    gc.set_threshold(_RARELY)
     atexit.register(gc.freeze)  # Python would walk all objects once more, just to end.
     codecs.register_error("qmcf", stand_in)
     for stream in (sys.stdout, sys.stderr):

@@ -2,16 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.components.forms import Floats, compiled, domain_of, is_linear, standard_form, with_constants
+from qmcf.components.forms import Floats, domain_of, is_linear
 from qmcf.components.objective import constraints_of, goal_of
-from qmcf.components.rescaling import Rescaling
+from qmcf.components.own_variables import best_gain
 from qmcf.domain.network import Link
 from qmcf.domain.plan import relative_gap
 from qmcf.domain.scenario import Demand
@@ -66,6 +65,10 @@ class Appraisal:
         noise = max(min(tolerance / 10 * self.swing, 1e-7), 1e-15 * self.swing * self.linear)
         return max(abs(self.value), abs(other)) <= noise or relative_gap(self.value, other) <= tolerance
 
+    def bound(self, gain: float) -> float:
+        """A bound on the gain as one on the value, no weaker than the ceiling."""
+        return self.sign * min(gain, self.ceiling) + 0.0
+
     def vanishes(self, other: float, zero: float) -> bool:
         """Whether the value and `other` are both 0, for a solver that cannot tell 0 from `zero`.
 
@@ -117,7 +120,8 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
             sum(np.sum(abs(a.value)) if np.ndim(c.residual) == 0 else abs(a.value) for a in c.args)
             for c in fixed
         ]
-        return [_best_gain(stated, free) if free or stated.has_own(gain) else gain.value, *sizes]
+        plan = {variable: variable.value for variable in stated.variables.values()}
+        return [best_gain(gain, free, plan) if free or stated.has_own(gain) else gain.value, *sizes]
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         halved, whole = values(0.5), values(0)
@@ -132,42 +136,6 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
         )
     value, ceiling = stated.sign * float(whole[0]) + 0.0, 0.0 if gain.is_nonpos() else NO_BOUND
     return Appraisal(value, stated.sign, admissible, linear, float(swings[0]), ceiling)
-
-
-def _best_gain(stated: _Stated, constraints: list[Any]) -> float:
-    """The gain at the best values of the objective's own variables; NaN if none will do."""
-    values = {variable: variable.value for variable in stated.variables.values()}
-    ids = {variable.id: value for variable, value in values.items()}
-    parts = [with_constants(part, ids) for part in (stated.gain, *constraints)]
-    fixed = [
-        variable == values[variable] for part in parts for variable in part.variables() if variable.id in ids
-    ]
-    best = _most(*Rescaling(parts + fixed, {}).parts)
-    for rounding in (1e-8, 1e-6):
-        if np.isnan(best):
-            near = [cp.abs(variable - value) <= rounding * value for variable, value in values.items()]
-            units = {
-                variable: np.where(value > 0, value, value.max() or 1) for variable, value in values.items()
-            }
-            best = _most(*Rescaling([stated.gain, *constraints, *near], {}, units).parts)
-    return best
-
-
-def _most(gain: Any, *constraints: Any) -> float:
-    from scipy.optimize import milp
-
-    with suppress(cp.SolverError, ValueError):
-        if is_linear(gain, list(constraints)):
-            matrix, cost, offset, rows, _ = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
-            unit = np.abs(cost).max() or 1.0
-            found = milp(cost / unit, constraints=(matrix, *rows), bounds=(-np.inf, np.inf))
-            return float(-found.fun * unit - offset) if found.success else np.nan
-        unit = Rescaling([gain], dict.fromkeys(gain.variables(), 1.0)).swing(gain) or 1.0
-        problem = cp.Problem(cp.Maximize(gain / unit), constraints)
-        data, chain, inverse = compiled(problem, cp.CLARABEL)
-        problem.unpack_results(chain.solve_via_data(problem, data), chain, inverse)
-        return float(problem.solution.opt_val * unit) if problem.status == cp.OPTIMAL else np.nan
-    return np.nan
 
 
 @attrs.frozen(eq=False)

@@ -5,13 +5,16 @@ fail on it, or report a wrong optimum. `1000 · sqrt(x / 1e6)` is the same funct
 Every rewriting here is an identity, so a poor guess at a size costs accuracy and never changes the program.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product, starmap
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.elementwise import Elementwise
@@ -49,15 +52,21 @@ class Rescaling:
         parts: What to rewrite.
         typical: A usual value of each variable that must keep its meaning.
         units: For other variables, what 1 is to stand for. That is guessed for the rest.
+        wide: Whether to guess the largest size that an entry could have, and not the likeliest.
     """
 
     def __init__(
-        self, parts: Sequence[Any], typical: Mapping[Any, Any], units: Mapping[Any, Any] | None = None
+        self,
+        parts: Sequence[Any],
+        typical: Mapping[Any, Any],
+        units: Mapping[Any, Any] | None = None,
+        wide: bool = False,
     ) -> None:
         self._variables = {variable.id: variable for part in parts for variable in part.variables()}
         self._typical = {variable.id: value for variable, value in typical.items()}
         self._units = {variable.id: unit for variable, unit in (units or {}).items()}
         self._bounded: dict[int, Any] = {}
+        self._wide = wide
         nodes = [node for part in reversed(parts) for node in _nodes(part)]
         with np.errstate(all="ignore"):
             if all(map(_open, nodes)):
@@ -67,10 +76,18 @@ class Rescaling:
         self._units = {}
 
     def swing(self, expression: Any) -> float:
-        """How much a scalar of `parts` moves when every variable is halved; 0 if that cannot be told."""
+        """How much a scalar of `parts` moves when every variable is halved; 0 if that cannot be told.
+
+        Where the moves of its terms happen to cancel, it is the largest of those.
+        """
         with np.errstate(all="ignore"):
             whole, halved = self._values(expression)
-            return float(abs(whole - halved)) if np.isfinite(whole - halved) else 0.0
+            swing = float(abs(whole - halved)) if np.isfinite(whole - halved) else 0.0
+        is_sum = isinstance(expression, AddExpression | NegExpression) and not any(
+            a.shape for a in expression.args
+        )
+        largest = max(map(self.swing, expression.args)) if is_sum else 0.0
+        return swing if swing > 1e-9 * largest else largest
 
     def _values(self, expression: Any) -> Floats:
         """At the variables' usual values, and at half of them."""
@@ -93,39 +110,53 @@ class Rescaling:
         return np.nan_to_num(np.abs(self._values(expression)), posinf=0).max(axis=0)
 
     def _guess_units(self, comparisons: list[Any]) -> None:
-        """Give each other variable the size at which it matches what it is added to or compared with."""
+        """Give each other variable the size at which it matches what it is added to or compared with.
+
+        Other variables are a better guide than constants, and a term with one variable than one with many.
+        """
         unknown = self._variables.keys() - self._typical.keys() - self._units.keys()
-        for with_constants in (False, False, True, True):
-            for node in comparisons if unknown else ():
+
+        def spread(with_constants: bool, most: float) -> bool:
+            before = len(unknown)
+            for node in comparisons:
                 open_ = [[v for v in arg.variables() if v.id in unknown] for arg in node.args]
                 known = [
                     a
                     for a, own in zip(node.args, open_, strict=True)
-                    if not own and (with_constants or a.variables())
+                    if any(open_) and not own and (with_constants or a.variables())
                 ]
                 size = max((self._size(arg) for arg in known), key=np.max, default=np.zeros(1))
                 for arg, own in zip(node.args, open_, strict=True):
-                    if (
-                        size.any()
-                        and len(own) == 1
-                        and own[0].id in unknown
-                        and self._match(own[0], arg, size)
-                    ):
-                        unknown.remove(own[0].id)
+                    for variable in own if size.any() and len(own) <= most else ():
+                        if variable.id in unknown and self._match(variable, arg, size, unknown):
+                            unknown.remove(variable.id)
+            return len(unknown) < before
 
-    def _match(self, variable: Any, term: Any, size: Floats) -> bool:
+        while unknown and any(starmap(spread, product((False, True), (1, math.inf)))):
+            pass
+
+    def _match(self, variable: Any, term: Any, size: Floats, unknown: set[int]) -> bool:
         """Set the variable's unit so that a term, if it is like a power of the variable, moves by `size`."""
-        values = []
-        for unit in (1.0, 10.0, 100.0):
+        values, others = [], {v.id for v in term.variables()} & unknown
+        uneven = np.linspace(1, 2, variable.size).reshape(variable.shape)
+        for unit in (1.0, 10.0, 100.0, 1 + 9 * uneven):  # Other variables move along where it is not affine.
+            self._units |= dict.fromkeys(others, 0.0 if term.is_affine() else np.max(unit))
             self._units[variable.id] = unit
             values.append(self._values(term)[0])
-        near, far = np.abs(np.diff(values, axis=0)).reshape(2, -1).max(axis=1)
+        self._units = {key: unit for key, unit in self._units.items() if key not in others}
+        step = np.abs(values[1] - values[0])
+        near, far = step.max(), np.abs(values[2] - values[1]).max()
         degree = 1.0 if term.is_affine() else np.log10(far / near)
-        plain = term is variable and variable.ndim == 1 and size.shape == variable.shape
-        target = np.where(size > 0, size, size.max()) if plain else np.exp(np.log(size[size > 0]).mean())
-        self._units[variable.id] = unit = (target * abs(10**degree - 1) / near) ** (1 / degree)
-        if not (fits := abs(degree) > 0.1 and np.isfinite(unit).all() and np.all(unit > 0)):
-            del self._units[variable.id]
+        by_entry = variable.ndim == 1 and size.shape == step.shape == variable.shape and step.all()
+        if self._wide:
+            target = size.max()
+        elif by_entry and np.allclose(np.abs(values[3] - values[0]) / step, uneven):
+            target, near = np.where(size > 0, size, size.max()), step
+        else:
+            target = np.exp(np.log(size[size > 0]).mean())
+        unit = (target * abs(10**degree - 1) / near) ** (1 / degree)
+        if fits := abs(degree) > 0.1 and np.isfinite(unit).all() and np.all(unit > 0):
+            self._units[variable.id] = unit
         return bool(fits)
 
     def _in_unit(self, variable: Any) -> Any:
@@ -153,7 +184,8 @@ class Rescaling:
         if rule := _rule(part):
             sizes = [self._size(arg) for arg in part.args]
             largest = max(size.max(initial=0) for size in sizes) or 1.0
-            return rule(part, [np.where(size > 0, size, largest) for size in sizes], *args)
+            even = self._wide and rule in (_homogeneous, _comparison)
+            return rule(part, [np.where((size > 0) & (not even), size, largest) for size in sizes], *args)
         return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
 
 

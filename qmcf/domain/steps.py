@@ -10,7 +10,9 @@ from qmcf.errors import InputError
 
 # The kinds of step. They are bits, so that one number can tell all that a circuit uses.
 PAIR, SWAP, PURIFY, DEJMPS, RULE, TUNE, EITHER, FORMULA = (1 << bit for bit in range(8))
-STATED = 1 << 8  # Not a kind: a `tune` or a formula states a pair that need not be Werner.
+STATED = (
+    1 << 8
+)  # Not a kind: a `tune` or a formula states a pair that need not be Werner, or whose W is negative.
 NOT_WERNER = DEJMPS | RULE | STATED
 UNORDERED = DEJMPS | RULE  # A better pair can come out of these worse.
 FASTEST = 1e6  # The most `speed`, so that no recipe costs less than its inverse.
@@ -52,7 +54,9 @@ class Step:
 
     def __init__(self, kind: int, parts: tuple["Step", ...], hops: int, setting: Any = None) -> None:
         self.kind, self.parts, self.hops, self.setting = kind, parts, hops, setting
-        if setting is not None and kind != RULE and (setting.state if kind == TUNE else setting._state):
+        if (kind == TUNE and setting.state) or (
+            kind == FORMULA and (setting._state or setting.fidelity < 0.25)
+        ):
             kind |= STATED
         for part in parts:
             kind |= part.uses

@@ -23,7 +23,6 @@ class Arcs:
     """Arcs grouped by the node they leave: those of node v are `first[v]` up to `first[v + 1]`."""
 
     first: Ints
-    tail: Ints
     head: Ints
     link: Ints
 
@@ -32,7 +31,12 @@ class Arcs:
         """Group arcs that come in any order."""
         order = np.argsort(tail, kind="stable")
         first = np.concatenate([[0], np.cumsum(np.bincount(tail, minlength=nodes))])
-        return cls(first, tail[order], head[order], link[order])
+        return cls(first, head[order], link[order])
+
+    @cached_property
+    def tail(self) -> Ints:
+        """The node that each arc leaves."""
+        return np.arange(len(self.first) - 1).repeat(np.diff(self.first))
 
     def leaving(self, nodes: Ints) -> tuple[Ints, Ints]:
         """For every arc out of any of `nodes`: which of them it leaves, and its own index."""
@@ -143,10 +147,10 @@ class Problem:
 
 def members(first: Ints, groups: Ints) -> tuple[Ints, Ints]:
     """For each item of `groups`, whose items begin at `first`: which of them it is in, and its index."""
-    begins = first[groups]
-    counts = first[groups + 1] - begins
+    ends = first[1:].take(groups)
+    counts = ends - first.take(groups)
     which = np.arange(len(groups)).repeat(counts)
-    return which, np.arange(len(which)) + (begins - counts.cumsum() + counts)[which]
+    return which, np.arange(len(which)) + (ends - counts.cumsum()).take(which)
 
 
 def inverse(values: Floats) -> Floats:

@@ -10,6 +10,7 @@ from qmcf.components.hooks import warn_of_misspelt_hooks
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, SolverError, expect, suggestion, warn
+from qmcf.garbage import rarely_collected
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.finish.plan import plan_of
 from qmcf.optimize.finish.small_demands import serve_small_demands
@@ -63,6 +64,7 @@ def checked_method(formulation: str, solver: str | None) -> tuple[str, str | Non
     return formulation.lower(), None if solver is None else solver_named(solver)
 
 
+@rarely_collected()
 def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | None) -> Plan:
     """`solve`, for a scenario whose components are instances."""
     formulation, solver = checked_method(formulation, solver)

@@ -118,3 +118,14 @@ def test_a_mistake_is_shown_at_its_own_line(build, message):
     own = inspect.getsourcelines(build)[1]
     with pytest.raises(qmcf.ComponentError, match=rf"^Mine.*test_choices.py, line {own}\).*{message}"):
         qmcf.solve(line(1, 1, fidelity=0.9), protocol=mine)
+
+
+def test_a_formula_below_a_quarter_can_be_pumped_inside_a_choice():
+    def recipes(chain):
+        (pair,) = chain.pairs
+        twice = qmcf.purify(qmcf.purify(qmcf.Recipe([1], 0.2), pair), pair)
+        yield qmcf.either(twice, qmcf.purify(twice, pair))
+
+    case = scenario([("a", "b", 100)], [("a", "b")], fidelity=0.99)
+    plan = qmcf.solve(case, protocol=protocol(recipes), formulation="columns")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(11.655997918))  # by BBPSSW's formula

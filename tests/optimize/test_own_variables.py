@@ -6,18 +6,7 @@ import cvxpy as cp
 import pytest
 
 import qmcf
-from tests.cases import line, objective, scenario
-
-
-def with_own(stated):
-    """From a function of the model that gives a goal and its constraints."""
-    kept = []
-
-    def goal(model):
-        wanted, *kept[:] = stated(model)
-        return wanted
-
-    return objective(goal, constraints=lambda _: list(kept))
+from tests.cases import line, objective, scenario, with_own
 
 
 def three_ways(capacity, **values):

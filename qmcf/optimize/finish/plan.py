@@ -20,14 +20,14 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         raise SolverError(
             f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
         )
-    bound = appraisal.sign * min(allocation.bound, appraisal.ceiling) + 0.0
+    bound = appraisal.bound(allocation.bound)
     if appraisal.vanishes(bound, allocation.zero) and not appraisal.agrees(bound):
         bound = appraisal.value
     elif allocation.bound < appraisal.gain:
         if appraisal.agrees(bound):
             bound = appraisal.value  # They differ by rounding.
         elif allocation.solver != "highs" and max(abs(bound), abs(appraisal.value)) <= _CONIC_NOISE:
-            bound = appraisal.sign * appraisal.ceiling + 0.0  # The plan holds, but the prices prove nothing.
+            bound = appraisal.bound(math.inf)  # The plan holds, but the prices prove nothing.
         else:
             raise SolverError(
                 f"the solver's prices bound the value at {bound:g}, yet its plan has {appraisal.value:g}."

@@ -1,5 +1,8 @@
 """Rates on routes, with their prices and their bound."""
 
+import math
+from operator import attrgetter, itemgetter
+
 import attrs
 import numpy as np
 
@@ -79,8 +82,8 @@ def optimum(
 
 def _rescaling(stages: Stages) -> Optimum:
     """The optimum. Units come from the capacities, so where that fails, look for one far below them."""
-    generation, found, failure, passable = stages.generation, [], None, None
-    pool, scales = generation.pool, generation.scales
+    pricing, pool, scales, clock = attrgetter("pricing", "pool", "scales", "clock")(stages.generation)
+    found, bound, failure, passable = [], math.inf, None, None
     for _ in range(4):
         rates = np.zeros(len(scales.served))
         try:
@@ -90,30 +93,17 @@ def _rescaling(stages: Stages) -> Optimum:
         else:
             solution, appraisal = best.first.solution, stages.appraise(stages.objective, best.rates)
             found.append((appraisal.gain, best))
-            best = attrs.evolve(
-                best, first=attrs.evolve(best.first, bound=min(own.first.bound for _, own in found))
-            )
-            bound = appraisal.sign * min(best.first.bound, appraisal.ceiling)
-            vanishes = appraisal.vanishes(bound, solution.resolution)
-            rates = pool.problem.split(pool.matrix() @ pool.padded(best.rates))[0][scales.served]
-            if appraisal.admissible and (appraisal.agrees(bound) or vanishes):
-                # What vanishes, or is unproven, beside the capacities may not be so beside the plan's rates.
-                if best.finished and appraisal.agrees(bound):
-                    return best
-                passable = best
-            else:
-                passable, rates = None, solution.stacked[scales.served]
-        if generation.clock.expired or generation.pricing.obstacle or (rates > scales.rate / 3).all():
+            agrees = appraisal.agrees(stated := appraisal.bound(bound := min(bound, best.first.bound)))
+            # What vanishes, or is unproven, beside the capacities may not be so beside the plan's rates.
+            good = appraisal.admissible and (agrees or appraisal.vanishes(stated, solution.resolution))
+            passable = best.bounded(bound) if good else None
+            if passable and best.finished and agrees:
+                break
+            rates = stages.usage(best.rates).rates if good else solution.stacked[scales.served]
+        if clock.expired or pricing.obstacle or (rates > scales.rate / 3).all():
             break
         scales = scales.around(rates)
-        stages = attrs.evolve(
-            stages,
-            generation=ColumnGeneration(generation.pricing, pool, scales, generation.clock),
-            table=None,
-        )
-    if passable:
-        return passable
+        stages = attrs.evolve(stages, generation=ColumnGeneration(pricing, pool, scales, clock), table=None)
     if not found:
         raise failure or SolverError("the solver gave no plan.")
-    _, best = max(found, key=lambda own: own[0])
-    return attrs.evolve(best, first=attrs.evolve(best.first, bound=min(own.first.bound for _, own in found)))
+    return passable or max(found, key=itemgetter(0))[1].bounded(bound)

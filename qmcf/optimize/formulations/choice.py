@@ -23,7 +23,7 @@ def table_for(pricing: Pricing, served: Ints, formulation: str) -> TableOne | No
         for hops in lengths
     ):
         return None
-    if sum(len(region.arcs.head) for region in pricing.walks.regions) > _SMALL_TABLE / 2:
+    if sum(len(region.arcs.head) for region in pricing.layers.regions) > _SMALL_TABLE / 2:
         return None
     try:
         return TableOne(pricing, served, _SMALL_TABLE)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from qmcf.errors import SolverError
-from qmcf.optimize.formulations.detours import detours
+from qmcf.optimize.formulations.detours import detours, tax
 from qmcf.optimize.formulations.earlier_stages import EarlierStages
 from qmcf.optimize.formulations.restricted import RestrictedMaster, scaled
 from qmcf.optimize.model.builder import Scales
@@ -26,7 +26,7 @@ _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 _COARSE_FLOORS = (0.8, 0.3)
-_MOST_GUESSES, _FEW_STEPS = 10, 200
+_MOST_GUESSES, _FEW_STEPS, _MANY_DEMANDS = 10, 200, 800
 _LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
@@ -117,12 +117,12 @@ class ColumnGeneration:
         sweeps = 1 if floor >= _FINE_FLOOR else CAREFUL if floor > _COVERING_FLOORS[-1] else math.inf
         effort, again = Effort(sweeps, self.clock, any_gain=True), True
         while again:
-            sub, charge = self._priced(solution, floor, effort, clipped)
+            sub, base = self._priced(solution, floor, effort, clipped)
             hidden, again = self._take(sub, solution)
             if effort.any_gain and sub.improving and sub.unsettled.any() and not again:
                 effort, again = effort._replace(any_gain=False), True  # What gains may be nothing new.
             again &= len(self.pool) == known and not self.clock.expired
-        bound, settled = solution.dual_gain + charge + dual_slack(sub), not (hidden or sub.unsettled.any())
+        bound, settled = base + dual_slack(sub), not (hidden or sub.unsettled.any())
         if sub.negative_prices and not settled:
             bound = min(bound, self.bound(solution, floor, clipped=True))
         self._settled = settled
@@ -156,8 +156,8 @@ class ColumnGeneration:
         """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends."""
         for floor in _COARSE_FLOORS:
             if bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
-                sub, charge = self._priced(solution, floor, Effort(CAREFUL, self.clock))
-                bound = min(bound, solution.dual_gain + charge + dual_slack(sub))
+                sub, base = self._priced(solution, floor, Effort(CAREFUL, self.clock))
+                bound = min(bound, base + dual_slack(sub))
         return bound
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:
@@ -171,20 +171,17 @@ class ColumnGeneration:
     def _look_ahead(self, solution: Solution, floor: float, known: int) -> None:
         """Guess the next rounds' routes: tax the newest routes' links until they gain nothing, and search.
 
-        That pays where the solver takes many steps for each new route, as on well-connected networks.
+        That pays where the master is large, or takes many steps for each new route.
         """
         problem, gains = self.pool.problem, solution.gains.copy()
-        _, _, relief = problem.split(gains)
-        for _ in range(min(_MOST_GUESSES, solution.steps // max(4 * (len(self.pool) - known), _FEW_STEPS))):
+        guesses = min(_MOST_GUESSES, solution.steps // max(4 * (len(self.pool) - known), _FEW_STEPS))
+        for _ in range(max(guesses, 2 * (len(self.scales.served) >= _MANY_DEMANDS))):
             if len(self.pool) == known or self.earlier or self.clock.expired:
                 break
-            matrix, known = self.pool.matrix(known), len(self.pool)
-            loads = matrix[len(gains) - len(relief) :].tocoo()
-            scarcity, tax = 1 / problem.room[loads.row], np.zeros(len(relief))
-            per_strain = solution.gains @ matrix / np.bincount(loads.col, loads.data * scarcity)
-            np.maximum.at(tax, loads.row, per_strain[loads.col] * scarcity)
-            relief -= tax
+            problem.split(gains)[2][:] -= tax(self.pool, known, solution)
             sub, _ = self._subproblem(solution, gains, floor)
+            sub.incumbent[np.bincount(self.pool.demands(known), minlength=len(sub.incumbent)) == 0] = np.inf
+            known = len(self.pool)
             self.pricing.price(sub, Effort(1, self.clock))
             self.pool.add(sub.improving)
 
@@ -212,13 +209,16 @@ class ColumnGeneration:
     def _priced(
         self, solution: Solution, floor: float, effort: Effort, clipped: bool = False
     ) -> tuple[Subproblem, float]:
-        """`_subproblem`, searched, at prices that deter the routes which earlier stages rule out."""
+        """The subproblem, searched, and the bound that holds if no route gains.
+
+        Its prices deter the routes that earlier stages rule out.
+        """
         sub, charge = self._subproblem(solution, self._deterred(solution), floor, clipped)
         if self.earlier:
             sub.measure_ties_by(*self.pool.problem.split(solution.gains)[:2])
         self.pricing.price(sub, effort)
         self.pricing.walks.parallel.offer_variants(sub)
-        return sub, charge
+        return sub, solution.dual_gain + charge
 
     def _deterred(self, solution: Solution) -> Floats:
         return solution.gains + self.earlier.deterrent * (solution.magnitude or 1)

@@ -1,14 +1,11 @@
-"""Routes round the links that are nearly the busiest.
-
-Where the goal is a peak, few links have a price, and a round finds routes round those alone.
-"""
+"""Prices that find routes which the master is likely to want in later rounds. They prove nothing."""
 
 import numpy as np
 
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.problem import inverse
+from qmcf.optimize.problem import Floats, inverse
 from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.master import Solution
 
@@ -17,7 +14,10 @@ _SAVING = 0.2  # on the best route in the pool
 
 
 def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> list[Column]:
-    """Those that are much cheaper than the pool's, at prices that rise steeply with a link's utilisation."""
+    """Routes much cheaper than the pool's, at prices that rise steeply with a link's utilisation.
+
+    Where the goal is a peak, few links have a price, and a round finds routes round those alone.
+    """
     problem, count = pool.problem, len(pool.problem.source)
     busy = problem.split(solution.stacked)[2] * inverse(problem.room)
     if not 0 < np.count_nonzero(problem.split(solution.gains)[2]) < _FEW_PRICED * count or not busy.any():
@@ -32,3 +32,13 @@ def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> l
         sub := Subproblem(problem, pricing.oracle, prices, incumbent, rate_dual=affordable), Effort(1, clock)
     )
     return sub.improving
+
+
+def tax(pool: Pool, start: int, solution: Solution) -> Floats:
+    """By link, a rise in price that ends the gain of the columns from `start` on. Scarce links bear most."""
+    problem, matrix = pool.problem, pool.matrix(start)
+    loads = matrix[2 * len(problem.source) :].tocoo()
+    scarcity, rise = 1 / problem.room[loads.row], np.zeros(len(problem.room))
+    per_strain = solution.gains @ matrix / np.bincount(loads.col, loads.data * scarcity)
+    np.maximum.at(rise, loads.row, per_strain[loads.col] * scarcity)
+    return rise

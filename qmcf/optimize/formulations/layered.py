@@ -59,7 +59,7 @@ class TableOne:
         self._oracle, needed = pricing.oracle, np.full(len(problem.fidelity), np.inf)
         needed[served] = problem.fidelity[served]  # Other demands may have walks, but have no route.
         self._blocks: list[tuple[_Walks, Recipe]] = []
-        for region in pricing.walks.regions:
+        for region in pricing.layers.regions:
             for walks in _walks(region, len(problem.capacity)):
                 for recipe in self._recipes(walks.hops):
                     if len((block := walks.only(recipe.fidelity >= needed[walks.demand])).link):

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from qmcf.blame import fault
-from qmcf.components.appraisal import Appraisal, appraise
+from qmcf.components.appraisal import Appraisal, Usage, appraise
 from qmcf.components.objective import has_stages, keeps_earlier_stages, next_stage_of
 from qmcf.errors import InfeasibleError, SolverError, warn
 from qmcf.objectives import Objective, Outcome
@@ -17,7 +17,7 @@ from qmcf.optimize.formulations.infeasibility import jam
 from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.repair import repaired, vertices
 from qmcf.optimize.model.builder import Program, Stage, elastic
-from qmcf.optimize.problem import Floats, inverse
+from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.clock import OutOfTimeError
 from qmcf.optimize.solvers.conic import CvxpyMaster
 from qmcf.optimize.solvers.highs import HighsMaster
@@ -39,6 +39,10 @@ class Optimum:
     first: Result
     finished: bool
     staged: bool = True  # whether the objective named a later stage
+
+    def bounded(self, bound: float) -> "Optimum":
+        """With another bound on the first stage."""
+        return attrs.evolve(self, first=attrs.evolve(self.first, bound=bound))
 
 
 @attrs.frozen
@@ -69,22 +73,28 @@ class Stages:
                 kept = solutions if keeps_earlier_stages(following) else solutions[:1]
                 generation.earlier.narrow(kept)
                 later = Stage(following, self.objective, self._held(first.solution, rates, slack))
-                with suppress(SolverError):
-                    if not generation.clock.expired and (
-                        solved := self._generate(later, later.program(scales))
-                    ):
-                        tidied = self._tidy(later, solved)
-                        if solved.solution.program.linear or self.appraise(self.objective, tidied).admissible:
-                            stage, result, rates = later, solved, tidied
-                            solutions = [*kept, solved.solution]
-                            if not _proven(solved, self.appraise(following, tidied)):
-                                doubted.append((solved, following))  # The last plan may yet meet its bound.
-                            break
+                if solved := self._later(later):
+                    break
             else:
                 break
+            stage, (result, rates), solutions = later, solved, [*kept, solved[0].solution]
+            if not _proven(result, self.appraise(following, rates)):
+                doubted.append((result, following))  # The last plan may yet meet its bound.
         else:
             raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
         return Optimum(rates, first, finished=False)
+
+    def _later(self, stage: Stage) -> tuple[Result, Floats] | None:
+        """A later stage's result and its rates, unless the solver or the time fails."""
+        generation = self.generation
+        with suppress(SolverError):
+            if not generation.clock.expired and (
+                result := self._generate(stage, stage.program(generation.scales))
+            ):
+                rates = self._tidy(stage, result)
+                if result.solution.program.linear or self.appraise(self.objective, rates).admissible:
+                    return result, rates
+        return None
 
     def _held(self, first: Solution, rates: Floats, slack: float) -> float:
         """The first stage's gain to hold: what the plan at hand has, less `slack`, but still an optimum."""
@@ -94,12 +104,14 @@ class Stages:
             least, (min(reached, first.gain) if reached >= least else first.gain) - slack * first.magnitude
         )
 
+    def usage(self, rates: Floats) -> Usage:
+        """What these rates of the pool's columns come to."""
+        pool = self.generation.pool
+        return pool.problem.usage(self.generation.scales.served, pool.matrix() @ pool.padded(rates))
+
     def appraise(self, objective: Objective, rates: Floats) -> Appraisal:
         """An objective at these rates of the pool's columns."""
-        pool = self.generation.pool
-        return appraise(
-            objective, pool.problem.usage(self.generation.scales.served, pool.matrix() @ pool.padded(rates))
-        )
+        return appraise(objective, self.usage(rates))
 
     def _first(self, stage: Stage) -> Result:
         program = stage.program(self.generation.scales)
@@ -230,7 +242,7 @@ class Stages:
     def _tidy(self, stage: Stage, result: Result) -> Floats:
         """Rates that hold, on few routes if that costs nothing."""
         rates = repaired(self.generation.pool, self.generation.scales, result.rates)
-        if result.solution.program.linear or result.solver == HighsMaster.name:
+        if result.solution.program.linear or result.solution.vertex:
             return rates
         objectives = [stage.objective, *filter(None, [stage.first])]
         wanted = [self.appraise(objective, rates) for objective in objectives]
@@ -244,23 +256,23 @@ class Stages:
         return rates
 
     def _following(self, stage: Stage, result: Result, rates: Floats) -> Objective | None:
-        pool, solution, served = self.generation.pool, result.solution, self.generation.scales.served
-        total, worth, loads = pool.problem.split(pool.matrix() @ pool.padded(rates))
+        usage, solution, served = self.usage(rates), result.solution, self.generation.scales.served
+        rate_dual, worth_dual, _ = self.generation.pool.problem.split(solution.gains)
         outcome = Outcome(
             solution.program.quantities.model.demands,
             solution.program.sign * solution.gain,
-            total[served],
-            loads * inverse(pool.problem.capacity),
-            solution.gains[served],
-            worth[served],
-            pool.problem.split(solution.gains)[1][served],
+            usage.rates,
+            usage.utilisation,
+            rate_dual[served],
+            usage.worth,
+            worth_dual[served],
         )
         return next_stage_of(stage.objective, outcome)
 
 
 def _proven(later: Result, appraisal: Appraisal) -> bool:
     """Whether a later stage's bound meets its value, worked out afresh."""
-    bound, solution = appraisal.sign * min(later.bound, appraisal.ceiling), later.solution
+    bound, solution = appraisal.bound(later.bound), later.solution
     size = max(abs(appraisal.value), min(solution.magnitude, appraisal.swing))
     close = abs(bound - appraisal.value) <= _LATER_GAP * size
     return close or appraisal.agrees(bound) or appraisal.vanishes(bound, solution.resolution)

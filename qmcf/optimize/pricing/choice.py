@@ -7,15 +7,17 @@ import numpy as np
 from qmcf.components.objective import needs_worth, worth_of
 from qmcf.components.protocol import LEAST_COST, CheckedProtocol
 from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.bellman_ford import BellmanFord
 from qmcf.optimize.pricing.known_paths import KnownPaths
 from qmcf.optimize.pricing.labels import LabelSetting
+from qmcf.optimize.pricing.layers import WHOLE, Layers
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.listing import Listing
 from qmcf.optimize.pricing.oracle import Oracle
 from qmcf.optimize.pricing.subproblem import Effort, Method, Subproblem
 from qmcf.optimize.pricing.swap_trees.method import SwapTrees
 from qmcf.optimize.pricing.ties import Ties
-from qmcf.optimize.pricing.walks import WHOLE, Walks
+from qmcf.optimize.pricing.walks import Walks
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 from qmcf.optimize.solvers.clock import Clock
 
@@ -45,11 +47,13 @@ class Pricing:
         self.limit, self._longer = self.lengths.hop_limits(problem.fidelity, problem.hop_limit, clock)
         self.obstacle: str | None = None
         given = problem, self.lengths, self.limit
-        self.listing, self.walks = Listing(*given, always=listed), Walks(*given)
+        self.layers = Layers(problem, self.limit)
+        self.listing, self.walks = Listing(*given, always=listed), Walks(*given, self.layers)
         self.known = KnownPaths(self.lengths)
         self._methods: list[Method] = [
             self.listing,
-            LabelSetting(*given),
+            BellmanFord(*given, self.layers),
+            LabelSetting(*given, self.layers),
             SwapTrees(*given, clock),
             self.walks,
         ]

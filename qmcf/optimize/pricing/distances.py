@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qmcf.optimize.pricing.layers import regions
+from qmcf.optimize.pricing.layers import Region
 from qmcf.optimize.pricing.shortest import ShortestPaths
-from qmcf.optimize.pricing.walks import WHOLE
 from qmcf.optimize.problem import Floats, Ints, Problem
 
 # From the lengths of some arcs' links, and their targets' rows, tails and heads, to the arcs' lengths.
@@ -14,16 +13,16 @@ Weighing = Callable[[Floats, Ints, Ints, Ints], Floats]
 
 
 class Distances:
-    """Where routes are short it looks only at the arcs that they can use, and otherwise at all.
+    """It looks only at the arcs of `regions`, which must hold every route; without them, at all arcs.
 
     Attributes:
         row: By demand, the row of its target.
     """
 
-    def __init__(self, problem: Problem, limit: Ints) -> None:
+    def __init__(self, problem: Problem, regions: list[Region] | None) -> None:
         self._problem = problem
         self._targets, self.row = np.unique(problem.target, return_inverse=True)
-        self._regions = list(regions(problem, limit, limit)) if limit.max() <= WHOLE else None
+        self._regions = regions
 
     def least(self, length: Floats, weighing: Weighing | None = None, rows: Ints | None = None) -> Floats:
         """By target and node, for links of this `length`. Other targets than `rows` may be left infinite."""

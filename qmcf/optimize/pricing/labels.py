@@ -16,11 +16,11 @@ import numpy as np
 from qmcf.domain.state import from_werner, werner
 from qmcf.domain.steps import Step
 from qmcf.optimize.pricing.distances import Distances
+from qmcf.optimize.pricing.layers import WHOLE, Layers
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, link_picks, pattern_of
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.pricing.walks import WHOLE
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
@@ -56,8 +56,8 @@ class LabelSetting:
 
     exact = True
 
-    def __init__(self, problem: Problem, lengths: Lengths, limit: Ints) -> None:
-        self._problem, self._lengths, self._limit = problem, lengths, limit
+    def __init__(self, problem: Problem, lengths: Lengths, limit: Ints, layers: Layers) -> None:
+        self._problem, self._lengths, self._limit, self._layers = problem, lengths, limit, layers
         self._long_routes = LongRoutes(problem, lengths, limit)
         self._horizon = int(limit.max(initial=0))  # The pattern has been seen to hold up to here.
         if lengths.oracle.protocol.longer_is_no_better:
@@ -69,7 +69,7 @@ class LabelSetting:
         settled = self._horizon <= WHOLE and all(bound.exact for bound in bounds if bound)
         fits = max(len(set(problem.source)), len(set(problem.target))) * len(problem.relays) <= MOST_ENTRIES
         pattern = None if settled or not fits else pattern_of(self._lengths.oracle.templates, self._horizon)
-        return _Search(problem, pattern, self._limit) if pattern else None
+        return _Search(problem, pattern, self._limit, self._layers) if pattern else None
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""
@@ -90,15 +90,16 @@ class LabelSetting:
 
 
 class _Search:
-    def __init__(self, problem: Problem, pattern: Pattern, limit: Ints) -> None:
+    def __init__(self, problem: Problem, pattern: Pattern, limit: Ints, layers: Layers) -> None:
         self.problem, self.pattern, network = problem, pattern, problem.scenario.network
         self._at_once, self._backwards = pattern.order == AT_ONCE, pattern.order == FROM_THE_TARGET
         if self._backwards:
             problem = attrs.evolve(
                 problem, ends=problem.ends[:, ::-1], source=problem.target, target=problem.source
             )
+            layers = Layers(problem, limit)
         self._oriented = problem
-        self._distances = distances = Distances(problem, limit)
+        self._distances = distances = Distances(problem, layers.regions if limit.max() <= WHOLE else None)
         with np.errstate(divide="ignore", over="ignore"):
             self._tries = 1 / np.array([node.swap_success for node in network.nodes])
             self._noise = werner(np.array([node.swap_fidelity for node in network.nodes]))

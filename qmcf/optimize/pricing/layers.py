@@ -6,13 +6,17 @@ arrays, so that one layer of all of them is one NumPy operation. A *state* is a 
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from qmcf.optimize.problem import Arcs, Flags, Floats, Ints, Problem
+from qmcf.optimize.problem import Arcs, Flags, Floats, Ints, Problem, dot
 
-_SCRATCH = 4_000_000  # copies × nodes in one region
+WHOLE = 16  # A hop limit up to this is layered in full.
+_SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
+_SCRATCH = 2_000_000  # copies × nodes that are searched at once
+_REGION_ARCS = 2_000_000
 _AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
 _KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
 
@@ -23,6 +27,8 @@ _Layer = tuple[Ints, Ints, Ints]  # by arc: its tail, its head and its link
 class Region:
     """The layered graphs of some demands."""
 
+    arcs: Arcs  # between states
+    _layers: dict[int, _Layer] | None
     demands: Ints
     start: Ints  # by demand: its source's state
     shortest: Ints  # by demand: its fewest hops
@@ -31,8 +37,6 @@ class Region:
     target: Ints  # by state: that of its copy
     distance: Ints  # by state: hops to the target
     budget: Ints  # by state: the most hops that a route can have left here
-    arcs: Arcs  # between states
-    _layers: dict[int, _Layer] | None
 
     def arrived(self) -> Floats:
         """The price of the walks of no hops, by state."""
@@ -61,88 +65,154 @@ class Region:
             return self._layers[hops]
         fewest, most = self._spans
         (arcs,) = ((fewest <= hops) & (hops <= most)).nonzero()
-        layer = self.arcs.tail.take(arcs), self.arcs.head.take(arcs), self.arcs.link.take(arcs)
+        layer = self.arcs.tail[arcs], self.arcs.head[arcs].astype(int), self.arcs.link[arcs].astype(int)
         if self._layers is not None:
             self._layers[hops] = layer
         return layer
+
+
+class Layers:
+    """The regions of all demands that have a route within their `limit`."""
+
+    def __init__(self, problem: Problem, limit: Ints) -> None:
+        self._problem, self._limit, self._slack = problem, limit, np.where(limit <= WHOLE, WHOLE, _SLACK)
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        """As far as they have had to reach."""
+        return list(regions(self._problem, self._limit, self._slack))
+
+    def grow(self, demands: Ints) -> None:
+        """Reach twice as far past these demands' shortest routes."""
+        self._slack[demands] *= 2
+        del self.regions
 
 
 def regions(problem: Problem, limit: Ints, slack: Ints) -> Iterator[Region]:
     """Regions for every demand that has a route within `limit`, out to `slack` hops past its shortest."""
     wanted = np.flatnonzero(limit)
     targets, copy = np.unique(problem.target[wanted], return_inverse=True)
-    step, kept = max(1, _SCRATCH // max(1, len(problem.relays))), 0
+    step, kept, parts = max(1, _SCRATCH // max(1, len(problem.relays))), 0.0, list[_Part]()
     for low in range(0, len(targets), step):
         here = (low <= copy) & (copy < low + step)
-        demands = wanted[here]
-        region = _region(problem, targets[low : low + step], demands, copy[here] - low, limit, slack)
-        kept += (region.budget[region.arcs.tail] - region.distance[region.arcs.head]).sum()
-        if len(region.demands):
-            yield region if kept < _KEPT_ARCS else attrs.evolve(region, layers=None)
-
-
-def _region(problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: Ints, slack: Ints) -> Region:
-    """A node in a copy is addressed by the key `copy · nodes + node`."""
-    size, all_relay = len(problem.relays), problem.relays.all()
-    sources, limit, slack = copy * size + problem.source[demands], limit[demands], slack[demands]
-    distance = np.full(len(targets) * size, np.iinfo(np.int32).max // 2, np.int32)
-    scratch = np.empty(len(distance), np.int32)
-
-    def neighbours(keys: Ints, arcs: Arcs) -> tuple[Ints, Ints, Ints]:
-        nodes = keys % size
-        which, out = arcs.leaving(nodes)
-        return which, (keys - nodes)[which] + arcs.head[out], arcs.link[out]
-
-    def distinct(keys: Ints) -> Ints:
-        scratch[keys] = order = np.arange(len(keys), dtype=np.int32)
-        return keys[scratch[keys] == order]
-
-    def enterable(keys: Ints, among: Flags) -> Ints:
-        (places,) = among.nonzero()
-        return (
-            places
-            if all_relay
-            else places[problem.relays[keys[places] % size] | (distance[keys[places]] == 0)]
+        states = sum(len(part.node) for part in parts)
+        parts.append(
+            _part(problem, targets[low : low + step], wanted[here], copy[here] - low, limit, slack, states)
         )
+        if low + step >= len(targets) or sum(len(part.head) for part in parts) > _REGION_ARCS:
+            *by_demand_and_state, degree, head, link = map(np.concatenate, zip(*parts, strict=True))
+            arcs, parts = Arcs(np.concatenate([[0], degree.cumsum()]), head, link), []
+            region = Region(arcs, {}, *by_demand_and_state)
+            kept += dot(region.budget - region.distance, degree)  # about its number of layered arcs
+            if len(region.demands):
+                yield region if kept < _KEPT_ARCS else attrs.evolve(region, layers=None)
 
-    # Outwards from each target, as far as any of its demands can need.
-    frontier, hops = np.arange(len(targets)) * size + targets, 0
-    while len(frontier):
-        distance[frontier] = hops
-        hops += 1
-        going = np.zeros(len(targets), bool)
-        going[copy[hops <= np.minimum(limit, distance[sources] + slack)]] = True
-        _, reached, _ = neighbours(
-            frontier[enterable(frontier, going[frontier // size])], problem.reversed_arcs
-        )
-        frontier = distinct(reached[distance[reached] > hops])
 
+class _Part(NamedTuple):
+    """Some copies of a `Region`, with each state's number of arcs."""
+
+    demands: Ints
+    start: Ints
+    shortest: Ints
+    horizon: Ints
+    node: Ints
+    target: Ints
+    distance: Ints
+    budget: Ints
+    degree: Ints
+    head: Ints
+    link: Ints
+
+
+def _part(
+    problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: Ints, slack: Ints, states: int
+) -> _Part:
+    """The copies for these targets, after so many `states`."""
+    copies, limit, slack = _Copies(problem, targets), limit[demands], slack[demands]
+    sources = copy * copies.size + problem.source[demands]
+    distance = copies.distances(sources, limit, slack)
     near = distance[sources] <= limit
     demands, sources = demands[near], sources[near]
     shortest = distance[sources].astype(int)
     horizon = np.minimum(limit[near], shortest + slack[near])
 
     # Onwards from the sources, through the nodes from which the target can still be reached in time.
-    state = np.full(len(distance), -1, np.int32)
-    empty = np.zeros(0, int)
-    keys, budgets, tails, heads, links = [empty], [empty], [empty], [empty], [empty]
-    reached, states = empty, 0
+    state, seen, empty = np.empty(len(distance), np.int32), np.zeros(len(distance), bool), np.zeros(0, int)
+    keys, budgets, degrees, heads, links = ([empty.astype(np.int32)] for _ in range(5))
+    reached = empty
     for left in range(horizon.max(initial=-1), -1, -1):
         reached = np.concatenate([reached, sources[horizon == left]])
-        frontier = distinct(reached[state[reached] < 0])
-        state[frontier] = np.arange(states, states + len(frontier))
-        keys.append(frontier)
-        budgets.append(np.full(len(frontier), left))
-        (going,) = distance[frontier].nonzero()
-        which, reached, link = neighbours(frontier[going], problem.arcs)
-        useful = enterable(reached, distance[reached] < left)
+        frontier = copies.distinct(reached[~seen[reached]])
+        seen[frontier], state[frontier] = True, np.arange(states, states := states + len(frontier))
+        if left < horizon.max():
+            heads.append(state[reached[: len(links[-1])]])
+        which, reached, out = copies.neighbours(frontier, problem.arcs)
+        useful = copies.enterable(reached, (distance[reached] < left) & (distance[frontier] > 0)[which])
         reached = reached[useful]
-        tails.append(states + going[which[useful]])
-        heads.append(reached)
-        links.append(link[useful])
-        states += len(frontier)
+        keys.append(frontier)
+        budgets.append(np.full(len(frontier), left, np.int32))
+        degrees.append(np.bincount(which[useful], minlength=len(frontier)).astype(np.int32))
+        links.append(problem.arcs.link[out[useful]].astype(np.int32))
 
-    key, budget, tail, head, link = map(np.concatenate, (keys, budgets, tails, heads, links))
-    arcs = Arcs(np.bincount(tail + 1, minlength=states + 1).cumsum(), tail, state[head].astype(int), link)
-    by_state = key % size, targets[key // size], distance[key], budget
-    return Region(demands, state[sources].astype(int), shortest, horizon, *by_state, arcs, {})
+    key, budget, degree, head, link = map(np.concatenate, (keys, budgets, degrees, heads, links))
+    copy, node = np.divmod(key.astype(np.int32), copies.size)
+    by_state = node, targets.astype(np.int32)[copy], distance[key], budget, degree
+    return _Part(demands, state[sources].astype(int), shortest, horizon, *by_state, head, link)
+
+
+class _Copies:
+    """A copy of the network for each target. A node in a copy has the key `copy · nodes + node`."""
+
+    def __init__(self, problem: Problem, targets: Ints) -> None:
+        self._problem, self._targets, self.size = problem, targets, len(problem.relays)
+        self._places, self._all_relay = np.empty(len(targets) * self.size, np.int32), problem.relays.all()
+
+    def neighbours(self, keys: Ints, arcs: Arcs) -> tuple[Ints, Ints, Ints]:
+        """For each arc out of these: which of them it leaves, the key that it enters, and its own index."""
+        nodes = keys - keys // self.size * self.size
+        which, out = arcs.leaving(nodes)
+        return which, (keys - nodes)[which] + arcs.head[out], out
+
+    def distinct(self, keys: Ints) -> Ints:
+        """Each of them once."""
+        self._places[keys] = order = np.arange(len(keys), dtype=np.int32)
+        return keys.compress(self._places[keys] == order)
+
+    def enterable(self, keys: Ints, among: Flags) -> Ints:
+        """The places `among` these keys of the relays and the targets."""
+        (places,) = among.nonzero()
+        if self._all_relay:
+            return places
+        copy, node = np.divmod(keys[places], self.size)
+        return places[self._problem.relays[node] | (node == self._targets[copy])]
+
+    def distances(self, sources: Ints, limit: Ints, slack: Ints) -> Ints:
+        """By key, the hops to the target; or more than any `limit`, where no route can pass.
+
+        A search from the sources meets this one half way, and from there on shows it where to go.
+        """
+        far, copy, hops = limit.max() + 1, sources // self.size, 0
+        distance = np.full(len(self._places), far, np.min_scalar_type(-far - 1))
+        spare, left = (
+            np.zeros_like(distance),
+            far,
+        )  # the hops that a route can have left, where `left` or more
+        frontier, onward = np.arange(len(self._targets)) * self.size + self._targets, sources[:0]
+        while len(frontier):
+            distance[frontier] = hops
+            hops += 1
+            while far <= WHOLE + 1 and left > hops and len(onward) < len(frontier):
+                left -= 1
+                onward = np.concatenate(
+                    [self.neighbours(onward, self._problem.arcs)[1], sources[limit == left]]
+                )
+                onward = self.distinct(onward.compress(spare[onward] == 0))
+                spare[onward] = left
+            going = np.zeros(len(self._targets), bool)
+            going[copy[hops <= np.minimum(limit, distance[sources] + slack)]] = True
+            frontier = frontier[self.enterable(frontier, going[frontier // self.size])]
+            reached = self.neighbours(frontier, self._problem.reversed_arcs)[1]
+            if hops >= left:
+                reached = reached.compress(spare[reached] >= hops)
+            frontier = self.distinct(reached.compress(distance[reached] > hops))
+        return distance

@@ -17,11 +17,11 @@ from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import step_of
 from qmcf.errors import InputError
 from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.layers import WHOLE
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.oracle import on
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.pricing.walks import WHOLE
 from qmcf.optimize.problem import Ints, Problem, ranks
 from qmcf.optimize.solvers.clock import Clock
 from qmcf.proof.paths import MOST_ROUTES, TooManyRoutesError, simple_paths

@@ -143,9 +143,11 @@ class Subproblem:
 
     def beats(self, demands: Ints, reduced_costs: Floats) -> Any:
         """Where these are above the incumbent by more than rounding."""
-        incumbent = self.incumbent[demands]
-        size = self._size[demands] + np.abs(np.where(np.isinf(incumbent), 0, incumbent))
-        return reduced_costs > incumbent + TIE * size
+        return reduced_costs > self.bar(demands, self.incumbent[demands])
+
+    def bar(self, demands: Ints, incumbent: Floats) -> Floats:
+        """The reduced costs that are just a tie above these."""
+        return incumbent + TIE * (self._size[demands] + np.abs(np.where(np.isinf(incumbent), 0, incumbent)))
 
     def to_beat(self, demand: int) -> float:
         """The reduced cost above which a route of one demand `beats` its incumbent."""

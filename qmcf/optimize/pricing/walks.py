@@ -6,7 +6,6 @@ bound a search over simple paths, which can take exponential time.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from qmcf.optimize.pricing.branch_and_bound import (
     BranchAndBound,
     try_route,
 )
-from qmcf.optimize.pricing.layers import Region, regions
+from qmcf.optimize.pricing.layers import Layers, Region
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.parallel import ParallelLinks
@@ -24,34 +23,25 @@ from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
-WHOLE = 16  # A hop limit up to this is layered in full.
-_SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
-
 
 class Walks:
     """Prices routes of any protocol on any hardware."""
 
     exact = True
 
-    def __init__(self, problem: Problem, lengths: Lengths, limit: Ints) -> None:
-        self._problem, self._lengths, self._limit = problem, lengths, limit
-        self._slack = np.where(limit <= WHOLE, WHOLE, _SLACK)
+    def __init__(self, problem: Problem, lengths: Lengths, limit: Ints, layers: Layers) -> None:
+        self._lengths, self._limit, self._layers = lengths, limit, layers
         self._long_routes = LongRoutes(problem, lengths, limit)
         self.parallel = ParallelLinks(problem, lengths.oracle.hardware)
         self._fadings: dict[Region, list[Floats]] = {}
         self._tables: dict[int, Floats] = {}
-
-    @cached_property
-    def regions(self) -> list[Region]:
-        """The layered graphs, as far as they have had to reach."""
-        return list(regions(self._problem, self._limit, self._slack))
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""
         (sweeps, clock, _), todo = effort, np.isin(np.arange(len(self._limit)), demands)
         while True:
             horizon, least = self._limit.copy(), np.full(len(todo), np.inf)
-            longest = max((region.horizon.max() for region in self.regions), default=0)
+            longest = max((region.horizon.max() for region in self._layers.regions), default=0)
             lengths = list(filter(None, map(self._lengths.bound, range(1, longest + 1))))
             if not all(length.known and (length.exact or not sub.negative_prices) for length in lengths):
                 sweeps = min(sweeps, 2)  # With no bound, the search would look at every route.
@@ -60,7 +50,7 @@ class Walks:
             prices = (
                 self.parallel.undominated(sub) if all(length.ordered for length in lengths) else sub.prices
             )
-            for region in self.regions:
+            for region in self._layers.regions:
                 horizon[region.demands] = region.horizon
                 if len(local := np.flatnonzero(todo[region.demands])):
                     for searches in self._searches(sub, region, local, prices):
@@ -75,8 +65,7 @@ class Walks:
                 sub.leave(beyond[unsettled], bound[unsettled])
                 return True
             todo = np.isin(np.arange(len(todo)), beyond[unsettled])
-            self._slack[todo] *= 2
-            del self.regions
+            self._layers.grow(beyond[unsettled])
             self._fadings.clear()
 
     def _searches(

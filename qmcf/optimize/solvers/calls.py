@@ -14,14 +14,17 @@ SCS and OSQP give theirs for whatever they have when iterations or time run out,
 import math
 import signal
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from qmcf.components.forms import compiled
+from qmcf.components.residuals import conic_error
 from qmcf.errors import InputError, suggestion
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 
@@ -55,8 +58,13 @@ def default_solvers(clock: Clock) -> list[str]:
     return [name for name in order if name in installed()]
 
 
-def call(problem: Any, solver: str, aim: float, nearly: float, clock: Clock) -> Answer:
-    """Solve to the tolerance `aim`, or at least `nearly`. An optimum is left in the problem's variables."""
+def call(
+    problem: Any, solver: str, aim: float, nearly: float, clock: Clock, tied: Iterable[Any] = ()
+) -> Answer:
+    """Solve to the tolerance `aim`, or at least `nearly`. An optimum is left in the problem's variables.
+
+    Those that are `tied` are known to be in a fitting unit.
+    """
     clock.check()
     options = _tolerances(solver, aim, nearly)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # The status tells all.
@@ -75,7 +83,7 @@ def call(problem: Any, solver: str, aim: float, nearly: float, clock: Clock) -> 
             problem.unpack_results(raw, chain, inverse)
             status = problem.status
     if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver in (cp.ECOS, cp.CLARABEL)):
-        return Answer(cp.OPTIMAL, _error(solver, data, raw, aim if options else nearly))
+        return Answer(cp.OPTIMAL, _error(solver, data, raw, aim if options else nearly, tied))
     clock.check()
     return Answer(status)
 
@@ -97,17 +105,15 @@ def _interrupted(solver: str, raw: Any) -> bool:
     return key is not None and raw["info"][key] == code
 
 
-def _error(solver: str, data: Any, raw: Any, claimed: float) -> float:
-    """The duality gap, and what the dual's residual could hide, from the solver's vectors."""
+def _error(solver: str, data: Any, raw: Any, claimed: float, tied: Iterable[Any]) -> float:
+    """From the solver's vectors, where they are known."""
     if solver == cp.ECOS:
-        x, rows = raw["x"], [(data["G"], data["h"], raw["z"]), (data["A"], data["b"], raw["y"])]
+        x, rows = raw["x"], [(data["A"], data["b"], raw["y"]), (data["G"], data["h"], raw["z"])]
     elif solver == cp.CLARABEL:
         x, rows = np.array(raw.x), [(data["A"], data["b"], np.array(raw.z))]
     elif solver == cp.SCS:
         x, rows = raw["x"], [(data["A"], data["b"], raw["y"])]
     else:
         return claimed
-    rows = [row for row in rows if row[0] is not None]
-    residual = data["c"] + sum(matrix.T @ dual for matrix, _, dual in rows)
-    gap = data["c"] @ x + sum(limit @ dual for _, limit, dual in rows)
-    return float(abs(gap) + np.abs(residual) @ np.maximum(np.abs(x), 1))
+    matrices, limits, duals = zip(*(row for row in rows if row[0] is not None), strict=True)
+    return conic_error(data, sp.vstack(matrices), np.concatenate(limits), x, np.concatenate(duals), tied)

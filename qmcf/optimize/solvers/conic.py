@@ -15,6 +15,7 @@ from qmcf.optimize.solvers.master import Solution, UnboundedError
 
 _TOLERANCES = (1e-9, 1e-7), (1e-7, 1e-4)  # aimed at, and accepted. Aiming too high can derail a solver.
 _REFUTED = 1e-4
+_ACCURATE = 3e-6
 
 
 class CvxpyMaster:
@@ -24,10 +25,12 @@ class CvxpyMaster:
         self.program, self._solver, self.name = program, solver, (solver or "").lower()
         self._matrix: Any = None
         self._balance: Any = None
-        rescaling = Rescaling(
-            [program.gain, *program.constraints], dict.fromkeys(program.tied.variables(), 1.0)
-        )
-        self._gain, *self._constraints = rescaling.parts
+        self._rescale(wide=False)
+
+    def _rescale(self, wide: bool) -> None:
+        program, typical = self.program, dict.fromkeys(self.program.tied.variables(), 1.0)
+        rescaling = Rescaling([program.gain, *program.constraints], typical, wide=wide)
+        self._wide, (self._gain, *self._constraints) = wide, rescaling.parts
         self._unit = program.unit or rescaling.swing(self._gain) or 1.0
         self._zero = min(1e-7, 1e-8 * self._unit)
 
@@ -38,6 +41,23 @@ class CvxpyMaster:
 
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
+        found, failures = [], list[Any]()
+        for _ in range(2):  # Where one guess at the units proves too little, try the other.
+            try:
+                if (solution := self._in_its_unit(clock)) is None:
+                    failures.append(None)
+                elif solution.error <= max(_ACCURATE * solution.magnitude, solution.zero):
+                    return solution
+                else:
+                    found.append(solution)
+            except (SolverError, UnboundedError) as error:
+                failures.append(error)
+            self._rescale(not self._wide)
+        if found or None in failures:
+            return min(found, key=lambda own: own.error, default=None)
+        raise min(failures, key=lambda own: isinstance(own, UnboundedError))
+
+    def _in_its_unit(self, clock: Clock) -> Solution | None:
         solution = self._first_success(clock)
         for _ in range(2):  # A gain far from its unit was solved to the wrong tolerance.
             if solution is None or self.program.unit:
@@ -58,14 +78,16 @@ class CvxpyMaster:
         return solution
 
     def _first_success(self, clock: Clock) -> Solution | None:
-        program, flows = self.program, cp.Variable(self._matrix.shape[1], nonneg=True)
+        program, flows = self.program, cp.Variable(self._matrix.shape[1])
         tie = program.tied - (program.ties @ self._matrix) @ flows == 0
         balance = [self._balance @ flows == 0] if self._balance is not None and self._balance.shape[0] else []
-        problem = cp.Problem(cp.Maximize(self._gain / self._unit), [tie, *balance, *self._constraints])
+        problem = cp.Problem(
+            cp.Maximize(self._gain / self._unit), [flows >= 0, tie, *balance, *self._constraints]
+        )
         solvers, statuses = [self._solver] if self._solver else default_solvers(clock), []
         for aim, nearly in _TOLERANCES:
             for solver in solvers:
-                status, error = call(problem, solver, aim, nearly, clock)
+                status, error = call(problem, solver, aim, nearly, clock, tie.variables())
                 if status == cp.OPTIMAL:
                     self.name = solver.lower()
                     return self._solution(problem, np.maximum(flows.value, 0), tie.dual_value, error)

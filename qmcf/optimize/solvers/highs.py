@@ -4,7 +4,6 @@ CVXPY cannot add columns. So it compiles the program once, with the ties as plac
 the columns go straight into those rows.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -14,7 +13,7 @@ from highspy import HighsModelStatus as Status
 
 from qmcf.errors import SolverError
 from qmcf.optimize.model.builder import Program
-from qmcf.optimize.problem import Floats, dot
+from qmcf.optimize.problem import Floats, dot, inverse
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.optimize.solvers.linear_form import LinearForm, linear_form
 from qmcf.optimize.solvers.master import Solution, UnboundedError
@@ -32,65 +31,85 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-7,
     "simplex_iteration_limit": 5000,  # Python regains control this often, to notice Ctrl-C.
 }
+_LOOSE = 1.01  # A column's own bound is this far beyond what the rows allow, so that it is never reached.
+_BOXED = {  # With a bound on each column any basis is dual feasible, and this beats the primal.
+    "simplex_strategy": DUAL,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
 _RETRIES: list[dict[str, Any]] = [
-    {"simplex_strategy": DUAL},
+    {"simplex_strategy": DUAL, "dual_simplex_cost_perturbation_multiplier": 1.0},
     {"simplex_strategy": DUAL, "simplex_scale_strategy": 2, "presolve": "on"},
     {"simplex_strategy": PRIMAL, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-5},
 ]
+_HIDDEN = 1e-8  # A variable that may hide this part of the gain needs a larger unit,
+_FAR = 1e3  # if it has to go so many units.
 
 
 class HighsMaster:
-    """Minimises `cost · v + carried · t` over the program's own variables v, where `t = ties @ y`."""
+    """Solves a `LinearForm`: the program's own variables, and then the columns."""
 
     name = "highs"
-    _cuts = 0  # rows that were added as tangents
 
     def __init__(self, program: Program, form: LinearForm | None = None) -> None:
-        self.program = program
-        ties = program.ties.shape[0]
-        matrix, cost, offset, rows, columns, cones = form or linear_form(program)
-        if form is None and len(cones.upper):
+        self.program, self._enlargements = program, 2 * (form is None)
+        self._matrices: list[Any] = []
+        self._load(form or linear_form(program))
+        if form is None and len(self._form.cones.upper):
             raise SolverError("the objective looks linear, but CVXPY needs cones for it. State it otherwise.")
 
-        # A variable that stands in its tie alone needs no column: its bounds and cost pass to the row.
-        head = matrix[:ties].tocoo()
-        alone = (np.diff(matrix.tocsc().indptr)[head.col] == 1) & (np.diff(matrix.indptr)[head.row] == 1)
-        alone &= ~np.isin(head.col, cones.matrix.indices)
-        row, column = head.row[alone], head.col[alone]
+    def _load(self, form: LinearForm) -> None:
+        """Begin afresh, with the columns so far."""
+        self._form, self._own, self._rows = form, form.matrix, form.rows  # The last two grow with tangents.
+        self._ties, self._cost = self.program.ties[form.live].tocsc(), form.carried @ self.program.ties
         self._unit, self._costs = 0.0, np.zeros(0)  # HiGHS sees each column's cost over the unit.
-        self._carried = np.zeros(ties)
-        self._carried[row], rows[:, row] = cost[column], columns[:, column]
-        kept = np.ones(len(cost), bool)
-        kept[column] = False
-
-        live = np.isfinite(rows[0]) | np.isfinite(rows[1])  # A tie with no bound needs no row either.
-        matrix, rows, self._live = matrix[live], rows[:, live], np.flatnonzero(live[:ties])
-
-        self._offset, self._rows, self._columns = offset, rows, columns[:, kept]
-        self._cones = cones._replace(matrix=cones.matrix[:, kept])
-        self._ties, self._cost = program.ties[self._live].tocsc(), self._carried @ program.ties
-        self._matrices: list[Any] = []
         self._steps = self._fresh = 0  # of the last solve by simplex; columns added since the last solve
-        self._highs = highspy.Highs()
+        self._boxed, self._highs = not len(form.cost), highspy.Highs()
         self._configure(_OPTIONS | {"simplex_strategy": DUAL})
-        self._add_rows(*rows)
-        self._add_columns(cost[kept], self._columns[0], self._columns[1], matrix[:, kept])
+        self._add_rows(*form.rows)
+        self._add_columns(form.cost, form.columns[0], form.columns[1], form.matrix)
+        matrices, self._matrices = self._matrices, []
+        for matrix in matrices:
+            self.add(matrix)
 
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
-        count, entries = matrix.shape[1], self._ties @ matrix
+        count, entries = matrix.shape[1], (self._ties @ matrix).tocsc()
         column = np.arange(count).repeat(np.diff((matrix := matrix.tocsc()).indptr))
         cost: Any = np.bincount(column, matrix.data * self._cost[matrix.indices], count)
+        strain = np.zeros(count)
+        if self._boxed and balance is None:  # No entry is negative, so each row's bound limits each column.
+            parts = entries.data * inverse(self._rows[1])[entries.indices]
+            np.maximum.at(strain, np.arange(count).repeat(np.diff(entries.indptr)), parts)
+        self._boxed &= bool(strain.all())
         if balance is not None:
             gap = sp.csc_array((self._highs.getNumRow() - entries.shape[0], count))
             self._add_rows(*np.zeros((2, balance.shape[0])))
-            entries = sp.vstack([entries, gap, balance])
-        self._add_columns(cost, np.zeros(count), np.full(count, np.inf), entries)
+            entries, self._enlargements = sp.vstack([entries, gap, balance]), 0
+        self._add_columns(
+            cost, np.zeros(count), np.where(strain > 0, _LOOSE * inverse(strain), np.inf), entries
+        )
         self._matrices.append(matrix)
         self._fresh += count
+        self._configure(_BOXED if self._boxed else {})
 
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
+        solution = self._optimum(clock)
+        while solution and self._enlargements and (self._better_units > 1).any():
+            form, self._enlargements = self._form, self._enlargements - 1
+            try:
+                self._load(form.in_units(self._better_units if self._enlargements else form.largest_units()))
+                solution = self._optimum(clock)
+            except (SolverError, UnboundedError):
+                solution = None
+            if solution is None:
+                self._enlargements = 0
+                self._load(form)
+                solution = self._optimum(clock)
+        return solution
+
+    def _optimum(self, clock: Clock) -> Solution | None:
         status = self._first_try(clock)
         for options in _RETRIES:
             if status == Status.kOptimal or (status == Status.kInfeasible and options is not _RETRIES[0]):
@@ -109,7 +128,11 @@ class HighsMaster:
 
     def _first_try(self, clock: Clock) -> Any:
         """Go on from the basis, unless that has meant changing all of it and many columns are new again."""
-        rows, fresh, self._fresh = self._highs.getNumRow() - self._cuts, self._fresh, 0
+        rows, fresh, self._fresh = (
+            self._highs.getNumRow() - self._rows.shape[1] + self._form.rows.shape[1],
+            self._fresh,
+            0,
+        )
         if self._steps < max(_MANY_STEPS, rows) or fresh < rows / 40:
             self._steps = 0
             return self._run(clock)
@@ -132,24 +155,40 @@ class HighsMaster:
         return status
 
     def _solution(self) -> Solution:
-        found, own, rows = self._highs.getSolution(), self._columns.shape[1], self._rows.shape[1]
-        values, duals = _floats(found.col_value), _floats(found.row_dual)[:rows]
-        dual_cost = _support(duals, self._rows, lambda: _floats(found.row_value)[:rows])
-        if own:
-            dual_cost += _support(_floats(found.col_dual)[:own], self._columns, lambda: values[:own])
+        form, found, rows = self._form, self._highs.getSolution(), self._rows
+        values, flows = np.split(_floats(found.col_value), [len(form.cost)])
+        duals = _floats(found.row_dual)[: rows.shape[1]] * self._unit
         self._matrices = [sp.hstack(self._matrices, format="csc")]
-        flows, gains = np.maximum(values[own:], 0), -self._carried
-        gains[self._live] += duals[: len(self._live)] * self._unit
-        return Solution(
+        stacked, gains, ties = (
+            self._matrices[0] @ (flows := np.maximum(flows, 0)),
+            -form.carried,
+            len(form.live),
+        )
+        pressed = np.where(duals > 0, rows[0], rows[1])
+        duals[np.isinf(pressed)] = 0  # One that presses on no bound is an error, and passes to the variables.
+        dual_cost = dot(duals, np.where(duals == 0, 0, pressed))
+        gains[form.live] += duals[:ties]
+
+        reduced, hidden, farthest = form.cost - duals @ self._own, np.zeros(len(values)), np.ones(len(values))
+        reduced[np.abs(reduced) <= 1e-14 * (np.abs(form.cost) + np.abs(duals) @ abs(self._own))] = 0
+        room = np.where(reduced > 0, values - form.columns[0], form.columns[1] - values)
+        if (moving := (reduced != 0) & (room != 0)).any():
+            farthest = form.reach(np.maximum(np.abs(values), 1), reduced < 0)
+            hidden = np.where(moving, np.abs(reduced) * np.minimum(room, farthest), 0)
+        solution = Solution(
             self.program,
             flows,
-            stacked=self._matrices[0] @ flows,
-            gain=-self._offset - self._highs.getObjectiveValue() * self._unit,
-            dual_gain=-self._offset - dual_cost * self._unit,
+            stacked,
+            gain=-form.offset - self._highs.getObjectiveValue() * self._unit,
+            dual_gain=-form.offset - dual_cost - dot(reduced, values) + float(hidden.sum()),
             duals=gains,
             steps=self._steps,
+            vertex=True,
             zero=min(1e-7, 1e-12 * float(np.abs(gains).sum())),
         )
+        needed = np.where(hidden > _HIDDEN * solution.magnitude, farthest, np.abs(values))
+        self._better_units = np.where((needed > _FAR) & ~form.tied, needed, 1)
+        return solution
 
     def _configure(self, options: dict[str, Any]) -> None:
         for option, value in options.items():
@@ -177,11 +216,3 @@ def accepted(status: Any) -> None:
 
 def _floats(values: list[float]) -> Floats:
     return np.fromiter(values, float, len(values))
-
-
-def _support(duals: Floats, bounds: Floats, values: Callable[[], Floats]) -> float:
-    """Each dual times the bound it presses on. One that presses on no bound is rounding error."""
-    pressed = np.where(duals > 0, bounds[0], np.where(duals < 0, bounds[1], 0))
-    return dot(
-        duals, pressed if (finite := np.isfinite(pressed)).all() else np.where(finite, pressed, values())
-    )

@@ -1,67 +1,73 @@
 """A program as the scaled matrices that HiGHS takes."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
+import attrs
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from qmcf.components.forms import standard_form
+from qmcf.components.residuals import Cones, reach
 from qmcf.optimize.model.builder import Program
-from qmcf.optimize.problem import Floats
+from qmcf.optimize.problem import Flags, Floats, Ints
 
 _MARK = np.pi * 1e-41  # The placeholders equal this, to tell them from equalities of CVXPY's own.
 
 
-class Cones(NamedTuple):
-    """`upper - matrix @ v` lies in the cones of CVXPY's `kinds`."""
+@attrs.frozen(eq=False)
+class LinearForm:
+    """Minimise `cost · v + carried · t + offset`, where `t = ties @ y`, within bounds on v and on the rows.
 
-    matrix: Any
-    upper: Floats
-    kinds: Any
-
-
-class LinearForm(NamedTuple):
-    """Minimise `cost · v + offset`, with lower and upper bounds on `matrix @ v` and on v.
-
-    The first rows are placeholders for the ties.
+    The first rows are the `live` ties, each `t + matrix @ v`. Any other is `matrix @ v`.
     """
 
     matrix: Any
     cost: Floats
+    carried: Floats
     offset: float
     rows: Floats
     columns: Floats
     cones: Cones
+    live: Ints
+    tied: Flags  # by variable: whether it is in a tie, and so has its unit
+
+    def reach(self, sizes: Floats, rising: Flags) -> Floats:
+        """See `residuals.reach`."""
+        return reach(self.matrix, self.rows, self.cones, sizes, self.tied, rising)
+
+    def largest_units(self) -> Floats:
+        """Units in which no variable has far to go, either way."""
+        ones = np.ones(len(self.cost))
+        return np.maximum(self.reach(ones, ones > 0), self.reach(ones, ones < 0))
+
+    def in_units(self, units: Floats) -> "LinearForm":
+        """With these as the variables' units, and with each row's largest entry 1."""
+        matrix = sp.csr_array(self.matrix @ sp.diags_array(units))
+        entries, size = abs(matrix).tocoo(), np.zeros(matrix.shape[0])
+        np.maximum.at(size, entries.row, entries.data)
+        size[size == 0] = size[: len(self.live)] = 1
+        return attrs.evolve(
+            self,
+            matrix=sp.csr_array(sp.diags_array(1 / size) @ matrix),
+            cost=self.cost * units,
+            rows=self.rows / size,
+            columns=self.columns / units,
+        )
 
 
 def linear_form(program: Program) -> LinearForm:
     """Compile a program, and scale its rows and the variables that are not tied."""
     problem = cp.Problem(cp.Minimize(-program.gain), [-program.tied == _MARK, *program.constraints])
     matrix, cost, offset, rows, kinds = standard_form(problem)
-    flat = kinds.zero + kinds.nonneg
-    cones = Cones(matrix[flat:], rows[1, flat:], kinds)
-    marked = rows[1, :flat] == _MARK
+    flat, ties = kinds.zero + kinds.nonneg, program.ties.shape[0]
+    cones, cone_upper, marked = matrix[flat:], rows[1, flat:], rows[1, :flat] == _MARK
     order = np.argsort(~marked, kind="stable")
     matrix, rows = matrix[order], np.where(marked, 0, rows[:, :flat])[:, order]
-    ties, size = program.ties.shape[0], len(cost)
-    columns = np.array([np.full(size, -np.inf), np.full(size, np.inf)])
-    auxiliary = np.ones(size, bool)
-    auxiliary[matrix[:ties].indices] = auxiliary[cones.matrix.indices] = False
-
-    # Give the variables that CVXPY or the objective made the smallest unit in which they matter to a row.
-    entries, units = abs(matrix).tocoo(), np.full(size, np.inf)
-    row_size = np.zeros(matrix.shape[0])
-    np.maximum.at(row_size, entries.row, entries.data * ~auxiliary[entries.col])
-    known = auxiliary[entries.col] & (row_size[entries.row] > 0)
-    np.minimum.at(units, entries.col[known], (row_size[entries.row] / entries.data)[known])
-    units[np.isinf(units)] = 1
-    np.maximum.at(row_size, entries.row, entries.data * units[entries.col])
-    row_size[row_size == 0] = 1
-    matrix = sp.csr_array(sp.diags_array(1 / row_size) @ matrix @ sp.diags_array(units))
-    rows = rows / row_size
+    tied, in_cone = (np.bincount(own.indices, minlength=len(cost)) > 0 for own in (matrix[:ties], cones))
 
     # A row with one entry is a bound.
+    columns = np.array([np.full(len(cost), -np.inf), np.full(len(cost), np.inf)])
     single = np.diff(matrix.indptr) == 1
     single[:ties] = False
     column, entry = (part[matrix.indptr[:-1][single]] for part in (matrix.indices, matrix.data))
@@ -70,4 +76,44 @@ def linear_form(program: Program) -> LinearForm:
     np.minimum.at(columns[1], column, upper)
     touching = np.isclose(columns[0], columns[1], rtol=1e-12, atol=0)
     columns[0, touching] = columns[1, touching]
-    return LinearForm(matrix[~single], cost * units, offset, rows[:, ~single], columns, cones)
+    matrix, rows = matrix[~single], rows[:, ~single]
+    units = _units(matrix, rows, columns, tied | in_cone)
+
+    # A variable that stands in its tie alone needs no column: its bounds and cost pass to the row.
+    head, uses = matrix[:ties].tocoo(), np.bincount(np.r_[matrix.indices, cones.indices], minlength=len(cost))
+    alone = (uses[head.col] == 1) & (np.diff(matrix.indptr)[head.row] == 1)
+    row, column = head.row[alone], head.col[alone]
+    carried, kept = np.zeros(ties), np.ones(len(cost), bool)
+    carried[row], rows[:, row], kept[column] = cost[column], columns[:, column], False
+    live = np.isfinite(rows[0]) | np.isfinite(rows[1])  # A tie with no bound needs no row either.
+    return LinearForm(
+        matrix[live][:, kept],
+        cost[kept],
+        carried,
+        offset,
+        rows[:, live],
+        columns[:, kept],
+        Cones(cones[:, kept], cone_upper, kinds),
+        np.flatnonzero(live[:ties]),
+        tied[kept],
+    ).in_units(units[kept])
+
+
+def _units(matrix: Any, rows: Floats, columns: Floats, tied: Flags) -> Floats:
+    """For each variable that is not tied, the smallest unit in which it matters to a row.
+
+    Units spread from the tied variables, row by row; and last from the constants, where they did not reach.
+    """
+    units, entries = tied.astype(float), abs(matrix).tocoo()
+    row_constants, bounds = (
+        np.where(np.isfinite(own), np.abs(own), 0).max(axis=0) for own in (rows, columns)
+    )
+    for constants in (0, 1):
+        while not units.all():
+            size, smallest = constants * row_constants, np.where(constants * bounds > 0, bounds, np.inf)
+            np.maximum.at(size, entries.row, entries.data * units[entries.col])
+            np.minimum.at(smallest, entries.col, np.where(size > 0, size, np.inf)[entries.row] / entries.data)
+            if not (new := (units == 0) & (smallest < np.inf)).any():
+                break
+            units[new] = smallest[new]
+    return np.where(units > 0, units, 1.0)

@@ -30,6 +30,7 @@ class Solution:
         error: The part of `dual_gain` that allows for the solver's tolerance.
         zero: A gain this small cannot be told from 0, for that tolerance.
         provisional: Whether solving again, with no new variables, would refine it.
+        vertex: Whether it is known to be one, and so to use few routes.
     """
 
     program: Program
@@ -42,6 +43,7 @@ class Solution:
     error: float = 0.0
     zero: float = 0.0
     provisional: bool = False
+    vertex: bool = False
 
     @cached_property
     def gains(self) -> Floats:

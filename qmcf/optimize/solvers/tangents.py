@@ -73,7 +73,7 @@ class TangentMaster(HighsMaster):
 
     def _outside(self) -> tuple[Ints, Floats]:
         """The cones that the solution has left, and the normal of a tangent that cuts it off from each."""
-        matrix, upper, kinds = self._cones
+        matrix, upper, kinds = self._form.cones
         values = np.array(self._highs.getSolution().col_value[: matrix.shape[1]])
         points = (upper - matrix @ values).reshape(-1, 3)
         (_, a, b), (x, y, z) = points[: len(kinds.soc)].T, points[len(kinds.soc) :].T
@@ -91,12 +91,12 @@ class TangentMaster(HighsMaster):
 
     def _normals(self, slopes: Floats) -> Floats:
         """By cone, a vector whose product with each of its points is at least 0."""
-        s, r = np.split(slopes, [len(self._cones.kinds.soc)])
+        s, r = np.split(slopes, [len(self._form.cones.kinds.soc)])
         round_ = np.stack([np.ones(len(s)), -np.tanh(s), -1 / np.cosh(s)], axis=1)
         return np.vstack([round_, np.stack([-np.ones(len(r)), r - 1, np.exp(-r)], axis=1)])
 
     def _cut(self, cones: Ints, normals: Floats) -> None:
-        matrix, upper, _ = self._cones
+        matrix, upper, _ = self._form.cones
         places = (3 * cones[:, None] + np.arange(3)).ravel()
         weights = sp.csr_array(
             (normals.ravel(), places, 3 * np.arange(len(cones) + 1)), (len(cones), len(upper))
@@ -104,4 +104,4 @@ class TangentMaster(HighsMaster):
         cuts, bounds = weights @ matrix, np.array([np.full(len(cones), -np.inf), weights @ upper])
         starts, columns = cuts.indptr[:-1].astype(np.int32), cuts.indices.astype(np.int32)
         accepted(self._highs.addRows(len(cones), *bounds, cuts.nnz, starts, columns, cuts.data))
-        self._rows, self._cuts = np.hstack([self._rows, bounds]), self._cuts + len(cones)
+        self._rows, self._own = np.hstack([self._rows, bounds]), sp.vstack([self._own, cuts], format="csr")

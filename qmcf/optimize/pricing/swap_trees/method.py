@@ -17,6 +17,7 @@ import numpy as np
 from qmcf.components.objective import Worth
 from qmcf.domain.state import from_werner, werner
 from qmcf.optimize.pricing.branch_and_bound import CAREFUL
+from qmcf.optimize.pricing.layers import WHOLE
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.shortest import ShortestPaths
 from qmcf.optimize.pricing.subproblem import TIE, Effort, Subproblem
@@ -24,7 +25,6 @@ from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.swap_trees.joining import MOST_WATCHED, Joining
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes
 from qmcf.optimize.pricing.swap_trees.stretches import Request, TooLargeError, stretches
-from qmcf.optimize.pricing.walks import WHOLE
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 

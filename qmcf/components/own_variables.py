@@ -1,0 +1,98 @@
+"""The best values of an objective's own variables, once the plan is fixed."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from qmcf.components.forms import Floats, compiled, is_linear, standard_form, with_constants
+from qmcf.components.rescaling import Rescaling
+from qmcf.components.residuals import conic_error
+
+_REFINEMENTS = 8
+_FINE = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
+
+
+def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> float:
+    """The most gain with the plan's variables at these `values`, but for rounding; NaN if there is none."""
+    ids = {variable.id: value for variable, value in values.items()}
+    parts = [with_constants(part, ids) for part in (gain, *constraints)]
+    fixed = [own == ids[own.id] for part in parts for own in part.variables() if own.id in ids]
+    best = _most(parts + fixed, {})
+    for rounding in (1e-8, 1e-6):
+        if np.isnan(best):
+            near = [cp.abs(variable - value) <= rounding * value for variable, value in values.items()]
+            units = {own: np.where(value > 0, value, value.max() or 1) for own, value in values.items()}
+            best = _most([gain, *constraints, *near], units)
+    return best
+
+
+def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
+    """Of a gain under constraints."""
+    best = np.nan
+    if is_linear(parts[0], parts[1:]):
+        with suppress(cp.SolverError, ValueError):
+            matrix, cost, offset, rows, _ = standard_form(cp.Problem(cp.Minimize(-parts[0]), parts[1:]))
+            row, column = _equilibrium(matrix)
+            matrix = sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column))
+            best = float(-cost * column @ _least(cost * column, matrix, rows * row) - offset)
+        return best
+    for wide in (False, True):
+        with suppress(cp.SolverError, ValueError):
+            reached, proven = _conic(*Rescaling(parts, {}, units, wide).parts)
+            best = np.fmax(best, reached)
+            if proven:
+                break
+    return float(best)
+
+
+def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:
+    """A gain that is reached, or NaN if the solver's point breaks a constraint; and whether it is best."""
+    unit = Rescaling([gain], dict.fromkeys(gain.variables(), 1.0)).swing(gain) or 1.0
+    data, chain, inverse = compiled(problem := cp.Problem(cp.Maximize(gain / unit), constraints), cp.CLARABEL)
+    problem.unpack_results(
+        raw := chain.solve_via_data(problem, data, solver_opts=dict(_FINE)), chain, inverse
+    )
+    matrix, upper, x, dual = data["A"], data["b"], np.array(raw.x), np.array(raw.z)
+    broken = np.abs(dual) @ np.abs(matrix @ x + raw.s - upper)
+    tolerance = 1e-6 * np.abs(dual) @ np.abs(upper) + 1e-9
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) or broken > tolerance:
+        return np.nan, False
+    return problem.solution.opt_val * unit, conic_error(data, matrix, upper, x, dual) <= tolerance
+
+
+def _equilibrium(matrix: Any) -> tuple[Floats, Floats]:
+    """Powers of 2, by row and by column, that bring the entries near 1."""
+    entries = matrix.tocoo()
+    logs, shifts = np.log2(np.abs(entries.data)), [np.zeros(size) for size in matrix.shape]
+    for axis in (0, 1) * 10:
+        own, other, size = entries.coords[axis], entries.coords[1 - axis], matrix.shape[axis]
+        total = np.bincount(own, logs + shifts[1 - axis][other], size)
+        shifts[axis] = -total / np.maximum(np.bincount(own, minlength=size), 1)
+    return 2 ** shifts[0].round(), 2 ** shifts[1].round()
+
+
+def _least(cost: Floats, matrix: Any, rows: Floats) -> Floats:
+    """The optimum of a linear program; NaN if it has none.
+
+    The solver's tolerance is absolute. Where small rows drown in it, the error is magnified and solved for.
+    """
+    from scipy.optimize import milp
+
+    point, left, error = np.zeros(len(cost)), rows, np.abs(rows[np.isfinite(rows)]).max(initial=0) or 1.0
+    cost = cost / (np.abs(cost).max() or 1) * 1e3
+    for _ in range(_REFINEMENTS):
+        limits = np.where(np.abs(left) > 1e10 * error, np.copysign(np.inf, left), left / error)
+        if not (found := milp(cost, constraints=(matrix, *limits), bounds=(-np.inf, np.inf))).success:
+            break
+        point += error * found.x
+        left = rows - matrix @ point
+        holds = np.maximum(left[0], -left[1]) <= 1e-10 * (abs(matrix) @ np.abs(point))
+        left = np.where(holds, [np.minimum(left[0], 0), np.maximum(left[1], 0)], left)
+        error = max(left[0].max(initial=0), -left[1].min(initial=0))
+        if error <= 1e-30 * (np.abs(cost) @ np.abs(point)):
+            return point
+    return np.full(len(cost), np.nan)

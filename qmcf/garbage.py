@@ -1,0 +1,20 @@
+"""Keeping Python's garbage collector from walking a large plan again and again."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_RARELY = 100_000  # new objects between collections. A large plan is a million, and none is garbage.
+
+
+@contextmanager
+def rarely_collected() -> Iterator[None]:
+    """Raise the collector's threshold for a while, unless it is high already or off."""
+    before = gc.get_threshold()
+    if low := 0 < before[0] < _RARELY:
+        gc.set_threshold(_RARELY)
+    try:
+        yield
+    finally:
+        if low:
+            gc.set_threshold(*before)

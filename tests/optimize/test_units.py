@@ -1,0 +1,125 @@
+"""An optimum does not depend on the unit of the rates, nor on a link too weak to matter."""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import qmcf
+from tests.cases import scenario, with_own
+
+LINEAR, ALL = 8, 13  # kinds of random term
+
+
+def apart(*capacities):
+    ends = [(2 * number, 2 * number + 1) for number in range(len(capacities))]
+    return scenario([(*pair, capacity) for pair, capacity in zip(ends, capacities, strict=True)], ends)
+
+
+def chained(rates, size):
+    t, u, v = cp.Variable(), cp.Variable(2), cp.Variable(2)
+    return cp.Maximize(t + 0.01 * rates[0]), t <= u, u <= v, v <= rates
+
+
+def split(utility):
+    def stated(rates, size):
+        a, b = cp.Variable(2, nonneg=True), cp.Variable(2, nonneg=True)
+        return cp.Maximize(size * utility(a / size) + 0.3 * cp.sum(b)), a + b <= rates
+
+    return stated
+
+
+ON_RATES_OF_8_AND_2 = {
+    "spread": (lambda r, s: [cp.Maximize(cp.sum(r) - 0.5 * cp.max(cp.abs(r - cp.mean(r))))], 8.5),
+    "capped": (lambda r, s: [cp.Maximize(cp.min(cp.minimum(r, 3 * s)) + 0.01 * r[0])], 2.08),
+    "even": (lambda r, s: [cp.Maximize(cp.sum(r)), cp.max(cp.abs(cp.diff(r))) <= s], 5),
+    "chained": (chained, 2.08),
+    "split min": (split(lambda a: 2 * cp.min(a)), 5.8),
+    "split log": (split(lambda a: cp.sum(cp.log1p(a))), math.log(10) + 1.7),
+    "split mean": (split(cp.geo_mean), 10 / 3 + 0.3 * (8 - 50 / 9)),
+}
+
+
+@pytest.mark.parametrize("size", [1e-12, 1e-5, 1e5, 1e10])
+@pytest.mark.parametrize("name", ON_RATES_OF_8_AND_2)
+def test_nested_atoms_and_chains_of_variables_follow_the_unit(name, size):
+    stated, best = ON_RATES_OF_8_AND_2[name]
+    plan = qmcf.solve(apart(8 * size, 2 * size), objective=with_own(lambda model: stated(model.rates, size)))
+    assert (plan.status, plan.value / size) == ("optimal", pytest.approx(best, rel=1e-5))
+
+
+@pytest.mark.parametrize("weak", [1e-4, 1e-8, 1e-13])
+@pytest.mark.parametrize(
+    ("gain", "best"),
+    [
+        (lambda model: cp.sum_smallest(model.rates, 2), 500),
+        (lambda model: cp.sum(model.rates) - 1.5 * cp.max(model.loads), 250),
+        (lambda model: cp.sum(model.rates) - 1.999 * cp.max(model.loads), 0.5),
+    ],
+)
+def test_a_weak_link_does_not_set_the_unit_of_a_peak(gain, best, weak):
+    plan = qmcf.solve(apart(1000, 500, weak), objective=with_own(lambda model: [cp.Maximize(gain(model))]))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best + weak))
+
+
+def test_an_own_variable_takes_the_least_of_two_tiny_rates():
+    def least(model):
+        t = cp.Variable()
+        return cp.Maximize(t), t <= model.rates
+
+    plan = qmcf.solve(apart(1e8, 1e8, 1e8, 1e8, 2e-8, 1e-8), objective=with_own(least))
+    assert (plan.status, plan.value / 1e-8) == ("optimal", pytest.approx(1))
+
+
+def concave(random, size, kinds):
+    """A function from rates to a concave gain and its constraints, which grows in proportion to `size`."""
+    kind, weights, level = random.integers(kinds), random.uniform(0.2, 2, 4), random.uniform(1, 6)
+    inner = concave(random, size, kinds) if random.random() < 0.6 else None
+
+    def stated(rates):
+        x, own, t = cp.multiply(weights, rates), cp.Variable(4), cp.Variable()
+        gain, *constraints = [
+            [cp.sum_smallest(x, 2)],
+            [cp.sum(x) - 2.5 * cp.max(x)],
+            [cp.sum(cp.minimum(x, level * size))],
+            [cp.min(x) + 0.1 * cp.sum(rates)],
+            [cp.sum(x) - cp.sum_largest(cp.abs(x - level * size), 2)],
+            [1e4 * cp.sum(own) - 1e-3 * t, 1e4 * own <= x, 1e7 * own <= t],
+            [t - 0.4 * cp.sum(own), own >= 0, t - own <= x],
+            [cp.sum(own), own <= x, cp.diff(own) <= level * size / 4, own <= 2 * level * size],
+            [cp.sum(x) - 1.5 * cp.norm(x)],
+            [size * cp.sum(cp.log1p(own / size)), own <= x, cp.sum(own) <= 3 * level * size],
+            [t - 0.4 * cp.norm(own), t - own <= x, t <= 2 * level * size],
+            [cp.sum(x) - cp.quad_over_lin(cp.pos(x - t), level * size) - 2 * t, t >= 0],
+            [-size * cp.log_sum_exp(-x / size) + t / 1e3, t <= 1e3 * cp.sum_smallest(x, 3)],
+        ][kind]
+        if inner:
+            other, *more = inner(rates)
+            return [cp.minimum(gain, other) if level < 3 else gain + other, *constraints, *more]
+        return [gain, *constraints]
+
+    return stated
+
+
+def random_trial(seed, kinds):
+    """A plan, the unit of its value, and the optimum in that unit with the weak link taken out."""
+    random, rates = np.random.default_rng(seed), cp.Variable(4, nonneg=True)
+    capacities, size = random.uniform(1, 9, 4), 10.0 ** random.integers(-10, 11)
+    capacities[weak := random.integers(4)] = 0
+    gain, *constraints = concave(np.random.default_rng(seed), 1, kinds)(rates)
+    best = cp.Problem(cp.Maximize(gain), [*constraints, rates <= capacities]).solve(solver=cp.CLARABEL)
+    capacities[weak], stated = 10 ** -random.uniform(8, 14), concave(np.random.default_rng(seed), size, kinds)
+
+    def goal(model):
+        gain, *constraints = stated(model.rates)
+        return cp.Maximize(gain), *constraints
+
+    return qmcf.solve(apart(*capacities * size), objective=with_own(goal)), size, best
+
+
+@pytest.mark.parametrize("kinds", [LINEAR, ALL])
+@pytest.mark.parametrize("seed", range(25))
+def test_random_goals_agree_with_one_solved_near_1_without_the_weak_link(seed, kinds):
+    plan, size, best = random_trial(seed, kinds)
+    assert (plan.status, plan.value / size) == ("optimal", pytest.approx(best, rel=1e-5, abs=1e-6))
