@@ -13,7 +13,6 @@ from qmcf.components.rescaling import Rescaling
 from qmcf.components.residuals import conic_error
 
 _REFINEMENTS = 8
-_FINE = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
 
 
 def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> float:
@@ -51,17 +50,18 @@ def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
 
 def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:
     """A gain that is reached, or NaN if the solver's point breaks a constraint; and whether it is best."""
-    unit = Rescaling([gain], dict.fromkeys(gain.variables(), 1.0)).swing(gain) or 1.0
-    data, chain, inverse = compiled(problem := cp.Problem(cp.Maximize(gain / unit), constraints), cp.CLARABEL)
-    problem.unpack_results(
-        raw := chain.solve_via_data(problem, data, solver_opts=dict(_FINE)), chain, inverse
-    )
-    matrix, upper, x, dual = data["A"], data["b"], np.array(raw.x), np.array(raw.z)
-    broken = np.abs(dual) @ np.abs(matrix @ x + raw.s - upper)
-    tolerance = 1e-6 * np.abs(dual) @ np.abs(upper) + 1e-9
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) or broken > tolerance:
-        return np.nan, False
-    return problem.solution.opt_val * unit, conic_error(data, matrix, upper, x, dual) <= tolerance
+    data, chain, inverse = compiled(problem := cp.Problem(cp.Maximize(gain), constraints), cp.CLARABEL)
+    data["c"] = data["c"] / (unit := np.abs(data["c"]).max() or 1.0)
+    for aim in (1e-10, 1e-8):  # Aiming too high can derail it.
+        options = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], aim)
+        raw = chain.solve_via_data(problem, data, solver_opts=options)
+        matrix, upper, x, dual = data["A"], data["b"], np.array(raw.x), np.array(raw.z)
+        broken = np.abs(dual) @ np.abs(matrix @ x + raw.s - upper)
+        tolerance = 1e-6 * np.abs(dual) @ np.abs(upper) + 1e-9
+        if str(raw.status) in ("Solved", "AlmostSolved") and broken <= tolerance:
+            reached = -data["c"] @ x * unit - inverse[-1]["offset"]
+            return reached, conic_error(data, matrix, upper, x, dual) <= tolerance
+    return np.nan, False
 
 
 def _equilibrium(matrix: Any) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ Every rewriting here is an identity, so a poor guess at a size costs accuracy an
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from itertools import product, starmap
 from typing import Any
 
@@ -105,9 +106,13 @@ class Rescaling:
             )
         return values
 
-    def _size(self, expression: Any) -> Floats:
-        """Each entry's usual size; 0 where it has none."""
-        return np.nan_to_num(np.abs(self._values(expression)), posinf=0).max(axis=0)
+    def size(self, expression: Any) -> Floats:
+        """Each entry's usual size; 0 where it has none. Where terms happen to cancel, it is the largest's."""
+        size = np.nan_to_num(np.abs(self._values(expression)), posinf=0).max(axis=0)
+        if isinstance(expression, AddExpression):
+            largest = reduce(np.maximum, map(self.size, expression.args))
+            size = np.where(size > 1e-13 * largest, size, largest)
+        return size
 
     def _guess_units(self, comparisons: list[Any]) -> None:
         """Give each other variable the size at which it matches what it is added to or compared with.
@@ -125,7 +130,7 @@ class Rescaling:
                     for a, own in zip(node.args, open_, strict=True)
                     if any(open_) and not own and (with_constants or a.variables())
                 ]
-                size = max((self._size(arg) for arg in known), key=np.max, default=np.zeros(1))
+                size = max((self.size(arg) for arg in known), key=np.max, default=np.zeros(1))
                 for arg, own in zip(node.args, open_, strict=True):
                     for variable in own if size.any() and len(own) <= most else ():
                         if variable.id in unknown and self._match(variable, arg, size, unknown):
@@ -182,7 +187,7 @@ class Rescaling:
             return part
         args = [self._rewritten(arg) for arg in part.args]
         if rule := _rule(part):
-            sizes = [self._size(arg) for arg in part.args]
+            sizes = [self.size(arg) for arg in part.args]
             largest = max(size.max(initial=0) for size in sizes) or 1.0
             even = self._wide and rule in (_homogeneous, _comparison)
             return rule(part, [np.where((size > 0) & (not even), size, largest) for size in sizes], *args)

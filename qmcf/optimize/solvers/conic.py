@@ -31,7 +31,7 @@ class CvxpyMaster:
         program, typical = self.program, dict.fromkeys(self.program.tied.variables(), 1.0)
         rescaling = Rescaling([program.gain, *program.constraints], typical, wide=wide)
         self._wide, (self._gain, *self._constraints) = wide, rescaling.parts
-        self._unit = program.unit or rescaling.swing(self._gain) or 1.0
+        self._unit = program.unit or rescaling.swing(self._gain) or float(rescaling.size(self._gain)) or 1.0
         self._zero = min(1e-7, 1e-8 * self._unit)
 
     def add(self, matrix: Any, balance: Any = None) -> None:
