@@ -108,7 +108,8 @@ class Rescaling:
 
     def size(self, expression: Any) -> Floats:
         """Each entry's usual size; 0 where it has none. Where terms happen to cancel, it is the largest's."""
-        size = np.nan_to_num(np.abs(self._values(expression)), posinf=0).max(axis=0)
+        with np.errstate(all="ignore"):
+            size = np.nan_to_num(np.abs(self._values(expression)), posinf=0).max(axis=0)
         if isinstance(expression, AddExpression):
             largest = reduce(np.maximum, map(self.size, expression.args))
             size = np.where(size > 1e-13 * largest, size, largest)
