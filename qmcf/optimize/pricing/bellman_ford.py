@@ -20,6 +20,7 @@ from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
 _AT_ONCE = 1500  # demands
+_MOST_ARCS = 8  # for each state. For more, `Walks` is quicker: it has them sorted by layer.
 _MOST_ALIKE = 16  # demands with one target. For more, `Walks` is quicker: it searches once for them all.
 
 
@@ -54,7 +55,8 @@ class BellmanFord:
                 return []
             recipes += own
         no_better = all(a.cost[0] <= b.cost[0] and a.fidelity >= b.fidelity for a, b in pairwise(recipes))
-        return recipes if no_better else []
+        sparse = (len(region.arcs.head) <= _MOST_ARCS * len(region.node) for region in self._layers.regions)
+        return recipes if no_better and all(sparse) else []
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""

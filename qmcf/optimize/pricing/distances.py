@@ -22,7 +22,16 @@ class Distances:
     def __init__(self, problem: Problem, regions: list[Region] | None) -> None:
         self._problem = problem
         self._targets, self.row = np.unique(problem.target, return_inverse=True)
-        self._regions = regions
+        self._regions, self._rows = regions, self._targets.searchsorted(np.arange(len(problem.relays)))
+
+    def hops(self) -> Floats:
+        """The fewest, by target and node."""
+        if self._regions is None:
+            return self.least(np.ones(len(self._problem.capacity)))
+        table = np.full((len(self._targets), len(self._problem.relays)), np.inf)
+        for region in self._regions:
+            table[self._rows[region.target], region.node] = region.distance
+        return table
 
     def least(self, length: Floats, weighing: Weighing | None = None, rows: Ints | None = None) -> Floats:
         """By target and node, for links of this `length`. Other targets than `rows` may be left infinite."""
@@ -34,7 +43,7 @@ class Distances:
                 own = weighing and weighing(graph.length, some, graph.tail, graph.head)
                 table[some] = graph.search(self._targets[some], own)[0]
         for region in self._regions or ():
-            arcs, row, least = region.arcs, self._targets.searchsorted(region.target), region.arrived()
+            arcs, row, least = region.arcs, self._rows[region.target], region.arrived()
             own = weighing and weighing(
                 length[arcs.link], row[arcs.tail], region.node[arcs.tail], region.node[arcs.head]
             )

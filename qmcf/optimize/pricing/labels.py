@@ -21,7 +21,7 @@ from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, link_picks, pattern_of
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
+from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_lengths, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
 MOST_ENTRIES = 10_000_000  # targets × nodes, for each table of distances
@@ -104,7 +104,7 @@ class _Search:
             self._tries = 1 / np.array([node.swap_success for node in network.nodes])
             self._noise = werner(np.array([node.swap_fidelity for node in network.nodes]))
             ones, swaps = np.ones(len(problem.capacity)), np.log(self._tries)
-            self._hops = distances.least(ones)
+            self._hops = distances.hops()
             self._factor = np.exp(distances.least(ones, lambda _, row, tail, head: swaps[tail]))
             self._supplies = list(map(self._supply, pattern.ways))
 
@@ -175,8 +175,9 @@ class _Search:
             arrived = np.flatnonzero(node == target[row])
             while len(arrived := arrived[sub.beats(demands[row[arrived]], bound[arrived])]):
                 best = ranks(row[arrived], bound[arrived]) == 0
-                for label in arrived[best].tolist():
-                    self._consider(sub, int(demands[row[label]]), *_traced([*layers, labels], label))
+                nodes, links = _traced([*layers, labels], arrived[best], -1 if self._backwards else 1)
+                for route in zip(demands[row[arrived[best]]].tolist(), nodes, links, strict=True):
+                    sub.consider(*route)
                 arrived = arrived[~best]
             going = np.flatnonzero((node != target[row]) & sub.beats(demands[row], bound))
             going = going[front.admit(row[going] * len(self._tries) + node[going], labels.marks[going])]
@@ -202,10 +203,6 @@ class _Search:
         ]
         return _Labels(labels.row[parent], arcs.head[out], link, parent, np.stack(marks, axis=1))
 
-    def _consider(self, sub: Subproblem, demand: int, nodes: list[int], links: list[int]) -> None:
-        step = -1 if self._backwards else 1
-        sub.consider(demand, nodes[::step], links[::step])
-
 
 def _widths(incumbent: Floats, effort: Effort) -> list[float]:
     """The labels to keep of one demand and length, pass by pass. A narrow pass finds a route to beat."""
@@ -213,13 +210,12 @@ def _widths(incumbent: Floats, effort: Effort) -> list[float]:
     return [1, width] if (incumbent == -np.inf).any() else [width]
 
 
-def _traced(layers: list[_Labels], label: int) -> tuple[list[int], list[int]]:
-    nodes, links = [], []
-    for layer in reversed(layers):
-        nodes.append(layer.node.item(label))
-        links.append(layer.link.item(label))
-        label = layer.parent.item(label)
-    return nodes[::-1], links[-2::-1]
+def _traced(layers: list[_Labels], labels: Ints, step: int) -> tuple[list[list[int]], list[list[int]]]:
+    """The nodes and the links of some labels of the last layer, reversed if `step` is -1."""
+    nodes, links = np.zeros((2, len(labels), len(layers)), int)
+    for done, layer in reversed(list(enumerate(layers))):
+        nodes[:, done], links[:, done], labels = layer.node[labels], layer.link[labels], layer.parent[labels]
+    return nodes[:, ::step].tolist(), links[:, 1:][:, ::step].tolist()
 
 
 class _Front:
@@ -238,7 +234,7 @@ class _Front:
             begins = run_starts(states[hopeful])
             kept.append(hopeful[begins])
             self._append(states[kept[-1]], marks[kept[-1]])
-            leader = np.repeat(kept[-1], np.diff(begins, append=len(hopeful)))
+            leader = np.repeat(kept[-1], run_lengths(begins, len(hopeful)))
             hopeful = hopeful[~_as_good(marks[leader], marks[hopeful])]
         return np.concatenate(kept)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from qmcf.optimize.problem import Arcs, Flags, Floats, Ints, Problem, dot
+from qmcf.optimize.problem import Arcs, Flags, Floats, Ints, Problem, dot, run_starts
 
 WHOLE = 16  # A hop limit up to this is layered in full.
 _SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
@@ -20,7 +20,8 @@ _REGION_ARCS = 2_000_000
 _AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
 _KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
 
-_Layer = tuple[Ints, Ints, Ints]  # by arc: its tail, its head and its link
+# Groups of arcs: their tails, heads and links. A tail of many arcs is given once, with its first arc.
+_Layer = list[tuple[Ints, Ints, Ints, Ints | None]]
 
 
 @attrs.frozen(eq=False)
@@ -44,14 +45,12 @@ class Region:
 
     def extend(self, walks: Floats, hops: int, prices: Floats, out: Floats | None = None) -> Floats:
         """The price of each state's cheapest walk of `hops` links, from those one link shorter."""
-        tails, heads, links = self._layer(hops)
         longer = np.empty(len(walks)) if out is None else out[: len(walks)]
         longer.fill(np.inf)
-        for low in range(0, len(tails), _AT_ONCE):
-            some = slice(low, low + _AT_ONCE)
-            through = walks.take(heads[some])
-            through += prices.take(links[some])
-            np.minimum.at(longer, tails[some], through)
+        for tails, heads, links, starts in self._layer(hops):
+            through = walks.take(heads)
+            through += prices.take(links)
+            np.minimum.at(longer, tails, through if starts is None else np.minimum.reduceat(through, starts))
         return longer
 
     @cached_property
@@ -65,7 +64,12 @@ class Region:
             return self._layers[hops]
         fewest, most = self._spans
         (arcs,) = ((fewest <= hops) & (hops <= most)).nonzero()
-        layer = self.arcs.tail[arcs], self.arcs.head[arcs].astype(int), self.arcs.link[arcs].astype(int)
+        layer: _Layer = []
+        for some in (arcs[low : low + _AT_ONCE] for low in range(0, len(arcs), _AT_ONCE)):
+            heads, links = self.arcs.head.take(some).astype(int), self.arcs.link.take(some).astype(int)
+            starts = run_starts(tails := self.arcs.tail.take(some))
+            many = len(tails) > 8 * len(starts)
+            layer.append((tails[starts], heads, links, starts) if many else (tails, heads, links, None))
         if self._layers is not None:
             self._layers[hops] = layer
         return layer

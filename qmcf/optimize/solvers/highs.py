@@ -169,8 +169,10 @@ class HighsMaster:
         dual_cost = dot(duals, np.where(duals == 0, 0, pressed))
         gains[form.live] += duals[:ties]
 
-        reduced, hidden, farthest = form.cost - duals @ self._own, np.zeros(len(values)), np.ones(len(values))
-        reduced[np.abs(reduced) <= 1e-14 * (np.abs(form.cost) + np.abs(duals) @ abs(self._own))] = 0
+        own, hidden, farthest = self._own, np.zeros(len(values)), np.ones(len(values))
+        terms = own.data * duals.repeat(np.diff(own.indptr))
+        reduced, size = (np.bincount(own.indices, part, len(values)) for part in (terms, np.abs(terms)))
+        reduced = np.where(np.abs(form.cost - reduced) > 1e-13 * size, form.cost - reduced, 0)
         room = np.where(reduced > 0, values - form.columns[0], form.columns[1] - values)
         if (moving := (reduced != 0) & (room != 0)).any():
             farthest = form.reach(np.maximum(np.abs(values), 1), reduced < 0)
