@@ -104,7 +104,7 @@ class BellmanFord:
         best_hops, best = np.zeros(count, int), np.zeros(count, int)
         for done in range(longest):
             parent, arc = arcs.leaving(state)
-            row, state = row.take(parent), arcs.head.take(arc)
+            row, state = row.take(parent), arcs.head.take(arc).astype(int)
             price = price.take(parent) + sub.prices.take(arcs.link.take(arc))
             most = affordable.ravel()[done:].take(row * (2 * longest) + region.distance.take(state))
             (kept,) = (price < most).nonzero()
