@@ -111,20 +111,26 @@ class Recipe:
             raise HiddenValueError
 
 
+# Pricing makes millions of recipes, and these are quicker than `object.__setattr__`.
+_set_cost, _set_fidelity, _set_state, _set_step, _set_start, _set_origin = (
+    getattr(Recipe, field.name).__set__ for field in attrs.fields(Recipe)
+)
+
+
 def unevaluated(step: Step, start: int | None, origin: Origin | None) -> Recipe:
     """A recipe that has steps and no numbers."""
     recipe = object.__new__(Recipe)
-    _set(recipe, "_step", step)
-    _set(recipe, "_start", start)
-    _set(recipe, "_origin", origin)
+    _set_step(recipe, step)
+    _set_start(recipe, start)
+    _set_origin(recipe, origin)
     return recipe
 
 
 def evaluated(recipe: Recipe, cost: Iterable[float], fidelity: float, state: State | None = None) -> Recipe:
     """An `unevaluated` recipe, given its numbers."""
-    _set(recipe, "cost", tuple(cost))
-    _set(recipe, "fidelity", fidelity)
-    _set(recipe, "_state", state)
+    _set_cost(recipe, tuple(cost))
+    _set_fidelity(recipe, fidelity)
+    _set_state(recipe, state)
     return recipe
 
 

@@ -23,7 +23,7 @@ _ARCS_AT_ONCE = 200_000
 _WORTH_A_PASS = 100  # Fewer unfinished routes are not worth a pass over a template with choices.
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
 CAREFUL = 3  # sweeps. A search of so many also finishes, in these, routes that nearly win:
-_NEAR = 0.15  # those that miss by this part of what they earn.
+_NEAR = 0.08  # those that miss by this part of what they earn.
 
 
 def joined(parts: list[Routes]) -> Routes:

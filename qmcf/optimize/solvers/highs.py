@@ -32,7 +32,10 @@ _OPTIONS = {
     "simplex_iteration_limit": 5000,  # Python regains control this often, to notice Ctrl-C.
 }
 _LOOSE = 1.01  # A column's own bound is this far beyond what the rows allow, so that it is never reached.
-_BOXED = {  # With a bound on each column any basis is dual feasible, and this beats the primal.
+MANY_ROWS = 5_000
+# With a bound on each column, any basis is dual feasible. This beats the primal method on many rows, as long
+# as a round changes the smaller part of the basis.
+_BOXED = {
     "simplex_strategy": DUAL,
     "simplex_dual_edge_weight_strategy": 1,  # Devex
     "dual_simplex_cost_perturbation_multiplier": 0.0,
@@ -64,7 +67,7 @@ class HighsMaster:
         self._ties, self._cost = self.program.ties[form.live].tocsc(), form.carried @ self.program.ties
         self._unit, self._costs = 0.0, np.zeros(0)  # HiGHS sees each column's cost over the unit.
         self._steps = self._fresh = 0  # of the last solve by simplex; columns added since the last solve
-        self._boxed, self._highs = not len(form.cost), highspy.Highs()
+        self._boxed, self._highs = not len(form.cost) and form.rows.shape[1] >= MANY_ROWS, highspy.Highs()
         self._configure(_OPTIONS | {"simplex_strategy": DUAL})
         self._add_rows(*form.rows)
         self._add_columns(form.cost, form.columns[0], form.columns[1], form.matrix)
@@ -91,7 +94,7 @@ class HighsMaster:
         )
         self._matrices.append(matrix)
         self._fresh += count
-        self._configure(_BOXED if self._boxed else {})
+        self._configure(_BOXED if self._boxed and self._steps < self._rows.shape[1] / 2 else {})
 
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
