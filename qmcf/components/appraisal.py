@@ -8,7 +8,7 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.components.forms import Floats, domain_of, is_linear
+from qmcf.components.forms import Floats, domain_of, is_linear, terms_of
 from qmcf.components.objective import constraints_of, goal_of
 from qmcf.components.own_variables import best_gain
 from qmcf.domain.network import Link
@@ -116,10 +116,7 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
 
     def values(change: float) -> list[Any]:
         stated.assign(change)
-        sizes = [
-            sum(np.sum(abs(a.value)) if np.ndim(c.residual) == 0 else abs(a.value) for a in c.args)
-            for c in fixed
-        ]
+        sizes = list(map(terms_of, fixed))
         plan = {variable: variable.value for variable in stated.variables.values()}
         return [best_gain(gain, free, plan) if free or stated.has_own(gain) else gain.value, *sizes]
 

@@ -29,6 +29,9 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
 
     Its powers, norms and geometric means are made exact.
     """
+    if isinstance(part, cp.ExpCone):  # As an inequality, it can be rescaled and has a tolerance.
+        x, y, z = part.args
+        return with_constants(cp.rel_entr(y, z) <= -x, values)
     if isinstance(part, Power) and part.p.value == 0:  # CVXPY 1.9 takes all of it for a single 1.
         return cp.Constant(np.ones(part.shape))
     if (
@@ -52,6 +55,12 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     if all(new is old for new, old in zip(args, part.args, strict=True)):
         return part
     return type(part)(args) if isinstance(part, cp.transforms.indicator) else part.copy(args)
+
+
+def terms_of(constraint: Any) -> Any:
+    """The size of a constraint's sides at the variables' values, for each entry of its residual."""
+    sides = [np.abs(side.value) for side in constraint.args]
+    return sum(map(np.sum, sides) if np.ndim(constraint.residual) == 0 else sides)
 
 
 def is_linear(gain: Any, constraints: list[Any]) -> bool:

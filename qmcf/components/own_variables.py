@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import Floats, compiled, is_linear, standard_form, with_constants
+from qmcf.components.forms import Floats, compiled, is_linear, standard_form, terms_of, with_constants
 from qmcf.components.rescaling import Rescaling
 from qmcf.components.residuals import conic_error
 
@@ -24,9 +24,11 @@ def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -
     for rounding in (1e-8, 1e-6):
         if np.isnan(best):
             near = [cp.abs(variable - value) <= rounding * value for variable, value in values.items()]
-            units = {own: np.where(value > 0, value, value.max() or 1) for own, value in values.items()}
+            units = {
+                own: np.where(value > 0, value, 1e-20 * value.max() or 1e-20) for own, value in values.items()
+            }
             best = _most([gain, *constraints, *near], units)
-    return best
+    return best if np.isnan(best) or parts[0].variables() else float(parts[0].value)
 
 
 def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
@@ -41,11 +43,34 @@ def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
         return best
     for wide in (False, True):
         with suppress(cp.SolverError, ValueError):
-            reached, proven = _conic(*Rescaling(parts, {}, units, wide).parts)
-            best = np.fmax(best, reached)
-            if proven:
-                break
+            reached, proven = _conic(*(rescaled := Rescaling(parts, {}, units, wide)).parts)
+            if not np.isnan(reached) and _can_hold(parts[1:], rescaled.values()):
+                best = np.fmax(best, reached)
+                if proven:
+                    break
     return float(best)
+
+
+def _can_hold(constraints: list[Any], values: Mapping[Any, Floats]) -> bool:
+    """Whether the constraints can hold, each to a tolerance of its own size.
+
+    Where one does not at these values, that may be the solver's noise around 0. That shrinks with the units.
+    """
+    least = {own: np.abs(value).max() or 1.0 for own, value in values.items()}
+    for zoom in (1e-7, 1e-14, 1e-21):
+        for variable, value in values.items():
+            variable.save_value(value)
+        if all(np.all(constraint.residual <= 1e-6 * terms_of(constraint)) for constraint in constraints):
+            break
+        if is_linear(cp.Constant(0), constraints):
+            return not np.isnan(_most([0 * cp.Variable(), *constraints], {}))
+        units = {own: np.maximum(np.abs(value), zoom * least[own]) for own, value in values.items()}
+        rescaled = Rescaling(constraints, {}, units)
+        size = sum(map(cp.norm1, cp.Problem(cp.Minimize(0), rescaled.parts).variables()))
+        if np.isnan(_conic(-size, *rescaled.parts)[0]):
+            return False
+        values = rescaled.values()
+    return True
 
 
 def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:
@@ -56,9 +81,14 @@ def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:
         options = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], aim)
         raw = chain.solve_via_data(problem, data, solver_opts=options)
         matrix, upper, x, dual = data["A"], data["b"], np.array(raw.x), np.array(raw.z)
-        broken = np.abs(dual) @ np.abs(matrix @ x + raw.s - upper)
+        broken = np.abs(matrix @ x + raw.s - upper)
         tolerance = 1e-6 * np.abs(dual) @ np.abs(upper) + 1e-9
-        if str(raw.status) in ("Solved", "AlmostSolved") and broken <= tolerance:
+        if (
+            str(raw.status) in ("Solved", "AlmostSolved")
+            and broken @ np.abs(dual) <= tolerance
+            and broken.max() <= 1e-6
+        ):
+            problem.unpack_results(raw, chain, inverse)
             reached = -data["c"] @ x * unit - inverse[-1]["offset"]
             return reached, conic_error(data, matrix, upper, x, dual) <= tolerance
     return np.nan, False

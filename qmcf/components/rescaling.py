@@ -70,11 +70,16 @@ class Rescaling:
         self._wide = wide
         nodes = [node for part in reversed(parts) for node in _nodes(part)]
         with np.errstate(all="ignore"):
-            if all(map(_open, nodes)):
+            if rewritten := all(map(_open, nodes)):
                 self._guess_units([node for node in nodes if isinstance(node, _COMPARING)])
                 parts = [self._rewritten(part) for part in parts]
         self.parts = list(parts)  # As they were, if some variables lie where no rewriting reaches them.
+        self._meanings = {own: self._rewritten(own) if rewritten else own for own in self._variables.values()}
         self._units = {}
+
+    def values(self) -> dict[Any, Floats]:
+        """Once `parts` are solved, what each variable that was given comes to."""
+        return {variable: np.array(meaning.value) for variable, meaning in self._meanings.items()}
 
     def swing(self, expression: Any) -> float:
         """How much a scalar of `parts` moves when every variable is halved; 0 if that cannot be told.
@@ -190,6 +195,8 @@ class Rescaling:
         if rule := _rule(part):
             sizes = [self.size(arg) for arg in part.args]
             largest = max(size.max(initial=0) for size in sizes) or 1.0
+            if rule is _comparison:  # A side that is 0 has no say.
+                sizes = [np.maximum(*sizes)]
             even = self._wide and rule in (_homogeneous, _comparison)
             return rule(part, [np.where((size > 0) & (not even), size, largest) for size in sizes], *args)
         return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
@@ -228,7 +235,7 @@ def _homogeneous(part: Any, sizes: list[Floats], *args: Any) -> Any:
 
 
 def _comparison(part: Any, sizes: list[Floats], left: Any, right: Any) -> Any:
-    return type(part)((left - right) / np.maximum(*sizes), cp.Constant(0))
+    return type(part)((left - right) / sizes[0], cp.Constant(0))
 
 
 def _power(part: Any, sizes: list[Floats], x: Any) -> Any:

@@ -88,7 +88,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         if required[demand]:
             raise reasons.unmet(problem, demand, reason)
 
-    clock.keep_back(1.2 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.
+    clock.keep_back(1.5 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.
     table = table_for(pricing, np.array(list(seeds), int), formulation)
     allocation = optimum(pricing, seeds, scenario.objective, clock, solver, table)
     if len(doubtful):  # The objective has not seen these demands, so its bound says nothing.

@@ -129,3 +129,14 @@ def test_a_formula_below_a_quarter_can_be_pumped_inside_a_choice():
     case = scenario([("a", "b", 100)], [("a", "b")], fidelity=0.99)
     plan = qmcf.solve(case, protocol=protocol(recipes), formulation="columns")
     assert (plan.status, plan.value) == ("optimal", pytest.approx(11.655997918))  # by BBPSSW's formula
+
+
+@pytest.mark.parametrize("fidelity", [5 / 6, 14 / 15, 10**-0.03, 0.9])
+def test_a_rule_inside_a_choice_sees_the_very_state_of_its_pair(fidelity):
+    def clean(state):
+        return (0.9, (1.0, 0.0, 0.0, 0.0)) if state[0] >= fidelity else (0.0, state)
+
+    mine = protocol(lambda chain: [qmcf.either(chain.pairs[0], qmcf.step(clean, chain.pairs[0]))])
+    case = scenario([("a", "b", 10)], [("a", "b")], fidelity=fidelity, min_fidelity=0.99)
+    plan = qmcf.solve(case, protocol=mine, formulation="columns")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(9))

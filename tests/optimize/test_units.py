@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qmcf
-from tests.cases import scenario, with_own
+from tests.cases import objective, scenario, with_own
 
 LINEAR, ALL = 8, 13  # kinds of random term
 
@@ -123,3 +123,44 @@ def random_trial(seed, kinds):
 def test_random_goals_agree_with_one_solved_near_1_without_the_weak_link(seed, kinds):
     plan, size, best = random_trial(seed, kinds)
     assert (plan.status, plan.value / size) == ("optimal", pytest.approx(best, rel=1e-5, abs=1e-6))
+
+
+def at_least_1(rates):
+    t = cp.Variable()
+    return cp.Maximize(cp.sqrt(rates[0])), t >= 1, rates[1] >= t
+
+
+def at_most_1(rates):
+    t = cp.Variable(2)
+    return cp.Maximize(cp.sum(rates) + 1e4 * rates[1]), cp.square(rates) <= t, t[1] <= 1
+
+
+def in_a_disc(rates):
+    t = cp.Variable(2)
+    return cp.Maximize(cp.sum(rates) + 1e4 * rates[1]), rates <= t, cp.square(t[1]) <= 1
+
+
+SMALL_LIMITS = [  # each with the least and the most that it allows the second demand
+    (at_least_1, 1, math.inf),
+    (at_most_1, 0, 1),
+    (in_a_disc, 0, 1),
+    (lambda rates: [cp.Maximize(rates[0]), rates[1] >= 1], 1, math.inf),
+    (lambda rates: [cp.Maximize(cp.sum(rates)), cp.square(rates[1]) <= 1], 0, 1),
+    (
+        lambda rates: [cp.Maximize(rates[0]), cp.ExpCone(cp.Constant(0), cp.Constant(1), rates[1])],
+        1,
+        math.inf,
+    ),
+]
+
+
+@pytest.mark.parametrize("later", [False, True])
+@pytest.mark.parametrize("capacity", [1e6, 1e7])
+@pytest.mark.parametrize(("stated", "least", "most"), SMALL_LIMITS)
+def test_a_small_limit_holds_beside_a_large_capacity(stated, least, most, capacity, later):
+    mine = own = with_own(lambda model: stated(model.rates))
+    if later:
+        mine = objective(lambda model: cp.Maximize(cp.sum(model.rates)), next_stage=lambda _: own)
+    plan = qmcf.solve(scenario([(0, 1, capacity)], [(0, 1), (1, 0)]), objective=mine)
+    assert plan.status == "optimal"
+    assert least - 1e-5 <= plan.demands[1].rate <= most + 1e-5

@@ -68,7 +68,9 @@ class Stages:
             for slack in _slacks(first.solution, result.solution):
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
                     rates = repaired(generation.pool, scales, rates, dust=1e-9)
-                    proven = all(_proven(own, self.appraise(wish, rates)) for own, wish in doubted)
+                    proven = self.appraise(stage.objective, rates).admissible and all(
+                        _proven(own, self.appraise(wish, rates)) for own, wish in doubted
+                    )
                     return Optimum(rates, first, finished=proven)
                 kept = solutions if keeps_earlier_stages(following) else solutions[:1]
                 generation.earlier.narrow(kept)
@@ -205,6 +207,12 @@ class Stages:
                 except SolverError as error:
                     failure = error
         except UnboundedError:
+            pool, scales = generation.pool, generation.scales
+            if (
+                self.appraise(stage.objective, repaired(pool, scales, scales.of_columns(pool))).gain
+                > -math.inf
+            ):
+                raise SolverError("the solver took the goal for unbounded, which it is not.") from None
             raise fault(
                 stage.objective, "goal", "is unbounded. Constrain the variables that it adds."
             ) from None
@@ -271,11 +279,12 @@ class Stages:
 
 
 def _proven(later: Result, appraisal: Appraisal) -> bool:
-    """Whether a later stage's bound meets its value, worked out afresh."""
+    """Whether a later stage's constraints hold and its bound meets its value, worked out afresh."""
     bound, solution = appraisal.bound(later.bound), later.solution
     size = max(abs(appraisal.value), min(solution.magnitude, appraisal.swing))
     close = abs(bound - appraisal.value) <= _LATER_GAP * size
-    return close or appraisal.agrees(bound) or appraisal.vanishes(bound, solution.resolution)
+    met = close or appraisal.agrees(bound) or appraisal.vanishes(bound, solution.resolution)
+    return met and appraisal.admissible
 
 
 def _decided(gain: float, bound: float) -> bool:

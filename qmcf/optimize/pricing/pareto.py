@@ -10,6 +10,8 @@ It is also dropped where, with the best of everything else, it would cost too mu
 Chains that share a stretch share its candidates.
 """
 
+from collections.abc import Sequence
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +20,18 @@ from qmcf.domain import state as states
 from qmcf.domain.operations import outcome
 from qmcf.domain.picks import performed
 from qmcf.domain.recipe import Recipe
-from qmcf.domain.steps import DEJMPS, EITHER, FORMULA, NOT_WERNER, PAIR, PURIFY, SWAP, TUNE, UNORDERED, Step
+from qmcf.domain.steps import (
+    EITHER,
+    FORMULA,
+    NOT_WERNER,
+    PAIR,
+    PURIFY,
+    RULE,
+    SWAP,
+    TUNE,
+    UNORDERED,
+    Step,
+)
 from qmcf.optimize.pricing.dominance import undominated
 from qmcf.optimize.pricing.hardware import Chains
 from qmcf.optimize.pricing.relaxation import Circuit, on_chains, purified, stated
@@ -60,7 +73,7 @@ class Fronts:
     """The candidates of every step, for chains whose picks may pay up to `budget` and need `fidelity`.
 
     Chains of fewer `hops` than the circuit are padded. Each takes those options of the last step, an
-    `either`, that are as long as it is.
+    `either`, that are as long as it is. A circuit with a user's rule takes one chain, and needs its `pairs`.
     """
 
     def __init__(
@@ -72,7 +85,9 @@ class Fronts:
         budget: Floats,
         fidelity: Floats,
         order: Order,
+        pairs: Sequence[Recipe] = (),
     ) -> None:
+        self._pairs = pairs
         self._circuit, self._chains, self._prices, self._order = circuit, chains, prices, order
         self._hops, self._best = hops, on_chains(circuit, chains, prices[None])
         self._stretches = _stretches(chains, prices)
@@ -92,7 +107,10 @@ class Fronts:
 
     def recipe(self, index: int, pairs: Any) -> Recipe:
         """The pick behind a candidate of the last step, built on its chain's pairs."""
-        waiting, order = [(self._circuit.last, index, 0)], []
+        return self._pick(self._circuit.last, index, 0, pairs)
+
+    def _pick(self, step: Step, index: int, start: int, pairs: Any) -> Recipe:
+        waiting, order = [(step, index, start)], []
         while waiting:
             step, index, start = waiting.pop()
             chosen = self._fronts[step].parts[:, index].tolist()
@@ -203,7 +221,28 @@ class Fronts:
             which, index, _ = self._with(row, part, rows)
             row, parts = row[which], np.vstack([parts[:, which], index])
         taken = [self._fronts[part].only(index) for part, index in zip(step.parts, parts, strict=True)]
+        if step.kind == RULE:
+            return Candidates(row, *self._by_rule(step, place[row], parts, taken), parts)
         return Candidates(row, *_operated(step, taken), parts)
+
+    def _by_rule(
+        self, step: Step, starts: Ints, parts: Ints, taken: list[Candidates]
+    ) -> tuple[Floats, Floats]:
+        """A rule may have a threshold, so it is given the very states that it would get in each recipe."""
+        state = cache(lambda part, index, start: self._pick(part, index, start, self._pairs).state)
+        answers = [
+            outcome(
+                step.setting,
+                [
+                    state(part, index, at)
+                    for (part, at), index in zip(step.placed_parts(start), own, strict=True)
+                ],
+            )
+            for start, own in zip(starts.tolist(), parts.T.tolist(), strict=True)
+        ]
+        success, *made = np.array([(success, *made) for success, made in answers]).reshape(-1, 5).T
+        spent = np.sum([part.price for part in taken], axis=0)
+        return np.where(success > 1e-150, spent / success, np.nan), np.array(states.eigenvalues(made))
 
     def _swapped(
         self, step: Step, start: Ints, chain: Ints, inputs: list[Any], limits: Floats, order: Order
@@ -250,18 +289,10 @@ def _operated(step: Step, parts: list[Candidates]) -> tuple[Floats, Floats]:
     if step.kind == PURIFY:
         success, w = purified(one.eigenvalues, other.eigenvalues)
         return (one.price + other.price) / success, w
-    inputs = [state_of(part) for part in parts]
-    state: Any
-    if step.kind == DEJMPS:
-        success, state = states.dejmps(inputs[0], inputs[-1])
-        spent = one.price + other.price
-    else:
-        # Rounded, so that a rule with a threshold sees a stated fidelity as it was stated.
-        given = zip(*(map(tuple, own.T.round(14).tolist()) for own in inputs), strict=True)
-        answers = [outcome(step.setting, own) for own in given]
-        table = np.array([(success, *state) for success, state in answers]).reshape(-1, 5).T
-        success, state, spent = table[0], table[1:], np.sum([part.price for part in parts], axis=0)
-    return np.where(success > 1e-150, spent / success, np.nan), np.array(states.eigenvalues(state))
+    success, state = states.dejmps(state_of(one), state_of(other))
+    return np.where(success > 1e-150, (one.price + other.price) / success, np.nan), np.array(
+        states.eigenvalues(state)
+    )
 
 
 def state_of(found: Candidates) -> Floats:

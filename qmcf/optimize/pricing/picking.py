@@ -54,13 +54,17 @@ def picks_of(sub: "Subproblem", path: Path, choice: Recipe) -> Iterator[Recipe]:
     chain = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], len(path.links))
     with sub.oracle.protocol.blamed():
         fronts, best = _best(
-            sub, Circuit(step_of(choice)), Chains.of(choice._origin, len(path.links)), [path]
+            sub,
+            Circuit(step_of(choice)),
+            Chains.of(choice._origin, len(path.links)),
+            [path],
+            pairs := pairs_of(choice),
         )
-    return (on(chain, fronts.recipe(index, pairs_of(choice))) for _, index in best)
+    return (on(chain, fronts.recipe(index, pairs)) for _, index in best)
 
 
 def _best(
-    sub: "Subproblem", circuit: Circuit, chains: Chains, paths: Sequence[Path]
+    sub: "Subproblem", circuit: Circuit, chains: Chains, paths: Sequence[Path], pairs: Sequence[Recipe] = ()
 ) -> tuple[Fronts, Iterator[tuple[Path, int]]]:
     demands, links = np.array([path.demand for path in paths]), _padded([path.links for path in paths])
     prices, most = np.where(links < 0, _UNAFFORDABLE, sub.prices[links]).T, sub.bound(demands, 0.0, 1.0)
@@ -73,11 +77,13 @@ def _best(
         sub.problem.fidelity[demands],
     )
     try:
-        fronts = Fronts(*given, "state" if sub.negative_worth or sub.negative_prices else "eigenvalues")
+        fronts = Fronts(
+            *given, "state" if sub.negative_worth or sub.negative_prices else "eigenvalues", pairs
+        )
     except TooManyPicksError:
         if len(paths) > 1:
             raise
-        fronts = Fronts(*given, "fidelity")
+        fronts = Fronts(*given, "fidelity", pairs)
         sub.leave(
             demands, np.minimum([path.bound for path in paths], np.inf if sub.negative_prices else most)
         )

@@ -185,7 +185,7 @@ class HighsMaster:
             flows,
             stacked,
             gain=-form.offset - self._highs.getObjectiveValue() * self._unit,
-            dual_gain=-form.offset - dual_cost - dot(reduced, values) + float(hidden.sum()),
+            dual_gain=-form.offset - dual_cost - float(reduced @ values) + float(hidden.sum()),
             duals=gains,
             steps=self._steps,
             vertex=True,
