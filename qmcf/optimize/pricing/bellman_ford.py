@@ -109,16 +109,13 @@ class BellmanFord:
             most = affordable.ravel()[done:].take(row * (2 * longest) + region.distance.take(state))
             (kept,) = (price < most).nonzero()
             key, own = offset.take(row.take(kept)) + state.take(kept), price.take(kept)
-            (lower,) = (own < least.take(key)).nonzero()
-            kept, key, own = kept.take(lower), key.take(lower), own.take(lower)
+            before = least.take(key)
             np.minimum.at(least, key, own)
-            (lowest,) = (own == least.take(key)).nonzero()
-            key = key.take(lowest)
-            least[key] = lowest  # Of equally cheap walks to a state, one stays.
-            kept, key = (
-                kept.take(lowest := lowest.compress(one := least.take(key) == lowest)),
-                key.compress(one),
-            )
+            (lowest,) = ((own < before) & (own == least.take(key))).nonzero()
+            least[key := key.take(lowest)] = lowest  # Of equally cheap walks to a state, one stays.
+            if not (stays := least.take(key) == lowest).all():
+                key, lowest = key[stays], lowest[stays]
+            kept = kept.take(lowest)
             row, state, price = row.take(kept), state.take(kept), own.take(lowest)
             least[key] = price
             layers.append(_Walks(arc.take(kept), parent.take(kept)))

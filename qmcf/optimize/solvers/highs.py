@@ -53,6 +53,7 @@ class HighsMaster:
     """Solves a `LinearForm`: the program's own variables, and then the columns."""
 
     name = "highs"
+    _solved = False
 
     def __init__(self, program: Program, form: LinearForm | None = None) -> None:
         self.program, self._enlargements = program, 2 * (form is None)
@@ -161,6 +162,7 @@ class HighsMaster:
         form, found, rows = self._form, self._highs.getSolution(), self._rows
         values, flows = np.split(_floats(found.col_value), [len(form.cost)])
         duals = _floats(found.row_dual)[: rows.shape[1]] * self._unit
+        first, self._solved = not self._solved, True
         self._matrices = [sp.hstack(self._matrices, format="csc")]
         stacked, gains, ties = (
             self._matrices[0] @ (flows := np.maximum(flows, 0)),
@@ -172,14 +174,14 @@ class HighsMaster:
         dual_cost = dot(duals, np.where(duals == 0, 0, pressed))
         gains[form.live] += duals[:ties]
 
-        own, hidden, farthest = self._own, np.zeros(len(values)), np.ones(len(values))
+        own, farthest = self._own, np.maximum(np.abs(values), 1)
         terms = own.data * duals.repeat(np.diff(own.indptr))
         reduced, size = (np.bincount(own.indices, part, len(values)) for part in (terms, np.abs(terms)))
         reduced = np.where(np.abs(form.cost - reduced) > 1e-13 * size, form.cost - reduced, 0)
         room = np.where(reduced > 0, values - form.columns[0], form.columns[1] - values)
-        if (moving := (reduced != 0) & (room != 0)).any():
-            farthest = form.reach(np.maximum(np.abs(values), 1), reduced < 0)
-            hidden = np.where(moving, np.abs(reduced) * np.minimum(room, farthest), 0)
+        if ((reduced != 0) & (room > 0) & ~form.tied).any():
+            farthest = form.reach(farthest, reduced < 0)
+        hidden = np.abs(reduced) * np.minimum(room, farthest)
         solution = Solution(
             self.program,
             flows,
@@ -187,7 +189,7 @@ class HighsMaster:
             gain=-form.offset - self._highs.getObjectiveValue() * self._unit,
             dual_gain=-form.offset - dual_cost - float(reduced @ values) + float(hidden.sum()),
             duals=gains,
-            steps=self._steps,
+            steps=max(0, self._steps - len(values) * first),  # Own variables enter the basis anyway.
             vertex=True,
             zero=min(1e-7, 1e-12 * float(np.abs(gains).sum())),
         )

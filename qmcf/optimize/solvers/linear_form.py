@@ -66,24 +66,25 @@ def linear_form(program: Program) -> LinearForm:
     matrix, rows = matrix[order], np.where(marked, 0, rows[:, :flat])[:, order]
     tied, in_cone = (np.bincount(own.indices, minlength=len(cost)) > 0 for own in (matrix[:ties], cones))
 
-    # A row with one entry is a bound.
     columns = np.array([np.full(len(cost), -np.inf), np.full(len(cost), np.inf)])
-    single = np.diff(matrix.indptr) == 1
-    single[:ties] = False
-    column, entry = (part[matrix.indptr[:-1][single]] for part in (matrix.indices, matrix.data))
-    lower, upper = np.sort(rows[:, single] / entry, axis=0)
-    np.maximum.at(columns[0], column, lower)
-    np.minimum.at(columns[1], column, upper)
-    touching = np.isclose(columns[0], columns[1], rtol=1e-12, atol=0)
-    columns[0, touching] = columns[1, touching]
-    matrix, rows = matrix[~single], rows[:, ~single]
+    matrix, rows = _without_bounds(matrix, rows, columns, ties)
+
+    # A variable that costs nothing, and only eases its rows on its way to a bound, goes there: a held peak.
+    entries = matrix.tocoo()
+    for way, bound in zip((-1, 1), columns, strict=True):
+        hinders = np.isfinite(rows[(way * entries.data > 0).astype(int), entries.row])
+        fixed = (np.bincount(entries.col, hinders, len(cost)) == 0) & (cost == 0) & np.isfinite(bound)
+        if (fixed := fixed & ~tied & ~in_cone).any():
+            rows, matrix = rows - matrix @ np.where(fixed, bound, 0), matrix @ sp.diags_array(1.0 * ~fixed)
+            matrix, rows = _without_bounds(sp.csr_array(matrix), rows, columns, ties)
+            entries = matrix.tocoo()
     units = _units(matrix, rows, columns, tied | in_cone)
 
     # A variable that stands in its tie alone needs no column: its bounds and cost pass to the row.
     head, uses = matrix[:ties].tocoo(), np.bincount(np.r_[matrix.indices, cones.indices], minlength=len(cost))
     alone = (uses[head.col] == 1) & (np.diff(matrix.indptr)[head.row] == 1)
     row, column = head.row[alone], head.col[alone]
-    carried, kept = np.zeros(ties), np.ones(len(cost), bool)
+    carried, kept = np.zeros(ties), (uses > 0) | (cost != 0) | (columns[0] > columns[1])
     carried[row], rows[:, row], kept[column] = cost[column], columns[:, column], False
     live = np.isfinite(rows[0]) | np.isfinite(rows[1])  # A tie with no bound needs no row either.
     return LinearForm(
@@ -97,6 +98,19 @@ def linear_form(program: Program) -> LinearForm:
         np.flatnonzero(live[:ties]),
         tied[kept],
     ).in_units(units[kept])
+
+
+def _without_bounds(matrix: Any, rows: Floats, columns: Floats, ties: int) -> tuple[Any, Floats]:
+    """The rows but for those of one entry, which pass to the bounds on `columns`."""
+    single = np.diff(matrix.indptr) == 1
+    single[:ties] = False
+    column, entry = (part[matrix.indptr[:-1][single]] for part in (matrix.indices, matrix.data))
+    lower, upper = np.sort(rows[:, single] / entry, axis=0)
+    np.maximum.at(columns[0], column, lower)
+    np.minimum.at(columns[1], column, upper)
+    touching = np.isclose(columns[0], columns[1], rtol=1e-12, atol=0)
+    columns[0, touching] = columns[1, touching]
+    return matrix[~single], rows[:, ~single]
 
 
 def _units(matrix: Any, rows: Floats, columns: Floats, tied: Flags) -> Floats:
