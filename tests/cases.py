@@ -48,3 +48,9 @@ def with_own(stated):
         return wanted
 
     return objective(goal, constraints=lambda _: list(kept))
+
+
+def apart(*capacities):
+    """Links that share no node, with a demand on each."""
+    ends = [(2 * number, 2 * number + 1) for number in range(len(capacities))]
+    return scenario([(*pair, capacity) for pair, capacity in zip(ends, capacities, strict=True)], ends)

@@ -1,6 +1,7 @@
 """Compare qmcf with brute force on many seeded cases: python -m tests.benchmarks.soak KIND [COUNT [FIRST]]
 
-KIND is `generated`, for generated components, `shipped`, or `trees`, for the pricing of long trees of swaps.
+KIND is `generated`, for generated components, `shipped`, `trees`, for the pricing of long trees of swaps,
+or `units`, for objectives on numbers of any size.
 """
 
 import sys
@@ -11,12 +12,14 @@ from functools import partial
 
 from tests.generated.trees import tree_trial
 from tests.generated.trials import generated_trial
+from tests.generated.units import unit_trial
 from tests.trials import numbered_trial
 
 KINDS = {
     "generated": (generated_trial, 20_000),
     "shipped": (numbered_trial, 5040),
     "trees": (tree_trial, 20_000),
+    "units": (unit_trial, 2_000),
 }
 
 

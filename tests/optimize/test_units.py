@@ -3,18 +3,11 @@
 import math
 
 import cvxpy as cp
-import numpy as np
 import pytest
 
 import qmcf
-from tests.cases import objective, scenario, with_own
-
-LINEAR, ALL = 8, 13  # kinds of random term
-
-
-def apart(*capacities):
-    ends = [(2 * number, 2 * number + 1) for number in range(len(capacities))]
-    return scenario([(*pair, capacity) for pair, capacity in zip(ends, capacities, strict=True)], ends)
+from tests.cases import apart, objective, scenario, with_own
+from tests.generated.units import unit_trial
 
 
 def chained(rates, size):
@@ -72,57 +65,9 @@ def test_an_own_variable_takes_the_least_of_two_tiny_rates():
     assert (plan.status, plan.value / 1e-8) == ("optimal", pytest.approx(1))
 
 
-def concave(random, size, kinds):
-    """A function from rates to a concave gain and its constraints, which grows in proportion to `size`."""
-    kind, weights, level = random.integers(kinds), random.uniform(0.2, 2, 4), random.uniform(1, 6)
-    inner = concave(random, size, kinds) if random.random() < 0.6 else None
-
-    def stated(rates):
-        x, own, t = cp.multiply(weights, rates), cp.Variable(4), cp.Variable()
-        gain, *constraints = [
-            [cp.sum_smallest(x, 2)],
-            [cp.sum(x) - 2.5 * cp.max(x)],
-            [cp.sum(cp.minimum(x, level * size))],
-            [cp.min(x) + 0.1 * cp.sum(rates)],
-            [cp.sum(x) - cp.sum_largest(cp.abs(x - level * size), 2)],
-            [1e4 * cp.sum(own) - 1e-3 * t, 1e4 * own <= x, 1e7 * own <= t],
-            [t - 0.4 * cp.sum(own), own >= 0, t - own <= x],
-            [cp.sum(own), own <= x, cp.diff(own) <= level * size / 4, own <= 2 * level * size],
-            [cp.sum(x) - 1.5 * cp.norm(x)],
-            [size * cp.sum(cp.log1p(own / size)), own <= x, cp.sum(own) <= 3 * level * size],
-            [t - 0.4 * cp.norm(own), t - own <= x, t <= 2 * level * size],
-            [cp.sum(x) - cp.quad_over_lin(cp.pos(x - t), level * size) - 2 * t, t >= 0],
-            [-size * cp.log_sum_exp(-x / size) + t / 1e3, t <= 1e3 * cp.sum_smallest(x, 3)],
-        ][kind]
-        if inner:
-            other, *more = inner(rates)
-            return [cp.minimum(gain, other) if level < 3 else gain + other, *constraints, *more]
-        return [gain, *constraints]
-
-    return stated
-
-
-def random_trial(seed, kinds):
-    """A plan, the unit of its value, and the optimum in that unit with the weak link taken out."""
-    random, rates = np.random.default_rng(seed), cp.Variable(4, nonneg=True)
-    capacities, size = random.uniform(1, 9, 4), 10.0 ** random.integers(-10, 11)
-    capacities[weak := random.integers(4)] = 0
-    gain, *constraints = concave(np.random.default_rng(seed), 1, kinds)(rates)
-    best = cp.Problem(cp.Maximize(gain), [*constraints, rates <= capacities]).solve(solver=cp.CLARABEL)
-    capacities[weak], stated = 10 ** -random.uniform(8, 14), concave(np.random.default_rng(seed), size, kinds)
-
-    def goal(model):
-        gain, *constraints = stated(model.rates)
-        return cp.Maximize(gain), *constraints
-
-    return qmcf.solve(apart(*capacities * size), objective=with_own(goal)), size, best
-
-
-@pytest.mark.parametrize("kinds", [LINEAR, ALL])
-@pytest.mark.parametrize("seed", range(25))
-def test_random_goals_agree_with_one_solved_near_1_without_the_weak_link(seed, kinds):
-    plan, size, best = random_trial(seed, kinds)
-    assert (plan.status, plan.value / size) == ("optimal", pytest.approx(best, rel=1e-5, abs=1e-6))
+@pytest.mark.parametrize("seed", range(50))
+def test_random_goals_agree_with_one_solved_near_1_without_the_weak_link(seed):
+    assert unit_trial(seed) == "optimal"
 
 
 def at_least_1(rates):
