@@ -7,10 +7,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.pnorm import Pnorm
+from cvxpy.constraints import Equality, Inequality
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -55,6 +57,15 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     if all(new is old for new, old in zip(args, part.args, strict=True)):
         return part
     return type(part)(args) if isinstance(part, cp.transforms.indicator) else part.copy(args)
+
+
+def under_cones(part: Any) -> set[int]:
+    """The ids of the variables that an expression or a constraint puts into a cone."""
+    if isinstance(part, cp.Variable):
+        return {part.id} if part.attributes["PSD"] or part.attributes["NSD"] else set()
+    if isinstance(part, AffAtom | Inequality | Equality) or (isinstance(part, Atom) and part.is_pwl()):
+        return set().union(*map(under_cones, part.args))
+    return {variable.id for variable in part.variables()}
 
 
 def terms_of(constraint: Any) -> Any:

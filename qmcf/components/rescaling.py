@@ -25,7 +25,7 @@ from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 
-from qmcf.components.forms import Floats
+from qmcf.components.forms import Floats, under_cones
 
 # f(s · x) = s · f(x) for these, with all their arguments scaled alike.
 _HOMOGENEOUS = (
@@ -143,8 +143,34 @@ class Rescaling:
                             unknown.remove(variable.id)
             return len(unknown) < before
 
+        for node in comparisons if not self._wide else ():
+            own = [variable for variable in node.variables() if variable.id in unknown]
+            if (
+                isinstance(node, Inequality)
+                and len(own) == 1
+                and own[0].id in under_cones(node)
+                and self._bind(own[0], node)
+            ):
+                unknown.remove(own[0].id)
         while unknown and any(starmap(spread, product((False, True), (1, math.inf)))):
             pass
+
+    def _bind(self, variable: Any, inequality: Any) -> bool:
+        """Set the variable's unit to where an inequality begins to hold, as for `log(x) + log(t) >= c`."""
+
+        def holds(power: Floats) -> Any:
+            self._units[variable.id] = 10**power
+            met = self._values(inequality.expr)[0] <= 0
+            return met if met.shape == variable.shape else met.all()
+
+        low, high = np.full(variable.shape, -40.0), np.full(variable.shape, 40.0)
+        if not np.all((at_low := holds(low)) != holds(high)):
+            del self._units[variable.id]
+            return False
+        for _ in range(8):
+            below = holds(middle := (low + high) / 2) == at_low
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return True
 
     def _match(self, variable: Any, term: Any, size: Floats, unknown: set[int]) -> bool:
         """Set the variable's unit so that a term, if it is like a power of the variable, moves by `size`."""

@@ -1,6 +1,7 @@
 """An optimum does not depend on the unit of the rates, nor on a link too weak to matter."""
 
 import math
+from contextlib import suppress
 
 import cvxpy as cp
 import pytest
@@ -109,3 +110,36 @@ def test_a_small_limit_holds_beside_a_large_capacity(stated, least, most, capaci
     plan = qmcf.solve(scenario([(0, 1, capacity)], [(0, 1), (1, 0)]), objective=mine)
     assert plan.status == "optimal"
     assert least - 1e-5 <= plan.demands[1].rate <= most + 1e-5
+
+
+@pytest.mark.parametrize(("capacity", "pairs"), [(1e-3, 100), (1, 1e8), (1e3, 1e12), (1e7, 1e-6)])
+@pytest.mark.parametrize(
+    "enough",
+    [
+        lambda rate, time, pairs: cp.geo_mean(cp.hstack([rate, time])) >= pairs**0.5,
+        lambda rate, time, pairs: cp.log(rate) + cp.log(time) >= math.log(pairs),
+    ],
+)
+def test_the_least_time_for_so_many_pairs_may_be_far_from_the_rate(enough, capacity, pairs):
+    def soonest(model):
+        return cp.Minimize(time := cp.Variable()), enough(model.rates[0], time, pairs)
+
+    plan = qmcf.solve(apart(capacity), objective=with_own(soonest))
+    assert (plan.status, plan.value * capacity / pairs) == ("optimal", pytest.approx(1, rel=1e-5))
+
+
+def test_a_cone_that_defeats_the_solver_is_not_called_infeasible():
+    def soonest(model):
+        rate, time = model.rates[0], cp.Variable()
+        return cp.Minimize(time), cp.SOC(rate + time, cp.hstack([2e6, rate - time]))
+
+    with suppress(qmcf.SolverError):
+        assert qmcf.solve(apart(1), objective=with_own(soonest)).bound <= 1e12 * (1 + 1e-5)
+
+
+def test_required_rates_are_still_infeasible_beside_such_a_cone():
+    def soonest(model):
+        return cp.Minimize(time := cp.Variable()), cp.log(model.rates[0]) + cp.log(time) >= 0
+
+    with pytest.raises(qmcf.InfeasibleError, match="at most 25% of the rates"):
+        qmcf.solve(apart(1).with_values(min_rate=4), objective=with_own(soonest))

@@ -8,10 +8,12 @@ from qmcf.objectives import Objective
 from qmcf.optimize.solvers.master import Solution
 
 
-def jam(stretched: Solution, *, exact: bool) -> InfeasibleError:
-    """The error for required rates that need more capacity than there is."""
+def jam(stretched: Solution, least: float) -> InfeasibleError:
+    """The error for required rates that need more capacity than there is: at `least` so many times."""
     problem = stretched.program.quantities.scales.problem
-    network, fraction = problem.scenario.network, -1 / stretched.gain
+    network, relaxed = problem.scenario.network, stretched.program.relaxed
+    fraction = 1 / least if relaxed else -1 / stretched.gain
+    sure = "at most" if relaxed else "only" if least * fraction >= 1 - 1e-5 else "at least"
     title = titles(network)
     links = (network.links[link] for link in np.flatnonzero(stretched.scarcity("utilisation") > 0).tolist())
     places = [f"link {title[link.source]} – {title[link.target]}" for link in links]
@@ -27,7 +29,7 @@ def jam(stretched: Solution, *, exact: bool) -> InfeasibleError:
     required = " and ".join(source for source, applies in sources.items() if applies)
     digits = 4 if fraction < 0.9999 else 10
     return InfeasibleError(
-        f"infeasible: {'only' if exact else 'at least'} {100 * fraction:.{digits}g}% of the rates required "
+        f"infeasible: {sure} {100 * fraction:.{digits}g}% of the rates required "
         f"by {required} can be met at once.{f' The network jams at {where}.' * bool(where)} "
         f"Lower the rates, or add {'memory or ' * bool(len(nodes))}capacity there.",
         fraction,

@@ -208,11 +208,14 @@ class Stages:
                     failure = error
         except UnboundedError:
             pool, scales = generation.pool, generation.scales
-            if (
-                self.appraise(stage.objective, repaired(pool, scales, scales.of_columns(pool))).gain
-                > -math.inf
+            some = self.appraise(stage.objective, repaired(pool, scales, scales.of_columns(pool)))
+            if some.gain > -math.inf or any(
+                map(program.quantities.own_in_cone, [program.gain, *program.constraints])
             ):
-                raise SolverError("the solver took the goal for unbounded, which it is not.") from None
+                raise SolverError(
+                    "the solver took the goal for unbounded. If it is not, "
+                    "state the objective's own variables in units that bring them near 1."
+                ) from None
             raise fault(
                 stage.objective, "goal", "is unbounded. Constrain the variables that it adds."
             ) from None
@@ -241,10 +244,9 @@ class Stages:
                         + ["every min_worth"] * bool(scales.problem.min_worth.any())
                     )
                     return InfeasibleError(f"infeasible: no plan meets {what}, whatever the capacities.")
-                proven = -(result.solution.gain if result.finished else result.bound) > 1 + 1e-6 * (
-                    not result.solution.program.linear
-                )
-                return jam(result.solution, exact=result.finished) if proven else None
+                solution = result.solution
+                least = -max(solution.gain, solution.dual_gain if result.finished else result.bound)
+                return jam(solution, least) if least > 1 + 1e-6 * (not solution.program.linear) else None
         return None
 
     def _tidy(self, stage: Stage, result: Result) -> Floats:

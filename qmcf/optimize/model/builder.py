@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import domain_of, is_linear
+from qmcf.components.forms import domain_of, is_linear, under_cones
 from qmcf.components.objective import constraints_of, goal_of, has_stages
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.model.columns import Pool
@@ -143,6 +143,10 @@ class Quantities:
         entries = matrix.data * (factor / unit).repeat(np.diff(matrix.indptr))
         return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
+    def own_in_cone(self, part: Any) -> bool:
+        """Whether an expression or a constraint puts a variable that is not tied into a cone."""
+        return bool(under_cones(part) - {variable.id for variable in self.variables.values()})
+
     def limits(self, stretch: Any = 1.0) -> list[Any]:
         """Each demand's limits, and each link's capacity and each memory times `stretch`."""
         problem, served = self.scales.problem, self.scales.served
@@ -172,6 +176,7 @@ class Program:
     tied: Any
     ties: Any
     unit: float | None = None  # the size of the gain, where it is known beforehand
+    relaxed: bool = False  # whether it leaves out constraints
 
     @property
     def linear(self) -> bool:
@@ -208,10 +213,16 @@ class Stage:
         return _program(quantities, gain, sign, self._constraints(quantities) + quantities.limits())
 
     def stretched(self, scales: Scales) -> Program:
-        """The least factor on all capacities and memories that lets the constraints be met."""
+        """The least factor on all capacities and memories that lets the constraints be met, or less.
+
+        It leaves out those that put the objective's own variables into a cone. Such a variable may need any
+        size, so a solver's word that none will do is no proof.
+        """
         quantities, stretch = Quantities(scales), max(1, scales.utilisation) * cp.Variable()
         constraints = domain_of(goal_of(self.objective, quantities.model)[0]) + self._constraints(quantities)
-        return _program(quantities, -stretch, -1, constraints + quantities.limits(stretch))
+        sure = [constraint for constraint in constraints if not quantities.own_in_cone(constraint)]
+        program = _program(quantities, -stretch, -1, sure + quantities.limits(stretch))
+        return attrs.evolve(program, relaxed=len(sure) < len(constraints))
 
     def _constraints(self, quantities: Quantities) -> list[Any]:
         constraints = constraints_of(self.objective, quantities.model)
