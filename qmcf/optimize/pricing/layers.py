@@ -6,12 +6,12 @@ arrays, so that one layer of all of them is one NumPy operation. A *state* is a 
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from qmcf.optimize.problem import Arcs, Flags, Floats, Ints, Problem, dot, run_starts
+from qmcf.optimize.pricing.copies import Copies, copies_of
+from qmcf.optimize.problem import Arcs, Floats, Ints, Problem, dot, run_starts
 
 WHOLE = 16  # A hop limit up to this is layered in full.
 _SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
@@ -96,12 +96,14 @@ def regions(problem: Problem, limit: Ints, slack: Ints) -> Iterator[Region]:
     """Regions for every demand that has a route within `limit`, out to `slack` hops past its shortest."""
     wanted = np.flatnonzero(limit)
     targets, copy = np.unique(problem.target[wanted], return_inverse=True)
-    step, kept, parts = max(1, _SCRATCH // max(1, len(problem.relays))), 0.0, list[_Part]()
+    step, kept, parts = max(1, _SCRATCH // max(1, len(problem.relays))), 0.0, list[Copies]()
     for low in range(0, len(targets), step):
         here = (low <= copy) & (copy < low + step)
         states = sum(len(part.node) for part in parts)
         parts.append(
-            _part(problem, targets[low : low + step], wanted[here], copy[here] - low, limit, slack, states)
+            copies_of(
+                problem, targets[low : low + step], wanted[here], copy[here] - low, limit, slack, states
+            )
         )
         if low + step >= len(targets) or sum(len(part.head) for part in parts) > _REGION_ARCS:
             *by_demand_and_state, degree, head, link = map(np.concatenate, zip(*parts, strict=True))
@@ -110,113 +112,3 @@ def regions(problem: Problem, limit: Ints, slack: Ints) -> Iterator[Region]:
             kept += dot(region.budget - region.distance, degree)  # about its number of layered arcs
             if len(region.demands):
                 yield region if kept < _KEPT_ARCS else attrs.evolve(region, layers=None)
-
-
-class _Part(NamedTuple):
-    """Some copies of a `Region`, with each state's number of arcs."""
-
-    demands: Ints
-    start: Ints
-    shortest: Ints
-    horizon: Ints
-    node: Ints
-    target: Ints
-    distance: Ints
-    budget: Ints
-    degree: Ints
-    head: Ints
-    link: Ints
-
-
-def _part(
-    problem: Problem, targets: Ints, demands: Ints, copy: Ints, limit: Ints, slack: Ints, states: int
-) -> _Part:
-    """The copies for these targets, after so many `states`."""
-    copies, limit, slack = _Copies(problem, targets), limit[demands], slack[demands]
-    sources = copy * copies.size + problem.source[demands]
-    distance = copies.distances(sources, limit, slack)
-    near = distance[sources] <= limit
-    demands, sources = demands[near], sources[near]
-    shortest = distance[sources].astype(int)
-    horizon = np.minimum(limit[near], shortest + slack[near])
-
-    # Onwards from the sources, through the nodes from which the target can still be reached in time.
-    state, seen, empty = np.empty(len(distance), np.int32), np.zeros(len(distance), bool), np.zeros(0, int)
-    keys, budgets, degrees, heads, links = ([empty.astype(np.int32)] for _ in range(5))
-    reached = empty
-    for left in range(horizon.max(initial=-1), -1, -1):
-        reached = np.concatenate([reached, sources[horizon == left]])
-        frontier = copies.distinct(reached[~seen[reached]])
-        seen[frontier], state[frontier] = True, np.arange(states, states := states + len(frontier))
-        if left < horizon.max():
-            heads.append(state[reached[: len(links[-1])]])
-        which, reached, out = copies.neighbours(frontier, problem.arcs)
-        useful = copies.enterable(reached, (distance[reached] < left) & (distance[frontier] > 0)[which])
-        reached = reached[useful]
-        keys.append(frontier)
-        budgets.append(np.full(len(frontier), left, np.int32))
-        degrees.append(np.bincount(which[useful], minlength=len(frontier)).astype(np.int32))
-        links.append(problem.arcs.link[out[useful]].astype(np.int32))
-
-    key, budget, degree, head, link = map(np.concatenate, (keys, budgets, degrees, heads, links))
-    copy, node = np.divmod(key.astype(np.int32), copies.size)
-    by_state = node, targets.astype(np.int32)[copy], distance[key], budget, degree
-    return _Part(demands, state[sources].astype(int), shortest, horizon, *by_state, head, link)
-
-
-class _Copies:
-    """A copy of the network for each target. A node in a copy has the key `copy · nodes + node`."""
-
-    def __init__(self, problem: Problem, targets: Ints) -> None:
-        self._problem, self._targets, self.size = problem, targets, len(problem.relays)
-        self._places, self._all_relay = np.empty(len(targets) * self.size, np.int32), problem.relays.all()
-
-    def neighbours(self, keys: Ints, arcs: Arcs) -> tuple[Ints, Ints, Ints]:
-        """For each arc out of these: which of them it leaves, the key that it enters, and its own index."""
-        nodes = keys - keys // self.size * self.size
-        which, out = arcs.leaving(nodes)
-        return which, (keys - nodes)[which] + arcs.head[out], out
-
-    def distinct(self, keys: Ints) -> Ints:
-        """Each of them once."""
-        self._places[keys] = order = np.arange(len(keys), dtype=np.int32)
-        return keys.compress(self._places[keys] == order)
-
-    def enterable(self, keys: Ints, among: Flags) -> Ints:
-        """The places `among` these keys of the relays and the targets."""
-        (places,) = among.nonzero()
-        if self._all_relay:
-            return places
-        copy, node = np.divmod(keys[places], self.size)
-        return places[self._problem.relays[node] | (node == self._targets[copy])]
-
-    def distances(self, sources: Ints, limit: Ints, slack: Ints) -> Ints:
-        """By key, the hops to the target; or more than any `limit`, where no route can pass.
-
-        A search from the sources meets this one half way, and from there on shows it where to go.
-        """
-        far, copy, hops = limit.max() + 1, sources // self.size, 0
-        distance = np.full(len(self._places), far, np.min_scalar_type(-far - 1))
-        spare, left = (
-            np.zeros_like(distance),
-            far,
-        )  # the hops that a route can have left, where `left` or more
-        frontier, onward = np.arange(len(self._targets)) * self.size + self._targets, sources[:0]
-        while len(frontier):
-            distance[frontier] = hops
-            hops += 1
-            while far <= WHOLE + 1 and left > hops and len(onward) < len(frontier):
-                left -= 1
-                onward = np.concatenate(
-                    [self.neighbours(onward, self._problem.arcs)[1], sources[limit == left]]
-                )
-                onward = self.distinct(onward.compress(spare[onward] == 0))
-                spare[onward] = left
-            going = np.zeros(len(self._targets), bool)
-            going[copy[hops <= np.minimum(limit, distance[sources] + slack)]] = True
-            frontier = frontier[self.enterable(frontier, going[frontier // self.size])]
-            reached = self.neighbours(frontier, self._problem.reversed_arcs)[1]
-            if hops >= left:
-                reached = reached.compress(spare[reached] >= hops)
-            frontier = self.distinct(reached.compress(distance[reached] > hops))
-        return distance

@@ -132,11 +132,8 @@ class HighsMaster:
 
     def _first_try(self, clock: Clock) -> Any:
         """Go on from the basis, unless that has meant changing all of it and many columns are new again."""
-        rows, fresh, self._fresh = (
-            self._highs.getNumRow() - self._rows.shape[1] + self._form.rows.shape[1],
-            self._fresh,
-            0,
-        )
+        tangents = self._rows.shape[1] - self._form.rows.shape[1]
+        rows, fresh, self._fresh = self._highs.getNumRow() - tangents, self._fresh, 0
         if self._steps < max(_MANY_STEPS, rows) or fresh < rows / 40:
             self._steps = 0
             return self._run(clock)
@@ -162,32 +159,20 @@ class HighsMaster:
         form, found, rows = self._form, self._highs.getSolution(), self._rows
         values, flows = np.split(_floats(found.col_value), [len(form.cost)])
         duals = _floats(found.row_dual)[: rows.shape[1]] * self._unit
-        first, self._solved = not self._solved, True
-        self._matrices = [sp.hstack(self._matrices, format="csc")]
-        stacked, gains, ties = (
-            self._matrices[0] @ (flows := np.maximum(flows, 0)),
-            -form.carried,
-            len(form.live),
-        )
         pressed = np.where(duals > 0, rows[0], rows[1])
         duals[np.isinf(pressed)] = 0  # One that presses on no bound is an error, and passes to the variables.
-        dual_cost = dot(duals, np.where(duals == 0, 0, pressed))
-        gains[form.live] += duals[:ties]
-
-        own, farthest = self._own, np.maximum(np.abs(values), 1)
-        terms = own.data * duals.repeat(np.diff(own.indptr))
-        reduced, size = (np.bincount(own.indices, part, len(values)) for part in (terms, np.abs(terms)))
-        reduced = np.where(np.abs(form.cost - reduced) > 1e-13 * size, form.cost - reduced, 0)
-        room = np.where(reduced > 0, values - form.columns[0], form.columns[1] - values)
-        if ((reduced != 0) & (room > 0) & ~form.tied).any():
-            farthest = form.reach(farthest, reduced < 0)
-        hidden = np.abs(reduced) * np.minimum(room, farthest)
+        reduced, hidden, farthest = self._residuals(values, duals)
+        dual_cost = dot(duals, np.where(duals == 0, 0, pressed)) + dot(reduced, values) - float(hidden.sum())
+        self._matrices = [sp.hstack(self._matrices, format="csc")]
+        flows, gains = np.maximum(flows, 0), -form.carried
+        gains[form.live] += duals[: len(form.live)]
+        first, self._solved = not self._solved, True
         solution = Solution(
             self.program,
             flows,
-            stacked,
+            stacked=self._matrices[0] @ flows,
             gain=-form.offset - self._highs.getObjectiveValue() * self._unit,
-            dual_gain=-form.offset - dual_cost - float(reduced @ values) + float(hidden.sum()),
+            dual_gain=-form.offset - dual_cost,
             duals=gains,
             steps=max(0, self._steps - len(values) * first),  # Own variables enter the basis anyway.
             vertex=True,
@@ -196,6 +181,17 @@ class HighsMaster:
         needed = np.where(hidden > _HIDDEN * solution.magnitude, farthest, np.abs(values))
         self._better_units = np.where((needed > _FAR) & ~form.tied, needed, 1)
         return solution
+
+    def _residuals(self, values: Floats, duals: Floats) -> tuple[Floats, Floats, Floats]:
+        """By own variable: its reduced cost, what it could still gain, and how far it could have to go."""
+        form, own, farthest = self._form, self._own, np.maximum(np.abs(values), 1)
+        terms = own.data * duals.repeat(np.diff(own.indptr))
+        paid, size = (np.bincount(own.indices, part, len(values)) for part in (terms, np.abs(terms)))
+        reduced: Any = np.where(np.abs(form.cost - paid) > 1e-13 * size, form.cost - paid, 0.0)
+        room = np.where(reduced > 0, values - form.columns[0], form.columns[1] - values)
+        if ((reduced != 0) & (room > 0) & ~form.tied).any():
+            farthest = form.reach(farthest, reduced < 0)
+        return reduced, np.abs(reduced) * np.minimum(room, farthest), farthest
 
     def _configure(self, options: dict[str, Any]) -> None:
         for option, value in options.items():
