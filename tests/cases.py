@@ -39,7 +39,7 @@ def objective(goal, **methods):
     return type("Mine", (qmcf.Objective,), methods)()
 
 
-def with_own(stated):
+def with_own(stated, **methods):
     """From a function of the model that gives a goal and its constraints."""
     kept = []
 
@@ -47,7 +47,7 @@ def with_own(stated):
         wanted, *kept[:] = stated(model)
         return wanted
 
-    return objective(goal, constraints=lambda _: list(kept))
+    return objective(goal, constraints=lambda _: list(kept), **methods)
 
 
 def apart(*capacities):

@@ -143,3 +143,35 @@ def test_required_rates_are_still_infeasible_beside_such_a_cone():
 
     with pytest.raises(qmcf.InfeasibleError, match="at most 25% of the rates"):
         qmcf.solve(apart(1).with_values(min_rate=4), objective=with_own(soonest))
+
+
+def with_detour(capacity, rate):
+    """A wide, noisy link, and a narrow, clean way round it."""
+    links = [("a", "b", capacity, 0.8), ("a", "m", 10, 0.99), ("m", "b", 10, 0.99)]
+    return scenario(links, [("a", "b")], swap_success=1, rate=rate)
+
+
+@pytest.mark.parametrize("faint", [0, 1e-12, 1e-16, 1e-30])
+def test_a_first_route_of_next_to_no_worth_does_not_set_the_unit_of_worth(faint):
+    mine = objective(
+        lambda model: cp.Maximize(cp.sum(model.rates) + cp.min(model.worth)),
+        worth=lambda fidelity: 2.0 if fidelity > 0.95 else faint,
+    )
+    plan = qmcf.solve(with_detour(100, 50), objective=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(50 + 2 * 10))
+
+
+@pytest.mark.parametrize("capacity", [1e6, 1e7, 1e11])
+@pytest.mark.parametrize(
+    ("stated", "best"),
+    [
+        (lambda m: [cp.Maximize(cp.sum(m.worth) - 10 * cp.sum_squares(m.utilisation))], 1.25),
+        (lambda m: [cp.Maximize(cp.sum(m.rates) + cp.min(m.worth) - cp.max(m.utilisation))], 9.5),
+        (lambda m: [cp.Minimize(cp.sum_squares(m.utilisation)), m.worth >= 2], 0.08),
+        (lambda m: [cp.Maximize(cp.sum(m.rates)), m.worth >= 2, cp.sum_squares(m.utilisation) <= 0.5], 5),
+    ],
+)
+def test_a_wide_first_route_does_not_set_the_unit_of_a_narrow_one(stated, best, capacity):
+    mine = with_own(stated, worth=lambda fidelity: float(fidelity > 0.95))
+    plan = qmcf.solve(with_detour(capacity, 5), objective=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-5))

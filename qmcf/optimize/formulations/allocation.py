@@ -11,10 +11,11 @@ from qmcf.errors import SolverError
 from qmcf.objectives import Objective
 from qmcf.optimize.formulations.columns import ColumnGeneration
 from qmcf.optimize.formulations.layered import TableOne
-from qmcf.optimize.formulations.stages import Optimum, Stages
+from qmcf.optimize.formulations.stages import NarrowUnitsError, Optimum, Stages
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, inverse
 from qmcf.optimize.solvers.clock import Clock
 
@@ -59,7 +60,7 @@ def optimum(
         nothing = np.zeros(0), np.zeros_like(problem.capacity), np.zeros_like(problem.memory)
         return Allocation(pool, served, (solver or "highs").lower(), *nothing)
     pool.add(seeds.values())
-    scales = Scales.of(pool, objective)
+    scales = Scales.of(pool, objective, _good_worth(pricing, pool, clock))
     if pricing.listing.always:
         pool.add(pricing.listing.columns)
     best = _rescaling(Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table))
@@ -80,14 +81,33 @@ def optimum(
     )
 
 
+def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> float:
+    """The worth of a perfect pair, unless no route comes within a hundredth of that."""
+    problem, served, perfect = seeds.problem, seeds.demands(), seeds.worth.of_werner(1.0)
+    best, count = seeds.matrix()[len(problem.source) + served].max(), len(problem.source)
+    if 0 < 100 * best < perfect:  # In this subproblem, a route's reduced cost is its worth.
+        incumbent, prices = np.full(count, np.inf), np.zeros(len(problem.capacity))
+        incumbent[served] = best
+        sub = Subproblem(
+            problem, pricing.oracle, prices, incumbent, worth_dual=np.ones(count), worth=seeds.worth
+        )
+        pricing.price(sub, Effort(3, clock))
+        best = sub.bounds[served].max()
+    return min(perfect, 100 * best or math.inf) or 1.0
+
+
 def _rescaling(stages: Stages) -> Optimum:
-    """The optimum. Units come from the capacities, so where that fails, look for one far below them."""
+    """The optimum. Where the units of the first routes fail, it tries larger ones, and then smaller."""
     pricing, pool, scales, clock = attrgetter("pricing", "pool", "scales", "clock")(stages.generation)
     found, bound, failure, passable = [], math.inf, None, None
-    for _ in range(4):
+    for _ in range(4 + scales.narrow):
         rates = np.zeros(len(scales.served))
         try:
             best = stages.solve()
+        except NarrowUnitsError:
+            scales = scales.widened()
+            stages = attrs.evolve(stages, generation=ColumnGeneration(pricing, pool, scales, clock))
+            continue
         except SolverError as error:
             failure = failure or error
         else:
@@ -100,9 +120,9 @@ def _rescaling(stages: Stages) -> Optimum:
             if passable and best.finished and agrees:
                 break
             rates = stages.usage(best.rates).rates if good else solution.stacked[scales.served]
-        if clock.expired or pricing.obstacle or (rates > scales.rate / 3).all():
+        if clock.expired or pricing.obstacle or ((rates > scales.rate / 3).all() and not scales.narrow):
             break
-        scales = scales.around(rates)
+        scales = scales.widened() if scales.narrow else scales.around(rates)
         stages = attrs.evolve(stages, generation=ColumnGeneration(pricing, pool, scales, clock), table=None)
     if not found:
         raise failure or SolverError("the solver gave no plan.")

@@ -31,6 +31,10 @@ LARGE_CONIC = 20_000  # demands × links. Below this, solving afresh each round 
 _WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
 
 
+class NarrowUnitsError(Exception):
+    """A conic stage needs the scales `widened`."""
+
+
 @attrs.frozen(eq=False)
 class Optimum:
     """The rates of the pool's columns after the last stage, and the first stage's result."""
@@ -90,9 +94,7 @@ class Stages:
         """A later stage's result and its rates, unless the solver or the time fails."""
         generation = self.generation
         with suppress(SolverError):
-            if not generation.clock.expired and (
-                result := self._generate(stage, stage.program(generation.scales))
-            ):
+            if not generation.clock.expired and (result := self._generate(stage, self._program(stage))):
                 rates = self._tidy(stage, result)
                 if result.solution.program.linear or self.appraise(self.objective, rates).admissible:
                     return result, rates
@@ -116,7 +118,7 @@ class Stages:
         return appraise(objective, self.usage(rates))
 
     def _first(self, stage: Stage) -> Result:
-        program = stage.program(self.generation.scales)
+        program = self._program(stage)
         foreign = program.linear and self.solver not in (None, cp.HIGHS)
         solver = None
         try:  # Table I, tangents or another solver find the routes; where that proves nothing, go on.
@@ -146,6 +148,12 @@ class Stages:
                 "in every plan, as the logarithm of a load that must be 0 is."
             )
         return attrs.evolve(result, solver=solver or result.solver)
+
+    def _program(self, stage: Stage) -> Program:
+        program = stage.program(scales := self.generation.scales)
+        if scales.narrow and not program.linear:
+            raise NarrowUnitsError
+        return program
 
     def _master(self, program: Program, foreign: bool = False) -> Master:
         return HighsMaster(program) if program.linear and not foreign else CvxpyMaster(program, self.solver)

@@ -41,26 +41,32 @@ class Scales:
     utilisation: float = 1.0
     worth: float = 1.0  # of a good pair
     narrowed: bool = False  # whether no column's unit exceeds its demand's
+    span: Any = 1.0  # by link: the units of utilisation that it would have, if all demands came its way
 
     @classmethod
-    def of(cls, seeds: Pool, objective: Objective) -> "Scales":
-        """Units from a pool that holds one wide route for each served demand."""
+    def of(cls, seeds: Pool, objective: Objective, worth: float) -> "Scales":
+        """Units from a pool that holds one wide route for each served demand, and a good pair's `worth`."""
         problem, served = seeds.problem, seeds.demands()
-        asked, best = problem.max_rate[served], seeds.matrix()[len(problem.source) + served].max()
-        scales = cls(
-            problem,
-            served,
-            np.minimum(asked, seeds.bottlenecks(problem.room)),
-            1.0,
-            min(seeds.worth.of_werner(1.0), 100 * best or math.inf) or 1.0,
-        )
+        asked = problem.max_rate[served]
+        scales = cls(problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), worth=worth)
         if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
         probe = Quantities(scales)  # The links stay nearly idle. That matters if any stage looks at them.
         goal_of(objective, probe.model)
         constraints_of(objective, probe.model)
         looks = has_stages(objective) or probe.variables.keys() - {"rates", "worth"}
-        return attrs.evolve(scales, utilisation=strain) if looks else scales
+        load = (asked / seeds.bottlenecks(np.ones(len(problem.capacity)))).sum()
+        diverted = np.minimum(1, load * inverse(problem.capacity)) / strain
+        return attrs.evolve(scales, utilisation=strain, span=np.maximum(1, diverted)) if looks else scales
+
+    @property
+    def narrow(self) -> bool:
+        """Whether a link may need many units of utilisation. Only a linear bound allows for that."""
+        return bool(np.max(self.span) > 10)
+
+    def widened(self) -> "Scales":
+        """A unit of utilisation in which no link has far to go."""
+        return attrs.evolve(self, utilisation=self.utilisation * np.max(self.span), span=1.0)
 
     def around(self, rates: Floats) -> "Scales":
         """Smaller units, for an optimum near these rates of the served demands, far below the capacities."""
@@ -78,7 +84,7 @@ class Scales:
             np.maximum(problem.min_rate, problem.min_worth / self.worth),
         )[self.served]
         rate = np.maximum(self.rate, asked)
-        return attrs.evolve(self, rate=rate, utilisation=float((rate / self.rate).max()))
+        return attrs.evolve(self, rate=rate, utilisation=float((rate / self.rate).max()), span=1.0)
 
     @cached_property
     def load(self) -> Floats:
@@ -126,6 +132,15 @@ class Quantities:
     def unit(self, name: str) -> Floats:
         """What 1 of the variable stands for."""
         return self._definitions[name][2]
+
+    def spans(self) -> Floats:
+        """By tie, how many of its units its variable could have to reach."""
+        scales, problem = self.scales, self.scales.problem
+        rates = np.maximum(1, np.minimum(problem.max_rate, problem.end_room)[scales.served] / scales.rate)
+        spans = {"rates": rates, "worth": rates, "loads": scales.span, "utilisation": scales.span}
+        return np.concatenate(
+            [np.ones(own.size) * spans.get(name, 1) for name, own in self.variables.items()]
+        )
 
     def variable(self, name: str) -> Any:
         """A quantity in its unit."""

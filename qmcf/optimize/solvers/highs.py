@@ -184,7 +184,7 @@ class HighsMaster:
 
     def _residuals(self, values: Floats, duals: Floats) -> tuple[Floats, Floats, Floats]:
         """By own variable: its reduced cost, what it could still gain, and how far it could have to go."""
-        form, own, farthest = self._form, self._own, np.maximum(np.abs(values), 1)
+        form, own, farthest = self._form, self._own, np.maximum(np.abs(values), self._form.span)
         terms = own.data * duals.repeat(np.diff(own.indptr))
         paid, size = (np.bincount(own.indices, part, len(values)) for part in (terms, np.abs(terms)))
         reduced: Any = np.where(np.abs(form.cost - paid) > 1e-13 * size, form.cost - paid, 0.0)

@@ -31,6 +31,7 @@ class LinearForm:
     cones: Cones
     live: Ints
     tied: Flags  # by variable: whether it is in a tie, and so has its unit
+    span: Floats  # by variable: how many units it could have to reach, if it is tied; or else 1
 
     def reach(self, sizes: Floats, rising: Flags) -> Floats:
         """See `residuals.reach`."""
@@ -38,8 +39,8 @@ class LinearForm:
 
     def largest_units(self) -> Floats:
         """Units in which no variable has far to go, either way."""
-        ones = np.ones(len(self.cost))
-        return np.maximum(self.reach(ones, ones > 0), self.reach(ones, ones < 0))
+        up = np.ones(len(self.cost), bool)
+        return np.where(self.tied, 1, np.maximum(self.reach(self.span, up), self.reach(self.span, ~up)))
 
     def in_units(self, units: Floats) -> "LinearForm":
         """With these as the variables' units, and with each row's largest entry 1."""
@@ -86,6 +87,8 @@ def linear_form(program: Program) -> LinearForm:
     row, column = head.row[alone], head.col[alone]
     carried, kept = np.zeros(ties), (uses > 0) | (cost != 0) | (columns[0] > columns[1])
     carried[row], rows[:, row], kept[column] = cost[column], columns[:, column], False
+    span = np.ones(len(cost))
+    span[head.col] = program.quantities.spans()[head.row]
     live = np.isfinite(rows[0]) | np.isfinite(rows[1])  # A tie with no bound needs no row either.
     return LinearForm(
         matrix[live][:, kept],
@@ -97,6 +100,7 @@ def linear_form(program: Program) -> LinearForm:
         Cones(cones[:, kept], cone_upper, kinds),
         np.flatnonzero(live[:ties]),
         tied[kept],
+        span[kept],
     ).in_units(units[kept])
 
 
