@@ -13,6 +13,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.hstack import Hstack
 from cvxpy.atoms.affine.unary_operators import NegExpression
@@ -72,6 +73,9 @@ class Rescaling:
         with np.errstate(all="ignore"):
             if rewritten := all(map(_open, nodes)):
                 self._guess_units([node for node in nodes if isinstance(node, _COMPARING)])
+                for key, variable in self._variables.items():
+                    if key in self._units and not _by_entry(variable):
+                        self._units[key] = np.max(self._units[key])
                 parts = [self._rewritten(part) for part in parts]
         self.parts = list(parts)  # As they were, if some variables lie where no rewriting reaches them.
         self._meanings = {own: self._rewritten(own) if rewritten else own for own in self._variables.values()}
@@ -79,6 +83,9 @@ class Rescaling:
 
     def values(self) -> dict[Any, Floats]:
         """Once `parts` are solved, what each variable that was given comes to."""
+        for variable in self._meanings:
+            if sp.issparse(variable.value):  # CVXPY's own atoms fail on the value of a diagonal matrix.
+                variable.save_value(variable.value.toarray())
         return {variable: np.array(meaning.value) for variable, meaning in self._meanings.items()}
 
     def swing(self, expression: Any) -> float:
@@ -234,6 +241,12 @@ def _nodes(part: Any) -> Iterator[Any]:
         yield part
         for arg in part.args if _open(part) else ():
             yield from _nodes(arg)
+
+
+def _by_entry(variable: Any) -> bool:
+    """Whether it stays what it is when each entry has its own unit, as a symmetric matrix does not."""
+    stated = {name for name, value in variable.attributes.items() if value is not None and value is not False}
+    return stated <= {"nonneg", "nonpos", "pos", "neg", "bounds"}
 
 
 def _open(part: Any) -> bool:

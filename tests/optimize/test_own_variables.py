@@ -3,10 +3,11 @@
 import math
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import qmcf
-from tests.cases import line, objective, scenario, with_own
+from tests.cases import apart, line, objective, scenario, with_own
 
 
 def three_ways(capacity, **values):
@@ -114,3 +115,24 @@ def test_a_goal_that_defeats_the_solver_gets_no_false_proof(demands, goal, best)
 def test_exponents_are_not_rounded(goal, best):
     plan = qmcf.solve(shared_link(3), objective=objective(lambda model: cp.Maximize(goal(model.rates))))
     assert (plan.status, plan.value) == ("optimal", pytest.approx(best, 1e-5))
+
+
+FLOOR = np.array([[1, 5], [5, 1]])
+BY_ENTRY = [  # a kind of matrix, its goal and constraints on rates of up to 4 and 9, and the optimum
+    ("diag", lambda x, r: [cp.Maximize(cp.trace(x)), cp.square(x) <= cp.diag(r) + 1], 5**0.5 + 10**0.5),
+    ("PSD", lambda x, r: [cp.Maximize(cp.sum(r) - cp.trace(x)), x >= FLOOR], 3),
+    ("PSD", lambda x, r: [cp.Maximize(-x[0, 1]), x <= cp.diag(r) + 1 - np.eye(2)], 6),
+    ("PSD", lambda x, r: [cp.Minimize(cp.sum(r)), cp.diag(x) <= r, x >= FLOOR], 4 + 25 / 4),
+    (
+        "symmetric",
+        lambda x, r: [cp.Maximize(2 * x[0, 1]), cp.square(x) <= cp.bmat([[1, r[0]], [r[1], 1]])],
+        4,
+    ),
+]
+
+
+@pytest.mark.parametrize(("kind", "stated", "best"), BY_ENTRY)
+def test_a_matrix_that_is_bounded_entry_by_entry_keeps_its_kind(kind, stated, best):
+    mine = with_own(lambda model: stated(cp.Variable((2, 2), **{kind: True}), model.rates))
+    plan = qmcf.solve(apart(4, 9), objective=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-5))
