@@ -12,6 +12,7 @@ from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.pnorm import Pnorm
+from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 from numpy.typing import NDArray
 
@@ -52,11 +53,32 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
         return (
             rounded if rounded.approx_error <= 1e-12 else cp.power(args[0], float(part.p.value), approx=False)
         )
+    if (
+        isinstance(part, QuadForm)
+        and args[1].is_constant()
+        and not part.args[1].is_complex()
+        and part.is_dcp()
+    ):
+        return _as_squares(args[0], args[1].value, 1 if part.is_atom_convex() else -1)
     if isinstance(part, GeoMean | Pnorm) and part.approx_error > 1e-12:
-        return (GeoMean if isinstance(part, GeoMean) else Pnorm)(args[0], *part.get_data())
+        if isinstance(part, Pnorm):
+            return Pnorm(args[0], *part.get_data())
+        (positive, *rest), weights = part.get_data(), np.zeros(len(part._keep))
+        weights[part._keep] = positive  # Its data leave out the weights of 0.
+        return GeoMean(args[0], weights, *rest)
     if all(new is old for new, old in zip(args, part.args, strict=True)):
         return part
     return type(part)(args) if isinstance(part, cp.transforms.indicator) else part.copy(args)
+
+
+def _as_squares(x: Any, matrix: Any, sign: float) -> Any:
+    """A `quad_form` of this sign. CVXPY's own way drops the terms that are ten decades below the largest."""
+    matrix = sign * np.atleast_2d(matrix.toarray() if sp.issparse(matrix) else matrix)
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    size[size == 0] = 1
+    values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
+    root = (vectors * np.sqrt(np.where(values > 1e-14, values, 0))).T * size
+    return sign * cp.sum_squares(sp.csr_array(root) @ cp.vec(x, order="F"))
 
 
 def under_cones(part: Any) -> set[int]:

@@ -65,7 +65,7 @@ class Rescaling:
         wide: bool = False,
     ) -> None:
         self._variables = {variable.id: variable for part in parts for variable in part.variables()}
-        self._typical = {variable.id: value for variable, value in typical.items()}
+        self._typical = {variable.id: _dense(value) for variable, value in typical.items()}
         self._units = {variable.id: unit for variable, unit in (units or {}).items()}
         self._bounded: dict[int, Any] = {}
         self._wide = wide
@@ -84,8 +84,7 @@ class Rescaling:
     def values(self) -> dict[Any, Floats]:
         """Once `parts` are solved, what each variable that was given comes to."""
         for variable in self._meanings:
-            if sp.issparse(variable.value):  # CVXPY's own atoms fail on the value of a diagonal matrix.
-                variable.save_value(variable.value.toarray())
+            variable.save_value(_dense(variable.value))
         return {variable: np.array(meaning.value) for variable, meaning in self._meanings.items()}
 
     def swing(self, expression: Any) -> float:
@@ -241,6 +240,11 @@ def _nodes(part: Any) -> Iterator[Any]:
         yield part
         for arg in part.args if _open(part) else ():
             yield from _nodes(arg)
+
+
+def _dense(value: Any) -> Any:
+    """CVXPY gives a diagonal matrix a sparse value, on which its own atoms fail."""
+    return value.toarray() if sp.issparse(value) else value
 
 
 def _by_entry(variable: Any) -> bool:

@@ -136,3 +136,31 @@ def test_a_matrix_that_is_bounded_entry_by_entry_keeps_its_kind(kind, stated, be
     mine = with_own(lambda model: stated(cp.Variable((2, 2), **{kind: True}), model.rates))
     plan = qmcf.solve(apart(4, 9), objective=mine)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-5))
+
+
+def test_a_quadratic_form_keeps_a_term_ten_decades_below_the_other():
+    def stated(model):
+        gap = cp.Variable(2)
+        return cp.Minimize(cp.quad_form(gap, np.diag([1e-10, 1]))), gap >= np.array([100, 1]) - model.rates
+
+    plan = qmcf.solve(apart(50, 2), objective=with_own(stated))
+    assert plan.value * 1e7 == pytest.approx(2.5, rel=1e-4)
+    assert plan.bound * 1e7 <= 2.5 + 1e-5
+
+
+def test_a_geometric_mean_may_have_a_weight_of_0_beside_an_inexact_one():
+    mine = objective(lambda model: cp.Maximize(cp.geo_mean(model.rates, [1, 0, math.pi])))
+    plan = qmcf.solve(apart(2, 5, 3), objective=mine)
+    assert (plan.status, plan.value) == (
+        "optimal",
+        pytest.approx((2 * 3**math.pi) ** (1 / (1 + math.pi)), rel=1e-5),
+    )
+
+
+def test_a_bound_from_small_units_is_not_kept_without_its_optimum():
+    def stated(model):
+        own = cp.Variable(2)
+        return cp.Maximize(np.array([1, 3]) @ cp.log1p(1e-6 * own)), own == model.rates
+
+    plan = qmcf.solve(scenario([(0, 1, 1e-4)], [(0, 1), (1, 0)]), objective=with_own(stated))
+    assert plan.bound >= 2.9999e-10

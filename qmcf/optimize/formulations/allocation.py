@@ -99,7 +99,7 @@ def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> float:
 def _rescaling(stages: Stages) -> Optimum:
     """The optimum. Where the units of the first routes fail, it tries larger ones, and then smaller."""
     pricing, pool, scales, clock = attrgetter("pricing", "pool", "scales", "clock")(stages.generation)
-    found, bound, failure, passable = [], math.inf, None, None
+    found, least, bound, failure, passable = [], math.inf, math.inf, None, None
     for _ in range(4 + scales.narrow):
         rates = np.zeros(len(scales.served))
         try:
@@ -113,10 +113,11 @@ def _rescaling(stages: Stages) -> Optimum:
         else:
             solution, appraisal = best.first.solution, stages.appraise(stages.objective, best.rates)
             found.append((appraisal.gain, best))
-            agrees = appraisal.agrees(stated := appraisal.bound(bound := min(bound, best.first.bound)))
+            agrees = appraisal.agrees(stated := appraisal.bound(least := min(least, best.first.bound)))
             # What vanishes, or is unproven, beside the capacities may not be so beside the plan's rates.
             good = appraisal.admissible and (agrees or appraisal.vanishes(stated, solution.resolution))
-            passable = best.bounded(bound) if good else None
+            passable = best.bounded(least) if good else None
+            bound = bound if scales.narrowed else least  # Small units prove only an optimum near them.
             if passable and best.finished and agrees:
                 break
             rates = stages.usage(best.rates).rates if good else solution.stacked[scales.served]
