@@ -73,12 +73,17 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
 
 def _as_squares(x: Any, matrix: Any, sign: float) -> Any:
     """A `quad_form` of this sign. CVXPY's own way drops the terms that are ten decades below the largest."""
-    matrix = sign * np.atleast_2d(matrix.toarray() if sp.issparse(matrix) else matrix)
+    matrix = sign * np.atleast_2d(dense(matrix))
     size = np.sqrt(np.abs(np.diag(matrix)))
     size[size == 0] = 1
     values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
     root = (vectors * np.sqrt(np.where(values > 1e-14, values, 0))).T * size
     return sign * cp.sum_squares(sp.csr_array(root) @ cp.vec(x, order="F"))
+
+
+def dense(value: Any) -> Any:
+    """A value of CVXPY's, which may be sparse, as NumPy takes it."""
+    return value.toarray() if sp.issparse(value) else value
 
 
 def under_cones(part: Any) -> set[int]:

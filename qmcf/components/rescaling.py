@@ -13,7 +13,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.hstack import Hstack
 from cvxpy.atoms.affine.unary_operators import NegExpression
@@ -26,7 +25,7 @@ from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 
-from qmcf.components.forms import Floats, under_cones
+from qmcf.components.forms import Floats, dense, under_cones
 
 # f(s · x) = s · f(x) for these, with all their arguments scaled alike.
 _HOMOGENEOUS = (
@@ -65,7 +64,7 @@ class Rescaling:
         wide: bool = False,
     ) -> None:
         self._variables = {variable.id: variable for part in parts for variable in part.variables()}
-        self._typical = {variable.id: _dense(value) for variable, value in typical.items()}
+        self._typical = {variable.id: dense(value) for variable, value in typical.items()}
         self._units = {variable.id: unit for variable, unit in (units or {}).items()}
         self._bounded: dict[int, Any] = {}
         self._wide = wide
@@ -84,7 +83,7 @@ class Rescaling:
     def values(self) -> dict[Any, Floats]:
         """Once `parts` are solved, what each variable that was given comes to."""
         for variable in self._meanings:
-            variable.save_value(_dense(variable.value))
+            variable.save_value(dense(variable.value))  # CVXPY's atoms fail on a diagonal matrix's own.
         return {variable: np.array(meaning.value) for variable, meaning in self._meanings.items()}
 
     def swing(self, expression: Any) -> float:
@@ -240,11 +239,6 @@ def _nodes(part: Any) -> Iterator[Any]:
         yield part
         for arg in part.args if _open(part) else ():
             yield from _nodes(arg)
-
-
-def _dense(value: Any) -> Any:
-    """CVXPY gives a diagonal matrix a sparse value, on which its own atoms fail."""
-    return value.toarray() if sp.issparse(value) else value
 
 
 def _by_entry(variable: Any) -> bool:

@@ -29,6 +29,11 @@ class Cones(NamedTuple):
         return np.cumsum(sizes).searchsorted(np.arange(len(self.upper)), side="right")
 
 
+def largest_finite(bounds: Floats) -> Floats:
+    """For each pair of a lower and an upper bound, the size of the larger that is finite; or 0."""
+    return np.where(np.isfinite(bounds), np.abs(bounds), 0).max(axis=0)
+
+
 def reach(matrix: Any, rows: Floats, cones: Cones, sizes: Floats, tied: Any, rising: Any) -> Floats:
     """How far from 0 each variable can matter, upwards if it is `rising` and otherwise downwards.
 
@@ -38,7 +43,7 @@ def reach(matrix: Any, rows: Floats, cones: Cones, sizes: Floats, tied: Any, ris
     entries, flat = sp.vstack([matrix, cones.matrix], format="coo"), matrix.shape[0]
     group = np.concatenate([np.arange(flat), flat + cones.numbers()])
     row, column, value = group[entries.row], entries.col, np.abs(entries.data)
-    limits = np.hstack([np.where(np.isfinite(rows), np.abs(rows), 0).max(axis=0), np.abs(cones.upper)])
+    limits = np.hstack([largest_finite(rows), np.abs(cones.upper)])
     constant = np.bincount(group, limits).astype(float)
     largest, seen, loose = sizes.copy(), tied.copy(), ~tied[column]
     with np.errstate(over="ignore", invalid="ignore"):

@@ -10,9 +10,8 @@ from qmcf.errors import InputError
 
 # The kinds of step. They are bits, so that one number can tell all that a circuit uses.
 PAIR, SWAP, PURIFY, DEJMPS, RULE, TUNE, EITHER, FORMULA = (1 << bit for bit in range(8))
-STATED = (
-    1 << 8
-)  # Not a kind: a `tune` or a formula states a pair that need not be Werner, or whose W is negative.
+# Not a kind: a `tune` or a formula states a pair that need not be Werner, or whose W is negative.
+STATED = 1 << 8
 NOT_WERNER = DEJMPS | RULE | STATED
 UNORDERED = DEJMPS | RULE  # A better pair can come out of these worse.
 FASTEST = 1e6  # The most `speed`, so that no recipe costs less than its inverse.

@@ -96,7 +96,7 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
     for extra in (2e-7 * abs(plan.value), 1e-9 * size, 1e-14 * size):
         if (bound := price_bound(plan, routes, served, goal, worth, extra)) is None:
             return Verdict((), doubts=("the search could not settle whether a better route exists",))
-        bound = appraisal.sign * min(bound, appraisal.ceiling)
+        bound = appraisal.bound(bound)
         if appraisal.agrees(bound) or max(abs(bound), abs(plan.value)) <= 1e-12 * size:
             return Verdict((), True, method)
     if any(demand.min_worth for demand in scenario.demands):

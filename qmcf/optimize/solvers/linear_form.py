@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.components.forms import standard_form
-from qmcf.components.residuals import Cones, reach
+from qmcf.components.residuals import Cones, largest_finite, reach
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Flags, Floats, Ints
 
@@ -123,9 +123,7 @@ def _units(matrix: Any, rows: Floats, columns: Floats, tied: Flags) -> Floats:
     Units spread from the tied variables, row by row; and last from the constants, where they did not reach.
     """
     units, entries = tied.astype(float), abs(matrix).tocoo()
-    row_constants, bounds = (
-        np.where(np.isfinite(own), np.abs(own), 0).max(axis=0) for own in (rows, columns)
-    )
+    row_constants, bounds = largest_finite(rows), largest_finite(columns)
     for constants in (0, 1):
         while not units.all():
             size, smallest = constants * row_constants, np.where(constants * bounds > 0, bounds, np.inf)
