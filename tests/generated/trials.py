@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import qmcf
 from qmcf.optimize.formulations import stages
-from qmcf.optimize.solvers import highs
+from qmcf.optimize.solvers import highs, presolve
 from tests.generated.algebra import TooManyPicksError
 from tests.generated.objectives import Goal
 from tests.generated.protocols import Design
@@ -125,6 +125,7 @@ def generated_trial(seed):
             warnings.catch_warnings(action="ignore", category=qmcf.QmcfWarning),
             patch.object(stages, "LARGE_CONIC", 0 if seed % 3 == 1 else stages.LARGE_CONIC),
             patch.object(highs, "MANY_ROWS", 0 if seed % 3 == 2 else highs.MANY_ROWS),
+            patch.object(presolve, "FEWEST", 1 if seed % 2 else presolve.FEWEST),
         ):
             plan = qmcf.solve(scaled(case, goal.unit), formulation=formulation, **components)
     except qmcf.InfeasibleError:

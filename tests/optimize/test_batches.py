@@ -2,14 +2,16 @@
 
 import random
 
+import cvxpy as cp
 import networkx as nx
 import pytest
 
 import qmcf
 from qmcf.optimize.formulations import columns
 from qmcf.optimize.pricing import bellman_ford, layers
-from qmcf.optimize.solvers import highs
+from qmcf.optimize.solvers import highs, presolve
 from tests.brute import Brute
+from tests.cases import apart, objective
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -34,3 +36,22 @@ def test_regions_batches_guesses_and_boxed_columns_keep_the_optimum(seed, monkey
         "optimal",
         pytest.approx(Brute(case, "prepare-and-swap").optimum("max-rate")),
     )
+
+
+@pytest.mark.parametrize("formulation", ["columns", "layered"])
+@pytest.mark.parametrize(
+    ("goal", "best"),
+    [
+        (lambda m: cp.sum(cp.minimum(m.rates, 1)) - cp.max(m.utilisation), 2 - 1 / 2),  # No link is full.
+        (
+            lambda m: cp.sum(cp.minimum(m.rates, 3)) - cp.max(m.utilisation),
+            5 - 1,
+        ),  # One is, and would overflow.
+        (lambda m: cp.sum(m.rates) - cp.max(m.utilisation), 10 - 1),  # Without capacities, it has no end.
+    ],
+)
+def test_a_presolved_peak_keeps_the_capacities(goal, best, formulation, monkeypatch):
+    monkeypatch.setattr(presolve, "FEWEST", 1)
+    wanted = objective(lambda model: cp.Maximize(goal(model)))
+    plan = qmcf.solve(apart(8, 2), objective=wanted, formulation=formulation)
+    assert (plan.status, plan.value, plan.bound) == ("optimal", pytest.approx(best), pytest.approx(best))

@@ -17,6 +17,7 @@ from qmcf.optimize.problem import Floats, dot, inverse
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.optimize.solvers.linear_form import LinearForm, linear_form
 from qmcf.optimize.solvers.master import Solution, UnboundedError
+from qmcf.optimize.solvers.presolve import Presolved
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
 _MANY_STEPS = 2_000  # Below this, the simplex method is quick on any network.
@@ -58,11 +59,12 @@ class HighsMaster:
     def __init__(self, program: Program, form: LinearForm | None = None) -> None:
         self.program, self._enlargements = program, 2 * (form is None)
         self._matrices: list[Any] = []
-        self._load(form or linear_form(program))
+        whole = form or linear_form(program)
+        self._load(whole, None if form else Presolved.of(whole))
         if form is None and len(self._form.cones.upper):
             raise SolverError("the objective looks linear, but CVXPY needs cones for it. State it otherwise.")
 
-    def _load(self, form: LinearForm) -> None:
+    def _load(self, form: LinearForm, presolved: Presolved | None = None) -> None:
         """Begin afresh, with the columns so far."""
         self._form, self._own, self._rows = form, form.matrix, form.rows  # The last two grow with tangents.
         self._ties, self._cost = self.program.ties[form.live].tocsc(), form.carried @ self.program.ties
@@ -70,14 +72,19 @@ class HighsMaster:
         self._steps = self._fresh = 0  # of the last solve by simplex; columns added since the last solve
         self._boxed, self._highs = not len(form.cost) and form.rows.shape[1] >= MANY_ROWS, highspy.Highs()
         self._configure(_OPTIONS | {"simplex_strategy": DUAL})
-        self._add_rows(*form.rows)
-        self._add_columns(form.cost, form.columns[0], form.columns[1], form.matrix)
+        self._presolved, self._given = presolved, presolved.form if presolved else form
+        self._add_rows(*self._given.rows)
+        self._add_columns(
+            self._given.cost, self._given.columns[0], self._given.columns[1], self._given.matrix
+        )
         matrices, self._matrices = self._matrices, []
         for matrix in matrices:
             self.add(matrix)
 
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
+        if balance is not None and self._presolved:  # With balances, it could not be loaded again.
+            self._load(self._form)
         count, entries = matrix.shape[1], (self._ties @ matrix).tocsc()
         column = np.arange(count).repeat(np.diff((matrix := matrix.tocsc()).indptr))
         cost: Any = np.bincount(column, matrix.data * self._cost[matrix.indices], count)
@@ -124,11 +131,14 @@ class HighsMaster:
         self._configure(_OPTIONS | {"simplex_strategy": PRIMAL})  # New columns leave the basis feasible.
         if status == Status.kInfeasible:
             return None
+        if status == Status.kOptimal and (solution := self._solution()):
+            return solution
+        if self._presolved:
+            self._load(self._form)
+            return self._optimum(clock)
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
             raise UnboundedError
-        if status != Status.kOptimal:
-            raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)}.")
-        return self._solution()
+        raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)}.")
 
     def _first_try(self, clock: Clock) -> Any:
         """Go on from the basis, unless that has meant changing all of it and many columns are new again."""
@@ -155,26 +165,32 @@ class HighsMaster:
             raise OutOfTimeError
         return status
 
-    def _solution(self) -> Solution:
+    def _solution(self) -> Solution | None:
+        """None if it breaks a bound that presolving left out."""
         form, found, rows = self._form, self._highs.getSolution(), self._rows
-        values, flows = np.split(_floats(found.col_value), [len(form.cost)])
-        duals = _floats(found.row_dual)[: rows.shape[1]] * self._unit
+        values, flows = np.split(_floats(found.col_value), [own := len(self._given.cost)])
+        duals, flows = _floats(found.row_dual)[: rows.shape[1]] * self._unit, np.maximum(flows, 0)
+        self._matrices = [sp.hstack(self._matrices, format="csc")]
+        stacked = self._matrices[0] @ flows
+        if self._presolved:
+            if not (restored := self._presolved.restored(values, self._ties @ stacked, duals)):
+                return None
+            values, duals = restored
         pressed = np.where(duals > 0, rows[0], rows[1])
         duals[np.isinf(pressed)] = 0  # One that presses on no bound is an error, and passes to the variables.
         reduced, hidden, farthest = self._residuals(values, duals)
         dual_cost = dot(duals, np.where(duals == 0, 0, pressed)) + dot(reduced, values) - float(hidden.sum())
-        self._matrices = [sp.hstack(self._matrices, format="csc")]
-        flows, gains = np.maximum(flows, 0), -form.carried
+        gains = -form.carried
         gains[form.live] += duals[: len(form.live)]
         first, self._solved = not self._solved, True
         solution = Solution(
             self.program,
             flows,
-            stacked=self._matrices[0] @ flows,
+            stacked,
             gain=-form.offset - self._highs.getObjectiveValue() * self._unit,
             dual_gain=-form.offset - dual_cost,
             duals=gains,
-            steps=max(0, self._steps - len(values) * first),  # Own variables enter the basis anyway.
+            steps=max(0, self._steps - own * first),  # Own variables enter the basis anyway.
             vertex=True,
             zero=min(1e-7, 1e-12 * float(np.abs(gains).sum())),
         )
