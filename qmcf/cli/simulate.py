@@ -109,4 +109,8 @@ def _rescheduled(plan: Plan, spec: str) -> Plan:
     scheduler = resolve("scheduler", spec)
     schedule = schedule_of(scheduler, scheduled_shares(plan))
     scenario = attrs.evolve(plan.scenario, scheduler=scheduler)
-    return attrs.evolve(plan, demands=scheduled(plan.demands, schedule), schedule=schedule, scenario=scenario)
+    routes = scheduled([demand.routes for demand in plan.demands], schedule)
+    demands = tuple(
+        attrs.evolve(demand, routes=own) for demand, own in zip(plan.demands, routes, strict=True)
+    )
+    return attrs.evolve(plan, demands=demands, schedule=schedule, scenario=scenario)

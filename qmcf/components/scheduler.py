@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from operator import attrgetter
 from typing import Any
 
 import attrs
@@ -15,14 +14,14 @@ from qmcf.schedulers import Scheduler
 
 def schedule_of(scheduler: Scheduler, shares: Iterable[Share]) -> Schedule:
     """The scheduler's slots for these shares, by link and then by time."""
-    needs, by_link = sorted(shares, key=attrgetter("link")), defaultdict(list)
+    needs, by_link = list(shares), defaultdict(list)
     for share in needs:
         by_link[share.link].append(share)
     frame = scheduler.frame
     if isinstance(frame, bool) or not isinstance(frame, int | float) or not 0 < frame < math.inf:
         raise fault(scheduler, "frame", f"must be a number of seconds above 0, not {frame!r}.")
     with blaming(scheduler):
-        given: Any = scheduler.slots({link: tuple(own) for link, own in by_link.items()})
+        given: Any = scheduler.slots({link: tuple(by_link[link]) for link in sorted(by_link)})
         slots = list(given) if isinstance(given, Iterable) else [given]
     for slot in slots:
         if not isinstance(slot, Slot):

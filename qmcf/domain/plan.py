@@ -7,7 +7,7 @@ import attrs
 
 from qmcf.display import Displayed
 from qmcf.domain.scenario import Scenario
-from qmcf.domain.schedule import Schedule, Share, slots_by_route, storage_time
+from qmcf.domain.schedule import Schedule, Share, storage_times
 from qmcf.domain.state import werner_state
 from qmcf.errors import InputError, suggestion
 from qmcf.frames import columns_of, data_frame, flat
@@ -168,19 +168,14 @@ def relative_gap(value: float, bound: float) -> float:
     return 0.0 if value == bound else abs(bound - value) / max(abs(value), abs(bound))
 
 
-def scheduled(demands: Sequence[DemandResult], schedule: Schedule) -> tuple[DemandResult, ...]:
-    """The demands, with each route's `storage_time` under this schedule."""
-    waits = {key: storage_time(slots.values()) for key, slots in slots_by_route(schedule).items()}
+def scheduled(routes: Sequence[Sequence[Route]], schedule: Schedule) -> list[tuple[Route, ...]]:
+    """Each demand's routes, with their `storage_time` under this schedule."""
+    waits = storage_times(schedule)
 
     def timed(own: Route, wait: float) -> Route:
         return Route(own.nodes, own.links, own.rate, own.fidelity, own.cost, own.steps, wait, own.state)
 
-    return tuple(
-        attrs.evolve(demand, routes=tuple([timed(own, waits[d, r]) for r, own in enumerate(demand.routes)]))
-        if demand.routes
-        else demand
-        for d, demand in enumerate(demands)
-    )
+    return [tuple([timed(route, waits[d, r]) for r, route in enumerate(own)]) for d, own in enumerate(routes)]
 
 
 def shares(routes: Sequence[Sequence[Route]], capacities: Sequence[float]) -> Iterator[Share]:

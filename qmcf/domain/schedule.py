@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from operator import attrgetter
 
 import attrs
@@ -107,19 +108,26 @@ def _missed(link: int, demand: int, route: int, needs: float, gets: float) -> st
     return f"route {route} of demand {demand} needs {needs:.9g} s of link {link}, not {gets:.9g} s"
 
 
-def storage_time(slots: Iterable[Sequence[Slot]]) -> float:
-    """The longest that a route's elementary pair waits for its partners, given its slots link by link.
+def storage_times(schedule: Schedule) -> dict[tuple[int, int], float]:
+    """For each (demand, route), the longest that an elementary pair waits for its partners.
 
     Pairs are matched in order: one made when its link has done a fraction x of the frame's work for
     this route waits until every other link has done that fraction too.
     """
-    links = list(slots)
-    if all(len(link) == 1 for link in links):
-        starts, ends = [s.start for (s,) in links], [s.start + s.duration for (s,) in links]
-        return max(max(starts) - min(starts), max(ends) - min(ends))
+    grouped = defaultdict(list)
+    for slot in schedule.slots:
+        grouped[slot.demand, slot.route].append(slot)
+    return {route: _storage_time(slots) for route, slots in grouped.items()}
+
+
+def _storage_time(slots: list[Slot]) -> float:
+    if len({slot.link for slot in slots}) == len(slots):
+        starts, ends = sorted([s.start for s in slots]), sorted([s.start + s.duration for s in slots])
+        return max(starts[-1] - starts[0], ends[-1] - ends[0])
 
     import numpy as np
 
+    links = [list(own) for _, own in groupby(in_order(slots), attrgetter("link"))]
     durations = [np.array([slot.duration for slot in link]) for link in links]
     done = [np.cumsum(lengths) / lengths.sum() for lengths in durations]
     marks = np.unique(np.concatenate([[0.0], *done]))

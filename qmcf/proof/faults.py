@@ -8,7 +8,7 @@ from qmcf.domain.fibre import capacity, holding_times
 from qmcf.domain.network import Network
 from qmcf.domain.plan import Plan, Route, shares
 from qmcf.domain.scenario import Demand, least_fidelity
-from qmcf.domain.schedule import schedule_faults, slots_by_route, storage_time
+from qmcf.domain.schedule import schedule_faults, storage_times
 
 _ROUNDING = 1e-9
 _RATE_TOLERANCE = 1e-6
@@ -87,8 +87,8 @@ def slot_faults(plan: Plan) -> Iterator[str]:
     if faults := list(schedule_faults(plan.schedule, needs)):
         yield from faults
         return
-    for (demand, place), slots in slots_by_route(plan.schedule).items():
-        wait, stated = storage_time(slots.values()), plan.demands[demand].routes[place].storage_time
+    for (demand, place), wait in storage_times(plan.schedule).items():
+        stated = plan.demands[demand].routes[place].storage_time
         if abs(wait - stated) > _ROUNDING * plan.schedule.frame:
             yield f"route {place} of demand {demand} has storage_time {stated:.9g}, not {wait:.9g}"
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qmcf import Schedule, Share, Slot
-from qmcf.domain.schedule import schedule_faults, storage_time
+from qmcf.domain.schedule import schedule_faults, storage_times
 
 SHARES = [Share(0, 0, 0, load=2, capacity=10), Share(0, 1, 0, load=5, capacity=10)]
 
@@ -28,12 +28,16 @@ def test_each_fault_of_a_schedule_is_found(second, message):
 )
 def test_storage_time_is_the_longest_wait_of_pairs_matched_in_order(links):
     pairs, slots, made = 2520 * 11, [], []
-    for link in links:
+    for number, link in enumerate(links):
         ends = np.cumsum([pause + duration for pause, duration in link])
         slots.append(
-            [Slot(0, 0, 0, end - duration, duration) for end, (_, duration) in zip(ends, link, strict=True)]
+            [
+                Slot(number, 0, 0, end - duration, duration)
+                for end, (_, duration) in zip(ends, link, strict=True)
+            ]
         )
         ticks = np.concatenate([np.arange(slot.start, slot.start + slot.duration) for slot in slots[-1]])
         work = (np.arange(pairs) + 0.5) / pairs * len(ticks)
         made.append(ticks[work.astype(int)] + work % 1)
-    assert storage_time(slots) == pytest.approx(np.ptp(made, axis=0).max(), abs=0.01)
+    shuffled = Schedule(100, tuple(slot for link in slots for slot in reversed(link)))
+    assert storage_times(shuffled)[0, 0] == pytest.approx(np.ptp(made, axis=0).max(), abs=0.01)

@@ -5,8 +5,7 @@ import attrs
 import qmcf
 from qmcf.components.scheduler import schedule_of
 from qmcf.domain.picks import replay
-from qmcf.domain.plan import shares
-from qmcf.domain.schedule import slots_by_route, storage_time
+from qmcf.domain.plan import scheduled, shares
 from qmcf.domain.steps import from_text
 from qmcf.registry import resolve
 
@@ -40,16 +39,9 @@ def plan_on(network, wishes, scheduler="round-robin", fill=1.0):
         busy[share.link] += share.fraction
     routes = [attrs.evolve(route, rate=route.rate * fill / max(busy)) for route in routes]
     schedule = schedule_of(resolve("scheduler", scheduler), shares([[r] for r in routes], capacities))
-    slots = slots_by_route(schedule)
     demands = tuple(
-        qmcf.DemandResult(
-            r.nodes[0],
-            r.nodes[-1],
-            r.rate,
-            None,
-            (attrs.evolve(r, storage_time=storage_time(slots[d, 0].values())),),
-        )
-        for d, r in enumerate(routes)
+        qmcf.DemandResult(r.nodes[0], r.nodes[-1], r.rate, None, (r,))
+        for (r,) in scheduled([[r] for r in routes], schedule)
     )
     total = sum(route.rate for route in routes)
     scenario = qmcf.Scenario(network, [qmcf.Demand(d.source, d.target) for d in demands])

@@ -41,16 +41,12 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         routes[demand].append(Route(path, links, rate, state[0], cost, recipe.steps, 0.0, state))
     schedule = schedule_of(scenario.scheduler, shares(routes, capacities))
     _, worth, loads = problem.split(stacked)
+    results = zip(scenario.demands, scheduled(routes, schedule), worth.tolist(), strict=True)
     demands = tuple(
         DemandResult(
-            wish.source,
-            wish.target,
-            math.fsum(r.rate for r in own),
-            unserved.get(number),
-            tuple(own),
-            float(worth[number]),
+            wish.source, wish.target, math.fsum([r.rate for r in own]), unserved.get(number), own, value
         )
-        for number, (wish, own) in enumerate(zip(scenario.demands, routes, strict=True))
+        for number, (wish, own, value) in enumerate(results)
     )
     uses = zip(
         scenario.network.links, capacities, loads.tolist(), allocation.link_prices.tolist(), strict=True
@@ -63,7 +59,7 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         total_rate=math.fsum(demand.rate for demand in demands),
         formulation=formulation,
         solver=allocation.solver,
-        demands=scheduled(demands, schedule),
+        demands=demands,
         links=tuple(LinkResult(link.source, link.target, *numbers) for link, *numbers in uses),
         memories=tuple(map(MemoryResult, problem.memory_nodes, *(part.tolist() for part in held))),
         schedule=schedule,

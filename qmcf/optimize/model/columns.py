@@ -28,6 +28,7 @@ class Pool:
         self.problem, self.worth = problem, worth
         self.columns: list[Column] = []
         self._places: dict[tuple[Any, ...], int] = {}
+        self._demands = np.zeros(0, int)
         self._matrices = [sp.csc_array((2 * len(problem.source) + len(problem.capacity), 0))]
 
     def __len__(self) -> int:
@@ -37,15 +38,10 @@ class Pool:
         """Take in the columns that are new, and give the place of each."""
         known, places = len(self.columns), []
         for column in columns:
-            key = (
-                column.demand,
-                column.links,
-                column.recipe.cost,
-                column.recipe.fidelity,
-                column.recipe._state,
-            )
-            places.append(self._places.setdefault(key, len(self.columns)))
-            if places[-1] == len(self.columns):
+            demand, _, links, recipe = column
+            key = demand, links, recipe.cost, recipe.fidelity, recipe._state
+            places.append(place := self._places.setdefault(key, len(self.columns)))
+            if place == len(self.columns):
                 self.columns.append(column)
         if len(self.columns) > known:
             self._append(self.columns[known:])
@@ -61,7 +57,7 @@ class Pool:
 
     def demands(self, start: int = 0) -> Any:
         """The demand of each column from `start` on."""
-        return np.array([column.demand for column in self.columns[start:]], int)
+        return self._demands[start:]
 
     def bottlenecks(self, room: Floats, start: int = 0) -> Floats:
         """The rate that each column from `start` on could have alone, on links with this much room."""
@@ -74,15 +70,16 @@ class Pool:
         return np.pad(rates, (0, len(self) - len(rates)))
 
     def _append(self, columns: list[Column]) -> None:
-        demands = len(self.problem.source)
-        rows = np.fromiter(
-            chain.from_iterable((c.demand - 2 * demands, c.demand - demands, *c.links) for c in columns), int
-        )
-        entries = np.fromiter(
-            chain.from_iterable((1.0, self.worth.of(c.recipe), *c.recipe.cost) for c in columns), float
-        )
-        first = np.cumsum([0] + [len(column.links) + 2 for column in columns])
-        rows += 2 * demands
+        (demands, _, links, recipes), count = zip(*columns, strict=True), len(self.problem.source)
+        first = np.cumsum([0, *map(len, links)]) + 2 * np.arange(len(columns) + 1)
+        rows, entries, loads = np.empty(first[-1], int), np.ones(first[-1]), np.ones(first[-1], bool)
+        rate, worth = first[:-1], first[:-1] + 1
+        loads[rate] = loads[worth] = False
+        rows[rate], rows[worth] = demands, np.add(demands, count)
+        rows[loads] = np.fromiter(chain.from_iterable(links), int) + 2 * count
+        entries[worth] = list(map(self.worth.of, recipes))
+        entries[loads] = np.fromiter(chain.from_iterable([recipe.cost for recipe in recipes]), float)
+        self._demands = np.concatenate([self._demands, demands])
         self._matrices.append(
             sp.csc_array((entries, rows, first), (self._matrices[0].shape[0], len(columns)))
         )

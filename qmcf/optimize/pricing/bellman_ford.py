@@ -19,6 +19,7 @@ from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
+_DETOUR = 2  # hops past the fewest, which one sweep tries where any route will do
 _AT_ONCE = 1500  # demands
 _MOST_ARCS = 8  # for each state. For more, `Walks` is quicker: it has them sorted by layer.
 _MOST_ALIKE = 16  # demands with one target. For more, `Walks` is quicker: it searches once for them all.
@@ -69,11 +70,14 @@ class BellmanFord:
         fidelity, hops = np.array([recipe.fidelity for recipe in self._recipes]), np.arange(len(worth)) + 1
         wanted = np.zeros(len(self._limit), bool)
         wanted[demands] = True
+        hasty = wanted & (sub.incumbent == -np.inf) & (effort.sweeps == 1 and sub.prices.max() < np.inf)
+        sub.unexplored[hasty] = np.inf
         for region in self._layers.regions:
             places = np.flatnonzero(wanted[region.demands])
             for local in (places[low : low + _AT_ONCE] for low in range(0, len(places), _AT_ONCE)):
                 own = region.demands[local, None]
                 serves = (hops <= self._limit[own]) & (fidelity >= self._problem.fidelity[own])
+                serves &= ~hasty[own] | (hops <= region.shortest[local, None] + _DETOUR)
                 earnings = np.where(serves, sub.rate_dual[own] + sub.worth_dual[own] * worth, -np.inf)
                 sub.least_cost[own[:, 0]] = self._cost[region.shortest[local] - 1]
                 self._search(sub, region, local, earnings)
