@@ -8,9 +8,11 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.components.forms import Floats, domain_of, is_linear, terms_of
+from qmcf.components.forms import Floats, domain_of, is_linear
 from qmcf.components.objective import constraints_of, goal_of
 from qmcf.components.own_variables import best_gain
+from qmcf.components.sizes import NEARBY
+from qmcf.components.tolerance import Tolerance
 from qmcf.domain.network import Link
 from qmcf.domain.plan import relative_gap
 from qmcf.domain.scenario import Demand
@@ -40,6 +42,7 @@ class Appraisal:
         admissible: Whether the plan meets the objective's own constraints.
         linear: Whether the objective is a linear program.
         swing: How far the value moves when the plan is roughly halved.
+        slope: The same at the pace of a slight change, where that is less.
         ceiling: What the gain cannot exceed by its form alone: 0 for a sum of squares to minimise.
     """
 
@@ -48,6 +51,7 @@ class Appraisal:
     admissible: bool = True
     linear: bool = True
     swing: float = 0.0
+    slope: float = 0.0
     ceiling: float = NO_BOUND
 
     @property
@@ -114,25 +118,22 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
     fixed = [constraint for constraint in constraints + domain if not stated.has_own(constraint)]
     free = list(filter(stated.has_own, constraints))
 
-    def values(change: float) -> list[Any]:
+    def value(change: float) -> float:
         stated.assign(change)
-        sizes = list(map(terms_of, fixed))
         plan = {variable: variable.value for variable in stated.variables.values()}
-        return [best_gain(gain, free, plan) if free or stated.has_own(gain) else gain.value, *sizes]
+        return float(best_gain(gain, free, plan) if free or stated.has_own(gain) else gain.value)
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        halved, whole = values(0.5), values(0)
-        swings = [np.nan_to_num(np.abs(a - b), posinf=0) for a, b in zip(whole, halved, strict=True)]
-        small = not linear and 0 < abs(whole[0]) <= 1e-5 * swings[0]
-        if small and abs(values(0.003)[0] - whole[0]) < abs(whole[0]):
-            swings[0] = abs(whole[0])  # It is only steep. A value near 0 would double at such a touch.
+        whole = value(0)
+        swing = slope = float(np.nan_to_num(abs(whole - value(0.5)), posinf=0))
+        if not linear and swing > abs(whole) > 0:
+            slope = float(np.fmin(swing, abs(whole - value(NEARBY)) / NEARBY))
+            if NEARBY * slope < abs(whole) <= 1e-5 * swing:
+                swing = abs(whole)  # It is only steep. A value near 0 would double at such a touch.
         stated.assign()
-        admissible = not np.isnan(whole[0]) and all(
-            np.all(constraint.residual <= 1e-6 * (np.nan_to_num(size, posinf=0) + swing) + 1e-300)
-            for constraint, size, swing in zip(fixed, whole[1:], swings[1:], strict=True)
-        )
-    value, ceiling = stated.sign * float(whole[0]) + 0.0, 0.0 if gain.is_nonpos() else NO_BOUND
-    return Appraisal(value, stated.sign, admissible, linear, float(swings[0]), ceiling)
+        admissible = not np.isnan(whole) and all(map(Tolerance().holds, fixed))
+    ceiling = 0.0 if gain.is_nonpos() else NO_BOUND
+    return Appraisal(stated.sign * whole + 0.0, stated.sign, admissible, linear, swing, slope, ceiling)
 
 
 @attrs.frozen(eq=False)

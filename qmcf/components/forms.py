@@ -32,9 +32,8 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
 
     Its powers, norms and geometric means are made exact.
     """
-    if isinstance(part, cp.ExpCone):  # As an inequality, it can be rescaled and has a tolerance.
-        x, y, z = part.args
-        return with_constants(cp.rel_entr(y, z) <= -x, values)
+    if (inequality := _as_inequality(part)) is not None:
+        return with_constants(inequality, values)
     if isinstance(part, Power) and part.p.value == 0:  # CVXPY 1.9 takes all of it for a single 1.
         return cp.Constant(np.ones(part.shape))
     if (
@@ -71,6 +70,28 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     return type(part)(args) if isinstance(part, cp.transforms.indicator) else part.copy(args)
 
 
+def _as_inequality(cone: Any) -> Any:
+    """A cone as a comparison, which can be rescaled and has a tolerance; None for anything else."""
+    if isinstance(cone, cp.ExpCone):
+        x, y, z = cone.args
+        return cp.rel_entr(y, z) <= -x
+    if isinstance(cone, cp.SOC):
+        t, x = cone.args
+        return cp.pnorm(x, 2, axis=cone.axis if x.ndim == 2 else None) <= t
+    if isinstance(cone, cp.PowCone3D):
+        x, y, z = (cp.vec(side, order="F") for side in cone.args)
+        alpha = np.ravel(cone.alpha.value, order="F")
+        bases, weights = cp.vstack([x, y]).T, np.stack([alpha, 1 - alpha], axis=1)
+    elif isinstance(cone, cp.PowConeND):
+        (bases, z), weights = cone.args, np.atleast_2d(cone.alpha.value if cone.axis else cone.alpha.value.T)
+        bases = cp.reshape(bases if cone.axis else bases.T, weights.shape, order="C")
+    elif isinstance(cone, cp.constraints.NonNeg | cp.constraints.Zero):
+        return cone.expr == 0 if isinstance(cone, cp.constraints.Zero) else cone.expr >= 0
+    else:
+        return None
+    return cp.abs(z) <= cp.hstack([cp.geo_mean(bases[k], own, approx=False) for k, own in enumerate(weights)])
+
+
 def _as_squares(x: Any, matrix: Any, sign: float) -> Any:
     """A `quad_form` of this sign. CVXPY's own way drops the terms that are ten decades below the largest."""
     matrix = sign * np.atleast_2d(dense(matrix))
@@ -95,19 +116,15 @@ def under_cones(part: Any) -> set[int]:
     return {variable.id for variable in part.variables()}
 
 
-def terms_of(constraint: Any) -> Any:
-    """The size of a constraint's sides at the variables' values, for each entry of its residual."""
-    sides = [np.abs(side.value) for side in constraint.args]
-    return sum(map(np.sum, sides) if np.ndim(constraint.residual) == 0 else sides)
-
-
 def is_linear(gain: Any, constraints: list[Any]) -> bool:
     """Whether CVXPY turns these into a linear program."""
-    simple = (cp.constraints.Inequality, cp.constraints.Equality, cp.constraints.NonNeg, cp.constraints.Zero)
     parts = (gain, *constraints)
     return (
         gain.is_pwl()
-        and all(isinstance(constraint, simple) and constraint.expr.is_pwl() for constraint in constraints)
+        and all(
+            isinstance(constraint, Inequality | Equality) and constraint.expr.is_pwl()
+            for constraint in constraints
+        )
         and not any(leaf.is_complex() for part in parts for leaf in (*part.variables(), *part.constants()))
         and not any(v.attributes["PSD"] or v.attributes["NSD"] for part in parts for v in part.variables())
     )

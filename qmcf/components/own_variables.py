@@ -8,11 +8,14 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import Floats, compiled, is_linear, standard_form, terms_of, with_constants
+from qmcf.components.forms import Floats, compiled, is_linear, standard_form, with_constants
 from qmcf.components.rescaling import Rescaling
 from qmcf.components.residuals import conic_error
+from qmcf.components.sizes import Sizes
+from qmcf.components.tolerance import Tolerance
 
 _REFINEMENTS = 8
+_DUST = (0, 1e-8, 1e-4)  # What a solver leaves of a variable that must be 0, and of its square root.
 
 
 def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> float:
@@ -43,34 +46,28 @@ def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
         return best
     for wide in (False, True):
         with suppress(cp.SolverError, ValueError):
-            reached, proven = _conic(*(rescaled := Rescaling(parts, {}, units, wide)).parts)
-            if not np.isnan(reached) and _can_hold(parts[1:], rescaled.values()):
-                best = np.fmax(best, reached)
-                if proven:
-                    break
+            reached, proven = _reached(parts, Rescaling(parts, Sizes({}, units, wide)))
+            best = np.fmax(best, reached)
+            if proven:
+                break
     return float(best)
 
 
-def _can_hold(constraints: list[Any], values: Mapping[Any, Floats]) -> bool:
-    """Whether the constraints can hold, each to a tolerance of its own size.
-
-    Where one does not at these values, that may be the solver's noise around 0. That shrinks with the units.
-    """
-    least = {own: np.abs(value).max() or 1.0 for own, value in values.items()}
-    for zoom in (1e-7, 1e-14, 1e-21):
-        for variable, value in values.items():
-            variable.save_value(value)
-        if all(np.all(constraint.residual <= 1e-6 * terms_of(constraint)) for constraint in constraints):
+def _reached(parts: list[Any], rescaling: Rescaling) -> tuple[float, bool]:
+    """The gain at a point where the constraints hold, or NaN; and whether it is best."""
+    gain, *constraints = parts
+    for _ in range(_REFINEMENTS):
+        claimed, proven = _conic(*rescaling.parts)
+        if np.isnan(claimed):
             break
-        if is_linear(cp.Constant(0), constraints):
-            return not np.isnan(_most([0 * cp.Variable(), *constraints], {}))
-        units = {own: np.maximum(np.abs(value), zoom * least[own]) for own, value in values.items()}
-        rescaled = Rescaling(constraints, {}, units)
-        size = sum(map(cp.norm1, cp.Problem(cp.Minimize(0), rescaled.parts).variables()))
-        if np.isnan(_conic(-size, *rescaled.parts)[0]):
-            return False
-        values = rescaled.values()
-    return True
+        values = rescaling.values()
+        for dust in _DUST:
+            for variable, value in rescaling.cleaned(values, dust).items():
+                variable.save_value(value)
+            if all(map(Tolerance().holds, constraints)):
+                return float(np.fmin(claimed, gain.value)), proven
+        rescaling = rescaling.around(values)
+    return np.nan, False
 
 
 def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:

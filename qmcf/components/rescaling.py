@@ -5,19 +5,11 @@ fail on it, or report a wrong optimum. `1000 · sqrt(x / 1e6)` is the same funct
 Every rewriting here is an identity, so a poor guess at a size costs accuracy and never changes the program.
 """
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import reduce
-from itertools import product, starmap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.hstack import Hstack
-from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.atoms.affine.vstack import Vstack
-from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.geo_mean import GeoMean
@@ -25,7 +17,8 @@ from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 
-from qmcf.components.forms import Floats, dense, under_cones
+from qmcf.components.forms import Floats, dense
+from qmcf.components.sizes import NEARBY, Sizes, is_open, nodes_of
 
 # f(s · x) = s · f(x) for these, with all their arguments scaled alike.
 _HOMOGENEOUS = (
@@ -43,42 +36,29 @@ _HOMOGENEOUS = (
     ),
     *(cp.lambda_max, cp.sigma_max, cp.normNuc),
 )
-_COMPARING = (cp.Constraint, AddExpression, Hstack, Vstack, cp.maximum, cp.minimum, cp.kl_div, cp.rel_entr)
+_LEAST = 1e-6  # A variable's unit shrinks by no more than this at a time.
+_MOST_SHIFT = 300  # of an exponent
 
 
 class Rescaling:
-    """Expressions and constraints, rewritten as `parts`.
+    """Expressions and constraints, rewritten as `parts` for these `sizes`.
 
-    Args:
-        parts: What to rewrite.
-        typical: A usual value of each variable that must keep its meaning.
-        units: For other variables, what 1 is to stand for. That is guessed for the rest.
-        wide: Whether to guess the largest size that an entry could have, and not the likeliest.
+    A variable that has a typical value and no unit keeps its meaning. Other units are guessed.
     """
 
-    def __init__(
-        self,
-        parts: Sequence[Any],
-        typical: Mapping[Any, Any],
-        units: Mapping[Any, Any] | None = None,
-        wide: bool = False,
-    ) -> None:
-        self._variables = {variable.id: variable for part in parts for variable in part.variables()}
-        self._typical = {variable.id: dense(value) for variable, value in typical.items()}
-        self._units = {variable.id: unit for variable, unit in (units or {}).items()}
-        self._bounded: dict[int, Any] = {}
-        self._wide = wide
-        nodes = [node for part in reversed(parts) for node in _nodes(part)]
+    def __init__(self, parts: Sequence[Any], sizes: Sizes) -> None:
+        self._given, self._sizes, self._units, self._bounded = parts, sizes, sizes.units, dict[int, Any]()
+        self.local = sizes.change == NEARBY  # whether the sizes are those around a solution
+        variables = {variable.id: variable for part in parts for variable in part.variables()}
         with np.errstate(all="ignore"):
-            if rewritten := all(map(_open, nodes)):
-                self._guess_units([node for node in nodes if isinstance(node, _COMPARING)])
-                for key, variable in self._variables.items():
+            if rewritten := all(is_open(node) for part in parts for node in nodes_of(part)):
+                sizes.guess_units(parts)
+                for key, variable in variables.items():
                     if key in self._units and not _by_entry(variable):
                         self._units[key] = np.max(self._units[key])
                 parts = [self._rewritten(part) for part in parts]
         self.parts = list(parts)  # As they were, if some variables lie where no rewriting reaches them.
-        self._meanings = {own: self._rewritten(own) if rewritten else own for own in self._variables.values()}
-        self._units = {}
+        self._meanings = {own: self._rewritten(own) if rewritten else own for own in variables.values()}
 
     def values(self) -> dict[Any, Floats]:
         """Once `parts` are solved, what each variable that was given comes to."""
@@ -86,120 +66,22 @@ class Rescaling:
             variable.save_value(dense(variable.value))  # CVXPY's atoms fail on a diagonal matrix's own.
         return {variable: np.array(meaning.value) for variable, meaning in self._meanings.items()}
 
-    def swing(self, expression: Any) -> float:
-        """How much a scalar of `parts` moves when every variable is halved; 0 if that cannot be told.
+    def cleaned(self, values: Mapping[Any, Floats], dust: float) -> dict[Any, Floats]:
+        """These values, with 0 for what is less than `dust` in its unit."""
+        return {
+            own: value * (np.abs(value) >= dust * self._units.get(own.id, 1) * (own.bounds is None))
+            for own, value in values.items()
+        }
 
-        Where the moves of its terms happen to cancel, it is the largest of those.
-        """
-        with np.errstate(all="ignore"):
-            whole, halved = self._values(expression)
-            swing = float(abs(whole - halved)) if np.isfinite(whole - halved) else 0.0
-        is_sum = isinstance(expression, AddExpression | NegExpression) and not any(
-            a.shape for a in expression.args
-        )
-        largest = max(map(self.swing, expression.args)) if is_sum else 0.0
-        return swing if swing > 1e-9 * largest else largest
-
-    def _values(self, expression: Any) -> Floats:
-        """At the variables' usual values, and at half of them."""
-        values = np.empty((2, *expression.shape))
-        for row, factor in enumerate((1, 0.5)):
-            for variable in expression.variables():
-                usual = self._typical.get(variable.id, self._units.get(variable.id, 1.0))
-                variable.save_value(
-                    np.full(variable.shape, (-factor if variable.is_nonpos() else factor) * usual)
-                )
-            values[row] = (
-                np.reshape(expression.value, expression.shape)
-                if all(map(_open, _nodes(expression)))
-                else np.nan
-            )
-        return values
-
-    def size(self, expression: Any) -> Floats:
-        """Each entry's usual size; 0 where it has none. Where terms happen to cancel, it is the largest's."""
-        with np.errstate(all="ignore"):
-            size = np.nan_to_num(np.abs(self._values(expression)), posinf=0).max(axis=0)
-        if isinstance(expression, AddExpression):
-            largest = reduce(np.maximum, map(self.size, expression.args))
-            size = np.where(size > 1e-13 * largest, size, largest)
-        return size
-
-    def _guess_units(self, comparisons: list[Any]) -> None:
-        """Give each other variable the size at which it matches what it is added to or compared with.
-
-        Other variables are a better guide than constants, and a term with one variable than one with many.
-        """
-        unknown = self._variables.keys() - self._typical.keys() - self._units.keys()
-
-        def spread(with_constants: bool, most: float) -> bool:
-            before = len(unknown)
-            for node in comparisons:
-                open_ = [[v for v in arg.variables() if v.id in unknown] for arg in node.args]
-                known = [
-                    a
-                    for a, own in zip(node.args, open_, strict=True)
-                    if any(open_) and not own and (with_constants or a.variables())
-                ]
-                size = max((self.size(arg) for arg in known), key=np.max, default=np.zeros(1))
-                for arg, own in zip(node.args, open_, strict=True):
-                    for variable in own if size.any() and len(own) <= most else ():
-                        if variable.id in unknown and self._match(variable, arg, size, unknown):
-                            unknown.remove(variable.id)
-            return len(unknown) < before
-
-        for node in comparisons if not self._wide else ():
-            own = [variable for variable in node.variables() if variable.id in unknown]
-            if (
-                isinstance(node, Inequality)
-                and len(own) == 1
-                and own[0].id in under_cones(node)
-                and self._bind(own[0], node)
-            ):
-                unknown.remove(own[0].id)
-        while unknown and any(starmap(spread, product((False, True), (1, math.inf)))):
-            pass
-
-    def _bind(self, variable: Any, inequality: Any) -> bool:
-        """Set the variable's unit to where an inequality begins to hold, as for `log(x) + log(t) >= c`."""
-
-        def holds(power: Floats) -> Any:
-            self._units[variable.id] = 10**power
-            met = self._values(inequality.expr)[0] <= 0
-            return met if met.shape == variable.shape else met.all()
-
-        low, high = np.full(variable.shape, -40.0), np.full(variable.shape, 40.0)
-        if not np.all((at_low := holds(low)) != holds(high)):
-            del self._units[variable.id]
-            return False
-        for _ in range(8):
-            below = holds(middle := (low + high) / 2) == at_low
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return True
-
-    def _match(self, variable: Any, term: Any, size: Floats, unknown: set[int]) -> bool:
-        """Set the variable's unit so that a term, if it is like a power of the variable, moves by `size`."""
-        values, others = [], {v.id for v in term.variables()} & unknown
-        uneven = np.linspace(1, 2, variable.size).reshape(variable.shape)
-        for unit in (1.0, 10.0, 100.0, 1 + 9 * uneven):  # Other variables move along where it is not affine.
-            self._units |= dict.fromkeys(others, 0.0 if term.is_affine() else np.max(unit))
-            self._units[variable.id] = unit
-            values.append(self._values(term)[0])
-        self._units = {key: unit for key, unit in self._units.items() if key not in others}
-        step = np.abs(values[1] - values[0])
-        near, far = step.max(), np.abs(values[2] - values[1]).max()
-        degree = 1.0 if term.is_affine() else np.log10(far / near)
-        by_entry = variable.ndim == 1 and size.shape == step.shape == variable.shape and step.all()
-        if self._wide:
-            target = size.max()
-        elif by_entry and np.allclose(np.abs(values[3] - values[0]) / step, uneven):
-            target, near = np.where(size > 0, size, size.max()), step
-        else:
-            target = np.exp(np.log(size[size > 0]).mean())
-        unit = (target * abs(10**degree - 1) / near) ** (1 / degree)
-        if fits := abs(degree) > 0.1 and np.isfinite(unit).all() and np.all(unit > 0):
-            self._units[variable.id] = unit
-        return bool(fits)
+    def around(self, values: Mapping[Any, Floats]) -> "Rescaling":
+        """The same parts, for a solution near these values: no one size suits a steep part everywhere."""
+        typical, units = {}, {}
+        for own, value in values.items():
+            size = np.maximum(np.abs(value), _LEAST * self._units.get(own.id, 1))
+            typical[own] = np.where(value < 0, -size, size) if _by_entry(own) else value
+            if own.id in self._units or own.id not in self._sizes.typical:
+                units[own] = size
+        return Rescaling(self._given, Sizes(typical, units, change=NEARBY))
 
     def _in_unit(self, variable: Any) -> Any:
         """A variable with bounds of its own gives way to one whose bounds are in the unit."""
@@ -223,33 +105,33 @@ class Rescaling:
         if not part.variables():
             return part
         args = [self._rewritten(arg) for arg in part.args]
+        if type(part) is cp.exp and self._fits(part):
+            shift = np.clip(np.nan_to_num(self._sizes.values(part.args[0])[0]), -_MOST_SHIFT, _MOST_SHIFT)
+            return cp.multiply(np.exp(shift), cp.exp(args[0] - shift))
         if rule := _rule(part):
-            sizes = [self.size(arg) for arg in part.args]
+            sizes = [self._sizes.size(arg) for arg in part.args]
             largest = max(size.max(initial=0) for size in sizes) or 1.0
             if rule is _comparison:  # A side that is 0 has no say.
-                sizes = [np.maximum(*sizes)]
-            even = self._wide and rule in (_homogeneous, _comparison)
+                sizes = [sizes[1] if self._capped(part) else np.maximum(*sizes)]
+            even = self._sizes.wide and rule in (_homogeneous, _comparison)
             return rule(part, [np.where((size > 0) & (not even), size, largest) for size in sizes], *args)
         return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
 
+    def _fits(self, part: Any) -> bool:
+        """Whether its variables' usual values come from the program or a solution, not from the network."""
+        return self.local or all(own.id in self._units for own in part.variables())
 
-def _nodes(part: Any) -> Iterator[Any]:
-    """Each part of an expression or a constraint that holds a variable."""
-    if part.variables():
-        yield part
-        for arg in part.args if _open(part) else ():
-            yield from _nodes(arg)
+    def _capped(self, comparison: Any) -> bool:
+        """Whether its left side, however large the network would have it, lies between 0 and a constant."""
+        left, right = comparison.args
+        steep = any(type(node) is cp.exp for node in nodes_of(left)) and left.is_nonneg()
+        return steep and right.is_constant() and not (self._sizes.wide or self._fits(left))
 
 
 def _by_entry(variable: Any) -> bool:
     """Whether it stays what it is when each entry has its own unit, as a symmetric matrix does not."""
     stated = {name for name, value in variable.attributes.items() if value is not None and value is not False}
     return stated <= {"nonneg", "nonpos", "pos", "neg", "bounds"}
-
-
-def _open(part: Any) -> bool:
-    """Whether all that it depends on is among its arguments."""
-    return isinstance(part, Atom | cp.Constraint | cp.Variable) and not isinstance(part, cp.perspective)
 
 
 def _rule(part: Any) -> Any:
@@ -324,7 +206,13 @@ def _log_det(part: Any, sizes: list[Floats], matrix: Any) -> Any:
     return part.copy([matrix / np.sqrt(np.outer(diagonal, diagonal))]) + np.log(diagonal).sum()
 
 
+def _definite(part: Any, sizes: list[Floats], matrix: Any) -> Any:
+    root = np.sqrt(np.diagonal(sizes[0], axis1=-2, axis2=-1))
+    return type(part)(matrix / (root[..., None] * root[..., None, :]))
+
+
 _RULES = {
+    cp.constraints.PSD: _definite,
     **dict.fromkeys([Inequality, Equality], _comparison),
     **{cp.log: _log, cp.log1p: _log1p, cp.entr: _entr, cp.rel_entr: _rel_entr, cp.kl_div: _kl_div},
     **{cp.quad_over_lin: _quad_over_lin, QuadForm: _quad_form, cp.log_det: _log_det},

@@ -291,7 +291,7 @@ class Stages:
 def _proven(later: Result, appraisal: Appraisal) -> bool:
     """Whether a later stage's constraints hold and its bound meets its value, worked out afresh."""
     bound, solution = appraisal.bound(later.bound), later.solution
-    size = max(abs(appraisal.value), min(solution.magnitude, appraisal.swing))
+    size = max(abs(appraisal.value), min(solution.magnitude, appraisal.swing, appraisal.slope))
     close = abs(bound - appraisal.value) <= _LATER_GAP * size
     met = close or appraisal.agrees(bound) or appraisal.vanishes(bound, solution.resolution)
     return met and appraisal.admissible

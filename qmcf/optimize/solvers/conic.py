@@ -1,12 +1,16 @@
 """Any program on any CVXPY solver, solved afresh each time."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from qmcf.components.forms import is_linear
 from qmcf.components.rescaling import Rescaling
+from qmcf.components.sizes import NEARBY, Sizes
+from qmcf.components.tolerance import Tolerance
 from qmcf.errors import InputError, SolverError
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.solvers.calls import UNFIT, call, default_solvers
@@ -16,6 +20,8 @@ from qmcf.optimize.solvers.master import Solution, UnboundedError
 _TOLERANCES = (1e-9, 1e-7), (1e-7, 1e-4)  # aimed at, and accepted. Aiming too high can derail a solver.
 _REFUTED = 1e-4
 _ACCURATE = 3e-6
+_MOST_ZOOMS = 8
+_NEARLY, _CLOSELY = 5e-7, 1e-8  # how well constraints must hold, and how well to need no zoom
 
 
 class CvxpyMaster:
@@ -25,13 +31,18 @@ class CvxpyMaster:
         self.program, self._solver, self.name = program, solver, (solver or "").lower()
         self._matrix: Any = None
         self._balance: Any = None
-        self._rescale(wide=False)
+        self._wide, self._point = False, dict[Any, Any]()  # The point is the last solution, by variable.
+        self._guess_sizes()
 
-    def _rescale(self, wide: bool) -> None:
+    def _guess_sizes(self) -> None:
         program, typical = self.program, dict.fromkeys(self.program.tied.variables(), 1.0)
-        rescaling = Rescaling([program.gain, *program.constraints], typical, wide=wide)
-        self._wide, (self._gain, *self._constraints) = wide, rescaling.parts
-        self._unit = program.unit or rescaling.swing(self._gain) or float(rescaling.size(self._gain)) or 1.0
+        self._rescale(
+            Rescaling([program.gain, *program.constraints], Sizes(typical, wide=self._wide)), Sizes({})
+        )
+
+    def _rescale(self, rescaling: Rescaling, sizes: Sizes) -> None:
+        self._rescaling, (self._gain, *self._constraints) = rescaling, rescaling.parts
+        self._unit = self.program.unit or sizes.swing(self._gain) or float(sizes.size(self._gain)) or 1.0
         self._zero = min(1e-7, 1e-8 * self._unit)
 
     def add(self, matrix: Any, balance: Any = None) -> None:
@@ -41,29 +52,73 @@ class CvxpyMaster:
 
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
-        found, failures = [], list[Any]()
-        for _ in range(2):  # Where one guess at the units proves too little, try the other.
+        found, failures = list[Solution](), list[Any]()
+        for _ in range(2):  # Where one guess at the sizes proves too little, try the other.
             try:
-                if (solution := self._in_its_unit(clock)) is None:
-                    failures.append(None)
-                elif solution.error <= max(_ACCURATE * solution.magnitude, solution.zero):
-                    return solution
-                else:
-                    found.append(solution)
+                for solution in self._ever_closer(clock):
+                    if solution is None:
+                        failures.append(None)
+                    elif self._accurate(solution):
+                        return solution
+                    else:
+                        found.append(solution)
             except (SolverError, UnboundedError) as error:
                 failures.append(error)
-            self._rescale(not self._wide)
+            self._wide = not self._wide
+            self._guess_sizes()
+        if lawful := [own for own in found if own.lawful]:
+            return min(lawful, key=lambda own: own.error)
         if found or None in failures:
-            return min(found, key=lambda own: own.error, default=None)
+            return None if None in failures else min(found, key=lambda own: own.dual_gain)
         raise min(failures, key=lambda own: isinstance(own, UnboundedError))
+
+    def _ever_closer(self, clock: Clock) -> Iterator[Solution | None]:
+        """Solutions, each with the sizes of the one before, for as long as they improve."""
+        yield (solution := self._in_its_unit(clock))
+        for _ in range(_MOST_ZOOMS):
+            if (last := solution) is None:
+                return
+            self._zoom()
+            yield (solution := self._first_success(clock))
+            if solution and last.lawful and not (solution.lawful and solution.error < last.error / 3):
+                return
+
+    def _accurate(self, solution: Solution) -> bool:
+        """Whether the last solution needs no closer look."""
+        if not (solution.lawful and (self._rescaling.local or self._holds(_CLOSELY))):
+            return False
+        if solution.error <= _ACCURATE * (value := abs(solution.gain)):
+            return True
+        sizes = Sizes(self._point, change=NEARBY)
+        slope, reached = sizes.swing(self.program.gain), abs(sizes.values(self.program.gain)[0])
+        is_zero = solution.error <= solution.zero and bool(
+            self.program.unit or not reached > NEARBY * slope / 10
+        )
+        return is_zero or solution.error <= _ACCURATE * max(value, min(solution.magnitude, slope))
+
+    def _holds(self, share: float) -> bool:
+        """Whether the last solution keeps the constraints that are not linear, as they were stated."""
+        for variable, value in self._point.items():
+            variable.save_value(value)
+        tolerance = Tolerance(share, {own.id for own in self.program.tied.variables()})
+        return all(
+            tolerance.holds(own) for own in self.program.constraints if not is_linear(cp.Constant(0), [own])
+        )
+
+    def _zoom(self) -> None:
+        """Take the sizes from the last solution."""
+        sizes = Sizes(self._point, change=NEARBY)
+        size = max(sizes.swing(self.program.gain), float(sizes.size(self.program.gain)), 1e-8 * self._unit)
+        self._rescaling = self._rescaling.around(self._point)
+        self._gain, *self._constraints = self._rescaling.parts
+        self._unit = self.program.unit or size
 
     def _in_its_unit(self, clock: Clock) -> Solution | None:
         solution = self._first_success(clock)
         for _ in range(2):  # A gain far from its unit was solved to the wrong tolerance.
-            if solution is None or self.program.unit:
+            if solution is None or self.program.unit or self._rescaling.local:
                 break
-            at_optimum = {variable: variable.value for variable in self._gain.variables()}
-            size = max(Rescaling([], at_optimum).swing(self._gain), solution.magnitude / 100)
+            size = max(Sizes(point := self._point).swing(self.program.gain), solution.magnitude / 100)
             if not size or 1 / 30 < size / self._unit < 30:
                 break
             unit, self._unit = self._unit, max(size, self._unit * 1e-4)
@@ -72,7 +127,7 @@ class CvxpyMaster:
             except (SolverError, UnboundedError):
                 finer = None
             if finer is None or (finer.error > solution.error and size < unit):
-                self._unit = unit
+                self._unit, self._point = unit, point
                 break
             solution = finer
         return solution
@@ -112,6 +167,18 @@ class CvxpyMaster:
         if problem.value * self._unit - gain > _REFUTED * max(abs(gain), self._unit):
             error = np.inf  # Its own point beats the optimum that it claims.
         dual_gain = float(gain - duals @ program.tied.value + error)
+        self._point = self._rescaling.values()
+        lawful = self._holds(_NEARLY)
+        stacked = self._matrix @ flows
         return Solution(
-            program, flows, self._matrix @ flows, gain, dual_gain, duals, len(flows), float(error), self._zero
+            program,
+            flows,
+            stacked,
+            gain,
+            dual_gain,
+            duals,
+            len(flows),
+            float(error),
+            self._zero,
+            lawful=lawful,
         )

@@ -31,6 +31,7 @@ class Solution:
         zero: A gain this small cannot be told from 0, for that tolerance.
         provisional: Whether solving again, with no new variables, would refine it.
         vertex: Whether it is known to be one, and so to use few routes.
+        lawful: Whether it keeps the constraints as they were stated. If not, only its bound is true.
     """
 
     program: Program
@@ -44,6 +45,7 @@ class Solution:
     zero: float = 0.0
     provisional: bool = False
     vertex: bool = False
+    lawful: bool = True
 
     @cached_property
     def gains(self) -> Floats:

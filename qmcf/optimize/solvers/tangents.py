@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.components.rescaling import Rescaling
+from qmcf.components.sizes import Sizes
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, Ints
 from qmcf.optimize.solvers.clock import Clock
@@ -38,7 +39,7 @@ class TangentMaster(HighsMaster):
     def of(cls, program: Program) -> "TangentMaster | None":
         """None if the program has other cones."""
         typical = dict.fromkeys(program.tied.variables(), 1.0)
-        gain, *constraints = Rescaling([program.gain, *program.constraints], typical).parts
+        gain, *constraints = Rescaling([program.gain, *program.constraints], Sizes(typical)).parts
         form = linear_form(attrs.evolve(program, gain=gain, constraints=constraints))
         kinds = form.cones.kinds
         if set(kinds.soc) - {3} or kinds.psd or kinds.p3d or kinds.pnd:

@@ -1,0 +1,102 @@
+"""Objectives whose parts change by many decades over the plans, against closed forms."""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import qmcf
+from qmcf.components.tolerance import Tolerance
+from tests.cases import apart, objective, with_own
+
+
+def through_own(x, y):
+    t = cp.Variable()
+    return cp.exp(-y) <= t, t + cp.exp(x - 6) <= 1
+
+
+# Each allows x up to 6, where y is 0 or large. That y is the second rate less half its capacity.
+AT_MOST_6 = {
+    "exp": lambda x, y: [cp.exp(-y) + cp.exp(x - 6) <= 1],
+    "own": through_own,
+    "ball": lambda x, y: [cp.sum_squares(cp.hstack([x - 5, y])) <= 1],
+    "quartic": lambda x, y: [(x - 5) ** 4 + y**4 <= 1],
+    "cone": lambda x, y: [cp.SOC(cp.Constant(1), cp.hstack([x - 5, y]))],
+    "definite": lambda x, y: [cp.bmat([[6 - x, 0], [0, cp.Constant(1) + y]]) >> 0],
+    "power": lambda x, y: [(x / 3) ** 20 <= 2**20],
+}
+
+
+@pytest.mark.parametrize("capacity", [100, 1e4])
+@pytest.mark.parametrize("name", AT_MOST_6)
+def test_a_steep_constraint_holds_beside_a_large_rate(name, capacity):
+    def stated(model):
+        return cp.Maximize(model.rates[0]), *AT_MOST_6[name](model.rates[0], model.rates[1] - capacity / 2)
+
+    plan = qmcf.solve(apart(10, capacity), objective=with_own(stated))
+    assert plan.value == pytest.approx(6, 1e-5)
+    assert plan.bound >= 6 * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("capacity", [50, 500, 1e6])
+def test_an_exponential_is_capped_far_below_the_capacity(capacity):
+    capped = with_own(lambda model: (cp.Maximize(model.rates[0]), cp.exp(model.rates) <= 100))
+    plan = qmcf.solve(apart(capacity), objective=capped)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(math.log(100), 1e-5))
+
+
+@pytest.mark.parametrize(
+    ("capacity", "constraint", "needed"),
+    [(500, lambda r: cp.exp(525 - r) <= 1, 525), (1e4, lambda r: cp.square(r - 10_002) <= 1, 10_001)],
+)
+def test_a_steep_constraint_just_out_of_reach_is_infeasible(capacity, constraint, needed):
+    wanted = with_own(lambda model: (cp.Maximize(model.rates[0]), constraint(model.rates[0])))
+    with pytest.raises(qmcf.InfeasibleError) as refusal:
+        qmcf.solve(apart(capacity), objective=wanted)
+    assert refusal.value.fraction == pytest.approx(capacity / needed, 1e-6)
+
+
+def test_a_steep_later_stage_is_solved_to_its_own_accuracy():
+    second = objective(lambda model: cp.Minimize(cp.sum((model.rates - np.array([5, 1000])) ** 4)))
+    first = objective(lambda model: cp.Maximize(model.rates[1]), next_stage=lambda _: second)
+    plan = qmcf.solve(apart(10, 1000), objective=first)
+    assert (plan.status, plan.demands[0].rate) == ("optimal", pytest.approx(5, abs=0.01))
+
+
+@pytest.mark.parametrize(
+    ("capacities", "goal", "least"),
+    [
+        ((1, 10), lambda r: (r - np.array([1.01, 5])) ** 4, 1e-8),
+        ((500,), lambda r: cp.exp(450 - r), math.exp(-50)),
+    ],
+)
+def test_a_small_optimum_is_not_taken_for_0(capacities, goal, least):
+    plan = qmcf.solve(apart(*capacities), objective=objective(lambda m: cp.Minimize(cp.sum(goal(m.rates)))))
+    assert plan.bound * (1 - 1e-6) <= least <= plan.value * (1 + 1e-6)
+    assert plan.status == "feasible" or plan.value == pytest.approx(least, 1e-5, 0)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1, 1e8])
+@pytest.mark.parametrize(
+    "cone",
+    [
+        lambda r, t: cp.PowCone3D(r[:1], r[1:], t, 1 / 3),
+        lambda r, t: cp.PowConeND(r, t, np.array([1, 2]) / 3),
+        lambda r, t: cp.PowConeND(cp.reshape(r, (1, 2), order="C"), t, np.array([[1, 2]]) / 3, axis=1),
+    ],
+)
+def test_a_power_cone_is_a_weighted_geometric_mean(cone, size):
+    def stated(model):
+        t = cp.Variable(1)
+        return cp.Maximize(t[0]), cone(model.rates, t)
+
+    plan = qmcf.solve(apart(8 * size, size), objective=with_own(stated))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(2 * size, 1e-5))
+
+
+@pytest.mark.parametrize("name", sorted(AT_MOST_6.keys() - {"own", "cone"}))
+@pytest.mark.parametrize(("x", "holds"), [(6 + 1e-7, True), (6.001, False)])
+def test_the_tolerance_of_a_small_term_ignores_a_large_one(name, x, holds):
+    rates = cp.Variable(2, value=np.array([x, 1e3 + 100 * (name == "exp")]))
+    assert Tolerance().holds(*AT_MOST_6[name](rates[0], rates[1] - 1e3)) == holds
