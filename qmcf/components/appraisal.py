@@ -101,6 +101,16 @@ class _Stated:
             shares = 1 - 2 * change * (1 - np.random.default_rng(len(name)).uniform(0.3, 0.7, variable.size))
             variable.value = np.maximum(getattr(self.usage, name), 0) * shares
 
+    def is_zero(self) -> bool:
+        """Whether a slight change of the plan, and dropping its dust, could end every term of the goal."""
+        for dust in (0, NEARBY):
+            self.assign()
+            for variable in self.variables.values():
+                variable.value = variable.value * (variable.value > dust * variable.value.max())
+            if self.has_own(self.gain) or Tolerance(NEARBY).is_zero(self.gain):
+                return True
+        return False
+
     def _variable(self, name: str) -> Any:
         if name not in self.variables:
             self.variables[name] = cp.Variable(len(getattr(self.usage, name)), name=name, nonneg=True)
@@ -128,8 +138,8 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
         swing = slope = float(np.nan_to_num(abs(whole - value(0.5)), posinf=0))
         if not linear and swing > abs(whole) > 0:
             slope = float(np.fmin(swing, abs(whole - value(NEARBY)) / NEARBY))
-            if NEARBY * slope < abs(whole) <= 1e-5 * swing:
-                swing = abs(whole)  # It is only steep. A value near 0 would double at such a touch.
+        if 0 < abs(whole) <= 1e-5 * swing and not (abs(whole) <= NEARBY * slope and stated.is_zero()):
+            swing = abs(whole)  # It is only small.
         stated.assign()
         admissible = not np.isnan(whole) and all(map(Tolerance().holds, fixed))
     ceiling = 0.0 if gain.is_nonpos() else NO_BOUND

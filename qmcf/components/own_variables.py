@@ -62,10 +62,10 @@ def _reached(parts: list[Any], rescaling: Rescaling) -> tuple[float, bool]:
             break
         values = rescaling.values()
         for dust in _DUST:
-            for variable, value in rescaling.cleaned(values, dust).items():
+            for variable, value in (cleaned := rescaling.cleaned(values, dust)).items():
                 variable.save_value(value)
             if all(map(Tolerance().holds, constraints)):
-                return float(np.fmin(claimed, gain.value)), proven
+                return float(np.fmin(claimed, Sizes(cleaned).values(gain)[0])), proven
         rescaling = rescaling.around(values)
     return np.nan, False
 

@@ -68,9 +68,10 @@ def reach(matrix: Any, rows: Floats, cones: Cones, sizes: Floats, tied: Any, ris
 def conic_error(
     data: Any, matrix: Any, upper: Floats, x: Floats, dual: Floats, tied: Iterable[Any] = ()
 ) -> float:
-    """The duality gap of a conic solver's vectors, and what the dual's residual could hide.
+    """The duality gap of a conic solver's vectors, and what their residuals could hide.
 
     `data` is CVXPY's for that solver. The `tied` variables are known to be in a fitting unit.
+    What broken rows earn counts twice, so that a plan which earns it too cannot meet the bound.
     """
     (matrix := sp.csr_array(matrix)).eliminate_zeros()
     residual, gap = data["c"] + dual @ matrix, data["c"] @ x + upper @ dual
@@ -81,4 +82,6 @@ def conic_error(
     rows = np.array([np.where(np.arange(flat) < equal, upper[:flat], -np.inf), upper[:flat]])
     cones = Cones(matrix[flat:], upper[flat:], data["dims"])
     farthest = reach(matrix[:flat], rows, cones, np.maximum(np.abs(x), 1), known, residual < 0)
-    return float(abs(gap) + np.abs(residual) @ farthest)
+    values = (matrix @ x)[:flat]
+    broken = np.maximum(np.maximum(rows[0] - values, values - rows[1]), 0)
+    return float(abs(gap) + 2 * np.abs(dual[:flat]) @ broken + np.abs(residual) @ farthest)

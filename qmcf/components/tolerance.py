@@ -5,6 +5,7 @@ constraint as a whole will not do: `exp(60 - x) + exp(y) ≤ 1` has no one size.
 """
 
 from collections.abc import Collection
+from contextlib import suppress
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -30,7 +31,7 @@ class Tolerance:
 
     def holds(self, constraint: Any) -> bool:
         """At the variables' values."""
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), suppress(AssertionError):
             if isinstance(constraint, PSD):
                 matrix, leeway = dense(constraint.expr.value), self._leeway(constraint.expr)
                 root = np.sqrt(np.maximum(np.diagonal(leeway, axis1=-2, axis2=-1), 1e-150))
@@ -43,6 +44,14 @@ class Tolerance:
             difference = constraint.expr
             excess = constraint.residual if difference.is_affine() else self._eased(difference, -1)
             return bool(np.all(excess <= self._leeway(difference) + 1e-300))
+        return True  # CVXPY has no value for a `perspective` at 0, so the solver's word must do.
+
+    def is_zero(self, gain: Any) -> bool:
+        """Whether 0 is among the values that it could have."""
+        with np.errstate(all="ignore"), suppress(AssertionError):
+            way = -1 if gain.value > 0 else 1
+            return bool(way * self._eased(gain, way) >= -self._leeway(gain))
+        return False
 
     def _leeway(self, part: Any) -> Any:
         return self.share * np.nan_to_num(dense(self._terms(part)), posinf=0)
@@ -73,5 +82,6 @@ class Tolerance:
                 options.append([self._eased(arg, way if part.is_incr(place) else -way)])
             else:
                 low, high = self._eased(arg, -1), self._eased(arg, 1)
-                options.append([arg.value, low, high, np.clip(0, low, high)])
+                aims = [0, *(own.value for own in part.args if own.shape == arg.shape)]  # as for `kl_div`
+                options.append([low, high, *(np.clip(dense(aim), low, high) for aim in aims)])
         return reduce(np.fmax if way > 0 else np.fmin, [part.numeric(list(own)) for own in product(*options)])

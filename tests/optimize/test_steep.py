@@ -100,3 +100,27 @@ def test_a_power_cone_is_a_weighted_geometric_mean(cone, size):
 def test_the_tolerance_of_a_small_term_ignores_a_large_one(name, x, holds):
     rates = cp.Variable(2, value=np.array([x, 1e3 + 100 * (name == "exp")]))
     assert Tolerance().holds(*AT_MOST_6[name](rates[0], rates[1] - 1e3)) == holds
+
+
+def test_a_plan_that_lives_on_the_last_digits_of_a_large_rate_is_not_optimal():
+    def stated(model):
+        rates = model.rates
+        return cp.Maximize(cp.sum(cp.sqrt(rates[:2]))), cp.sum(rates) <= 1e7 + 5, rates[2] >= 1e7
+
+    plan = qmcf.solve(apart(10, 10, 1e7), objective=with_own(stated))
+    assert plan.status == "feasible" or plan.value == pytest.approx(10**0.5, 1e-5)
+
+
+def test_a_small_miss_is_not_taken_for_0_beside_a_large_hit():
+    miss = objective(lambda model: cp.Minimize(cp.norm(model.rates - np.array([1.001e-6, 0.5]))))
+    plan = qmcf.solve(apart(1e-6, 1), objective=miss)
+    assert plan.status == "feasible" or plan.value == pytest.approx(1e-9, 1e-5, 0)
+
+
+@pytest.mark.parametrize(("price", "best"), [(0, 9), (5, 0)])
+def test_a_perspective_is_solved_at_the_edge_of_its_domain_too(price, best):
+    def stated(model):
+        x, s, t = cp.Variable(), cp.Variable(nonneg=True), cp.Variable()
+        return cp.Maximize(3 * x - t - price * s), cp.perspective(cp.square(x), s) <= t, s <= model.rates[0]
+
+    assert qmcf.solve(apart(4), objective=with_own(stated)).value == pytest.approx(best, abs=1e-5)

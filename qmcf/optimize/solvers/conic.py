@@ -89,18 +89,22 @@ class CvxpyMaster:
             return False
         if solution.error <= _ACCURATE * (value := abs(solution.gain)):
             return True
-        sizes = Sizes(self._point, change=NEARBY)
-        slope, reached = sizes.swing(self.program.gain), abs(sizes.values(self.program.gain)[0])
-        is_zero = solution.error <= solution.zero and bool(
-            self.program.unit or not reached > NEARBY * slope / 10
-        )
-        return is_zero or solution.error <= _ACCURATE * max(value, min(solution.magnitude, slope))
+        if solution.error <= solution.zero and (
+            self.program.unit or self._tolerance(1e-6).is_zero(self.program.gain)
+        ):
+            return True
+        slope = Sizes(self._point, change=NEARBY).swing(self.program.gain)
+        return solution.error <= _ACCURATE * max(value, min(solution.magnitude, slope))
+
+    def _tolerance(self, share: float) -> Tolerance:
+        """For the last solution, which it leaves in the variables."""
+        for variable, value in self._point.items():
+            variable.save_value(value)
+        return Tolerance(share, {own.id for own in self.program.tied.variables()})
 
     def _holds(self, share: float) -> bool:
         """Whether the last solution keeps the constraints that are not linear, as they were stated."""
-        for variable, value in self._point.items():
-            variable.save_value(value)
-        tolerance = Tolerance(share, {own.id for own in self.program.tied.variables()})
+        tolerance = self._tolerance(share)
         return all(
             tolerance.holds(own) for own in self.program.constraints if not is_linear(cp.Constant(0), [own])
         )
