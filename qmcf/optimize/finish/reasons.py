@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from qmcf.components.objective import Worth
 from qmcf.domain.network import titles
 from qmcf.errors import InfeasibleError
 from qmcf.optimize.pricing.choice import Pricing
@@ -67,12 +68,11 @@ def unroutable(pricing: Pricing, demands: Ints) -> dict[int, str]:
 
 def _best_fidelities(pricing: Pricing, wanted: Ints) -> Subproblem:
     """A subproblem in which a route's reduced cost is its fidelity."""
-    count, prices = len(wanted), np.zeros(len(pricing.problem.capacity))
+    count = len(wanted)
     lenient = attrs.evolve(pricing.problem, fidelity=np.zeros(count), max_rate=np.where(wanted, np.inf, 0))
-    sub = Subproblem(lenient, pricing.oracle, prices, np.full(count, -np.inf), worth_dual=np.ones(count))
-    if wanted.any():
-        Pricing(lenient, Clock(0), pricing.lengths).price(sub, Effort(3))
-    return sub
+    return Pricing(lenient, Clock(0), pricing.lengths).best_pairs(
+        np.full(count, -np.inf), Worth(float), Effort(3)
+    )
 
 
 def unmet(problem: Problem, demand: int, reason: str) -> InfeasibleError:

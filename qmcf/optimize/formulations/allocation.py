@@ -15,7 +15,7 @@ from qmcf.optimize.formulations.stages import NarrowUnitsError, Optimum, Stages
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.subproblem import Effort
 from qmcf.optimize.problem import Floats, Ints, inverse
 from qmcf.optimize.solvers.clock import Clock
 
@@ -85,14 +85,9 @@ def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> float:
     """The worth of a perfect pair, unless no route comes within a hundredth of that."""
     problem, served, perfect = seeds.problem, seeds.demands(), seeds.worth.of_werner(1.0)
     best, count = seeds.matrix()[len(problem.source) + served].max(), len(problem.source)
-    if 0 < 100 * best < perfect:  # In this subproblem, a route's reduced cost is its worth.
-        incumbent, prices = np.full(count, np.inf), np.zeros(len(problem.capacity))
-        incumbent[served] = best
-        sub = Subproblem(
-            problem, pricing.oracle, prices, incumbent, worth_dual=np.ones(count), worth=seeds.worth
-        )
-        pricing.price(sub, Effort(3, clock))
-        best = sub.bounds[served].max()
+    if 0 < 100 * best < perfect:
+        incumbent = np.where(np.isin(np.arange(count), served), best, np.inf)
+        best = pricing.best_pairs(incumbent, seeds.worth, Effort(3, clock)).bounds[served].max()
     return min(perfect, 100 * best or math.inf) or 1.0
 
 

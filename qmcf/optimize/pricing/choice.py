@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qmcf.components.objective import needs_worth, worth_of
+from qmcf.components.objective import Worth, needs_worth, worth_of
 from qmcf.components.protocol import LEAST_COST, CheckedProtocol
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.bellman_ford import BellmanFord
@@ -119,6 +119,13 @@ class Pricing:
             demands = np.flatnonzero((sub.incumbent == -np.inf) & (sub.unexplored > -np.inf))
         return dict(sorted(found.items())), demands
 
+    def best_pairs(self, incumbent: Floats, worth: Worth, effort: Effort) -> Subproblem:
+        """A subproblem, searched, in which a route's reduced cost is the worth of its pair."""
+        prices, ones = np.zeros(len(self.problem.room)), np.ones(len(incumbent))
+        sub = Subproblem(self.problem, self.oracle, prices, incumbent, worth_dual=ones, worth=worth)
+        self.price(sub, effort)
+        return sub
+
     def first_routes(self, demands: Ints, clock: Clock) -> tuple[dict[int, Column], Ints, Ints]:
         """`wide_routes` on the empty network; and last the demands left out as worthless."""
         found, doubtful = self.wide_routes(demands, self.problem.room, clock)
@@ -128,13 +135,7 @@ class Pricing:
         lacking = np.array([d for d, column in found.items() if not worth.of(column.recipe)], int)
         for effort in (Effort(1), Effort(3, clock), Effort(math.inf, clock)):
             incumbent = np.where(np.isin(np.arange(count), lacking), 0, np.inf)
-            prices = np.where(self.problem.room > 0, 0, np.inf)
-            self.price(
-                sub := Subproblem(
-                    self.problem, self.oracle, prices, incumbent, worth_dual=np.ones(count), worth=worth
-                ),
-                effort,
-            )
+            sub = self.best_pairs(incumbent, worth, effort)
             found |= sub.columns
             if not sub.unsettled[lacking := np.setdiff1d(lacking, list(sub.columns)).astype(int)].any():
                 break
