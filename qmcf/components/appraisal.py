@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from qmcf.components.forms import Floats, domain_of, is_linear
-from qmcf.components.objective import constraints_of, goal_of
+from qmcf.components.objective import stated_by
 from qmcf.components.own_variables import best_gain
 from qmcf.components.sizes import NEARBY
 from qmcf.components.tolerance import Tolerance
@@ -87,8 +87,7 @@ class _Stated:
     def __init__(self, objective: Objective, usage: Usage) -> None:
         self.usage, self.variables = usage, dict[str, Any]()
         model = Model(usage.demands, usage.links, np.array([d.weight for d in usage.demands]), self._variable)
-        self.gain, self.sign = goal_of(objective, model)
-        self.constraints = constraints_of(objective, model)
+        self.gain, self.sign, self.constraints = stated_by(objective, model)
         self.ids = {variable.id for variable in self.variables.values()}
 
     def has_own(self, part: Any) -> bool:

@@ -14,17 +14,33 @@ from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
+from cvxpy.transforms.partial_optimize import PartialProblem
+from cvxpy.utilities.power_tools import is_power2
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+_COMPOUND = (Atom, cp.Constraint, cp.Maximize, cp.Minimize)
 
 
 def domain_of(*parts: Any) -> list[Any]:
     """Where these expressions are defined. Outside it, CVXPY still gives `inv_pos` and others a value."""
-    try:
-        return [constraint for part in parts for constraint in part.domain if constraint.is_dcp()]
-    except TypeError:  # CVXPY cannot tell the domain of anything that holds an `indicator`.
-        return []
+    return [constraint for part in parts for constraint in part.domain if constraint.is_dcp()]
+
+
+def opened(part: Any, hidden: list[Any]) -> Any:
+    """Without `indicator` and `partial_optimize`, whose constraints join `hidden`.
+
+    CVXPY evaluates those two to absolute tolerances, which mean nothing at small rates.
+    """
+    if isinstance(part, cp.transforms.indicator):
+        hidden += [opened(constraint, hidden) for constraint in part.args]
+        return cp.Constant(0)
+    if isinstance(part, PartialProblem):
+        hidden += [opened(constraint, hidden) for constraint in part.args[0].constraints]
+        return opened(cp.sum(part.args[0].objective.expr), hidden)
+    return (
+        _with_args(part, [opened(arg, hidden) for arg in part.args]) if isinstance(part, _COMPOUND) else part
+    )
 
 
 def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
@@ -44,14 +60,11 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
         for variable in part.variables():
             variable.value = values[variable.id]
         return cp.Constant(part.value)
-    if not isinstance(part, Atom | cp.Constraint | cp.Maximize | cp.Minimize | cp.transforms.indicator):
+    if not isinstance(part, _COMPOUND):
         return part
     args = [with_constants(arg, values) for arg in part.args]
-    if isinstance(part, Power) and (part.p.parameters() or part.approx_error > 1e-12):
-        rounded = cp.power(args[0], float(part.p.value))  # A solver would be given a nearby exponent.
-        return (
-            rounded if rounded.approx_error <= 1e-12 else cp.power(args[0], float(part.p.value), approx=False)
-        )
+    if isinstance(part, Power):
+        return _exact_power(part, *args)
     if (
         isinstance(part, QuadForm)
         and args[1].is_constant()
@@ -65,9 +78,24 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
         (positive, *rest), weights = part.get_data(), np.zeros(len(part._keep))
         weights[part._keep] = positive  # Its data leave out the weights of 0.
         return GeoMean(args[0], weights, *rest)
-    if all(new is old for new, old in zip(args, part.args, strict=True)):
-        return part
-    return type(part)(args) if isinstance(part, cp.transforms.indicator) else part.copy(args)
+    return _with_args(part, args)
+
+
+def _with_args(part: Any, args: list[Any]) -> Any:
+    return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
+
+
+def _exact_power(part: Any, x: Any) -> Any:
+    """The power that a solver is given, in a form of which CVXPY also tells the right domain and value."""
+    exponent = float(part.p.value)
+    exponent = int(exponent) if exponent.is_integer() else exponent  # To CVXPY, `x ** 2.0` needs x ≥ 0.
+    if exponent > 1 and not (is_power2(exponent) or x.is_nonneg()):
+        if not x.is_affine():
+            x = cp.pos(x)
+        elif type(part) is Power and exponent % 2 == 0:
+            x = cp.abs(x)
+    rounded = cp.power(x, exponent)  # A solver is given a nearby fraction.
+    return rounded if rounded.approx_error <= 1e-12 else cp.power(x, exponent, approx=False)
 
 
 def _as_inequality(cone: Any) -> Any:
@@ -94,7 +122,7 @@ def _as_inequality(cone: Any) -> Any:
 
 def _as_squares(x: Any, matrix: Any, sign: float) -> Any:
     """A `quad_form` of this sign. CVXPY's own way drops the terms that are ten decades below the largest."""
-    matrix = sign * np.atleast_2d(dense(matrix))
+    matrix = sign * np.atleast_2d(dense(matrix) + dense(matrix).T) / 2
     size = np.sqrt(np.abs(np.diag(matrix)))
     size[size == 0] = 1
     values, vectors = np.linalg.eigh(matrix / np.outer(size, size))

@@ -12,13 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.blame import blaming, fault
-from qmcf.components.forms import with_constants
+from qmcf.components.forms import opened, with_constants
 from qmcf.domain.state import werner_state
 from qmcf.objectives import Model, Objective, Outcome
 
 
-def goal_of(objective: Objective, model: Model) -> tuple[Any, float]:
-    """The objective's goal as something to maximise, and the sign that made it so."""
+def stated_by(objective: Objective, model: Model) -> tuple[Any, float, list[Any]]:
+    """The objective's goal as something to maximise, the sign that made it so, and its constraints."""
     with blaming(objective):
         goal = objective.goal(model)
     if not isinstance(goal, cp.Maximize | cp.Minimize):
@@ -26,13 +26,12 @@ def goal_of(objective: Objective, model: Model) -> tuple[Any, float]:
         raise fault(objective, "goal", problem)
     sign = 1.0 if isinstance(goal, cp.Maximize) else -1.0
     complaint = "maximises what is not concave" if sign > 0 else "minimises what is not convex"
-    goal = _convex(objective, "goal", goal, complaint)
+    goal, *hidden = _convex(objective, "goal", goal, complaint)
     value = cp.sum(goal.expr) if goal.expr.shape else goal.expr
-    return (value if sign > 0 else -value), sign
+    return (value if sign > 0 else -value), sign, hidden + _constraints_of(objective, model)
 
 
-def constraints_of(objective: Objective, model: Model) -> list[Any]:
-    """The objective's own constraints."""
+def _constraints_of(objective: Objective, model: Model) -> list[Any]:
     with blaming(objective):
         given: Any = objective.constraints(model)
         constraints = list(given) if isinstance(given, Iterable) else [given]
@@ -41,9 +40,8 @@ def constraints_of(objective: Objective, model: Model) -> list[Any]:
             raise fault(
                 objective, "constraints", f"must give CVXPY constraints, not {type(constraint).__name__}."
             )
-    return [
-        _convex(objective, "constraints", c, "gives a constraint that is not convex") for c in constraints
-    ]
+    complaint = "gives a constraint that is not convex"
+    return [own for given in constraints for own in _convex(objective, "constraints", given, complaint)]
 
 
 def next_stage_of(objective: Objective, outcome: Outcome) -> Objective | None:
@@ -121,15 +119,18 @@ def worth_of(objective: Objective) -> Worth:
     return Worth(worth, of_state if by_state else None)
 
 
-def _convex(objective: Objective, method: str, part: Any, complaint: str) -> Any:
-    """A goal or a constraint, with numbers in place of its parameters."""
+def _convex(objective: Objective, method: str, part: Any, complaint: str) -> list[Any]:
+    """A goal or a constraint, and the constraints that it hides, with numbers in place of parameters."""
     for leaf in (*part.constants(), *part.parameters()):
         value = leaf.value.data if sp.issparse(leaf.value) else leaf.value
         if value is None or not np.isfinite(value).all():
             raise fault(objective, method, "holds a number that is infinite, NaN or unset.")
-    if not (part := with_constants(part, {})).is_dcp():
+    hidden: list[Any] = []
+    plain = opened(part, hidden)
+    parts = [with_constants(own, {}) for own in (plain, *hidden)]
+    if not all(own.is_dcp() for own in parts) or (plain is not part and not part.is_dcp()):
         raise fault(objective, method, f"{complaint} by CVXPY's rules (DCP), so no optimum could be proven.")
-    whole = any(v.attributes["integer"] or v.attributes["boolean"] for v in part.variables())
-    if whole or isinstance(part, cp.FiniteSet):
+    whole = any(v.attributes["integer"] or v.attributes["boolean"] for own in parts for v in own.variables())
+    if whole or any(isinstance(own, cp.FiniteSet) for own in parts):
         raise fault(objective, method, "uses integer variables, which are not convex.")
-    return part
+    return parts

@@ -14,7 +14,6 @@ import attrs
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.atom import Atom
 from cvxpy.constraints import PSD, Equality, Inequality
 
 from qmcf.components.forms import dense
@@ -72,7 +71,7 @@ class Tolerance:
         if part.is_affine():
             value = dense(part.value) + way * self._leeway(part)
             return np.clip(value, 0 if part.is_nonneg() else -np.inf, 0 if part.is_nonpos() else np.inf)
-        if not isinstance(part, Atom):
+        if not hasattr(part, "numeric"):
             return part.value
         options = []
         for place, arg in enumerate(part.args):

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from qmcf.components.appraisal import Usage, appraise
-from qmcf.components.objective import constraints_of, goal_of, has_stages, next_stage_of, worth_of
+from qmcf.components.objective import has_stages, next_stage_of, stated_by, worth_of
 from qmcf.domain.state import eigenvalues, from_eigenvalues
 from qmcf.errors import InfeasibleError
 from qmcf.objectives import Model, Objective, Outcome
@@ -24,8 +24,7 @@ def convex(objective: Objective) -> str | None:
     usage = _usage()
     vectors = {name: cp.Variable(len(getattr(usage, name)), nonneg=True) for name in Usage._fields[2:]}
     model = Model(usage.demands, usage.links, np.ones(len(_RATES)), vectors.__getitem__)
-    goal_of(objective, model)
-    constraints_of(objective, model)
+    stated_by(objective, model)
     return None
 
 

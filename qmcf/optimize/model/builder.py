@@ -18,7 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.components.forms import domain_of, is_linear, under_cones
-from qmcf.components.objective import constraints_of, goal_of, has_stages
+from qmcf.components.objective import has_stages, stated_by
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.model.columns import Pool
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
@@ -52,8 +52,7 @@ class Scales:
         if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
         probe = Quantities(scales)  # The links stay nearly idle. That matters if any stage looks at them.
-        goal_of(objective, probe.model)
-        constraints_of(objective, probe.model)
+        stated_by(objective, probe.model)
         looks = has_stages(objective) or probe.variables.keys() - {"rates", "worth"}
         load = (asked / seeds.bottlenecks(np.ones(len(problem.capacity)))).sum()
         diverted = np.minimum(1, load * inverse(problem.capacity)) / strain
@@ -224,8 +223,8 @@ class Stage:
     def program(self, scales: Scales) -> Program:
         """The stage itself."""
         quantities = Quantities(scales)
-        gain, sign = goal_of(self.objective, quantities.model)
-        return _program(quantities, gain, sign, self._constraints(quantities) + quantities.limits())
+        gain, sign, constraints = self._stated(quantities)
+        return _program(quantities, gain, sign, constraints + quantities.limits())
 
     def stretched(self, scales: Scales) -> Program:
         """The least factor on all capacities and memories that lets the constraints be met, or less.
@@ -234,17 +233,18 @@ class Stage:
         size, so a solver's word that none will do is no proof.
         """
         quantities, stretch = Quantities(scales), max(1, scales.utilisation) * cp.Variable()
-        constraints = domain_of(goal_of(self.objective, quantities.model)[0]) + self._constraints(quantities)
+        gain, _, constraints = self._stated(quantities)
+        constraints += domain_of(gain)
         sure = [constraint for constraint in constraints if not quantities.own_in_cone(constraint)]
         program = _program(quantities, -stretch, -1, sure + quantities.limits(stretch))
         return attrs.evolve(program, relaxed=len(sure) < len(constraints))
 
-    def _constraints(self, quantities: Quantities) -> list[Any]:
-        constraints = constraints_of(self.objective, quantities.model)
+    def _stated(self, quantities: Quantities) -> tuple[Any, float, list[Any]]:
+        gain, sign, constraints = stated_by(self.objective, quantities.model)
         if self.first is not None:
-            constraints.append(goal_of(self.first, quantities.model)[0] >= self.held)
-            constraints += constraints_of(self.first, quantities.model)
-        return constraints
+            first, _, more = stated_by(self.first, quantities.model)
+            constraints += [first >= self.held, *more]
+        return gain, sign, constraints
 
 
 def elastic(program: Program, weight: float = 0.0) -> Program:

@@ -1,0 +1,68 @@
+"""Atoms of which CVXPY tells one thing and solves another, against closed forms."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
+
+import qmcf
+from tests.cases import apart, objective, with_own
+
+
+@pytest.mark.parametrize(
+    ("power", "best"),
+    [
+        (lambda miss: miss**2.0, 100),
+        (lambda miss: miss ** np.int64(4), 1e4),
+        (lambda miss: cp.power(miss, cp.Parameter(value=2)), 100),
+        (lambda miss: cp.power(miss, 6, approx=False), 1e6),
+        (lambda miss: cp.square(miss) + (cp.abs(miss) - 12) ** 3, 100),  # The cube is 0 below 0.
+    ],
+)
+def test_an_even_power_takes_negative_numbers(power, best):
+    links = [qmcf.Link("a", "b", 10, fidelity) for fidelity in (1, 0.99)]
+    case = qmcf.Scenario(qmcf.Network(links), [qmcf.Demand("a", "b", min_rate=15)])
+    plan = qmcf.solve(case, objective=objective(lambda model: cp.Minimize(cp.sum(power(model.rates - 30)))))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, 1e-5))
+
+
+def below(rate, limit):
+    t = cp.Variable()
+    return partial_optimize(cp.Problem(cp.Maximize(t), [t <= rate, cp.square(t) <= limit**2]), [t])
+
+
+@pytest.mark.parametrize("size", [1e-6, 1, 1e6])
+@pytest.mark.parametrize(
+    "stated",
+    [
+        lambda rate, limit: [cp.Maximize(rate - cp.transforms.indicator([cp.square(rate) <= limit**2]))],
+        lambda rate, limit: [cp.Maximize(rate), cp.transforms.indicator([rate <= limit]) <= 1],
+        lambda rate, limit: [cp.Maximize(below(rate, limit))],
+    ],
+)
+def test_a_constraint_inside_an_atom_holds_at_any_size(stated, size):
+    plan = qmcf.solve(apart(10 * size), objective=with_own(lambda model: stated(model.rates[0], 3 * size)))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(3 * size, 1e-5))
+
+
+def test_an_indicator_with_the_wrong_sign_is_not_convex():
+    wrong = objective(lambda model: cp.Maximize(cp.transforms.indicator([model.rates <= 1])))
+    with pytest.raises(qmcf.InputError, match="not concave"):
+        qmcf.solve(apart(10), objective=wrong)
+
+
+@pytest.mark.parametrize("matrix", [[[2, 2], [0, 1]], [[2, 0], [2, 1]]])
+def test_a_quadratic_form_takes_both_triangles(matrix):
+    def goal(model):
+        return cp.Maximize(
+            np.array([1.5, 1]) @ model.rates - cp.quad_form(model.rates, np.array(matrix), True)
+        )
+
+    assert qmcf.solve(apart(5, 5), objective=objective(goal)).value == pytest.approx(0.3125, 1e-5)
+
+
+def test_a_support_function_can_limit_the_rates():
+    x = cp.Variable(2)
+    longest = cp.suppfunc(x, [cp.norm(x) <= 1])
+    wanted = with_own(lambda model: (cp.Maximize(cp.sum(model.rates)), longest(model.rates) <= 3))
+    assert qmcf.solve(apart(10, 10), objective=wanted).value == pytest.approx(3 * 2**0.5, 1e-5)
