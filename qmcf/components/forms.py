@@ -14,33 +14,16 @@ from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
-from cvxpy.transforms.partial_optimize import PartialProblem
 from cvxpy.utilities.power_tools import is_power2
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-_COMPOUND = (Atom, cp.Constraint, cp.Maximize, cp.Minimize)
+COMPOUND = (Atom, cp.Constraint, cp.Maximize, cp.Minimize)
 
 
 def domain_of(*parts: Any) -> list[Any]:
     """Where these expressions are defined. Outside it, CVXPY still gives `inv_pos` and others a value."""
     return [constraint for part in parts for constraint in part.domain if constraint.is_dcp()]
-
-
-def opened(part: Any, hidden: list[Any]) -> Any:
-    """Without `indicator` and `partial_optimize`, whose constraints join `hidden`.
-
-    CVXPY evaluates those two to absolute tolerances, which mean nothing at small rates.
-    """
-    if isinstance(part, cp.transforms.indicator):
-        hidden += [opened(constraint, hidden) for constraint in part.args]
-        return cp.Constant(0)
-    if isinstance(part, PartialProblem):
-        hidden += [opened(constraint, hidden) for constraint in part.args[0].constraints]
-        return opened(cp.sum(part.args[0].objective.expr), hidden)
-    return (
-        _with_args(part, [opened(arg, hidden) for arg in part.args]) if isinstance(part, _COMPOUND) else part
-    )
 
 
 def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
@@ -60,7 +43,7 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
         for variable in part.variables():
             variable.value = values[variable.id]
         return cp.Constant(part.value)
-    if not isinstance(part, _COMPOUND):
+    if not isinstance(part, COMPOUND):
         return part
     args = [with_constants(arg, values) for arg in part.args]
     if isinstance(part, Power):
@@ -78,10 +61,11 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
         (positive, *rest), weights = part.get_data(), np.zeros(len(part._keep))
         weights[part._keep] = positive  # Its data leave out the weights of 0.
         return GeoMean(args[0], weights, *rest)
-    return _with_args(part, args)
+    return with_args(part, args)
 
 
-def _with_args(part: Any, args: list[Any]) -> Any:
+def with_args(part: Any, args: list[Any]) -> Any:
+    """The part itself, or a copy if any of its arguments are new."""
     return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
 
 
@@ -117,7 +101,7 @@ def _as_inequality(cone: Any) -> Any:
         return cone.expr == 0 if isinstance(cone, cp.constraints.Zero) else cone.expr >= 0
     else:
         return None
-    return cp.abs(z) <= cp.hstack([cp.geo_mean(bases[k], own, approx=False) for k, own in enumerate(weights)])
+    return cp.abs(z) <= cp.hstack([cp.geo_mean(bases[k], own) for k, own in enumerate(weights)])
 
 
 def _as_squares(x: Any, matrix: Any, sign: float) -> Any:
@@ -167,6 +151,18 @@ def compiled(problem: Any, solver: str) -> Any:
         warnings.filterwarnings("ignore", r".*approximated.*error: 0\.00e\+00")
         options = {"use_quad_obj": False} if solver in (cp.CLARABEL, cp.SCS) else {}
         return problem.get_problem_data(solver, ignore_dpp=True, solver_opts=options)
+
+
+def raw_solution(problem: Any, data: Any, chain: Any, options: Mapping[str, Any]) -> Any:
+    """What the solver makes of a `compiled` problem."""
+    try:
+        return chain.solve_via_data(problem, data, solver_opts=dict(options))
+    except BaseException as error:
+        if (
+            type(error).__module__ == "pyo3_runtime"
+        ):  # Clarabel's Rust code gave up. That type cannot be imported.
+            raise cp.SolverError(str(error)) from None
+        raise
 
 
 def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats, Any]:

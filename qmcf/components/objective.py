@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.blame import blaming, fault
-from qmcf.components.forms import opened, with_constants
+from qmcf.components.forms import with_constants
+from qmcf.components.inner_programs import opened
 from qmcf.domain.state import werner_state
 from qmcf.objectives import Model, Objective, Outcome
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import Floats, compiled, is_linear, standard_form, with_constants
+from qmcf.components.forms import Floats, compiled, is_linear, raw_solution, standard_form, with_constants
 from qmcf.components.rescaling import Rescaling
 from qmcf.components.residuals import conic_error
 from qmcf.components.sizes import Sizes
@@ -76,7 +76,7 @@ def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:
     data["c"] = data["c"] / (unit := np.abs(data["c"]).max() or 1.0)
     for aim in (1e-10, 1e-8):  # Aiming too high can derail it.
         options = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], aim)
-        raw = chain.solve_via_data(problem, data, solver_opts=options)
+        raw = raw_solution(problem, data, chain, options)
         matrix, upper, x, dual = data["A"], data["b"], np.array(raw.x), np.array(raw.z)
         broken = np.abs(matrix @ x + raw.s - upper)
         tolerance = 1e-6 * np.abs(dual) @ np.abs(upper) + 1e-9

@@ -17,8 +17,8 @@ from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 
-from qmcf.components.forms import Floats, dense
-from qmcf.components.sizes import NEARBY, Sizes, is_open, nodes_of
+from qmcf.components.forms import Floats, dense, with_args
+from qmcf.components.sizes import NEARBY, Sizes, nodes_of
 
 # f(s · x) = s · f(x) for these, with all their arguments scaled alike.
 _HOMOGENEOUS = (
@@ -51,14 +51,12 @@ class Rescaling:
         self.local = sizes.change == NEARBY  # whether the sizes are those around a solution
         variables = {variable.id: variable for part in parts for variable in part.variables()}
         with np.errstate(all="ignore"):
-            if rewritten := all(is_open(node) for part in parts for node in nodes_of(part)):
-                sizes.guess_units(parts)
-                for key, variable in variables.items():
-                    if key in self._units and not _by_entry(variable):
-                        self._units[key] = np.max(self._units[key])
-                parts = [self._rewritten(part) for part in parts]
-        self.parts = list(parts)  # As they were, if some variables lie where no rewriting reaches them.
-        self._meanings = {own: self._rewritten(own) if rewritten else own for own in variables.values()}
+            sizes.guess_units(parts)
+            for key, variable in variables.items():
+                if key in self._units and not _by_entry(variable):
+                    self._units[key] = np.max(self._units[key])
+            self.parts = [self._rewritten(part) for part in parts]
+        self._meanings = {own: self._rewritten(own) for own in variables.values()}
 
     def values(self) -> dict[Any, Floats]:
         """Once `parts` are solved, what each variable that was given comes to."""
@@ -115,7 +113,7 @@ class Rescaling:
                 sizes = [sizes[1] if self._capped(part) else np.maximum(*sizes)]
             even = self._sizes.wide and rule in (_homogeneous, _comparison)
             return rule(part, [np.where((size > 0) & (not even), size, largest) for size in sizes], *args)
-        return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)
+        return with_args(part, args)
 
     def _fits(self, part: Any) -> bool:
         """Whether its variables' usual values come from the program or a solution, not from the network."""

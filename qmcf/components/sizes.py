@@ -12,7 +12,6 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.hstack import Hstack
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
-from cvxpy.atoms.atom import Atom
 from cvxpy.constraints import Inequality
 
 from qmcf.components.forms import Floats, dense, under_cones
@@ -64,11 +63,7 @@ class Sizes:
                 variable.save_value(
                     np.full(variable.shape, factor * (-abs(usual) if variable.is_nonpos() else usual))
                 )
-            values[row] = (
-                np.reshape(expression.value, expression.shape)
-                if all(map(is_open, nodes_of(expression)))
-                else np.nan
-            )
+            values[row] = np.reshape(expression.value, expression.shape)
         return values
 
     def size(self, expression: Any) -> Floats:
@@ -169,10 +164,5 @@ def nodes_of(part: Any) -> Iterator[Any]:
     """Each part of an expression or a constraint that holds a variable."""
     if part.variables():
         yield part
-        for arg in part.args if is_open(part) else ():
+        for arg in part.args:
             yield from nodes_of(arg)
-
-
-def is_open(part: Any) -> bool:
-    """Whether all that it depends on is among its arguments."""
-    return isinstance(part, Atom | cp.Constraint | cp.Variable) and not isinstance(part, cp.perspective)

@@ -5,7 +5,6 @@ constraint as a whole will not do: `exp(60 - x) + exp(y) ≤ 1` has no one size.
 """
 
 from collections.abc import Collection
-from contextlib import suppress
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -30,7 +29,7 @@ class Tolerance:
 
     def holds(self, constraint: Any) -> bool:
         """At the variables' values."""
-        with np.errstate(all="ignore"), suppress(AssertionError):
+        with np.errstate(all="ignore"):
             if isinstance(constraint, PSD):
                 matrix, leeway = dense(constraint.expr.value), self._leeway(constraint.expr)
                 root = np.sqrt(np.maximum(np.diagonal(leeway, axis1=-2, axis2=-1), 1e-150))
@@ -43,14 +42,12 @@ class Tolerance:
             difference = constraint.expr
             excess = constraint.residual if difference.is_affine() else self._eased(difference, -1)
             return bool(np.all(excess <= self._leeway(difference) + 1e-300))
-        return True  # CVXPY has no value for a `perspective` at 0, so the solver's word must do.
 
     def is_zero(self, gain: Any) -> bool:
         """Whether 0 is among the values that it could have."""
-        with np.errstate(all="ignore"), suppress(AssertionError):
+        with np.errstate(all="ignore"):
             way = -1 if gain.value > 0 else 1
             return bool(way * self._eased(gain, way) >= -self._leeway(gain))
-        return False
 
     def _leeway(self, part: Any) -> Any:
         return self.share * np.nan_to_num(dense(self._terms(part)), posinf=0)
@@ -66,13 +63,11 @@ class Tolerance:
 
     def _eased(self, part: Any, way: int) -> Any:
         """A value within its affine parts' leeway: a high one if `way` is 1, and a low one if it is -1."""
-        if part.is_constant() or part.is_complex() or isinstance(part, cp.perspective):
+        if part.is_constant() or part.is_complex():
             return part.value
         if part.is_affine():
             value = dense(part.value) + way * self._leeway(part)
             return np.clip(value, 0 if part.is_nonneg() else -np.inf, 0 if part.is_nonpos() else np.inf)
-        if not hasattr(part, "numeric"):
-            return part.value
         options = []
         for place, arg in enumerate(part.args):
             if arg.is_constant() or arg.is_complex():

@@ -61,8 +61,39 @@ def test_a_quadratic_form_takes_both_triangles(matrix):
     assert qmcf.solve(apart(5, 5), objective=objective(goal)).value == pytest.approx(0.3125, 1e-5)
 
 
-def test_a_support_function_can_limit_the_rates():
+@pytest.mark.parametrize("size", [1e-10, 1, 1e6])
+def test_a_support_function_can_limit_the_rates(size):
     x = cp.Variable(2)
     longest = cp.suppfunc(x, [cp.norm(x) <= 1])
-    wanted = with_own(lambda model: (cp.Maximize(cp.sum(model.rates)), longest(model.rates) <= 3))
-    assert qmcf.solve(apart(10, 10), objective=wanted).value == pytest.approx(3 * 2**0.5, 1e-5)
+    wanted = with_own(lambda model: (cp.Maximize(cp.sum(model.rates)), longest(model.rates) <= 3 * size))
+    plan = qmcf.solve(apart(10 * size, 10 * size), objective=wanted)
+    assert (plan.status, plan.value / size) == ("optimal", pytest.approx(3 * 2**0.5, 1e-5))
+
+
+@pytest.mark.parametrize(("price", "best"), [(0, 9), (5, 0)])
+def test_a_perspective_is_solved_at_the_edge_of_its_domain_too(price, best):
+    def stated(model):
+        x, s, t = cp.Variable(), cp.Variable(nonneg=True), cp.Variable()
+        return cp.Maximize(3 * x - t - price * s), cp.perspective(cp.square(x), s) <= t, s <= model.rates[0]
+
+    assert qmcf.solve(apart(4), objective=with_own(stated)).value == pytest.approx(best, abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e6])
+@pytest.mark.parametrize(
+    ("utility", "best"),
+    [
+        (lambda x: cp.sum(cp.sqrt(x)), 2 + 1.5**0.5),
+        (lambda x: cp.sum(cp.log(x)) + 1, np.log(6) + 1),
+        (lambda x: cp.sum(cp.power(x, np.pi / 10)), 4 ** (np.pi / 10) + 1.5 ** (np.pi / 10)),
+        (lambda x: cp.geo_mean(x, [1, np.pi]), (4 * 1.5**np.pi) ** (1 / (1 + np.pi))),
+        (lambda x: cp.log_det(cp.diag(x) + np.array([[0, 1], [1, 0]])), np.log(5)),
+    ],
+)
+def test_a_perspective_keeps_each_cone_of_its_function(utility, best, size):
+    def stated(model):
+        x, s = cp.Variable(2), cp.Variable(nonneg=True)
+        return cp.Maximize(cp.perspective(utility(x), s)), x <= model.rates, s == 2 * size
+
+    plan = qmcf.solve(apart(8 * size, 3 * size), objective=with_own(stated))
+    assert (plan.status, plan.value / size) == ("optimal", pytest.approx(2 * best, 1e-5))

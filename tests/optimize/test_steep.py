@@ -115,12 +115,3 @@ def test_a_small_miss_is_not_taken_for_0_beside_a_large_hit():
     miss = objective(lambda model: cp.Minimize(cp.norm(model.rates - np.array([1.001e-6, 0.5]))))
     plan = qmcf.solve(apart(1e-6, 1), objective=miss)
     assert plan.status == "feasible" or plan.value == pytest.approx(1e-9, 1e-5, 0)
-
-
-@pytest.mark.parametrize(("price", "best"), [(0, 9), (5, 0)])
-def test_a_perspective_is_solved_at_the_edge_of_its_domain_too(price, best):
-    def stated(model):
-        x, s, t = cp.Variable(), cp.Variable(nonneg=True), cp.Variable()
-        return cp.Maximize(3 * x - t - price * s), cp.perspective(cp.square(x), s) <= t, s <= model.rates[0]
-
-    assert qmcf.solve(apart(4), objective=with_own(stated)).value == pytest.approx(best, abs=1e-5)

@@ -23,7 +23,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import compiled
+from qmcf.components.forms import compiled, raw_solution
 from qmcf.components.residuals import conic_error
 from qmcf.errors import InputError, suggestion
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
@@ -76,7 +76,7 @@ def call(
             options[_TIME_LIMITS[solver]] = max(clock.left, 1e-3)
         status = FAILED
         with suppress(*_REFUSALS):
-            raw = chain.solve_via_data(problem, data, solver_opts=dict(options))
+            raw = raw_solution(problem, data, chain, options)
             if _interrupted(solver, raw):
                 signal.raise_signal(signal.SIGINT)  # Hand it on to Python's handler.
                 raise OutOfTimeError
