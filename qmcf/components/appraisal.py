@@ -8,7 +8,7 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.components.forms import Floats, domain_of, is_linear
+from qmcf.components.forms import Floats, domain_of, is_linear, value_of
 from qmcf.components.objective import stated_by
 from qmcf.components.own_variables import best_gain
 from qmcf.components.sizes import NEARBY
@@ -130,7 +130,7 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
     def value(change: float) -> float:
         stated.assign(change)
         plan = {variable: variable.value for variable in stated.variables.values()}
-        return float(best_gain(gain, free, plan) if free or stated.has_own(gain) else gain.value)
+        return float(best_gain(gain, free, plan) if free or stated.has_own(gain) else value_of(gain))
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         whole = value(0)

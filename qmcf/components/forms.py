@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
@@ -17,13 +18,26 @@ from cvxpy.constraints import Equality, Inequality
 from cvxpy.utilities.power_tools import is_power2
 from numpy.typing import NDArray
 
+from qmcf.errors import warn
+
 Floats = NDArray[np.float64]
+_FROM_0 = (Power, GeoMean, Pnorm, cp.entr, cp.kl_div, cp.rel_entr)  # where their domains begin
 COMPOUND = (Atom, cp.Constraint, cp.Maximize, cp.Minimize)
 
 
 def domain_of(*parts: Any) -> list[Any]:
     """Where these expressions are defined. Outside it, CVXPY still gives `inv_pos` and others a value."""
     return [constraint for part in parts for constraint in part.domain if constraint.is_dcp()]
+
+
+def value_of(part: Any) -> Any:
+    """An expression's value, also outside its domain, as for `sqrt(-1e-12)`. `domain_of` tells how far."""
+    if np.isfinite(dense(value := part.value)).all() or not isinstance(part, Atom):
+        return value
+    args = list(map(value_of, part.args))
+    if np.isfinite(value := part.numeric(args)).all() or not isinstance(part, _FROM_0):
+        return value
+    return part.numeric([np.maximum(arg, 0) for arg in args])
 
 
 def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
@@ -42,7 +56,7 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     ):
         for variable in part.variables():
             variable.value = values[variable.id]
-        return cp.Constant(part.value)
+        return cp.Constant(value_of(part))
     if not isinstance(part, COMPOUND):
         return part
     args = [with_constants(arg, values) for arg in part.args]
@@ -78,8 +92,18 @@ def _exact_power(part: Any, x: Any) -> Any:
             x = cp.pos(x)
         elif type(part) is Power and exponent % 2 == 0:
             x = cp.abs(x)
+        elif exponent % 2 == 0:
+            _warn_of_domain(exponent)
     rounded = cp.power(x, exponent)  # A solver is given a nearby fraction.
     return rounded if rounded.approx_error <= 1e-12 else cp.power(x, exponent, approx=False)
+
+
+@cache
+def _warn_of_domain(exponent: float) -> None:
+    warn(
+        f"CVXPY defines x ** {exponent} only for x ≥ 0, so plans with x < 0 are ruled out. "
+        f"To allow them, write cvxpy.abs(x) ** {exponent}."
+    )
 
 
 def _as_inequality(cone: Any) -> Any:

@@ -26,6 +26,11 @@ def opened(part: Any, hidden: list[Any]) -> Any:
     if not isinstance(part, COMPOUND):
         return part
     args = [opened(arg, hidden) for arg in part.args]
+    if (
+        isinstance(part, SuppFuncAtom) and args[0].is_constant()
+    ):  # It may stand on either side of a comparison.
+        size = np.abs(args[0].value).max() or 1.0
+        return cp.Constant(size * part._parent(args[0] / size).value)
     if isinstance(part, SuppFuncAtom | cp.perspective) and part.is_dcp():
         bound, cones = suppfunc_canon(part, args) if isinstance(part, SuppFuncAtom) else _perspective(part)
         hidden += cones
@@ -36,14 +41,24 @@ def opened(part: Any, hidden: list[Any]) -> Any:
 def _perspective(part: Any) -> tuple[Any, list[Any]]:
     """`s · f(x / s)`: the program of f, with its constants times s. CVXPY 1.9 merges its cones wrongly."""
     (s, *variables), sign, hidden = part.args, 1 if part.f.is_convex() else -1, list[Any]()
-    x = cp.hstack([cp.vec(variable, order="F") for variable in variables])
-    f, *within = (with_constants(own, {}) for own in [opened(part.f, hidden), *hidden])
-    problem = cp.Problem(cp.Minimize(sign * cp.sum(f)), [(marker := cp.Variable(x.size)) == x, *within])
+    ratios = {id(variable): _unbounded(variable) for variable in variables}
+    x, ratio = (cp.hstack([cp.vec(own, order="F") for own in some]) for some in (variables, ratios.values()))
+    f, *within = (with_constants(own, {}) for own in [opened(part.f.tree_copy(ratios), hidden), *hidden])
+    problem = cp.Problem(cp.Minimize(sign * cp.sum(f)), [(marker := cp.Variable(x.size)) == ratio, *within])
     data, _, inverse = compiled(problem, cp.CLARABEL)
     z, start = cp.Variable(len(data["c"])), data[cp.settings.PARAM_PROB].var_id_to_col[marker.id]
     cones = _cones(cp.sum(s) * data["b"] - data["A"] @ z, data["dims"])
     value = data["c"] @ z + float(inverse[-1]["offset"]) * cp.sum(s)
     return sign * value, [z[start : start + x.size] == x, *cones]
+
+
+def _unbounded(variable: Any) -> Any:
+    """A variable of the same kind. Bounds on x say nothing of `x / s` but its sign."""
+    if variable.bounds is None:
+        return cp.Variable(variable.shape, **variable.attributes)
+    return cp.Variable(
+        variable.shape, nonneg=(up := variable.is_nonneg()), nonpos=variable.is_nonpos() and not up
+    )
 
 
 def _cones(rows: Any, kinds: Any) -> Iterator[Any]:

@@ -13,6 +13,7 @@ import attrs
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import PSD, Equality, Inequality
 
 from qmcf.components.forms import dense
@@ -68,6 +69,8 @@ class Tolerance:
         if part.is_affine():
             value = dense(part.value) + way * self._leeway(part)
             return np.clip(value, 0 if part.is_nonneg() else -np.inf, 0 if part.is_nonpos() else np.inf)
+        if isinstance(part, Power) and part.p.value > 1 and part.is_incr(0):
+            return part.numeric([np.maximum(self._eased(part.args[0], way), 0)])
         options = []
         for place, arg in enumerate(part.args):
             if arg.is_constant() or arg.is_complex():

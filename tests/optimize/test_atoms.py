@@ -6,7 +6,7 @@ import pytest
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 import qmcf
-from tests.cases import apart, objective, with_own
+from tests.cases import apart, objective, scenario, with_own
 
 
 @pytest.mark.parametrize(
@@ -97,3 +97,38 @@ def test_a_perspective_keeps_each_cone_of_its_function(utility, best, size):
 
     plan = qmcf.solve(apart(8 * size, 3 * size), objective=with_own(stated))
     assert (plan.status, plan.value / size) == ("optimal", pytest.approx(2 * best, 1e-5))
+
+
+@pytest.mark.parametrize(("capacity", "bounds"), [(0.1, [0, 1]), (100, [10, 1000])])
+def test_bounds_on_a_variable_do_not_bind_its_ratio_in_a_perspective(capacity, bounds):
+    def stated(model):
+        t, s = cp.Variable(bounds=bounds), cp.Variable(nonneg=True)
+        return cp.Maximize(cp.perspective(cp.sqrt(t), s)), t <= 4 * model.rates[0], s == model.rates[1]
+
+    plan = qmcf.solve(scenario([(0, 1, capacity)], [(0, 1), (1, 0)]), objective=with_own(stated))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(capacity, 1e-5))
+
+
+@pytest.mark.parametrize("size", [1e-11, 1])
+def test_a_support_function_of_numbers_is_a_number(size):
+    x = cp.Variable(2)
+    limit = cp.suppfunc(x, [cp.norm(x) <= 10])(cp.Parameter(2, value=size * np.array([3, 4])))
+    wanted = with_own(lambda model: (cp.Maximize(model.rates[0]), model.rates <= limit))
+    assert qmcf.solve(apart(100 * size), objective=wanted).value / size == pytest.approx(50)
+
+
+def test_a_sixth_power_warns_of_its_domain():
+    sixth = objective(lambda model: cp.Minimize(cp.sum((model.rates - 12) ** 6)))
+    with (
+        pytest.warns(qmcf.QmcfWarning, match=r"write cvxpy.abs\(x\) \*\* 6"),
+        pytest.raises(qmcf.InfeasibleError, match="required by Mine"),
+    ):
+        qmcf.solve(apart(10), objective=sixth)
+
+
+def test_an_optimum_on_the_edge_of_a_domain_is_found():
+    edge = objective(
+        lambda model: cp.Maximize(cp.minimum(model.rates[0], 100 + cp.sqrt(model.rates[1] - 50)))
+    )
+    plan = qmcf.solve(scenario([(0, 1, 100)], [(0, 1), (1, 0)]), objective=edge)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(50, 1e-5))

@@ -26,7 +26,7 @@ def jam(stretched: Solution, least: float) -> InfeasibleError:
         "min_worth": problem.min_worth.any(),
         objective.__name__: objective.constraints is not Objective.constraints,
     }
-    required = " and ".join(source for source, applies in sources.items() if applies)
+    required = " and ".join(source for source, applies in sources.items() if applies) or objective.__name__
     digits = 4 if fraction < 0.9999 else 10
     return InfeasibleError(
         f"infeasible: {sure} {100 * fraction:.{digits}g}% of the rates required "

@@ -36,14 +36,13 @@ class CvxpyMaster:
 
     def _guess_sizes(self) -> None:
         program, typical = self.program, dict.fromkeys(self.program.tied.variables(), 1.0)
-        self._rescale(
-            Rescaling([program.gain, *program.constraints], Sizes(typical, wide=self._wide)), Sizes({})
-        )
-
-    def _rescale(self, rescaling: Rescaling, sizes: Sizes) -> None:
-        self._rescaling, (self._gain, *self._constraints) = rescaling, rescaling.parts
+        self._use(Rescaling([program.gain, *program.constraints], Sizes(typical, wide=self._wide)))
+        sizes = Sizes({})  # The rewritten variables are all near 1.
         self._unit = self.program.unit or sizes.swing(self._gain) or float(sizes.size(self._gain)) or 1.0
         self._zero = min(1e-7, 1e-8 * self._unit)
+
+    def _use(self, rescaling: Rescaling) -> None:
+        self._rescaling, (self._gain, *self._constraints) = rescaling, rescaling.parts
 
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
@@ -113,8 +112,7 @@ class CvxpyMaster:
         """Take the sizes from the last solution."""
         sizes = Sizes(self._point, change=NEARBY)
         size = max(sizes.swing(self.program.gain), float(sizes.size(self.program.gain)), 1e-8 * self._unit)
-        self._rescaling = self._rescaling.around(self._point)
-        self._gain, *self._constraints = self._rescaling.parts
+        self._use(self._rescaling.around(self._point))
         self._unit = self.program.unit or size
 
     def _in_its_unit(self, clock: Clock) -> Solution | None:
