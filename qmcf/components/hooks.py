@@ -1,9 +1,14 @@
-"""Noticing a hook that was misspelt, and so would never be called."""
+"""Which hooks a component has, and which it misspelt, so that they would never be called."""
 
 import difflib
 import inspect
 
 from qmcf.errors import warn
+
+
+def replaces(component: object, interface: type, method: str) -> bool:
+    """Whether it has a method of its own in place of the interface's, from its class or set on itself."""
+    return getattr(getattr(component, method), "__func__", None) is not getattr(interface, method)
 
 
 def warn_of_misspelt_hooks(component: object, interface: type) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.reductions.dcp2cone.canonicalizers.suppfunc_canon import suppfunc_canon
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from qmcf.components.forms import COMPOUND, compiled, with_args, with_constants
+from qmcf.components.forms import COMPOUND, compiled, domain_of, with_args, with_constants
 
 
 def opened(part: Any, hidden: list[Any]) -> Any:
@@ -35,7 +36,9 @@ def opened(part: Any, hidden: list[Any]) -> Any:
         bound, cones = suppfunc_canon(part, args) if isinstance(part, SuppFuncAtom) else _perspective(part)
         hidden += cones
         return bound
-    return with_args(part, args)
+    if isinstance(part := with_args(part, args), GeoMean) and len(part.w) == 1:
+        hidden += domain_of(part)  # CVXPY compiles a mean of one entry without it.
+    return part
 
 
 def _perspective(part: Any) -> tuple[Any, list[Any]]:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from qmcf.blame import blaming, fault
 from qmcf.components.forms import with_constants
+from qmcf.components.hooks import replaces
 from qmcf.components.inner_programs import opened
 from qmcf.domain.state import werner_state
 from qmcf.objectives import Model, Objective, Outcome
@@ -68,7 +69,7 @@ def keeps_earlier_stages(objective: Objective) -> bool:
 
 def has_stages(objective: Objective) -> bool:
     """Whether it may name a next stage."""
-    return type(objective).next_stage is not Objective.next_stage
+    return replaces(objective, Objective, "next_stage")
 
 
 @attrs.frozen
@@ -96,9 +97,8 @@ class Worth:
 
 def worth_of(objective: Objective) -> Worth:
     """A pair's worth, checked to be finite, not negative, and not falling on Werner pairs."""
-    kind = type(objective)
-    by_state = kind.state_worth is not Objective.state_worth
-    if not by_state and kind.worth is Objective.worth:
+    by_state = replaces(objective, Objective, "state_worth")
+    if not by_state and not replaces(objective, Objective, "worth"):
         return Worth(objective.worth)
     method = "state_worth" if by_state else "worth"
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qmcf.blame import blaming, fault
+from qmcf.components.hooks import replaces
 from qmcf.domain.chain import Chain
 from qmcf.domain.picks import expanded, picks
 from qmcf.domain.recipe import HiddenValueError, Recipe, has_choices, hops_of, step_of, unevaluated
@@ -39,10 +40,9 @@ class CheckedProtocol:
     """
 
     def __init__(self, protocol: Protocol) -> None:
-        self._protocol, kind = protocol, type(protocol)
-        self.name = kind.__name__
-        self.chooses = kind.cheapest is not Protocol.cheapest
-        self.has_limits = kind.limits is not Protocol.limits
+        self._protocol, self.name = protocol, type(protocol).__name__
+        self.chooses = replaces(protocol, Protocol, "cheapest")
+        self.has_limits = replaces(protocol, Protocol, "limits")
         self.longer_is_no_better = self._promises("longer_is_no_better")
         self.only_swaps = self._promises("only_swaps")
         self.built_from_steps = self.only_swaps or self._promises("built_from_steps")
@@ -120,7 +120,8 @@ class CheckedProtocol:
         return fault(self._protocol, method, problem)
 
     def _promises(self, hook: str) -> bool:
-        stated = (vars(kind) for kind in type(self._protocol).__mro__)
+        own = getattr(self._protocol, "__dict__", {}).keys() & {"recipes"}
+        stated = [own, *(vars(kind) for kind in type(self._protocol).__mro__)]
         nearest = next(names for names in stated if hook in names or "recipes" in names)
         return hook in nearest and getattr(self._protocol, hook) is True
 

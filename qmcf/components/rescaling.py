@@ -112,7 +112,14 @@ class Rescaling:
             if rule is _comparison:  # A side that is 0 has no say.
                 sizes = [sizes[1] if self._capped(part) else np.maximum(*sizes)]
             even = self._sizes.wide and rule in (_homogeneous, _comparison)
-            return rule(part, [np.where((size > 0) & (not even), size, largest) for size in sizes], *args)
+            spares = [
+                largest if even or rule is _comparison else size.max(initial=0) or largest for size in sizes
+            ]
+            sizes = [
+                np.where((size > 0) & (not even), size, spare)
+                for size, spare in zip(sizes, spares, strict=True)
+            ]
+            return rule(part, sizes, *args)
         return with_args(part, args)
 
     def _fits(self, part: Any) -> bool:

@@ -132,3 +132,8 @@ def test_an_optimum_on_the_edge_of_a_domain_is_found():
     )
     plan = qmcf.solve(scenario([(0, 1, 100)], [(0, 1), (1, 0)]), objective=edge)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(50, 1e-5))
+
+
+def test_a_mean_of_one_entry_keeps_its_domain():
+    wanted = objective(lambda model: cp.Maximize(cp.geo_mean(3 - model.rates) + 2 * model.rates[0]))
+    assert qmcf.solve(apart(10), objective=wanted).value == pytest.approx(6, 1e-5)

@@ -336,3 +336,17 @@ def test_recipes_too_many_to_list_may_hold_a_step():
     with warnings.catch_warnings(action="ignore"):
         plan = qmcf.solve(scenario(links, [(0, 3, {"min_fidelity": 0.95})]), protocol=own)
     assert plan.value == pytest.approx(1 + 8 * 0.25 * 0.5)
+
+
+def test_hooks_count_when_they_are_set_on_the_instance():
+    class Mine(qmcf.Objective):
+        def __init__(self):
+            self.state_worth = lambda state: state[0]
+            self.next_stage = lambda outcome: objective(lambda model: cp.Maximize(model.rates[1]))
+
+        def goal(self, model):
+            return cp.Maximize(cp.sum(model.worth))
+
+    network = qmcf.Network([qmcf.Link(0, 1, 10, 0.9)])
+    plan = qmcf.solve(qmcf.Scenario(network, [qmcf.Demand(0, 1), qmcf.Demand(1, 0)]), objective=Mine())
+    assert (plan.value, plan.demands[1].rate) == pytest.approx((9, 10))

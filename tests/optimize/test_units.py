@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import qmcf
@@ -175,3 +176,36 @@ def test_a_wide_first_route_does_not_set_the_unit_of_a_narrow_one(stated, best, 
     mine = with_own(stated, worth=lambda fidelity: float(fidelity > 0.95))
     plan = qmcf.solve(with_detour(capacity, 5), objective=mine)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-5))
+
+
+@pytest.mark.parametrize("spread", [1e11, 1e13, 1e20])
+def test_a_free_variable_in_rows_far_apart_is_not_infeasible(spread):
+    def stated(model):
+        t = cp.Variable()
+        return cp.Minimize(t), model.rates <= t, model.rates[0] >= 5e5
+
+    plan = qmcf.solve(apart(1e6, 1e6 / spread), objective=with_own(stated))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(5e5))
+
+
+@pytest.mark.parametrize("power", [40, 55, 70])
+@pytest.mark.parametrize("required", [0, 0.5])
+def test_a_demand_of_far_less_worth_than_another_still_counts(power, required):
+    best = 10 * 0.6**power
+    links = [qmcf.Link(0, 1, 2, 1.0), qmcf.Link(2, 3, 10, 0.7)]
+    case = qmcf.Scenario(
+        qmcf.Network(links), [qmcf.Demand(0, 1), qmcf.Demand(2, 3, min_worth=required * best)]
+    )
+    least = objective(
+        lambda model: cp.Maximize(cp.min(model.worth)), worth=lambda f: ((4 * f - 1) / 3) ** power
+    )
+    plan = qmcf.solve(case, objective=least)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, 1e-6, 0))
+
+
+def test_a_square_whose_terms_cancel_at_equal_rates_is_scaled_by_the_others():
+    def goal(model):
+        return cp.Maximize(cp.sum(model.rates) - cp.quad_form(model.rates, np.ones((2, 2))) / 5e-8)
+
+    plan = qmcf.solve(apart(2e-7, 2e-7), objective=objective(goal))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(1.25e-8, 1e-5, 0))

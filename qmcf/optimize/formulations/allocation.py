@@ -19,6 +19,8 @@ from qmcf.optimize.pricing.subproblem import Effort
 from qmcf.optimize.problem import Floats, Ints, inverse
 from qmcf.optimize.solvers.clock import Clock
 
+_FAINT = 1e-5  # A demand whose pairs are worth this part of others' gets a unit of its own.
+
 
 @attrs.define(eq=False)
 class Allocation:
@@ -81,14 +83,16 @@ def optimum(
     )
 
 
-def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> float:
-    """The worth of a perfect pair, unless no route comes within a hundredth of that."""
-    problem, served, perfect = seeds.problem, seeds.demands(), seeds.worth.of_werner(1.0)
-    best, count = seeds.matrix()[len(problem.source) + served].max(), len(problem.source)
-    if 0 < 100 * best < perfect:
-        incumbent = np.where(np.isin(np.arange(count), served), best, np.inf)
-        best = pricing.best_pairs(incumbent, seeds.worth, Effort(3, clock)).bounds[served].max()
-    return min(perfect, 100 * best or math.inf) or 1.0
+def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> Floats:
+    """By demand, the worth of a perfect pair; or less, where no route comes near that."""
+    count, served, perfect = len(seeds.problem.source), seeds.demands(), seeds.worth.of_werner(1.0)
+    _, best, _ = seeds.problem.split(seeds.matrix() @ np.ones(len(seeds)))
+    poor = served if 0 < 100 * best.max() < perfect else served[best[served] < _FAINT * perfect]
+    if len(poor):
+        incumbent = np.where(np.isin(np.arange(count), poor), best, np.inf)
+        best[poor] = pricing.best_pairs(incumbent, seeds.worth, Effort(3, clock)).bounds[poor]
+    common = min(perfect, 100 * best.max() or math.inf) or 1.0
+    return np.where((best > 0) & (best < _FAINT * common), 100 * best, common)
 
 
 def _rescaling(stages: Stages) -> Optimum:

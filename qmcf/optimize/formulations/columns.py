@@ -195,7 +195,10 @@ class ColumnGeneration:
         own = problem.split(solution.gains)[2]  # What earlier stages add to the prices sets no tolerance.
         noise = max(solution.magnitude, dot(np.abs(own), problem.room)) * tolerance
         prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)
-        if -dot(np.minimum(worth_dual[served], 0), self.scales.rate) * self.scales.worth <= noise / 100:
+        if (
+            -dot(np.minimum(worth_dual[served], 0), self.scales.rate * self.scales.worth[served])
+            <= noise / 100
+        ):
             np.maximum(worth_dual, 0, out=worth_dual)  # Rounding errors, and a higher dual is always safe.
         incumbent = np.full(len(rate_dual), np.inf)
         incumbent[served[~self.earlier.listed[served]]] = 0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qmcf.components.hooks import replaces
 from qmcf.domain.network import titles
 from qmcf.errors import InfeasibleError
 from qmcf.objectives import Objective
@@ -24,7 +25,7 @@ def jam(stretched: Solution, least: float) -> InfeasibleError:
     sources = {
         "min_rate": problem.min_rate.any(),
         "min_worth": problem.min_worth.any(),
-        objective.__name__: objective.constraints is not Objective.constraints,
+        objective.__name__: replaces(problem.scenario.objective, Objective, "constraints"),
     }
     required = " and ".join(source for source, applies in sources.items() if applies) or objective.__name__
     digits = 4 if fraction < 0.9999 else 10

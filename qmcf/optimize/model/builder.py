@@ -38,17 +38,17 @@ class Scales:
     problem: Problem
     served: Ints  # the demands that some route can serve
     rate: Floats  # by served demand
+    worth: Floats  # of a good pair, by demand
     utilisation: float = 1.0
-    worth: float = 1.0  # of a good pair
     narrowed: bool = False  # whether no column's unit exceeds its demand's
     span: Any = 1.0  # by link: the units of utilisation that it would have, if all demands came its way
 
     @classmethod
-    def of(cls, seeds: Pool, objective: Objective, worth: float) -> "Scales":
+    def of(cls, seeds: Pool, objective: Objective, worth: Floats) -> "Scales":
         """Units from a pool that holds one wide route for each served demand, and a good pair's `worth`."""
         problem, served = seeds.problem, seeds.demands()
         asked = problem.max_rate[served]
-        scales = cls(problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), worth=worth)
+        scales = cls(problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), worth)
         if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
         probe = Quantities(scales)  # The links stay nearly idle. That matters if any stage looks at them.
@@ -118,7 +118,7 @@ class Quantities:
         self.scales = scales
         self._definitions = {  # Each quantity's matrix on y, a factor for each of its rows, and its unit.
             "rates": (picked(served), 1, scales.rate),
-            "worth": (picked(demands + served), 1, scales.rate * scales.worth),
+            "worth": (picked(demands + served), 1, scales.rate * scales.worth[served]),
             "loads": (loads, 1, np.where(scales.load > 0, scales.load, scales.load[scales.load > 0].min())),
             "utilisation": (loads, inverse(problem.capacity), np.full(len(links), scales.utilisation)),
             "occupancy": (problem.holding @ loads, inverse(problem.memory), np.ones(len(problem.memory))),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
@@ -66,7 +67,11 @@ class CvxpyMaster:
             self._wide = not self._wide
             self._guess_sizes()
         if lawful := [own for own in found if own.lawful]:
-            return min(lawful, key=lambda own: own.error)
+            best = min(lawful, key=lambda own: own.error)
+            refuted = (
+                max(own.gain for own in lawful) - best.gain > 2 * best.error + _ACCURATE * best.magnitude
+            )
+            return attrs.evolve(best, error=np.inf, dual_gain=np.inf) if refuted else best
         if found or None in failures:
             return None if None in failures else min(found, key=lambda own: own.dual_gain)
         raise min(failures, key=lambda own: isinstance(own, UnboundedError))

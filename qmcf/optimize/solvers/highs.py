@@ -107,6 +107,10 @@ class HighsMaster:
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
         solution = self._optimum(clock)
+        if solution is None and self._enlargements and self._form.faint:  # HiGHS may have lost a variable.
+            self._enlargements = 0
+            self._load(self._form.in_units(self._form.largest_units()))
+            solution = self._optimum(clock)
         while solution and self._enlargements and (self._better_units > 1).any():
             form, self._enlargements = self._form, self._enlargements - 1
             try:

@@ -33,6 +33,11 @@ class LinearForm:
     tied: Flags  # by variable: whether it is in a tie, and so has its unit
     span: Floats  # by variable: how many units it could have to reach, if it is tied; or else 1
 
+    @property
+    def faint(self) -> bool:
+        """Whether a variable that is not tied has an entry too small for a solver to rely on."""
+        return bool((np.abs(self.matrix.data[~self.tied[self.matrix.indices]]) < 1e-8).any())
+
     def reach(self, sizes: Floats, rising: Flags) -> Floats:
         """See `residuals.reach`."""
         return reach(self.matrix, self.rows, self.cones, sizes, self.tied, rising)
