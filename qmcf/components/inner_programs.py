@@ -3,17 +3,21 @@
 CVXPY evaluates those atoms to absolute tolerances, which mean nothing at small rates.
 """
 
+import math
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.suppfunc import SuppFuncAtom
-from cvxpy.reductions.dcp2cone.canonicalizers.suppfunc_canon import suppfunc_canon
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from qmcf.components.forms import COMPOUND, compiled, domain_of, with_args, with_constants
+from qmcf.components.own_variables import best_gain
+from qmcf.errors import SolverError
 
 
 def opened(part: Any, hidden: list[Any]) -> Any:
@@ -27,32 +31,55 @@ def opened(part: Any, hidden: list[Any]) -> Any:
     if not isinstance(part, COMPOUND):
         return part
     args = [opened(arg, hidden) for arg in part.args]
-    if (
-        isinstance(part, SuppFuncAtom) and args[0].is_constant()
-    ):  # It may stand on either side of a comparison.
-        size = np.abs(args[0].value).max() or 1.0
-        return cp.Constant(size * part._parent(args[0] / size).value)
-    if isinstance(part, SuppFuncAtom | cp.perspective) and part.is_dcp():
-        bound, cones = suppfunc_canon(part, args) if isinstance(part, SuppFuncAtom) else _perspective(part)
-        hidden += cones
-        return bound
+    if isinstance(part, SuppFuncAtom):
+        return _support(part._parent.x, _plain(*part._parent.constraints), args[0], hidden)
+    if isinstance(part, cp.perspective) and part.is_dcp():
+        return _perspective(part, hidden)
     if isinstance(part := with_args(part, args), GeoMean) and len(part.w) == 1:
         hidden += domain_of(part)  # CVXPY compiles a mean of one entry without it.
     return part
 
 
-def _perspective(part: Any) -> tuple[Any, list[Any]]:
+def _plain(*parts: Any) -> list[Any]:
+    """An inner program's parts, as exact as an objective's own; and then the constraints that they hide."""
+    hidden: list[Any] = []
+    return [with_constants(own, {}) for own in [*(opened(part, hidden) for part in parts), *hidden]]
+
+
+def _conic_form(cost: Any, x: Any, constraints: list[Any]) -> tuple[Any, float, slice]:
+    """Clarabel's data for the least cost, its constant term, and where x is among its variables."""
+    problem = cp.Problem(cp.Minimize(cost), [(marker := cp.Variable(x.size)) == x, *constraints])
+    data, _, inverse = compiled(problem, cp.CLARABEL)
+    start = data[cp.settings.PARAM_PROB].var_id_to_col[marker.id]
+    return data, float(inverse[-1]["offset"]), slice(start, start + x.size)
+
+
+def _support(x: Any, within: list[Any], y: Any, hidden: list[Any]) -> Any:
+    """The most `y · x` within a set: the least of its dual program."""
+    x, y = cp.vec(x, order="F"), cp.vec(y, order="F")
+    data, _, place = _conic_form(0, x, within)
+    dual, lift = cp.Variable(len(data["b"])), sp.eye_array(len(data["c"]), format="csc")[:, place]
+    cones = [data["A"].T @ dual == lift @ y, *_cones(dual, data["dims"], dual=True)]
+    if not y.is_constant():
+        hidden += cones
+        return data["b"] @ dual
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # DCP takes it for a number.
+        low, high = best_gain(y.value @ x, within, {}), -best_gain(-data["b"] @ dual, _plain(*cones), {})
+    if not math.isclose(low, high, rel_tol=5e-7):
+        raise SolverError("a support function of constants could not be evaluated. Give its value instead.")
+    return cp.Constant(low)
+
+
+def _perspective(part: Any, hidden: list[Any]) -> Any:
     """`s · f(x / s)`: the program of f, with its constants times s. CVXPY 1.9 merges its cones wrongly."""
-    (s, *variables), sign, hidden = part.args, 1 if part.f.is_convex() else -1, list[Any]()
+    (s, *variables), sign = part.args, 1 if part.f.is_convex() else -1
     ratios = {id(variable): _unbounded(variable) for variable in variables}
     x, ratio = (cp.hstack([cp.vec(own, order="F") for own in some]) for some in (variables, ratios.values()))
-    f, *within = (with_constants(own, {}) for own in [opened(part.f.tree_copy(ratios), hidden), *hidden])
-    problem = cp.Problem(cp.Minimize(sign * cp.sum(f)), [(marker := cp.Variable(x.size)) == ratio, *within])
-    data, _, inverse = compiled(problem, cp.CLARABEL)
-    z, start = cp.Variable(len(data["c"])), data[cp.settings.PARAM_PROB].var_id_to_col[marker.id]
-    cones = _cones(cp.sum(s) * data["b"] - data["A"] @ z, data["dims"])
-    value = data["c"] @ z + float(inverse[-1]["offset"]) * cp.sum(s)
-    return sign * value, [z[start : start + x.size] == x, *cones]
+    f, *within = _plain(part.f.tree_copy(ratios))
+    data, offset, place = _conic_form(sign * cp.sum(f), ratio, within)
+    z = cp.Variable(len(data["c"]))
+    hidden += [z[place] == x, *_cones(cp.sum(s) * data["b"] - data["A"] @ z, data["dims"])]
+    return sign * (data["c"] @ z + offset * cp.sum(s))
 
 
 def _unbounded(variable: Any) -> Any:
@@ -64,15 +91,17 @@ def _unbounded(variable: Any) -> Any:
     )
 
 
-def _cones(rows: Any, kinds: Any) -> Iterator[Any]:
-    """Clarabel's cones, which these rows lie in one after the other."""
+def _cones(rows: Any, kinds: Any, dual: bool = False) -> Iterator[Any]:
+    """Clarabel's cones, or their duals, which these rows lie in one after the other."""
     taken = 0
 
     def take(count: int) -> Any:
         nonlocal taken
         return rows[taken : (taken := taken + count)]
 
-    yield take(kinds.zero) == 0
+    zero = take(kinds.zero)
+    if not dual:
+        yield zero == 0
     if kinds.nonneg:
         yield take(kinds.nonneg) >= 0
     for own in map(take, kinds.soc):
@@ -83,6 +112,6 @@ def _cones(rows: Any, kinds: Any) -> Iterator[Any]:
         matrix = cp.reshape(take(side * (side + 1) // 2)[places], (side, side), order="C")
         yield cp.multiply(np.where(low == high, 1, 0.5**0.5), matrix) >> 0
     for own in map(take, [3] * kinds.exp):
-        yield cp.ExpCone(own[0], own[1], own[2])
+        yield cp.ExpCone(-own[1], -own[0], np.e * own[2]) if dual else cp.ExpCone(own[0], own[1], own[2])
     for weights in [*([alpha, 1 - alpha] for alpha in kinds.p3d), *kinds.pnd]:
-        yield cp.PowConeND(take(len(weights)), take(1), np.array(weights))
+        yield cp.PowConeND(take(len(weights)) / np.array(weights) ** dual, take(1), np.array(weights))

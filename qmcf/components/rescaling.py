@@ -88,8 +88,8 @@ class Rescaling:
         if variable.id not in self._bounded:
             self._bounded[variable.id], unit = variable, np.ones(())
             plain = sum(bool(value) for name, value in variable.attributes.items() if name != "bounds") == 0
-            if plain and not any(isinstance(bound, cp.Expression) for bound in variable.bounds):
-                low, high = variable.bounds
+            if plain:
+                low, high = (getattr(bound, "value", bound) for bound in variable.bounds)
                 unit = np.clip(self._units[variable.id], np.maximum(low, -high), np.maximum(-low, high))
                 unit = np.where(unit > 0, unit, 1.0)
                 scaled = cp.Variable(variable.shape, bounds=[low / unit, high / unit])
@@ -206,6 +206,13 @@ def _quad_form(part: Any, sizes: list[Floats], x: Any, matrix: Any) -> Any:
     return size**2 * part.copy([x / size, matrix])
 
 
+def _matrix_frac(part: Any, sizes: list[Floats], x: Any, matrix: Any) -> Any:
+    root = np.sqrt(np.diag(sizes[1]))
+    rows = root.reshape(-1, *[1] * (x.ndim - 1))
+    size = (sizes[0] / rows).max()
+    return size**2 * part.copy([x / (size * rows), matrix / np.outer(root, root)])
+
+
 def _log_det(part: Any, sizes: list[Floats], matrix: Any) -> Any:
     diagonal = np.diag(sizes[0])
     return part.copy([matrix / np.sqrt(np.outer(diagonal, diagonal))]) + np.log(diagonal).sum()
@@ -217,7 +224,7 @@ def _definite(part: Any, sizes: list[Floats], matrix: Any) -> Any:
 
 
 _RULES = {
-    cp.constraints.PSD: _definite,
+    **{cp.constraints.PSD: _definite, cp.atoms.MatrixFrac: _matrix_frac},
     **dict.fromkeys([Inequality, Equality], _comparison),
     **{cp.log: _log, cp.log1p: _log1p, cp.entr: _entr, cp.rel_entr: _rel_entr, cp.kl_div: _kl_div},
     **{cp.quad_over_lin: _quad_over_lin, QuadForm: _quad_form, cp.log_det: _log_det},

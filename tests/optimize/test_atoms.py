@@ -137,3 +137,36 @@ def test_an_optimum_on_the_edge_of_a_domain_is_found():
 def test_a_mean_of_one_entry_keeps_its_domain():
     wanted = objective(lambda model: cp.Maximize(cp.geo_mean(3 - model.rates) + 2 * model.rates[0]))
     assert qmcf.solve(apart(10), objective=wanted).value == pytest.approx(6, 1e-5)
+
+
+@pytest.mark.parametrize("constant", [False, True])
+@pytest.mark.parametrize(
+    ("within", "most"),
+    [
+        (lambda z: [z**1.0003 <= 1000], 1000 ** (1 / 1.0003)),
+        (lambda z: [cp.geo_mean(cp.hstack([8 - z[0], 1]), [np.pi, 1]) >= 2], 8 - 2 ** (1 + 1 / np.pi)),
+        (lambda z: [cp.exp(z) <= 5], np.log(5)),
+        (lambda z: [cp.bmat([[1, z[0]], [z[0], 9]]) >> 0], 3),
+        (lambda z: [cp.abs(z) <= 1e-9], 1e-9),
+    ],
+)
+def test_the_set_of_a_support_function_is_exact_too(within, most, constant):
+    support = cp.suppfunc(z := cp.Variable(1), within(z))
+
+    def goal(model):
+        return cp.Minimize(
+            support(np.ones(1)) * (2 - model.rates[0]) if constant else support(2 - model.rates)
+        )
+
+    plan = qmcf.solve(apart(1), objective=objective(goal))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(most, 1e-6, 0))
+
+
+def test_a_matrix_fraction_and_bounds_from_parameters_follow_the_unit():
+    def stated(model):
+        t = cp.Variable(bounds=[0, cp.Parameter(value=4e6)])
+        miss = cp.matrix_frac(model.rates - 3e6, cp.Constant(np.diag([4.0, 1])))
+        return cp.Maximize(1e9 * cp.sqrt(t) - miss), t <= 9 * model.rates[0]
+
+    plan = qmcf.solve(apart(1e6, 2.5e6), objective=with_own(stated))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(2e12 - 1e12 - 0.25e12, 1e-5))
