@@ -87,9 +87,10 @@ class Rescaling:
             return cp.multiply(self._units[variable.id], variable)
         if variable.id not in self._bounded:
             self._bounded[variable.id], unit = variable, np.ones(())
-            plain = sum(bool(value) for name, value in variable.attributes.items() if name != "bounds") == 0
-            if plain:
+            if _by_entry(variable):
                 low, high = (getattr(bound, "value", bound) for bound in variable.bounds)
+                low = np.maximum(low, 0) if variable.is_nonneg() else low
+                high = np.minimum(high, 0) if variable.is_nonpos() else high
                 unit = np.clip(self._units[variable.id], np.maximum(low, -high), np.maximum(-low, high))
                 unit = np.where(unit > 0, unit, 1.0)
                 scaled = cp.Variable(variable.shape, bounds=[low / unit, high / unit])
@@ -97,20 +98,24 @@ class Rescaling:
             self._units[variable.id] = unit
         return self._bounded[variable.id]
 
-    def _rewritten(self, part: Any) -> Any:
+    def _rewritten(self, part: Any, cap: float | None = None) -> Any:
+        """With a `cap`, its exponentials matter near that size."""
         if isinstance(part, cp.Variable):
             return self._in_unit(part) if part.id in self._units else part
         if not part.variables():
             return part
-        args = [self._rewritten(arg) for arg in part.args]
-        if type(part) is cp.exp and self._fits(part):
-            shift = np.clip(np.nan_to_num(self._sizes.values(part.args[0])[0]), -_MOST_SHIFT, _MOST_SHIFT)
+        if capped := _rule(part) is _comparison and self._capped(part):
+            cap = float(self._sizes.size(part.args[1]).max()) or None
+        args = [self._rewritten(arg, cap) for arg in part.args]
+        if type(part) is cp.exp and (cap or self._fits(part)):
+            usual = np.log(cap) if cap else self._sizes.values(part.args[0])[0]
+            shift = np.clip(np.nan_to_num(usual), -_MOST_SHIFT, _MOST_SHIFT)
             return cp.multiply(np.exp(shift), cp.exp(args[0] - shift))
         if rule := _rule(part):
             sizes = [self._sizes.size(arg) for arg in part.args]
             largest = max(size.max(initial=0) for size in sizes) or 1.0
             if rule is _comparison:  # A side that is 0 has no say.
-                sizes = [sizes[1] if self._capped(part) else np.maximum(*sizes)]
+                sizes = [sizes[1] if capped else np.maximum(*sizes)]
             even = self._sizes.wide and rule in (_homogeneous, _comparison)
             spares = [
                 largest if even or rule is _comparison else size.max(initial=0) or largest for size in sizes

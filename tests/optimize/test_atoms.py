@@ -164,7 +164,7 @@ def test_the_set_of_a_support_function_is_exact_too(within, most, constant):
 
 def test_a_matrix_fraction_and_bounds_from_parameters_follow_the_unit():
     def stated(model):
-        t = cp.Variable(bounds=[0, cp.Parameter(value=4e6)])
+        t = cp.Variable(nonneg=True, bounds=[-1, cp.Parameter(value=4e6)])
         miss = cp.matrix_frac(model.rates - 3e6, cp.Constant(np.diag([4.0, 1])))
         return cp.Maximize(1e9 * cp.sqrt(t) - miss), t <= 9 * model.rates[0]
 

@@ -115,3 +115,24 @@ def test_a_small_miss_is_not_taken_for_0_beside_a_large_hit():
     miss = objective(lambda model: cp.Minimize(cp.norm(model.rates - np.array([1.001e-6, 0.5]))))
     plan = qmcf.solve(apart(1e-6, 1), objective=miss)
     assert plan.status == "feasible" or plan.value == pytest.approx(1e-9, 1e-5, 0)
+
+
+@pytest.mark.parametrize(
+    ("capacity", "stated", "best"),
+    [
+        (1e6, lambda r: (cp.Maximize(r), r**-2 <= 1, r <= 2), 2),
+        (1e4, lambda r: (cp.Maximize(r), r**-4 <= 1e12, r <= 2e-3), 2e-3),
+        (50, lambda r: (cp.Maximize(r), cp.exp(r) <= math.exp(25), r >= 22), 25),
+        (100, lambda r: (cp.Minimize(r), cp.logistic(-r) <= 1e-11), 11 * math.log(10)),
+    ],
+)
+def test_a_cone_that_needs_huge_numbers_is_not_called_infeasible(capacity, stated, best):
+    plan = qmcf.solve(apart(capacity), objective=with_own(lambda model: stated(model.rates[0])))
+    assert plan.value == pytest.approx(best, 1e-5)
+
+
+@pytest.mark.parametrize("capacity", [20, 1e7])
+def test_a_cone_that_no_capacity_can_meet_is_infeasible(capacity):
+    clash = with_own(lambda m: (cp.Maximize(m.rates[0]), cp.square(m.rates - 5) <= 1, m.rates >= 10))
+    with pytest.raises(qmcf.InfeasibleError, match="whatever the capacities"):
+        qmcf.solve(apart(capacity), objective=clash)

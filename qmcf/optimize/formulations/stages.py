@@ -19,7 +19,7 @@ from qmcf.optimize.formulations.repair import repaired, vertices
 from qmcf.optimize.model.builder import Program, Stage, elastic
 from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.clock import OutOfTimeError
-from qmcf.optimize.solvers.conic import CvxpyMaster
+from qmcf.optimize.solvers.conic import CvxpyMaster, well_scaled
 from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.optimize.solvers.master import Master, Solution, UnboundedError
 from qmcf.optimize.solvers.tangents import TangentMaster
@@ -245,8 +245,10 @@ class Stages:
                 generation=ColumnGeneration(generation.pricing, generation.pool, scales, generation.clock),
             )
             with suppress(SolverError):
-                result = stages._generate(Stage(self.objective, self.objective), stage.stretched(scales))
-                if result is None:
+                program = stage.stretched(scales)
+                if (result := stages._generate(Stage(self.objective, self.objective), program)) is None:
+                    if not well_scaled(program):
+                        continue
                     what = " and ".join(
                         [f"the constraints of {type(self.objective).__name__}"]
                         + ["every min_worth"] * bool(scales.problem.min_worth.any())

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import is_linear
+from qmcf.components.forms import is_linear, standard_form
 from qmcf.components.rescaling import Rescaling
 from qmcf.components.sizes import NEARBY, Sizes
 from qmcf.components.tolerance import Tolerance
@@ -22,6 +22,7 @@ _TOLERANCES = (1e-9, 1e-7), (1e-7, 1e-4)  # aimed at, and accepted. Aiming too h
 _REFUTED = 1e-4
 _ACCURATE = 3e-6
 _MOST_ZOOMS = 8
+_SPREAD = 1e4  # Squared, it is still within the tolerance of a certificate of infeasibility.
 _NEARLY, _CLOSELY = 5e-7, 1e-8  # how well constraints must hold, and how well to need no zoom
 
 
@@ -189,3 +190,14 @@ class CvxpyMaster:
             self._zero,
             lawful=lawful,
         )
+
+
+def well_scaled(program: Program) -> bool:
+    """Whether no cone needs numbers so far from 1 that a solver could take it for infeasible."""
+    typical = dict.fromkeys(program.tied.variables(), 1.0)
+    parts = Rescaling(program.constraints, Sizes(typical)).parts
+    if not (curved := [own for own in parts if not is_linear(cp.Constant(0), [own])]):
+        return True
+    matrix, _, _, rows, _ = standard_form(cp.Problem(cp.Minimize(0), curved))
+    sizes = np.abs(np.r_[matrix.data, rows[1][rows[1] != 0]])
+    return bool(((sizes > 1 / _SPREAD) & (sizes < _SPREAD)).all())
