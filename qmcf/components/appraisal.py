@@ -10,7 +10,7 @@ import numpy as np
 
 from qmcf.components.forms import Floats, domain_of, is_linear, value_of
 from qmcf.components.objective import stated_by
-from qmcf.components.own_variables import best_gain
+from qmcf.components.own_variables import best_gain, confined
 from qmcf.components.sizes import NEARBY
 from qmcf.components.tolerance import Tolerance
 from qmcf.domain.network import Link
@@ -44,6 +44,7 @@ class Appraisal:
         swing: How far the value moves when the plan is roughly halved.
         slope: The same at the pace of a slight change, where that is less.
         ceiling: What the gain cannot exceed by its form alone: 0 for a sum of squares to minimise.
+        confined: Whether its own variables in cones have a limit. If not, no solver's bound is sure.
     """
 
     value: float = 0.0
@@ -53,6 +54,7 @@ class Appraisal:
     swing: float = 0.0
     slope: float = 0.0
     ceiling: float = NO_BOUND
+    confined: bool = True
 
     @property
     def gain(self) -> float:
@@ -71,7 +73,7 @@ class Appraisal:
 
     def bound(self, gain: float) -> float:
         """A bound on the gain as one on the value, no weaker than the ceiling."""
-        return self.sign * min(gain, self.ceiling) + 0.0
+        return self.sign * min(gain if self.confined else np.inf, self.ceiling) + 0.0
 
     def vanishes(self, other: float, zero: float) -> bool:
         """Whether the value and `other` are both 0, for a solver that cannot tell 0 from `zero`.
@@ -94,11 +96,12 @@ class _Stated:
         """Whether it holds a variable that the objective made."""
         return any(variable.id not in self.ids for variable in part.variables())
 
-    def assign(self, change: float = 0.0) -> None:
+    def assign(self, change: float = 0.0) -> dict[Any, Floats]:
         """Give the variables the plan's values, less an uneven `change`, so that a difference moves too."""
         for name, variable in self.variables.items():
             shares = 1 - 2 * change * (1 - np.random.default_rng(len(name)).uniform(0.3, 0.7, variable.size))
             variable.value = np.maximum(getattr(self.usage, name), 0) * shares
+        return {variable: variable.value for variable in self.variables.values()}
 
     def is_zero(self) -> bool:
         """Whether a slight change of the plan, and dropping its dust, could end every term of the goal."""
@@ -128,8 +131,7 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
     free = list(filter(stated.has_own, constraints))
 
     def value(change: float) -> float:
-        stated.assign(change)
-        plan = {variable: variable.value for variable in stated.variables.values()}
+        plan = stated.assign(change)
         return float(best_gain(gain, free, plan) if free or stated.has_own(gain) else value_of(gain))
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -139,10 +141,13 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
             slope = float(np.fmin(swing, abs(whole - value(NEARBY)) / NEARBY))
         if 0 < abs(whole) <= 1e-5 * swing and not (abs(whole) <= NEARBY * slope and stated.is_zero()):
             swing = abs(whole)  # It is only small.
+        limited = linear or not (free or stated.has_own(gain)) or confined(gain, free, stated.assign())
         stated.assign()
         admissible = not np.isnan(whole) and all(map(Tolerance().holds, fixed))
     ceiling = 0.0 if gain.is_nonpos() else NO_BOUND
-    return Appraisal(stated.sign * whole + 0.0, stated.sign, admissible, linear, swing, slope, ceiling)
+    return Appraisal(
+        stated.sign * whole + 0.0, stated.sign, admissible, linear, swing, slope, ceiling, limited
+    )
 
 
 @attrs.frozen(eq=False)

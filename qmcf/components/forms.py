@@ -1,7 +1,7 @@
 """What CVXPY can tell of an expression's form."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -182,9 +182,8 @@ def raw_solution(problem: Any, data: Any, chain: Any, options: Mapping[str, Any]
     try:
         return chain.solve_via_data(problem, data, solver_opts=dict(options))
     except BaseException as error:
-        if (
-            type(error).__module__ == "pyo3_runtime"
-        ):  # Clarabel's Rust code gave up. That type cannot be imported.
+        # Clarabel's Rust code gave up. That type cannot be imported.
+        if type(error).__module__ == "pyo3_runtime":
             raise cp.SolverError(str(error)) from None
         raise
 
@@ -201,3 +200,29 @@ def standard_form(problem: Any) -> tuple[Any, Floats, float, Floats, Any]:
     matrix.eliminate_zeros()
     lower = np.where(np.arange(len(upper)) < data["dims"].zero, upper, -np.inf)
     return matrix, data["c"], float(inverse_data[-1]["offset"]), np.array([lower, upper]), data["dims"]
+
+
+def in_cones(rows: Any, kinds: Any, dual: bool = False) -> Iterator[Any]:
+    """Clarabel's cones, or their duals, which these rows lie in one after the other."""
+    taken = 0
+
+    def take(count: int) -> Any:
+        nonlocal taken
+        return rows[taken : (taken := taken + count)]
+
+    zero = take(kinds.zero)
+    if not dual:
+        yield zero == 0
+    if kinds.nonneg:
+        yield take(kinds.nonneg) >= 0
+    for own in map(take, kinds.soc):
+        yield cp.SOC(own[0], own[1:])
+    for side in kinds.psd:  # a triangle, times √2 off the diagonal
+        low, high = np.sort(np.indices((side, side)), axis=0)
+        places = (high * (high + 1) // 2 + low).ravel()
+        matrix = cp.reshape(take(side * (side + 1) // 2)[places], (side, side), order="C")
+        yield cp.multiply(np.where(low == high, 1, 0.5**0.5), matrix) >> 0
+    for own in map(take, [3] * kinds.exp):
+        yield cp.ExpCone(-own[1], -own[0], np.e * own[2]) if dual else cp.ExpCone(own[0], own[1], own[2])
+    for weights in [*([alpha, 1 - alpha] for alpha in kinds.p3d), *kinds.pnd]:
+        yield cp.PowConeND(take(len(weights)) / np.array(weights) ** dual, take(1), np.array(weights))

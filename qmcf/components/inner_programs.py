@@ -5,7 +5,6 @@ CVXPY evaluates those atoms to absolute tolerances, which mean nothing at small 
 
 import math
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -15,7 +14,7 @@ from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from qmcf.components.forms import COMPOUND, compiled, domain_of, with_args, with_constants
+from qmcf.components.forms import COMPOUND, compiled, domain_of, in_cones, with_args, with_constants
 from qmcf.components.own_variables import best_gain
 from qmcf.errors import SolverError
 
@@ -59,7 +58,7 @@ def _support(x: Any, within: list[Any], y: Any, hidden: list[Any]) -> Any:
     x, y = cp.vec(x, order="F"), cp.vec(y, order="F")
     data, _, place = _conic_form(0, x, within)
     dual, lift = cp.Variable(len(data["b"])), sp.eye_array(len(data["c"]), format="csc")[:, place]
-    cones = [data["A"].T @ dual == lift @ y, *_cones(dual, data["dims"], dual=True)]
+    cones = [data["A"].T @ dual == lift @ y, *in_cones(dual, data["dims"], dual=True)]
     if not y.is_constant():
         hidden += cones
         return data["b"] @ dual
@@ -78,7 +77,7 @@ def _perspective(part: Any, hidden: list[Any]) -> Any:
     f, *within = _plain(part.f.tree_copy(ratios))
     data, offset, place = _conic_form(sign * cp.sum(f), ratio, within)
     z = cp.Variable(len(data["c"]))
-    hidden += [z[place] == x, *_cones(cp.sum(s) * data["b"] - data["A"] @ z, data["dims"])]
+    hidden += [z[place] == x, *in_cones(cp.sum(s) * data["b"] - data["A"] @ z, data["dims"])]
     return sign * (data["c"] @ z + offset * cp.sum(s))
 
 
@@ -89,29 +88,3 @@ def _unbounded(variable: Any) -> Any:
     return cp.Variable(
         variable.shape, nonneg=(up := variable.is_nonneg()), nonpos=variable.is_nonpos() and not up
     )
-
-
-def _cones(rows: Any, kinds: Any, dual: bool = False) -> Iterator[Any]:
-    """Clarabel's cones, or their duals, which these rows lie in one after the other."""
-    taken = 0
-
-    def take(count: int) -> Any:
-        nonlocal taken
-        return rows[taken : (taken := taken + count)]
-
-    zero = take(kinds.zero)
-    if not dual:
-        yield zero == 0
-    if kinds.nonneg:
-        yield take(kinds.nonneg) >= 0
-    for own in map(take, kinds.soc):
-        yield cp.SOC(own[0], own[1:])
-    for side in kinds.psd:  # a triangle, times √2 off the diagonal
-        low, high = np.sort(np.indices((side, side)), axis=0)
-        places = (high * (high + 1) // 2 + low).ravel()
-        matrix = cp.reshape(take(side * (side + 1) // 2)[places], (side, side), order="C")
-        yield cp.multiply(np.where(low == high, 1, 0.5**0.5), matrix) >> 0
-    for own in map(take, [3] * kinds.exp):
-        yield cp.ExpCone(-own[1], -own[0], np.e * own[2]) if dual else cp.ExpCone(own[0], own[1], own[2])
-    for weights in [*([alpha, 1 - alpha] for alpha in kinds.p3d), *kinds.pnd]:
-        yield cp.PowConeND(take(len(weights)) / np.array(weights) ** dual, take(1), np.array(weights))

@@ -8,13 +8,23 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import Floats, compiled, is_linear, raw_solution, standard_form, with_constants
+from qmcf.components.forms import (
+    Floats,
+    compiled,
+    in_cones,
+    is_linear,
+    raw_solution,
+    standard_form,
+    value_of,
+    with_constants,
+)
 from qmcf.components.rescaling import Rescaling
-from qmcf.components.residuals import conic_error
+from qmcf.components.residuals import Cones, conic_error, equilibrium
 from qmcf.components.sizes import Sizes
 from qmcf.components.tolerance import Tolerance
 
 _REFINEMENTS = 8
+_NEARLY = 1e-4  # A ray that breaks the constraints by this part of its length, in all, counts as one.
 _DUST = (0, 1e-8, 1e-4)  # What a solver leaves of a variable that must be 0, and of its square root.
 
 
@@ -34,13 +44,50 @@ def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -
     return best if np.isnan(best) or parts[0].variables() else float(parts[0].value)
 
 
+def confined(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> bool:
+    """Whether no variable in a cone can grow without end, at next to no loss. The plan's have `values`.
+
+    Far out along a cone's edge, a gain too faint for any solver to see can come to any size. So this looks
+    for a direction that keeps the constraints and the gain nearly as they are: a ray of the recession cone.
+    """
+    ids = {variable.id: value for variable, value in values.items()}
+    gain, *constraints = (with_constants(part, ids) for part in (gain, *constraints))
+    with suppress(cp.SolverError, ValueError):
+        return is_linear(gain, constraints) or not _has_ray(gain, constraints)
+    return False
+
+
+def _has_ray(gain: Any, constraints: list[Any]) -> bool:
+    matrix, cost, _, rows, kinds = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
+    flat, (height, width) = kinds.zero + kinds.nonneg, matrix.shape
+    if not len(curved := np.unique(matrix[flat:].indices)):
+        return False
+    group = np.r_[np.arange(flat + 1), flat + 1 + Cones(matrix[flat:], rows[1, flat:], kinds).numbers()]
+    matrix = sp.vstack([matrix[:flat], sp.csr_array(cost[None]), matrix[flat:]], format="coo")
+    row, column = equilibrium(
+        sp.coo_array((matrix.data, (group[matrix.row], matrix.col)), (height + 1, width))
+    )
+    ray, error = cp.Variable(width, bounds=[-1, 1]), cp.Variable(height + 1, bounds=[-1, 1])
+    left = _NEARLY / width * error - sp.diags_array(row[group]) @ matrix @ sp.diags_array(column) @ ray
+    within = [left[flat] >= 0, *in_cones(left[np.delete(np.arange(height + 1), flat)], kinds)]
+    pull = np.random.default_rng(0).uniform(1, 2, len(curved))
+    for way in (1, -1):
+        data, chain, inverse = compiled(
+            problem := cp.Problem(cp.Maximize(way * pull @ ray[curved]), within), cp.CLARABEL
+        )
+        problem.unpack_results(raw_solution(problem, data, chain, {}), chain, inverse)
+        if ray.value is None or np.abs(ray.value[curved]).max() > 0.1:
+            return True
+    return False
+
+
 def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
     """Of a gain under constraints."""
     best = np.nan
     if is_linear(parts[0], parts[1:]):
         with suppress(cp.SolverError, ValueError):
             matrix, cost, offset, rows, _ = standard_form(cp.Problem(cp.Minimize(-parts[0]), parts[1:]))
-            row, column = _equilibrium(matrix)
+            row, column = equilibrium(matrix)
             matrix = sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column))
             best = float(-cost * column @ _least(cost * column, matrix, rows * row) - offset)
         return best
@@ -62,10 +109,10 @@ def _reached(parts: list[Any], rescaling: Rescaling) -> tuple[float, bool]:
             break
         values = rescaling.values()
         for dust in _DUST:
-            for variable, value in (cleaned := rescaling.cleaned(values, dust)).items():
+            for variable, value in rescaling.cleaned(values, dust).items():
                 variable.save_value(value)
             if all(map(Tolerance().holds, constraints)):
-                return float(np.fmin(claimed, Sizes(cleaned).values(gain)[0])), proven
+                return float(np.fmin(claimed, value_of(gain))), proven
         rescaling = rescaling.around(values)
     return np.nan, False
 
@@ -89,17 +136,6 @@ def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:
             reached = -data["c"] @ x * unit - inverse[-1]["offset"]
             return reached, conic_error(data, matrix, upper, x, dual) <= tolerance
     return np.nan, False
-
-
-def _equilibrium(matrix: Any) -> tuple[Floats, Floats]:
-    """Powers of 2, by row and by column, that bring the entries near 1."""
-    entries = matrix.tocoo()
-    logs, shifts = np.log2(np.abs(entries.data)), [np.zeros(size) for size in matrix.shape]
-    for axis in (0, 1) * 10:
-        own, other, size = entries.coords[axis], entries.coords[1 - axis], matrix.shape[axis]
-        total = np.bincount(own, logs + shifts[1 - axis][other], size)
-        shifts[axis] = -total / np.maximum(np.bincount(own, minlength=size), 1)
-    return 2 ** shifts[0].round(), 2 ** shifts[1].round()
 
 
 def _least(cost: Floats, matrix: Any, rows: Floats) -> Floats:

@@ -14,6 +14,9 @@ import scipy.sparse as sp
 
 from qmcf.components.forms import Floats
 
+_ROUNDING = 1e-14  # Terms that cancel to this part of their size are taken to cancel exactly.
+_ILL = 1e3  # the condition number from which rows count as nearly dependent
+
 
 class Cones(NamedTuple):
     """`upper - matrix @ v` lies in the cones of CVXPY's `kinds`."""
@@ -65,6 +68,42 @@ def reach(matrix: Any, rows: Floats, cones: Cones, sizes: Floats, tied: Any, ris
     return np.minimum(np.maximum(largest, sizes), 1e100)
 
 
+def equilibrium(matrix: Any) -> tuple[Floats, Floats]:
+    """Powers of 2, by row and by column, that bring the entries near 1."""
+    entries = matrix.tocoo()
+    logs, shifts = np.log2(np.abs(entries.data)), [np.zeros(size) for size in matrix.shape]
+    for axis in (0, 1) * 10:
+        own, other, size = entries.coords[axis], entries.coords[1 - axis], matrix.shape[axis]
+        total = np.bincount(own, logs + shifts[1 - axis][other], size)
+        shifts[axis] = -total / np.maximum(np.bincount(own, minlength=size), 1)
+    return 2 ** shifts[0].round(), 2 ** shifts[1].round()
+
+
+def condition(matrix: Any, cost: Floats, duals: Floats, tied: Any) -> Floats:
+    """By variable, how many times its `reach` it may go, where the rows that bind are nearly dependent.
+
+    Under `r ≤ 1 + t - u` and `t ≤ (1 + 1e-10) u`, neither t nor u goes far alone, but together they do.
+    """
+    entries = sp.vstack([matrix, sp.csr_array(cost[None])], format="coo")
+    loose = ~tied[entries.col] & (entries.data != 0)
+    row, column, value = entries.row[loose], entries.col[loose], entries.data[loose]
+    terms, (own, others) = np.abs(value * np.r_[duals, 1][row]), np.zeros((2, len(duals) + 1))
+    np.maximum.at(own, row, terms)
+    np.maximum.at(others, row, np.bincount(column, terms)[column])
+    kept = (own > 1e-6 * others)[row]
+    while True:  # A row of one entry holds its variable, and a variable of one entry frees its row.
+        row, column, value = row[kept], column[kept], value[kept]
+        held, freed = column[np.bincount(row)[row] == 1], row[np.bincount(column)[column] == 1]
+        if (kept := ~np.isin(column, held) & ~np.isin(row, freed)).all():
+            break
+    if not len(row):
+        return np.ones(len(cost))
+    core = sp.coo_array((value, [np.unique(own, return_inverse=True)[1] for own in (row, column)]))
+    singular = np.linalg.svd(core.toarray() * np.outer(*equilibrium(core)), compute_uv=False)
+    spread = singular[0] / singular[singular > _ROUNDING * singular[0]][-1]
+    return np.where(tied | (spread < _ILL), 1, spread)
+
+
 def conic_error(
     data: Any, matrix: Any, upper: Floats, x: Floats, dual: Floats, tied: Iterable[Any] = ()
 ) -> float:
@@ -82,6 +121,7 @@ def conic_error(
     rows = np.array([np.where(np.arange(flat) < equal, upper[:flat], -np.inf), upper[:flat]])
     cones = Cones(matrix[flat:], upper[flat:], data["dims"])
     farthest = reach(matrix[:flat], rows, cones, np.maximum(np.abs(x), 1), known, residual < 0)
+    farthest *= condition(matrix, data["c"], dual, known)
     values = (matrix @ x)[:flat]
     broken = np.maximum(np.maximum(rows[0] - values, values - rows[1]), 0)
     return float(abs(gap) + 2 * np.abs(dual[:flat]) @ broken + np.abs(residual) @ farthest)

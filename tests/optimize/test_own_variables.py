@@ -164,3 +164,48 @@ def test_a_bound_from_small_units_is_not_kept_without_its_optimum():
 
     plan = qmcf.solve(scenario([(0, 1, 1e-4)], [(0, 1), (1, 0)]), objective=with_own(stated))
     assert plan.bound >= 2.9999e-10
+
+
+def with_two(goal, limits):
+    """An objective over the one rate and two variables of its own."""
+
+    def stated(model):
+        t, u = cp.Variable(), cp.Variable()
+        return cp.Maximize(goal(model.rates[0])), *limits(model.rates[0], t, u)
+
+    return with_own(stated)
+
+
+@pytest.mark.parametrize("tilt", [1e-10, 1e-12])
+@pytest.mark.parametrize(("goal", "best"), [(cp.sum, 10), (cp.sqrt, math.sqrt(10))])
+def test_nearly_parallel_constraints_give_no_false_bound(tilt, goal, best):
+    mine = with_two(goal, lambda r, t, u: [r <= 1 + t - u, t <= (1 + tilt) * u])  # u = 9 / tilt frees r.
+    assert qmcf.solve(apart(10), objective=mine).bound >= best * (1 - 1e-6)
+
+
+def test_nearly_parallel_constraints_are_not_called_infeasible():
+    mine = with_two(cp.sum, lambda r, t, u: [r + t - u >= 30, t <= (1 + 1e-12) * u])
+    with pytest.raises(qmcf.SolverError):
+        qmcf.solve(apart(10), objective=mine)
+
+
+@pytest.mark.parametrize(
+    "curved",
+    [
+        lambda t, u: cp.norm(cp.hstack([t, u])),
+        lambda t, u: cp.logistic(t),
+        lambda t, u: cp.lambda_max(cp.bmat([[t, u], [u, t]])),
+    ],
+)
+def test_a_faint_gain_along_the_edge_of_a_cone_leaves_the_plan_unproven(curved):
+    mine = with_two(cp.sum, lambda r, t, u: [r <= 1 + (1 + 1e-12) * t - curved(t, u)])  # t = 1e13 frees r.
+    with pytest.warns(UserWarning, match="Give it bounds"):
+        plan = qmcf.solve(apart(10), objective=mine)
+    assert plan.status == "feasible"
+    assert plan.bound >= 10
+
+
+def test_bounds_on_a_variable_in_a_cone_close_the_proof():
+    mine = with_two(cp.sum, lambda r, t, u: [r <= 1 + 1.5 * t - cp.norm(cp.hstack([t, u])), t <= 4])
+    plan = qmcf.solve(apart(10), objective=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(3, rel=1e-5))

@@ -5,7 +5,7 @@ import math
 from qmcf.components.appraisal import appraise
 from qmcf.components.scheduler import schedule_of
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
-from qmcf.errors import SolverError
+from qmcf.errors import SolverError, warn
 from qmcf.optimize.formulations.allocation import Allocation
 
 _CONIC_NOISE = 1e-7
@@ -23,6 +23,11 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
     bound = appraisal.bound(allocation.bound)
     if appraisal.vanishes(bound, allocation.zero) and not appraisal.agrees(bound):
         bound = appraisal.value
+    elif not (appraisal.confined or appraisal.agrees(bound)):
+        warn(
+            f"the plan is not proven optimal, because a variable that {type(scenario.objective).__name__} "
+            "adds could grow without end inside a curved term. Give it bounds."
+        )
     elif allocation.bound < appraisal.gain:
         if appraisal.agrees(bound):
             bound = appraisal.value  # They differ by rounding.

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from highspy import HighsModelStatus as Status
 
+from qmcf.components.residuals import condition
 from qmcf.errors import SolverError
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, dot, inverse
@@ -209,9 +210,13 @@ class HighsMaster:
         paid, size = (np.bincount(own.indices, part, len(values)) for part in (terms, np.abs(terms)))
         reduced: Any = np.where(np.abs(form.cost - paid) > 1e-13 * size, form.cost - paid, 0.0)
         room = np.where(reduced > 0, values - form.columns[0], form.columns[1] - values)
+        together: Any = 1
         if ((reduced != 0) & (room > 0) & ~form.tied).any():
-            farthest = form.reach(farthest, reduced < 0)
-        return reduced, np.abs(reduced) * np.minimum(room, farthest), farthest
+            farthest, together = (
+                form.reach(farthest, reduced < 0),
+                condition(own, form.cost, duals, form.tied),
+            )
+        return reduced, np.abs(reduced) * np.minimum(room, farthest * together), farthest
 
     def _configure(self, options: dict[str, Any]) -> None:
         for option, value in options.items():
