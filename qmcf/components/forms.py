@@ -32,12 +32,28 @@ def domain_of(*parts: Any) -> list[Any]:
 
 def value_of(part: Any) -> Any:
     """An expression's value, also outside its domain, as for `sqrt(-1e-12)`. `domain_of` tells how far."""
-    if np.isfinite(dense(value := part.value)).all() or not isinstance(part, Atom):
+    if np.isfinite(dense(value := evaluate(part))).all() or not isinstance(part, Atom):
         return value
     args = list(map(value_of, part.args))
-    if np.isfinite(value := part.numeric(args)).all() or not isinstance(part, _FROM_0):
+    if np.isfinite(value := numeric(part, args)).all() or not isinstance(part, _FROM_0):
         return value
-    return part.numeric([np.maximum(arg, 0) for arg in args])
+    return numeric(part, [np.maximum(arg, 0) for arg in args])
+
+
+def evaluate(part: Any) -> Any:
+    """CVXPY's `value`, by `numeric`."""
+    if not any(issubclass(kind, Pnorm) for kind in part.atoms()):
+        return part.value
+    return numeric(part, list(map(evaluate, part.args)))
+
+
+def numeric(atom: Any, args: list[Any]) -> Any:
+    """An atom at these numbers. CVXPY's own `pnorm` overflows, or underflows to 0, for a large p."""
+    if not isinstance(atom, Pnorm):
+        return atom.numeric(args)
+    size = (np.max if atom.p > 0 else np.min)(np.abs(x := dense(args[0])), axis=atom.axis, keepdims=True)
+    size = np.where((size > 0) & (size < np.inf), size, 1)
+    return atom.numeric([x / size]) * size.reshape(atom.shape)
 
 
 def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
@@ -51,7 +67,7 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
         return cp.Constant(np.ones(part.shape))
     if (
         isinstance(part, cp.Expression)
-        and (part.parameters() or part.variables())
+        and (part.parameters() or part.variables() or not isinstance(part, AffAtom | cp.Constant))
         and all(v.id in values for v in part.variables())
     ):
         for variable in part.variables():
@@ -62,13 +78,8 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     args = [with_constants(arg, values) for arg in part.args]
     if isinstance(part, Power):
         return _exact_power(part, *args)
-    if (
-        isinstance(part, QuadForm)
-        and args[1].is_constant()
-        and not part.args[1].is_complex()
-        and part.is_dcp()
-    ):
-        return _as_squares(args[0], args[1].value, 1 if part.is_atom_convex() else -1)
+    if isinstance(part, QuadForm) and args[1].is_constant():
+        return _as_squares(args[0], np.atleast_2d(dense(args[1].value)))
     if isinstance(part, GeoMean | Pnorm) and part.approx_error > 1e-12:
         if isinstance(part, Pnorm):
             return Pnorm(args[0], *part.get_data())
@@ -128,14 +139,22 @@ def _as_inequality(cone: Any) -> Any:
     return cp.abs(z) <= cp.hstack([cp.geo_mean(bases[k], own) for k, own in enumerate(weights)])
 
 
-def _as_squares(x: Any, matrix: Any, sign: float) -> Any:
-    """A `quad_form` of this sign. CVXPY's own way drops the terms that are ten decades below the largest."""
-    matrix = sign * np.atleast_2d(dense(matrix) + dense(matrix).T) / 2
+def _as_squares(x: Any, matrix: Any) -> Any:
+    """A `quad_form` as squares less squares. CVXPY loses small terms, and takes any tiny matrix for PSD."""
+    matrix = (matrix + matrix.conj().T) / 2
+    matrix = matrix if x.is_complex() else matrix.real
     size = np.sqrt(np.abs(np.diag(matrix)))
-    size[size == 0] = 1
+    size[size == 0] = np.sqrt(np.abs(matrix).max()) or 1
     values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
-    root = (vectors * np.sqrt(np.where(values > 1e-14, values, 0))).T * size
-    return sign * cp.sum_squares(sp.csr_array(root) @ cp.vec(x, order="F"))
+    plain = np.linalg.eigvalsh(matrix)
+    main = 1 if plain[-1] >= -plain[0] else -1
+    mixed = (main * values).min() < -1e-9 and (main * plain).min() < -1e-14 * np.abs(plain).max()
+
+    def squares(sign: int) -> Any:
+        root = (vectors * np.sqrt(np.where(sign * values > 1e-14, sign * values, 0))).conj().T * size
+        return sign * cp.sum_squares(sp.csr_array(root) @ cp.vec(x, order="F"))
+
+    return squares(1) + squares(-1) if mixed else squares(main)
 
 
 def dense(value: Any) -> Any:

@@ -74,7 +74,7 @@ def _perspective(part: Any, hidden: list[Any]) -> Any:
     (s, *variables), sign = part.args, 1 if part.f.is_convex() else -1
     ratios = {id(variable): _unbounded(variable) for variable in variables}
     x, ratio = (cp.hstack([cp.vec(own, order="F") for own in some]) for some in (variables, ratios.values()))
-    f, *within = _plain(part.f.tree_copy(ratios))
+    f, *within = (own.tree_copy(ratios) for own in _plain(part.f))
     data, offset, place = _conic_form(sign * cp.sum(f), ratio, within)
     z = cp.Variable(len(data["c"]))
     hidden += [z[place] == x, *in_cones(cp.sum(s) * data["b"] - data["A"] @ z, data["dims"])]

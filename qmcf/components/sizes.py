@@ -14,7 +14,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.constraints import Inequality
 
-from qmcf.components.forms import Floats, dense, under_cones
+from qmcf.components.forms import Floats, dense, evaluate, under_cones
 
 NEARBY = 1e-5  # the part by which variables move, to measure a program around one point
 _COMPARING = (cp.Constraint, AddExpression, Hstack, Vstack, cp.maximum, cp.minimum, cp.kl_div, cp.rel_entr)
@@ -63,7 +63,7 @@ class Sizes:
                 variable.save_value(
                     np.full(variable.shape, factor * (-abs(usual) if variable.is_nonpos() else usual))
                 )
-            values[row] = np.reshape(expression.value, expression.shape)
+            values[row] = np.reshape(evaluate(expression), expression.shape)
         return values
 
     def size(self, expression: Any) -> Floats:

@@ -16,7 +16,7 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import PSD, Equality, Inequality
 
-from qmcf.components.forms import dense
+from qmcf.components.forms import dense, evaluate, numeric
 
 _NOISE = 1e-9  # what a solver leaves in a variable of unit size
 
@@ -47,7 +47,7 @@ class Tolerance:
     def is_zero(self, gain: Any) -> bool:
         """Whether 0 is among the values that it could have."""
         with np.errstate(all="ignore"):
-            way = -1 if gain.value > 0 else 1
+            way = -1 if evaluate(gain) > 0 else 1
             return bool(way * self._eased(gain, way) >= -self._leeway(gain))
 
     def _leeway(self, part: Any) -> Any:
@@ -59,13 +59,13 @@ class Tolerance:
             return self._terms(part.args[0])
         if isinstance(part, AffAtom) and not part.is_constant():
             return abs(part.numeric(list(map(self._terms, part.args))))
-        size = abs(part.value)
+        size = abs(evaluate(part))
         return size + _NOISE / self.share if isinstance(part, cp.Variable) and part.id in self.noisy else size
 
     def _eased(self, part: Any, way: int) -> Any:
         """A value within its affine parts' leeway: a high one if `way` is 1, and a low one if it is -1."""
         if part.is_constant() or part.is_complex():
-            return part.value
+            return evaluate(part)
         if part.is_affine():
             value = dense(part.value) + way * self._leeway(part)
             return np.clip(value, 0 if part.is_nonneg() else -np.inf, 0 if part.is_nonpos() else np.inf)
@@ -79,6 +79,8 @@ class Tolerance:
                 options.append([self._eased(arg, way if part.is_incr(place) else -way)])
             else:
                 low, high = self._eased(arg, -1), self._eased(arg, 1)
-                aims = [0, *(own.value for own in part.args if own.shape == arg.shape)]  # as for `kl_div`
+                aims = [0, *(evaluate(own) for own in part.args if own.shape == arg.shape)]  # as for `kl_div`
                 options.append([low, high, *(np.clip(dense(aim), low, high) for aim in aims)])
-        return reduce(np.fmax if way > 0 else np.fmin, [part.numeric(list(own)) for own in product(*options)])
+        return reduce(
+            np.fmax if way > 0 else np.fmin, [numeric(part, list(own)) for own in product(*options)]
+        )

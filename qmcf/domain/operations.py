@@ -1,14 +1,13 @@
 """The functions that build recipes from recipes."""
 
 import re
-import types
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from qmcf.blame import explained
 from qmcf.domain import state as states
+from qmcf.domain.closures import snapshot
 from qmcf.domain.recipe import (
     HiddenValueError,
     Origin,
@@ -83,7 +82,7 @@ def step(rule: Callable[..., tuple[float, Sequence[float]]], *parts: Recipe) -> 
     if not callable(rule):
         raise InputError(f"step takes a function first, as in step(rule, pair), not {type(rule).__name__}.")
     name = re.sub(r"\W", "", getattr(rule, "__name__", type(rule).__name__)) or "rule"
-    return applied(Rule(name, _as_now(rule, {})), parts)
+    return applied(Rule(name, snapshot(rule)), parts)
 
 
 def tune(
@@ -137,23 +136,6 @@ def outcome(rule: Rule, inputs: Sequence[State]) -> tuple[float, State]:
         inside = trace and trace.tb_next and trace.tb_next.tb_frame.f_code is code and trace.tb_next.tb_lineno
         place = f" ({Path(code.co_filename).name}, line {inside or code.co_firstlineno})" if code else ""
         raise InputError(f"the rule {rule.name}{place}: {explained(error)}") from error
-
-
-def _as_now(value: Any, copies: dict[int, Any]) -> Any:
-    """A function with the present values of the variables that it encloses, which a loop may change."""
-    if not isinstance(value, types.FunctionType) or not value.__closure__:
-        return value
-    if id(value) not in copies:
-        cells = tuple(types.CellType() for _ in value.__closure__)
-        copy = types.FunctionType(
-            value.__code__, value.__globals__, value.__name__, value.__defaults__, cells
-        )
-        copy.__kwdefaults__, copies[id(value)] = value.__kwdefaults__, copy
-        vars(copy).update(vars(value))
-        for new, old in zip(cells, value.__closure__, strict=True):
-            with suppress(ValueError):  # It has no value yet.
-                new.cell_contents = _as_now(old.cell_contents, copies)
-    return copies[id(value)]
 
 
 def _waits(recipe: Recipe) -> bool:

@@ -170,3 +170,46 @@ def test_a_matrix_fraction_and_bounds_from_parameters_follow_the_unit():
 
     plan = qmcf.solve(apart(1e6, 2.5e6), objective=with_own(stated))
     assert (plan.status, plan.value) == ("optimal", pytest.approx(2e12 - 1e12 - 0.25e12, 1e-5))
+
+
+def test_a_high_norm_of_small_numbers_is_not_0():
+    case = scenario([(0, 1, 1e4)] * 2, [(0, 1, {"min_rate": 2})])
+    plan = qmcf.solve(case, objective=objective(lambda model: cp.Minimize(cp.pnorm(model.utilisation, 100))))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(1e-4 * 2**0.01, rel=1e-5))
+
+
+def test_a_power_of_a_number_has_its_own_sign():
+    mine = objective(lambda model: cp.Minimize(cp.sum(model.rates) + cp.Constant(-2) ** 3))
+    plan = qmcf.solve(apart(1), objective=mine)
+    assert (plan.value, plan.bound) == pytest.approx((-8, -8))
+
+
+@pytest.mark.parametrize("form", [cp.quad_form, lambda x, matrix: x @ matrix @ x])
+def test_a_tiny_quadratic_form_has_its_own_curvature(form):
+    def gain(model):
+        return cp.sum(model.rates) / 1e6 + form(model.rates, -np.eye(2) / 1e12)
+
+    plan = qmcf.solve(apart(1e6, 1e6), objective=objective(lambda model: cp.Maximize(gain(model))))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(0.5, rel=1e-5))
+    with pytest.raises(qmcf.ComponentError, match="not convex"):
+        qmcf.solve(apart(1e6, 1e6), objective=objective(lambda model: cp.Minimize(gain(model))))
+
+
+def test_a_tiny_indefinite_form_is_refused():
+    mine = objective(lambda model: cp.Minimize(cp.quad_form(model.rates, np.diag([1e-12, -1e-13]))))
+    with pytest.raises(qmcf.ComponentError, match="not convex"):
+        qmcf.solve(apart(1e6, 1e6), objective=mine)
+
+
+def test_a_quantity_read_twice_makes_a_quadratic_form():
+    mine = objective(lambda model: cp.Maximize(cp.sum(model.rates) + model.rates @ -np.eye(2) @ model.rates))
+    assert qmcf.solve(apart(4, 4), objective=mine).value == pytest.approx(0.5, rel=1e-5)
+
+
+def test_a_perspective_may_hold_an_indicator():
+    def stated(model):
+        x, s = cp.Variable(), cp.Variable(nonneg=True)
+        f = cp.square(x) + cp.transforms.indicator([x <= 0.5])  # So s is at least 2 x.
+        return cp.Minimize(cp.perspective(f, s) + s), x == model.rates[0], x >= 1
+
+    assert qmcf.solve(apart(4), objective=with_own(stated)).value == pytest.approx(2.5, rel=1e-5)

@@ -1,14 +1,16 @@
 """Recipes with choices, from the protocol to the report."""
 
+import functools
 import inspect
 import math
 
+import cvxpy as cp
 import pytest
 
 import qmcf
 from qmcf import dejmps, either, purify, step, swap, tune
 from tests.benchmarks import instances
-from tests.cases import line, protocol, scenario
+from tests.cases import line, objective, protocol, scenario
 from tests.generated.algebra import bbpssw_rule, dejmps_rule, werner
 from tests.generated.protocols import filtered
 
@@ -140,3 +142,35 @@ def test_a_rule_inside_a_choice_sees_the_very_state_of_its_pair(fidelity):
     case = scenario([("a", "b", 10)], [("a", "b")], fidelity=fidelity, min_fidelity=0.99)
     plan = qmcf.solve(case, protocol=mine, formulation="columns")
     assert (plan.status, plan.value) == ("optimal", pytest.approx(9))
+
+
+@pytest.mark.parametrize(
+    "wrapped",
+    [
+        functools.partial,
+        functools.cache,
+        lambda rule: lambda state, own=rule: own(state),
+        lambda rule: (lambda rules: lambda state: rules[0]["rule"](state))([{"rule": rule}]),
+    ],
+)
+def test_a_rule_keeps_the_values_of_its_turn_in_a_loop_behind_any_wrapper(wrapped):
+    def filters(chain):
+        options = []
+        for success, fidelity in ((0.8, 0.93), (0.2, 0.99)):
+            options.append(step(wrapped(lambda _: (success, werner(fidelity))), chain.pairs[0]))  # noqa: B023
+        yield either(*options)
+
+    plan = qmcf.solve(scenario([(0, 1, 10, 0.9)], [(0, 1, 0.92)]), protocol=protocol(filters))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(8))
+
+
+def test_dejmps_may_succeed_more_often_on_the_flipped_pairs_of_worse_links():
+    def flipped(chain):
+        flips = [min(1.0, 0.5 + 5 * (1 - link.fidelity)) for link in chain.links]
+        pairs = [tune(pair, state=(1 - e, e, 0, 0)) for pair, e in zip(chain.pairs, flips, strict=True)]
+        yield swap(*(step(lambda _: (1, werner(0.99)), dejmps(pair)) for pair in pairs))
+
+    links = [(0, 1, 10), (1, 3, 10), (0, 2, 9, 0.9), (2, 3, 9, 0.9)]
+    fewest = objective(lambda m: cp.Minimize(cp.sum(m.loads)), constraints=lambda m: [m.rates >= 1])
+    plan = qmcf.solve(scenario(links, [(0, 3)]), protocol=protocol(flipped), objective=fewest)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(8))  # On the worse links it never fails.

@@ -9,7 +9,7 @@ Each variable is scaled to be about 1, since solvers misreport the optimum of ba
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import attrs
@@ -126,7 +126,8 @@ class Quantities:
         self.variables: dict[str, Any] = {}
         wishes = tuple(problem.scenario.demands[demand] for demand in served.tolist())
         weights = np.array([demand.weight for demand in wishes])
-        self.model = Model(wishes, problem.scenario.network.links, weights, self.expression)
+        same = cache(self.expression)  # CVXPY knows `x @ Q @ x` for a quadratic form only if x is one object.
+        self.model = Model(wishes, problem.scenario.network.links, weights, same)
 
     def unit(self, name: str) -> Floats:
         """What 1 of the variable stands for."""

@@ -75,7 +75,10 @@ class Oracle:
         if _plain(recipe):
             return recipe.cost, self.grade(recipe)
         last, hops = step_of(recipe), hops_of(recipe)
-        best = on_chains(Circuit(last), Chains.of(recipe._origin, hops, hops), np.eye(hops)[None])[last]
+        chains, fixed = Chains.of(recipe._origin, hops, hops), not last.uses & UNORDERED
+        best = on_chains(
+            Circuit(last), chains, np.eye(hops)[None], fixed=fixed or bool(self.templates.of(hops))
+        )[last]
         return best.cost[0, 0].tolist(), float(best.fidelity(self.by_state)[0, 0])
 
     def grade(self, recipe: Recipe) -> float:

@@ -64,11 +64,12 @@ class Circuit:
                 self.joints[step] = np.array([starts + at - 1 for _, at in parts[1:]])
 
 
-def on_chains(circuit: Circuit, chains: Chains, weights: Floats) -> dict[Step, Best]:
+def on_chains(circuit: Circuit, chains: Chains, weights: Floats, *, fixed: bool = True) -> dict[Step, Best]:
     """The limits of each step, by start and then by chain.
 
     `weights` is by place and chain, after one or two rows. A cost's first row is the sum over its links of
-    weight times cost, and its second the least such product.
+    weight times cost, and its second the least such product. Unless the pairs that it states are
+    `fixed`, they count as perfect: on worse hardware, an eigenvalue could be as far below 0.
     """
     best: dict[Step, Best] = {}
     with np.errstate(over="ignore", invalid="ignore"):
@@ -89,6 +90,8 @@ def on_chains(circuit: Circuit, chains: Chains, weights: Floats) -> dict[Step, B
                 joints = circuit.joints.get(step, np.zeros(0, int))
                 tries, noise = chains.tries[joints].prod(axis=0), np.abs(chains.noise[joints].prod(axis=0))
                 best[step] = _limits(step, parts, np.minimum(tries, 1e300), noise, _side_by_side)
+            if step.kind in (TUNE, FORMULA) and not fixed:
+                best[step] = Best(best[step].cost, np.ones_like(best[step].cost[:1]))
     return best
 
 

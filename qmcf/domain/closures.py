@@ -1,0 +1,47 @@
+"""A function with the present values of the variables that it encloses, which a loop may go on to change."""
+
+from contextlib import suppress
+from functools import cache, partial
+from types import CellType, FunctionType, MethodType
+from typing import Any
+
+_CACHED = type(cache(int))
+
+
+def snapshot(value: Any, copies: dict[int, Any] | None = None) -> Any:
+    """A copy, through functions, their wrappers, containers and arrays. Any other object is shared."""
+    copies, kind = {} if copies is None else copies, type(value)
+    if id(value) in copies:
+        return copies[id(value)]
+    if kind is FunctionType:
+        return _function(value, copies)
+    if kind is _CACHED:
+        return snapshot(value.__wrapped__, copies)
+    if kind is MethodType:
+        return MethodType(snapshot(value.__func__, copies), value.__self__)
+    if kind is partial:
+        function, args, keywords = (snapshot(own, copies) for own in (value.func, value.args, value.keywords))
+        return partial(function, *args, **keywords)
+    if kind is tuple:
+        return tuple([snapshot(own, copies) for own in value])
+    if kind in (list, dict):
+        copies[id(value)] = copy = value.copy()
+        for key, own in value.items() if kind is dict else enumerate(value):
+            copy[key] = snapshot(own, copies)
+        return copy
+    return value.copy() if kind is set or kind.__name__ == "ndarray" else value
+
+
+def _function(function: Any, copies: dict[int, Any]) -> Any:
+    if not (function.__closure__ or function.__defaults__ or function.__kwdefaults__):
+        return function
+    cells = tuple(CellType() for _ in function.__closure__ or ())
+    copy = FunctionType(function.__code__, function.__globals__, function.__name__, None, cells)
+    copies[id(function)] = copy
+    copy.__defaults__ = snapshot(function.__defaults__, copies)
+    copy.__kwdefaults__ = snapshot(function.__kwdefaults__, copies)
+    vars(copy).update(vars(function))
+    for new, old in zip(cells, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # It has no value yet.
+            new.cell_contents = snapshot(old.cell_contents, copies)
+    return copy
