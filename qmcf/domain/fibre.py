@@ -13,8 +13,8 @@ def known_length(network: Network, link: Link) -> float | None:
     """The link's kilometres, as stated or as the great circle between its ends."""
     if link.length is not None:
         return link.length
-    here, there = network.node(link.source).position, network.node(link.target).position
-    if here is None or there is None:
+    here = network.node(link.source).position
+    if here is None or (there := network.node(link.target).position) is None:
         return None
     x1, y1, x2, y2 = map(math.radians, (*here, *there))
     haversine = math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2

@@ -5,7 +5,6 @@ has already spent too much to gain. So it visits a small part of the layered gra
 routes of a length have one recipe, which takes the same from each link, and a longer one is no better.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -32,6 +31,14 @@ class _Walks(NamedTuple):
     parent: Ints  # among the walks one link shorter
 
 
+class _Table(NamedTuple):
+    """What the searches of one region share."""
+
+    places: Ints  # by state: its first in `least`, where it has one for each demand of its copy
+    least: Floats  # the lowest price of a walk so far. It is infinite between searches.
+    ahead: Ints  # by arc: the hops from its head to the target
+
+
 class BellmanFord:
     """Applies to the paper's protocol on uniform hardware, and to any like it."""
 
@@ -40,6 +47,7 @@ class BellmanFord:
     def __init__(self, problem: Problem, lengths: Lengths, limit: Ints, layers: Layers) -> None:
         self._problem, self._lengths, self._limit, self._layers = problem, lengths, limit, layers
         self._rank = ranks(problem.target, limit.astype(float))  # tells apart the demands that share states
+        self._tables: dict[Region, _Table] = {}
 
     @cached_property
     def _recipes(self) -> list[Recipe]:
@@ -83,72 +91,79 @@ class BellmanFord:
                 self._search(sub, region, local, earnings)
         return True
 
-    @cached_property
-    def _least(self) -> Floats:
-        """By rank and state, the lowest price of a walk so far. It is infinite between searches."""
-        return np.full(
-            (self._rank.max() + 1) * max(len(region.node) for region in self._layers.regions), np.inf
-        )
-
     def _search(self, sub: Subproblem, region: Region, local: Ints, earnings: Floats) -> None:
         """Note each demand's best route, given its `earnings` by length."""
         demands, arcs, (count, longest) = region.demands[local], region.arcs, earnings.shape
-        offset, incumbent, least = self._rank[demands] * len(region.node), sub.incumbent[demands], self._least
+        if region not in self._tables:
+            self._tables[region] = _table(region, self._problem.target, self._rank)
+        (places, least, ahead), rank, incumbent = (
+            self._tables[region],
+            self._rank[demands],
+            sub.incumbent[demands],
+        )
         row, state, price = np.arange(count), region.start[local], np.zeros(count)
-        layers, keys = [_Walks(row, row)], [offset + state]
+        layers, keys = [_Walks(row, row)], [places[state] + rank]
         least[keys[0]] = 0
         affordable = np.full((count, 2 * longest), -np.inf)  # by the hops of a whole route, less 1
-
-        def afford(rows: Ints) -> None:
-            with np.errstate(invalid="ignore"):
-                bar = sub.bar(demands[rows], incumbent[rows])
-                affordable[rows, :longest] = (earnings[rows] - bar[:, None]) / self._cost
-
-        afford(row)
+        with np.errstate(invalid="ignore"):
+            affordable[:, :longest] = (earnings - sub.bar(demands, incumbent)[:, None]) / self._cost
         best_hops, best = np.zeros(count, int), np.zeros(count, int)
         for done in range(longest):
             parent, arc = arcs.leaving(state)
-            row, state = row.take(parent), arcs.head.take(arc).astype(int)
-            price = price.take(parent) + sub.prices.take(arcs.link.take(arc))
-            most = affordable.ravel()[done:].take(row * (2 * longest) + region.distance.take(state))
-            (kept,) = (price < most).nonzero()
-            key, own = offset.take(row.take(kept)) + state.take(kept), price.take(kept)
-            before = least.take(key)
-            np.minimum.at(least, key, own)
-            (lowest,) = ((own < before) & (own == least.take(key))).nonzero()
+            row, price = row.take(parent), price.take(parent)
+            price += sub.prices.take(arcs.link.take(arc))
+            (kept,) = (
+                price < affordable.ravel()[done:].take(row * (2 * longest) + ahead.take(arc))
+            ).nonzero()
+            state, price = arcs.head.take(arc.take(kept)).astype(int), price.take(kept)
+            before = least.take(key := places.take(state) + rank.take(row.take(kept)))
+            np.minimum.at(least, key, price)
+            (lowest,) = ((price < before) & (price == least.take(key))).nonzero()
             least[key := key.take(lowest)] = lowest  # Of equally cheap walks to a state, one stays.
             if not (stays := least.take(key) == lowest).all():
                 key, lowest = key[stays], lowest[stays]
-            kept = kept.take(lowest)
-            row, state, price = row.take(kept), state.take(kept), own.take(lowest)
-            least[key] = price
-            layers.append(_Walks(arc.take(kept), parent.take(kept)))
-            keys.append(key)
-            if len(arrived := (region.distance.take(state) == 0).nonzero()[0]):
-                rows = row[arrived]
-                incumbent[rows] = earnings[rows, done] - self._cost[done] * price[arrived]
-                best_hops[rows], best[rows] = done + 1, arrived
-                afford(rows)
-            if not len(row):
+            if not len(kept := kept.take(lowest)):
                 break
+            row, state, price, arc = row.take(kept), state.take(lowest), price.take(lowest), arc.take(kept)
+            least[key] = price
+            layers.append(_Walks(arc, parent.take(kept)))
+            keys.append(key)
+            if len(arrived := (ahead.take(arc) == 0).nonzero()[0]):
+                rows = row[arrived]
+                own = earnings[rows, done:]
+                incumbent[rows] = gain = own[:, 0] - self._cost[done] * price[arrived]
+                best_hops[rows], best[rows] = done + 1, arrived
+                affordable[rows, done:longest] = (own - sub.bar(demands[rows], gain)[:, None]) / self._cost[
+                    done:
+                ]
         least[np.concatenate(keys)] = np.inf
-        for place, nodes, links in _traced(region, local, layers, best_hops, best):
-            column = Column(demands.item(place), nodes, links, self._recipes[len(links) - 1])
-            sub.note(column, incumbent.item(place))
+        if len(rows := best_hops.nonzero()[0]):
+            hops, recipes = best_hops[rows], self._recipes
+            nodes, links = _traced(region, region.start[local[rows]], layers, hops, best[rows])
+            found = zip(
+                demands[rows].tolist(), nodes, links, [recipes[own - 1] for own in hops.tolist()], strict=True
+            )
+            sub.note_each(list(map(Column._make, found)), demands[rows], incumbent[rows])
+
+
+def _table(region: Region, target: Ints, rank: Ints) -> _Table:
+    sharing = np.zeros(target.max() + 1, np.int32)
+    np.maximum.at(sharing, target[region.demands], rank[region.demands] + 1)
+    ends = (sharing := sharing.take(region.target)).cumsum(dtype=np.int32)
+    return _Table(ends - sharing, np.full(ends[-1], np.inf), region.distance.take(region.arcs.head))
 
 
 def _traced(
-    region: Region, local: Ints, layers: list[_Walks], hops: Ints, last: Ints
-) -> Iterator[tuple[int, tuple[int, ...], tuple[int, ...]]]:
-    """For each row that has `hops`, the nodes and links of the walk at `last` in that layer."""
-    (rows,) = hops.nonzero()
-    hops, place = hops[rows], last[rows]
-    arcs = np.zeros((len(rows), hops.max(initial=0)), int)
-    for done in range(arcs.shape[1], 0, -1):
-        (some,) = (hops >= done).nonzero()
-        arcs[some, done - 1], place[some] = layers[done].arc[place[some]], layers[done].parent[place[some]]
-    nodes = region.node[np.hstack([region.start[local[rows], None], region.arcs.head[arcs]])]
-    for row, count, own, links in zip(
-        rows.tolist(), hops.tolist(), nodes.tolist(), region.arcs.link[arcs].tolist(), strict=True
-    ):
-        yield row, tuple(own[: count + 1]), tuple(links[:count])
+    region: Region, start: Ints, layers: list[_Walks], hops: Ints, place: Ints
+) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
+    """The nodes and links of walks from these states, each at its `place` in the layer of its `hops`."""
+    ends = (hops + 1).cumsum()
+    arcs, starts = np.zeros(ends[-1], int), ends - hops - 1
+    for done in range(hops.max(), 0, -1):
+        own = place[some := (hops >= done).nonzero()[0]]
+        arcs[starts[some] + done], place[some] = layers[done].arc[own], layers[done].parent[own]
+    states = region.arcs.head.take(arcs)
+    states[starts] = start
+    nodes, links = tuple(region.node.take(states).tolist()), tuple(region.arcs.link.take(arcs).tolist())
+    spans = list(zip(starts.tolist(), ends.tolist(), strict=True))
+    return [nodes[low:high] for low, high in spans], [links[low + 1 : high] for low, high in spans]

@@ -38,7 +38,7 @@ def copies_of(
     horizon = np.minimum(limit[near], shortest + slack[near])
 
     # Onwards from the sources, through the nodes from which the target can still be reached in time.
-    state, seen, empty = np.empty(len(distance), np.int32), np.zeros(len(distance), bool), np.zeros(0, int)
+    state, seen, empty = keys.places, np.zeros(len(distance), bool), np.zeros(0, int)
     found, budgets, degrees, heads, links = ([empty.astype(np.int32)] for _ in range(5))
     reached = empty
     for left in range(horizon.max(initial=-1), -1, -1):
@@ -62,11 +62,15 @@ def copies_of(
 
 
 class _Keys:
-    """A copy of the network for each target. A node in a copy has the key `copy · nodes + node`."""
+    """A copy of the network for each target. A node in a copy has the key `copy · nodes + node`.
+
+    Attributes:
+        places: By key, room for a number. `distinct` overwrites it for the keys that it is given.
+    """
 
     def __init__(self, problem: Problem, targets: Ints) -> None:
         self._problem, self._targets, self.size = problem, targets, len(problem.relays)
-        self._places, self._all_relay = np.empty(len(targets) * self.size, np.int32), problem.relays.all()
+        self.places, self._all_relay = np.empty(len(targets) * self.size, np.int32), problem.relays.all()
 
     def neighbours(self, keys: Ints, arcs: Arcs) -> tuple[Ints, Ints, Ints]:
         """For each arc out of these: which of them it leaves, the key that it enters, and its own index."""
@@ -76,8 +80,8 @@ class _Keys:
 
     def distinct(self, keys: Ints) -> Ints:
         """Each of them once."""
-        self._places[keys] = order = np.arange(len(keys), dtype=np.int32)
-        return keys.compress(self._places[keys] == order)
+        self.places[keys] = order = np.arange(len(keys), dtype=np.int32)
+        return keys.compress(self.places[keys] == order)
 
     def enterable(self, keys: Ints, among: Flags) -> Ints:
         """The places `among` these keys of the relays and the targets."""
@@ -94,7 +98,7 @@ class _Keys:
         """
         far = left = limit.max() + 1
         copy, hops = sources // self.size, 0
-        distance = np.full(len(self._places), far, np.min_scalar_type(-far - 1))
+        distance = np.full(len(self.places), far, np.min_scalar_type(-far - 1))
         spare = np.zeros_like(distance)  # the hops that a route can have left, where that is `left` or more
         frontier, onward = np.arange(len(self._targets)) * self.size + self._targets, sources[:0]
         while len(frontier):

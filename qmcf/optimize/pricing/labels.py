@@ -37,9 +37,7 @@ class _Labels(NamedTuple):
     marks: Floats  # spent, factor and -W, each the lower the better
 
     def only(self, chosen: Ints) -> "_Labels":
-        return _Labels(
-            self.row[chosen], self.node[chosen], self.link[chosen], self.parent[chosen], self.marks[chosen]
-        )
+        return _Labels(*[part.take(chosen, axis=0) for part in self])
 
 
 @attrs.frozen(eq=False)
@@ -165,22 +163,26 @@ class _Search:
         while len(layers[-1].row):
             labels = self._extended(sub, supply, layers[-1], first=len(layers) == 1)
             row, node, (spent, factor, w) = labels.row, labels.node, labels.marks.T
-            onward = self._factor[table[row], node]
+            demand, place = demands.take(row), (table * len(self._tries)).take(row) + node  # in the tables
+            onward, hops = self._factor.take(place), self._hops.take(place)
             if len(layers) == 1:
-                np.minimum.at(self._least_tries, demands[row], onward if self._at_once else 1)
-            fidelity = from_werner(-w * supply.best_werner[table[row], node]) + 1e-14
-            bound = sub.bound(demands[row], spent * onward + factor * ahead[table[row], node], fidelity)
-            bound[np.isnan(bound) | (len(layers) + self._hops[table[row], node] > limit[row])] = -np.inf
+                np.minimum.at(self._least_tries, demand, onward if self._at_once else 1)
+            fidelity = from_werner(-w * supply.best_werner.take(place)) + 1e-14
+            bound = sub.bound(demand, spent * onward + factor * ahead.take(place), fidelity)
+            hopeful = ((hops <= (limit - len(layers)).take(row)) & sub.beats(demand, bound)).nonzero()[0]
+            there = node.take(hopeful) == target.take(row.take(hopeful))
 
-            arrived = np.flatnonzero(node == target[row])
-            while len(arrived := arrived[sub.beats(demands[row[arrived]], bound[arrived])]):
+            arrived, going = hopeful[there], hopeful[~there]
+            while len(arrived):
                 best = ranks(row[arrived], bound[arrived]) == 0
                 nodes, links = _traced([*layers, labels], arrived[best], -1 if self._backwards else 1)
-                for route in zip(demands[row[arrived[best]]].tolist(), nodes, links, strict=True):
+                for route in zip(demand[arrived[best]].tolist(), nodes, links, strict=True):
                     sub.consider(*route)
-                arrived = arrived[~best]
-            going = np.flatnonzero((node != target[row]) & sub.beats(demands[row], bound))
-            going = going[front.admit(row[going] * len(self._tries) + node[going], labels.marks[going])]
+                arrived = arrived[~best & sub.beats(demand[arrived], bound[arrived])]
+            going = going[sub.beats(demand[going], bound[going])]
+            going = going[
+                front.admit(row[going] * len(self._tries) + node[going], labels.marks.take(going, 0))
+            ]
             if (most := min(width, _FIRST_WIDTH) if clock.expired else width) < len(going):
                 wide = ranks(row[going], bound[going]) >= most
                 np.maximum.at(left, row[going[wide]], bound[going[wide]])
@@ -191,17 +193,17 @@ class _Search:
     def _extended(self, sub: Subproblem, supply: _Supply, labels: _Labels, *, first: bool) -> _Labels:
         arcs = self._oriented.arcs
         parent, out = arcs.leaving(labels.node)
-        pick = np.arange(len(supply.cost)).repeat(len(out))
-        if len(supply.cost) > 1:
-            parent, out = np.tile(parent, len(supply.cost)), np.tile(out, len(supply.cost))
-        link, (spent, factor, w) = arcs.link[out], labels.marks[parent].T
-        tries, noise = (1.0, 1.0) if first else (self._tries[arcs.tail[out]], self._noise[arcs.tail[out]])
-        marks = [
-            (spent + factor * (sub.prices[link] * supply.cost[pick, link])) * tries,
-            factor * tries if self._at_once else factor,
-            w * noise * supply.werner[pick, link],
-        ]
-        return _Labels(labels.row[parent], arcs.head[out], link, parent, np.stack(marks, axis=1))
+        if (picks := len(supply.cost)) > 1:
+            parent, out = np.tile(parent, picks), np.tile(out, picks)
+        link, (spent, factor, w) = arcs.link.take(out), (marks := labels.marks.take(parent, axis=0)).T
+        pick = link + (np.arange(picks) * len(sub.prices)).repeat(len(out) // picks)  # in the supply's tables
+        spent += factor * (sub.prices.take(link) * supply.cost.take(pick))
+        if not first:
+            spent *= (tries := self._tries.take(labels.node).take(parent))
+            factor *= tries if self._at_once else 1
+            w *= self._noise.take(labels.node).take(parent)
+        w *= supply.werner.take(pick)
+        return _Labels(labels.row.take(parent), arcs.head.take(out), link, parent, marks)
 
 
 def _widths(incumbent: Floats, effort: Effort) -> list[float]:
@@ -228,21 +230,21 @@ class _Front:
     def admit(self, states: Ints, marks: Floats) -> Ints:
         """Keep the labels that no other at their state is as good as, and give their places."""
         hopeful = np.flatnonzero(~self._beaten(self._newest[states], marks))
-        hopeful = hopeful[np.lexsort((*marks[hopeful].T[::-1], states[hopeful]))]
+        spent, factor, w = marks.take(hopeful, axis=0).T
+        hopeful = hopeful[np.lexsort((spent, factor + w, states[hopeful]))]
         kept = [hopeful[:0]]
-        while len(hopeful):  # The first at each state is beaten by none; it may beat those after it.
-            begins = run_starts(states[hopeful])
+        while len(hopeful):  # The first at each state may beat those after it.
+            begins, own = run_starts(states[hopeful]), marks.take(hopeful, axis=0)
             kept.append(hopeful[begins])
-            self._append(states[kept[-1]], marks[kept[-1]])
-            leader = np.repeat(kept[-1], run_lengths(begins, len(hopeful)))
-            hopeful = hopeful[~_as_good(marks[leader], marks[hopeful])]
+            self._append(states[kept[-1]], leaders := own.take(begins, axis=0))
+            hopeful = hopeful[~_as_good(leaders.repeat(run_lengths(begins, len(own)), axis=0), own)]
         return np.concatenate(kept)
 
     def _beaten(self, rival: Ints, marks: Floats) -> Ints:
         beaten, open_ = np.zeros(len(rival), bool), np.arange(len(rival))
         while len(open_ := open_[(some := rival >= 0)]):
             rival = rival[some]
-            beaten[open_] = lost = _as_good(self._marks[rival], marks[open_])
+            beaten[open_] = lost = _as_good(self._marks.take(rival, axis=0), marks.take(open_, axis=0))
             rival = np.where(lost, -1, self._older[rival])
         return beaten
 

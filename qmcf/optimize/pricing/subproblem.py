@@ -13,6 +13,7 @@ may rest on the three rules, a documented hook, or what is certain by constructi
 import math
 import typing
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -205,6 +206,12 @@ class Subproblem:
             self.improving.append(column)
         if reduced_cost > self.incumbent.item(column.demand):
             self.incumbent[column.demand], self.columns[column.demand] = reduced_cost, column
+
+    def note_each(self, columns: list[Column], demands: Ints, reduced_costs: Floats) -> None:
+        """Take in one route for each of these demands, which beats its incumbent."""
+        self.improving += compress(columns, (reduced_costs > 0).tolist())
+        self.incumbent[demands] = reduced_costs
+        self.columns.update(zip(demands.tolist(), columns, strict=True))
 
     def _note_best(self, path: Path, recipes: list[Recipe]) -> float:
         demand, nodes, links, _ = path
