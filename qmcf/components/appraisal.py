@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,7 +11,7 @@ import numpy as np
 
 from qmcf.components.forms import Floats, domain_of, is_linear, value_of
 from qmcf.components.objective import stated_by
-from qmcf.components.own_variables import best_gain, confined
+from qmcf.components.own_variables import best_gain, confined, endless
 from qmcf.components.sizes import NEARBY
 from qmcf.components.tolerance import Tolerance
 from qmcf.domain.network import Link
@@ -148,6 +149,14 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
     return Appraisal(
         stated.sign * whole + 0.0, stated.sign, admissible, linear, swing, slope, ceiling, limited
     )
+
+
+def is_unbounded(objective: Objective, usage: Usage) -> bool:
+    """Whether its own variables are sure to let its goal grow without end, at any plan that it admits."""
+    stated = _Stated(objective, usage)
+    with np.errstate(all="ignore"), suppress(cp.SolverError, ValueError):
+        return endless(stated.gain, list(filter(stated.has_own, stated.constraints)), stated.assign())
+    return False
 
 
 @attrs.frozen(eq=False)

@@ -78,6 +78,8 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     args = [with_constants(arg, values) for arg in part.args]
     if isinstance(part, Power):
         return _exact_power(part, *args)
+    if isinstance(part, cp.sum_largest) and part.k * part.size > args[0].size:  # CVXPY's form is unbounded.
+        return cp.sum(args[0], axis=part.axis, keepdims=part.keepdims)
     if isinstance(part, QuadForm) and args[1].is_constant():
         return _as_squares(args[0], np.atleast_2d(dense(args[1].value)))
     if isinstance(part, GeoMean | Pnorm) and part.approx_error > 1e-12:

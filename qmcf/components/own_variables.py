@@ -30,8 +30,7 @@ _DUST = (0, 1e-8, 1e-4)  # What a solver leaves of a variable that must be 0, an
 
 def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> float:
     """The most gain with the plan's variables at these `values`, but for rounding; NaN if there is none."""
-    ids = {variable.id: value for variable, value in values.items()}
-    parts = [with_constants(part, ids) for part in (gain, *constraints)]
+    ids, parts = {variable.id: value for variable, value in values.items()}, _at(values, gain, *constraints)
     fixed = [own == ids[own.id] for part in parts for own in part.variables() if own.id in ids]
     best = _most(parts + fixed, {})
     for rounding in (1e-8, 1e-6):
@@ -50,11 +49,27 @@ def confined(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) ->
     Far out along a cone's edge, a gain too faint for any solver to see can come to any size. So this looks
     for a direction that keeps the constraints and the gain nearly as they are: a ray of the recession cone.
     """
-    ids = {variable.id: value for variable, value in values.items()}
-    gain, *constraints = (with_constants(part, ids) for part in (gain, *constraints))
+    gain, *constraints = _at(values, gain, *constraints)
     with suppress(cp.SolverError, ValueError):
         return is_linear(gain, constraints) or not _has_ray(gain, constraints)
     return False
+
+
+def endless(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> bool:
+    """Whether the objective's variables are sure to have a direction that gains, and breaks no constraint."""
+    gain, *constraints = _at(values, gain, *constraints)
+    if not (gain.variables() and is_linear(gain, constraints)):
+        return False
+    matrix, cost, _, rows, _ = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
+    row, column = equilibrium(matrix := sp.vstack([matrix, sp.csr_array(-cost[None])], format="csr"))
+    limits = np.c_[np.where(np.isinf(rows), rows, 0), [-np.inf, 1]]
+    matrix = sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column))
+    return bool((matrix @ _least(cost * column, matrix, limits))[-1] > 0.5)
+
+
+def _at(values: Mapping[Any, Floats], *parts: Any) -> list[Any]:
+    ids = {variable.id: value for variable, value in values.items()}
+    return [with_constants(part, ids) for part in parts]
 
 
 def _has_ray(gain: Any, constraints: list[Any]) -> bool:

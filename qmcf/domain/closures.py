@@ -1,7 +1,11 @@
 """A function with the present values of the variables that it encloses, which a loop may go on to change."""
 
+from collections import UserDict, UserList, deque
+from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from functools import cache, partial
+from operator import is_not
 from types import CellType, FunctionType, MethodType
 from typing import Any
 
@@ -22,26 +26,28 @@ def snapshot(value: Any, copies: dict[int, Any] | None = None) -> Any:
     if kind is partial:
         function, args, keywords = (snapshot(own, copies) for own in (value.func, value.args, value.keywords))
         return partial(function, *args, **keywords)
-    if kind is tuple:
-        return tuple([snapshot(own, copies) for own in value])
-    if kind in (list, dict):
-        copies[id(value)] = copy = value.copy()
-        for key, own in value.items() if kind is dict else enumerate(value):
-            copy[key] = snapshot(own, copies)
-        return copy
-    return value.copy() if kind is set or kind.__name__ == "ndarray" else value
+    if kind is tuple or (isinstance(value, tuple) and hasattr(kind, "_make")):
+        parts = [snapshot(own, copies) for own in value]
+        return getattr(kind, "_make", tuple)(parts) if any(map(is_not, parts, value)) else value
+    if isinstance(value, list | dict | deque | UserList | UserDict):
+        copies[id(value)] = twin = copy(value)
+        for key, own in list(value.items() if isinstance(value, Mapping) else enumerate(value)):
+            if (part := snapshot(own, copies)) is not own:
+                twin[key] = part
+        return twin
+    return copy(value) if isinstance(value, set) or hasattr(kind, "__array_interface__") else value
 
 
 def _function(function: Any, copies: dict[int, Any]) -> Any:
     if not (function.__closure__ or function.__defaults__ or function.__kwdefaults__):
         return function
     cells = tuple(CellType() for _ in function.__closure__ or ())
-    copy = FunctionType(function.__code__, function.__globals__, function.__name__, None, cells)
-    copies[id(function)] = copy
-    copy.__defaults__ = snapshot(function.__defaults__, copies)
-    copy.__kwdefaults__ = snapshot(function.__kwdefaults__, copies)
-    vars(copy).update(vars(function))
+    twin = FunctionType(function.__code__, function.__globals__, function.__name__, None, cells)
+    copies[id(function)] = twin
+    twin.__defaults__ = snapshot(function.__defaults__, copies)
+    twin.__kwdefaults__ = snapshot(function.__kwdefaults__, copies)
+    vars(twin).update(vars(function))
     for new, old in zip(cells, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # It has no value yet.
             new.cell_contents = snapshot(old.cell_contents, copies)
-    return copy
+    return twin

@@ -213,3 +213,8 @@ def test_a_perspective_may_hold_an_indicator():
         return cp.Minimize(cp.perspective(f, s) + s), x == model.rates[0], x >= 1
 
     assert qmcf.solve(apart(4), objective=with_own(stated)).value == pytest.approx(2.5, rel=1e-5)
+
+
+def test_the_five_largest_of_two_entries_are_both():
+    mine = objective(lambda model: cp.Minimize(cp.sum_largest(10 - model.rates, 5)))
+    assert qmcf.solve(apart(3, 4), objective=mine).value == pytest.approx(13)

@@ -1,10 +1,12 @@
 """Recipes with choices, from the protocol to the report."""
 
+import collections
 import functools
 import inspect
 import math
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import qmcf
@@ -174,3 +176,14 @@ def test_dejmps_may_succeed_more_often_on_the_flipped_pairs_of_worse_links():
     fewest = objective(lambda m: cp.Minimize(cp.sum(m.loads)), constraints=lambda m: [m.rates >= 1])
     plan = qmcf.solve(scenario(links, [(0, 3)]), protocol=protocol(flipped), objective=fewest)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(8))  # On the worse links it never fails.
+
+
+@pytest.mark.parametrize("kind", [dict, collections.OrderedDict, collections.UserDict, lambda: np.zeros(2)])
+def test_a_rule_keeps_what_its_containers_held(kind):
+    def modes(chain):
+        mode, options = kind(), []
+        for mode[0], mode[1] in ((0.9, 0.95), (0.2, 0.99)):
+            options.append(step(lambda _: (float(mode[0]), werner(float(mode[1]))), chain.pairs[0]))
+        yield either(*options)
+
+    assert qmcf.solve(line(10, fidelity=0.9), protocol=protocol(modes)).value == pytest.approx(9)

@@ -1,5 +1,6 @@
 """Objectives with variables of their own, and on links that stay nearly idle, against closed forms."""
 
+import contextlib
 import math
 
 import cvxpy as cp
@@ -209,3 +210,33 @@ def test_bounds_on_a_variable_in_a_cone_close_the_proof():
     mine = with_two(cp.sum, lambda r, t, u: [r <= 1 + 1.5 * t - cp.norm(cp.hstack([t, u])), t <= 4])
     plan = qmcf.solve(apart(10), objective=mine)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(3, rel=1e-5))
+
+
+def test_two_stages_that_hold_one_variable_each_choose_its_value():
+    level = cp.Variable()
+
+    def raising(rates, **methods):
+        return objective(lambda _: cp.Maximize(level), constraints=lambda m: [rates(m) >= level], **methods)
+
+    mine = raising(lambda model: model.rates, next_stage=lambda _: raising(lambda model: model.rates[1]))
+    plan = qmcf.solve(apart(3, 50), objective=mine)
+    assert (plan.status, [demand.rate for demand in plan.demands]) == ("optimal", pytest.approx([3, 50]))
+
+
+def test_a_goal_that_a_solver_takes_for_unbounded_is_not_blamed_on_its_author():
+    def stated(model):
+        t, rates = cp.Variable(nonneg=True), model.rates
+        return cp.Maximize(t), t <= rates[1] - 1e16 * cp.abs(2 - rates[0])
+
+    with contextlib.suppress(qmcf.SolverError):
+        assert qmcf.solve(apart(3, 7), objective=with_own(stated)).bound >= 7 - 1e-6
+
+
+def test_a_route_of_faint_worth_is_not_proven_useless():
+    mine = objective(
+        lambda model: cp.Minimize(cp.sum(model.loads)),
+        constraints=lambda model: [model.loads[0] <= 0, model.worth >= 5],  # Half of the other link will do.
+        worth=lambda fidelity: 1 / (1 - fidelity + 1e-15),
+    )
+    with contextlib.suppress(qmcf.SolverError):
+        assert qmcf.solve(scenario([(0, 1, 1, 1), (0, 1, 1, 0.9)], [(0, 1)]), objective=mine).bound <= 0.5001

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from qmcf.blame import fault
-from qmcf.components.appraisal import Appraisal, Usage, appraise
+from qmcf.components.appraisal import Appraisal, Usage, appraise, is_unbounded
 from qmcf.components.objective import has_stages, keeps_earlier_stages, next_stage_of
 from qmcf.errors import InfeasibleError, SolverError, warn
 from qmcf.objectives import Objective, Outcome
@@ -29,6 +29,10 @@ _INFEASIBLE = -1e-8
 _LATER_GAP = 1e-5
 LARGE_CONIC = 20_000  # demands × links. Below this, solving afresh each round costs little.
 _WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
+_NO_PLAN = (
+    "the solver found no plan, and no proof that there is none. The goal may be infinite "
+    "in every plan, as the logarithm of a load that must be 0 is."
+)
 
 
 class NarrowUnitsError(Exception):
@@ -144,8 +148,7 @@ class Stages:
             raise self._infeasible(stage) or SolverError(
                 "stopped before it was known whether the required rates can be met: allow more time."
                 if self.generation.clock.expired
-                else "the solver found no plan, and no proof that there is none. The goal may be infinite "
-                "in every plan, as the logarithm of a load that must be 0 is."
+                else _NO_PLAN
             )
         return attrs.evolve(result, solver=solver or result.solver)
 
@@ -216,10 +219,7 @@ class Stages:
                     failure = error
         except UnboundedError:
             pool, scales = generation.pool, generation.scales
-            some = self.appraise(stage.objective, repaired(pool, scales, scales.of_columns(pool)))
-            if some.gain > -math.inf or any(
-                map(program.quantities.own_in_cone, [program.gain, *program.constraints])
-            ):
+            if not is_unbounded(stage.objective, self.usage(repaired(pool, scales, scales.of_columns(pool)))):
                 raise SolverError(
                     "the solver took the goal for unbounded. If it is not, "
                     "state the objective's own variables in units that bring them near 1."
@@ -232,9 +232,7 @@ class Stages:
             raise SolverError(
                 f"stopped before it was known whether the required rates can be met{why}."
             ) from None
-        if failure:
-            raise failure
-        return None
+        raise failure or SolverError(_NO_PLAN)
 
     def _infeasible(self, stage: Stage) -> InfeasibleError | None:
         """The error, if it can be proven that the required rates need more than there is."""

@@ -244,7 +244,16 @@ class Stage:
         gain, sign, constraints = stated_by(self.objective, quantities.model)
         if self.first is not None:
             first, _, more = stated_by(self.first, quantities.model)
-            constraints += [first >= self.held, *more]
+            held = [first >= self.held, *more]
+            own = {v.id for part in (gain, *constraints) for v in part.variables()}
+            own -= {variable.id for variable in quantities.variables.values()}
+            apart = {  # Two stages may hold one variable, but each chooses its value for itself.
+                id(v): cp.Variable(v.shape, **v.attributes)
+                for part in held
+                for v in part.variables()
+                if v.id in own
+            }
+            constraints += [part.tree_copy(apart) for part in held] if apart else held
         return gain, sign, constraints
 
 
