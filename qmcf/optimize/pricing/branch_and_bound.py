@@ -22,8 +22,8 @@ _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000
 _WORTH_A_PASS = 100  # Fewer unfinished routes are not worth a pass over a template with choices.
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
-CAREFUL = 3  # sweeps. A search of so many also finishes, in these, routes that nearly win:
-_NEAR = 0.08  # those that miss by this part of what they earn.
+CAREFUL = 3  # sweeps
+_NEAR = 0.06  # A route nearly wins if it misses by this part of what it earns.
 
 
 def joined(parts: list[Routes]) -> Routes:
@@ -69,7 +69,8 @@ class BranchAndBound:
     def run(self, demands: Ints, start: Ints, bound: Floats, sweeps: float, clock: Clock) -> None:
         """Sweep from source to target, each time taking more of every demand's most promising routes.
 
-        A careful search notes the routes that nearly won, which are the likely winners at the next prices.
+        It notes the routes that nearly won, which are the likely winners at the next prices. Where each is
+        a call to the protocol, only a careful search does.
         """
         margin = _NEAR * (np.abs(self.sub.rate_dual) + np.abs(self.sub.worth_dual))
         nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
@@ -77,10 +78,12 @@ class BranchAndBound:
         waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
         any_will_do = sweeps == 1 and not margin.any()
         width, swept = 4 if any_will_do else max(4, min(64, _FIRST_SWEEP // len(demands))), 0
+        oracle = self.sub.oracle
+        wants_near = not (any_will_do or self.length.exact or oracle.picked_in_bulk(self.hops)) and (
+            sweeps >= CAREFUL or oracle.protocol.has_limits or oracle.circuit(self.hops) is not None
+        )
         while any(waiting) and swept < sweeps and not clock.expired:
-            collecting = swept < CAREFUL <= sweeps and not (
-                self.length.exact or self.sub.oracle.picked_in_bulk(self.hops)
-            )
+            collecting = wants_near and swept < CAREFUL
             self._margin = margin * collecting
             crowded = sum(len(part.demand) for level in waiting for part in level) > _WAITING
             first = max(done for done, level in enumerate(waiting) if level) if crowded else 0
@@ -123,12 +126,12 @@ class BranchAndBound:
         ahead = self.walks[self.hops - done][arcs.head[out]]
         bound = np.minimum(self.bounds(routes.demand[which], spent + ahead), routes.bound[which])
         rows = np.flatnonzero(self._hopeful(routes.demand[which], bound))
-        nodes, node = routes.nodes[which[rows]], self.region.node[arcs.head[out[rows]], None]
+        nodes, node = routes.nodes.take(which[rows], axis=0), self.region.node[arcs.head[out[rows]], None]
         simple = (nodes != node).all(axis=1)
         rows = rows[simple]
         which, out = which[rows], out[rows]
-        nodes = np.hstack([nodes, node])[simple]
-        links = np.hstack([routes.links[which], arcs.link[out, None]])
+        nodes = np.hstack([nodes, node]).compress(simple, axis=0)
+        links = np.hstack([routes.links.take(which, axis=0), arcs.link[out, None]])
         longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], bound[rows])
         if self.length.exact or not self.length.known or self.sub.negative_prices or not len(rows):
             return longer

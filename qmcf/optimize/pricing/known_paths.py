@@ -12,7 +12,7 @@ from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.subproblem import Effort, Routes, Subproblem
 from qmcf.optimize.problem import Ints, ranks
 
-_NEAR_MISSES = 40  # kept for each demand and length
+_NEAR_MISSES = 100  # kept for each demand and length
 _CHOSEN = 20  # likewise
 
 
@@ -51,13 +51,8 @@ class KnownPaths:
         wanted = np.isin(np.arange(len(sub.incumbent)), demands)
         for hops in sorted({*self._near, *self._chosen}):
             routes = joined([*filter(None, [self._near.get(hops), self._latest(hops)])])
-            if len(
-                (
-                    routes := routes.only(
-                        wanted[routes.demand] & (sub.prices[routes.links] < np.inf).all(axis=1)
-                    )
-                ).demand
-            ) and (length := self._lengths.bound(hops)):
+            routes = routes.only(wanted[routes.demand] & (sub.prices[routes.links] < np.inf).all(axis=1))
+            if len(routes.demand) and (length := self._lengths.bound(hops)):
                 settle(sub, routes._replace(bound=by_protocol(sub, length, routes)), effort.clock)
         sub.flush(effort.clock)
         sub.leave(demands, np.inf)

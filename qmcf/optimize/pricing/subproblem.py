@@ -53,8 +53,9 @@ class Routes(NamedTuple):
     bound: Floats  # on the reduced cost
 
     def only(self, rows: Ints) -> "Routes":
-        """These rows."""
-        return Routes(*(part[rows] for part in self))
+        """These rows, by number or by flag."""
+        rows = rows.nonzero()[0] if rows.dtype == bool else rows
+        return Routes(*[part.take(rows, axis=0) for part in self])
 
 
 class Method(typing.Protocol):
