@@ -7,7 +7,7 @@ from typing import Any
 
 from qmcf.blame import explained
 from qmcf.domain import state as states
-from qmcf.domain.closures import snapshot
+from qmcf.domain.closures import Closure
 from qmcf.domain.recipe import (
     HiddenValueError,
     Origin,
@@ -82,7 +82,7 @@ def step(rule: Callable[..., tuple[float, Sequence[float]]], *parts: Recipe) -> 
     if not callable(rule):
         raise InputError(f"step takes a function first, as in step(rule, pair), not {type(rule).__name__}.")
     name = re.sub(r"\W", "", getattr(rule, "__name__", type(rule).__name__)) or "rule"
-    return applied(Rule(name, snapshot(rule)), parts)
+    return applied(Rule(name, Closure(rule)), parts)
 
 
 def tune(
@@ -118,24 +118,26 @@ def applied(rule: Rule, parts: Sequence[Recipe]) -> Recipe:
 
 def outcome(rule: Rule, inputs: Sequence[State]) -> tuple[float, State]:
     """The success and the state that a rule gives, checked."""
-    if rule.function is None:
+    if rule.closure is None:
         assert rule.success is not None
         assert rule.state is not None
         return rule.success, rule.state
     try:
-        answer = rule.function(*inputs)
-        if not (isinstance(answer, tuple | list) and len(answer) == 2):
-            raise InputError(f"it must return (success, state), not {answer!r:.60}.")
-        if not (is_number(success := answer[0]) and -1e-12 <= success <= 1 + 1e-12):
-            raise InputError(f"its success must be a probability from 0 to 1, not {success!r:.40}.")
-        return (
-            (min(1.0, float(success)), checked_state(answer[1])) if success > 0 else (0.0, werner_state(0.25))
-        )
+        with rule.closure.restored():
+            return _checked_outcome(rule.closure.function(*inputs))
     except Exception as error:
-        code, trace = getattr(rule.function, "__code__", None), error.__traceback__
+        code, trace = getattr(rule.closure.function, "__code__", None), error.__traceback__
         inside = trace and trace.tb_next and trace.tb_next.tb_frame.f_code is code and trace.tb_next.tb_lineno
         place = f" ({Path(code.co_filename).name}, line {inside or code.co_firstlineno})" if code else ""
         raise InputError(f"the rule {rule.name}{place}: {explained(error)}") from error
+
+
+def _checked_outcome(answer: Any) -> tuple[float, State]:
+    if not (isinstance(answer, tuple | list) and len(answer) == 2):
+        raise InputError(f"it must return (success, state), not {answer!r:.60}.")
+    if not (is_number(success := answer[0]) and -1e-12 <= success <= 1 + 1e-12):
+        raise InputError(f"its success must be a probability from 0 to 1, not {success!r:.40}.")
+    return (min(1.0, float(success)), checked_state(answer[1])) if success > 0 else (0.0, werner_state(0.25))
 
 
 def _waits(recipe: Recipe) -> bool:

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from qmcf.domain.closures import Closure
 from qmcf.domain.operations import applied, dejmps, purify, swap, tune
 from qmcf.domain.recipe import Recipe, elementary, evaluated, has_choices, step_of, unevaluated
 from qmcf.domain.steps import (
@@ -109,4 +110,4 @@ def _agree(one: object, other: object) -> bool:
         return all(map(_agree, one, other))
     if isinstance(one, float) and isinstance(other, float):
         return math.isclose(one, other, rel_tol=1e-10, abs_tol=1e-13)
-    return one == other or callable(one)
+    return one == other or isinstance(one, Closure)

@@ -91,7 +91,11 @@ class Recipe:
         )
 
     def __eq__(self, other: object) -> bool:
-        return self._key() == other._key() if isinstance(other, Recipe) else NotImplemented
+        if not isinstance(other, Recipe):
+            return NotImplemented
+        return self._key() == other._key() and (
+            has_choices(self) or not (self._step and other._step) or self.steps == other.steps
+        )
 
     def __hash__(self) -> int:
         return hash(self._key())
@@ -104,7 +108,13 @@ class Recipe:
 
     def _key(self) -> Any:
         self._expect_shown()
-        return self._step if has_choices(self) else (self.cost, self.state, self.steps)
+        if has_choices(self):
+            return self._step
+        if self._origin is None or len(self.cost) > len(self._origin.repeaters):
+            return self.cost, self.state
+        # A swap takes its repeaters from its parts, so a cache must tell apart the parts of two chains.
+        joints = [(node.swap_success, node.swap_fidelity) for node in self._origin.repeaters]
+        return self.cost, self.state, self._start, *joints
 
     def _expect_shown(self) -> None:
         if self._origin and self._origin.hidden:

@@ -1,10 +1,11 @@
 """How a recipe is built, apart from any hardware: a circuit of steps, and the same as text."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from qmcf.domain.closures import Closure
 from qmcf.domain.state import State, checked_state, is_number
 from qmcf.errors import InputError
 
@@ -29,10 +30,10 @@ class Tuning(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """A user's operation, and what it gave once its inputs were known. Text holds no `function`."""
+    """A user's operation, and what it gave once its inputs were known. Text holds no `closure`."""
 
     name: str
-    function: Callable[..., Any] | None
+    closure: Closure | None
     success: float | None = None
     state: State | None = None
 

@@ -187,3 +187,33 @@ def test_a_rule_keeps_what_its_containers_held(kind):
         yield either(*options)
 
     assert qmcf.solve(line(10, fidelity=0.9), protocol=protocol(modes)).value == pytest.approx(9)
+
+
+def test_a_rule_can_tell_the_functions_that_it_encloses_apart():
+    def keeping(success):
+        return lambda state: (success, state)
+
+    strong, weak = keeping(0.9), keeping(0.6)
+    readout = {strong: 0.5, weak: 1}
+
+    def kinds(chain):
+        options = []
+        for kind in (weak, strong):
+            options.append(step(lambda state: (readout[kind] * kind(state)[0], state), chain.pairs[0]))  # noqa: B023
+        yield either(*options)
+
+    assert qmcf.solve(line(10), protocol=protocol(kinds)).value == pytest.approx(6)
+
+
+def test_a_cache_does_not_mistake_a_pair_for_its_like_on_another_chain():
+    pumped = functools.cache(lambda pair, rounds: purify(pair) if rounds else pair)
+    mine = protocol(lambda chain: [swap(*(pumped(p, rounds) for p in chain.pairs)) for rounds in (0, 1)])
+    links = [(*ends, 10, 0.95) for ends in ("am", "mb", "an", "nb")]
+    nodes = [qmcf.Node("m", swap_success=0.9), qmcf.Node("n", swap_success=0.3)]
+    plan = qmcf.solve(scenario(links, [("a", "b")], nodes=nodes), protocol=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(12))
+
+
+def test_a_whole_recipe_equals_the_formula_of_its_numbers():
+    built, stated = swap(*qmcf.Chain.uniform(2).pairs), qmcf.Recipe([2, 2], 1)
+    assert (built, hash(built)) == (stated, hash(stated))
