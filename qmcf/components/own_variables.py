@@ -82,16 +82,17 @@ def _has_ray(gain: Any, constraints: list[Any]) -> bool:
     row, column = equilibrium(
         sp.coo_array((matrix.data, (group[matrix.row], matrix.col)), (height + 1, width))
     )
-    ray, error = cp.Variable(width, bounds=[-1, 1]), cp.Variable(height + 1, bounds=[-1, 1])
-    left = _NEARLY / width * error - sp.diags_array(row[group]) @ matrix @ sp.diags_array(column) @ ray
+    far = width / _NEARLY
+    ray, error = cp.Variable(width, bounds=[-far, far]), cp.Variable(height + 1, bounds=[-1, 1])
+    left = error - sp.diags_array(row[group]) @ matrix @ sp.diags_array(column) @ ray
     within = [left[flat] >= 0, *in_cones(left[np.delete(np.arange(height + 1), flat)], kinds)]
     pull = np.random.default_rng(0).uniform(1, 2, len(curved))
     for way in (1, -1):
-        data, chain, inverse = compiled(
-            problem := cp.Problem(cp.Maximize(way * pull @ ray[curved]), within), cp.CLARABEL
-        )
-        problem.unpack_results(raw_solution(problem, data, chain, {}), chain, inverse)
-        if ray.value is None or np.abs(ray.value[curved]).max() > 0.1:
+        problem = cp.Problem(cp.Maximize(way * pull @ ray[curved]), within)
+        data, chain, inverse = compiled(problem, cp.CLARABEL)
+        roughly = dict.fromkeys(["tol_gap_abs", "tol_gap_rel"], 1e-4)
+        problem.unpack_results(raw_solution(problem, data, chain, roughly), chain, inverse)
+        if ray.value is None or np.abs(ray.value[curved]).max() > far / 10:
             return True
     return False
 
