@@ -79,8 +79,8 @@ class Objective(ABC):
     """What makes a plan the best. Write `goal`; the rest is optional.
 
     Attributes:
-        needs_worth: If True, a demand whose every route makes worthless pairs is left out, as one with no
-            route is. A goal such as the logarithm of each demand's worth needs that.
+        needs_worth: If True, a demand whose every route makes worthless pairs is left out of the
+            model, and gets only its `min_rate`. A goal such as the logarithm of each worth needs that.
         keeps_earlier_stages: Set it to True on a later stage whose `constraints` keep the optimum of every
             stage before it. Routes that are in none of those optima are then left out, which keeps a long
             series of stages quick and stable.

@@ -63,6 +63,7 @@ class Problem:
     min_rate: Floats
     max_rate: Floats
     min_worth: Floats
+    left_out: Flags  # whether the objective does not see it, though it is to get its min_rate
     memory_nodes: tuple[str, ...]  # the nodes with a memory limit
     memory: Floats
     holding: Any  # sparse, memory by link: qubits in use per unit of load
@@ -88,6 +89,7 @@ class Problem:
             min_rate=np.array([demand.min_rate for demand in demands], float),
             max_rate=np.array([np.inf if d.rate is None else d.rate for d in demands], float),
             min_worth=np.array([demand.min_worth for demand in demands], float),
+            left_out=np.zeros(len(demands), bool),
             memory_nodes=tuple(times),
             memory=np.array([network.node(name).memory for name in times], float),
             holding=sp.csr_array((seconds, (rows, columns)), (len(times), len(network.links)), dtype=float),
@@ -133,9 +135,20 @@ class Problem:
             tail, head, links = np.r_[tail, head], np.r_[head, tail], np.r_[links, links]
         return Arcs.of(len(self.relays), tail, head, links)
 
+    def leaving_out(self, demands: Ints) -> "Problem":
+        """The problem in which these demands get their `min_rate` and no more, unseen by the objective."""
+        left_out = np.isin(np.arange(len(self.source)), demands)
+        return attrs.evolve(
+            self, left_out=left_out, max_rate=np.where(left_out, self.min_rate, self.max_rate)
+        )
+
+    def seen(self, served: Ints) -> Ints:
+        """Those of these demands that the objective sees."""
+        return served[~self.left_out[served]]
+
     def usage(self, served: Ints, stacked: Floats) -> Usage:
         """A stacked vector as an objective sees it."""
-        rates, worth, loads = self.split(stacked)
+        (rates, worth, loads), served = self.split(stacked), self.seen(served)
         demands, links = tuple(self.scenario.demands[d] for d in served.tolist()), self.scenario.network.links
         return Usage(demands, links, rates[served], worth[served], loads, loads * inverse(self.capacity))
 

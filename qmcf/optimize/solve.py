@@ -4,6 +4,7 @@ import math
 import time
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from qmcf.components.hooks import warn_of_misspelt_hooks
@@ -11,6 +12,7 @@ from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, SolverError, expect, suggestion, warn
 from qmcf.garbage import rarely_collected
+from qmcf.objectives import Model, Objective
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.finish.plan import plan_of
 from qmcf.optimize.finish.small_demands import serve_small_demands
@@ -83,14 +85,21 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         why = pricing.obstacle or "allow more time"
         raise SolverError(f"stopped before it was known which demands have a route: {why}.")
     unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful, *worthless]))
-    unserved |= dict.fromkeys(worthless.tolist(), reasons.NO_WORTH)
+    owed = (problem.min_rate[worthless] > 0) & (problem.min_worth[worthless] == 0)
+    unserved |= dict.fromkeys(worthless[~owed].tolist(), reasons.NO_WORTH)
     for demand, reason in unserved.items():
         if required[demand]:
             raise reasons.unmet(problem, demand, reason)
+    objective = scenario.objective if seeds else _AnyPlan()
+    if owed.any():
+        pricing = Pricing(
+            problem.leaving_out(worthless[owed]), clock, pricing.lengths, listed=pricing.listing.always
+        )
+        seeds = dict(sorted((seeds | pricing.wide_routes(worthless[owed], problem.room, Clock())[0]).items()))
 
     clock.keep_back(1.5 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.
     table = table_for(pricing, np.array(list(seeds), int), formulation)
-    allocation = optimum(pricing, seeds, scenario.objective, clock, solver, table)
+    allocation = optimum(pricing, seeds, objective, clock, solver, table)
     if len(doubtful):  # The objective has not seen these demands, so its bound says nothing.
         allocation.bound, unserved = math.inf, unserved | dict.fromkeys(doubtful.tolist(), reasons.UNDECIDED)
     unserved |= serve_small_demands(allocation, pricing, clock)
@@ -101,6 +110,13 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     elif not allocation.finished:
         warn("a later stage of the objective was not finished, so ties may not be broken as it asks.")
     return plan
+
+
+class _AnyPlan(Objective):
+    """What is left of an objective that sees no demand."""
+
+    def goal(self, model: Model) -> Any:
+        return cp.Maximize(0)
 
 
 def _check(plan: Plan, pricing: Pricing) -> None:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from qmcf.components.appraisal import Appraisal, Usage, appraise, linear_goal
-from qmcf.components.objective import worth_of
+from qmcf.components.objective import needs_worth, worth_of
 from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError
 from qmcf.domain.plan import Plan
 from qmcf.proof.faults import flow_faults, named_routes, slot_faults
@@ -67,7 +67,8 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
         routes = ListedRoutes(plan, rebuilder, worth)
     except (TooManyRoutesError, TooManyRecipesError):
         routes, method = search(), "search"
-    idle = [number for number, demand in enumerate(plan.demands) if not demand.routes]
+    got = worths if needs_worth(scenario.objective) else [len(demand.routes) for demand in plan.demands]
+    idle = [number for number, own in enumerate(got) if not own]
     if (routable := routes.routable(idle)) is None:
         doubts.append("it is not known whether each unserved demand has a route")
     served = sorted({*range(len(plan.demands))} - {*idle} | {*(routable or ())})
@@ -93,8 +94,9 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
     paid = sum(abs(link.price) * link.load for link in plan.links)
     paid += sum(abs(memory.price) * memory.occupancy for memory in plan.memories)
     size = abs(plan.value) + float(min(slopes[served] @ usage.rates, earned + paid))  # for rounding
+    carried = sorted({*served, *(number for number in idle if plan.demands[number].routes)})
     for extra in (2e-7 * abs(plan.value), 1e-9 * size, 1e-14 * size):
-        if (bound := price_bound(plan, routes, served, goal, worth, extra)) is None:
+        if (bound := price_bound(plan, routes, carried, goal, worth, extra)) is None:
             return Verdict((), doubts=("the search could not settle whether a better route exists",))
         bound = appraisal.bound(bound)
         if appraisal.agrees(bound) or max(abs(bound), abs(plan.value)) <= 1e-12 * size:

@@ -2,11 +2,12 @@
 
 import math
 
+import cvxpy as cp
 import pytest
 
 import qmcf
 from tests.brute import key_fraction
-from tests.cases import scenario
+from tests.cases import objective, scenario
 
 NEAR, FAR = key_fraction(0.97), key_fraction((1 + 3 * 0.96**2) / 4)
 
@@ -67,3 +68,32 @@ def test_min_worth_that_cannot_be_met_is_infeasible():
     assert caught.value.fraction == pytest.approx(0.5)
     with pytest.raises(qmcf.InfeasibleError, match="has min_worth 1 and no route"):
         qmcf.solve(two(min_worth=1, max_hops=1))
+
+
+@pytest.mark.parametrize("formulation", ["paths", "columns"])
+@pytest.mark.parametrize(("fairness", "best"), [("max-min", 8), ("proportional", math.log(8))])
+def test_a_demand_that_can_make_no_key_gets_its_min_rate_and_is_left_out(fairness, best, formulation):
+    case = scenario([(0, 1, 10), (1, 2, 10, 0.7)], [(0, 2, {"min_rate": 1}), (0, 1)])  # It takes 2 of the 10.
+    plan = qmcf.solve(case, objective=f"secret-key:fairness={fairness}", formulation=formulation)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-5))
+    assert [demand.rate for demand in plan.demands] == pytest.approx([1, 8], rel=1e-5)
+    assert not qmcf.verify(plan).faults
+
+
+def test_prices_prove_a_plan_that_carries_a_demand_which_is_left_out():
+    mine = objective(lambda model: cp.Maximize(cp.sum(model.worth)), worth=lambda f: float(f > 0.9))
+    mine.needs_worth = True
+    plan = qmcf.solve(
+        scenario([(0, 1, 10), (1, 2, 10, 0.7)], [(0, 2, {"min_rate": 1}), (0, 1)]), objective=mine
+    )
+    assert plan.value == pytest.approx(8)
+    assert qmcf.verify(plan).proven
+
+
+def test_demands_that_are_all_left_out_still_get_their_min_rate():
+    fair = "secret-key:fairness=proportional"
+    plan = qmcf.solve(scenario([(0, 1, 10, 0.7)], [(0, 1, {"min_rate": 1})]), objective=fair)
+    assert (plan.status, plan.value, plan.total_rate) == ("optimal", 0, pytest.approx(1))
+    assert not qmcf.verify(plan).faults
+    with pytest.raises(qmcf.InfeasibleError, match="50%"):
+        qmcf.solve(scenario([(0, 1, 10, 0.7)], [(0, 1, {"min_rate": 20})]), objective=fair)

@@ -57,7 +57,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> bool:
     earned = linear_goal(
         objective,
         problem.usage(allocation.served, allocation.stacked),
-        allocation.served,
+        problem.seen(allocation.served),
         len(problem.source),
     )
     if allocation.staged or earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():

@@ -119,7 +119,7 @@ def _rescaling(stages: Stages) -> Optimum:
             bound = bound if scales.narrowed else least  # Small units prove only an optimum near them.
             if passable and best.finished and agrees:
                 break
-            rates = stages.usage(best.rates).rates if good else solution.stacked[scales.served]
+            rates = (pool.matrix() @ pool.padded(best.rates) if good else solution.stacked)[scales.served]
         if clock.expired or pricing.obstacle or ((rates > scales.rate / 3).all() and not scales.narrow):
             break
         scales = scales.widened() if scales.narrow else scales.around(rates)

@@ -76,7 +76,8 @@ def vertices(generation: ColumnGeneration, rates: Floats) -> Iterator[Floats]:
     clean = np.where((noise & (pool.problem.min_rate == 0))[pool.demands()], 0, rates)
     for start, keep_loads in ((clean, False), (clean, True), (rates, True)):
         total, worth, loads = pool.problem.split(pool.matrix() @ start)
-        same = _SameService(total[scales.served], worth[scales.served], loads if keep_loads else None)
+        seen = pool.problem.seen(scales.served)
+        same = _SameService(total[seen], worth[seen], loads if keep_loads else None)
         master = HighsMaster(Stage(same).program(scales))
         restricted = generation.restricted(master)
         try:

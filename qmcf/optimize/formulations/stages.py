@@ -274,8 +274,11 @@ class Stages:
         return rates
 
     def _following(self, stage: Stage, result: Result, rates: Floats) -> Objective | None:
-        usage, solution, served = self.usage(rates), result.solution, self.generation.scales.served
-        rate_dual, worth_dual, _ = self.generation.pool.problem.split(solution.gains)
+        usage, solution, problem = self.usage(rates), result.solution, self.generation.pool.problem
+        (rate_dual, worth_dual, _), served = (
+            problem.split(solution.gains),
+            problem.seen(self.generation.scales.served),
+        )
         outcome = Outcome(
             solution.program.quantities.model.demands,
             solution.program.sign * solution.gain,

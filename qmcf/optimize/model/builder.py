@@ -124,9 +124,9 @@ class Quantities:
             "occupancy": (problem.holding @ loads, inverse(problem.memory), np.ones(len(problem.memory))),
         }
         self.variables: dict[str, Any] = {}
-        wishes = tuple(problem.scenario.demands[demand] for demand in served.tolist())
+        wishes = tuple(problem.scenario.demands[demand] for demand in problem.seen(served).tolist())
         weights = np.array([demand.weight for demand in wishes])
-        same = cache(self.expression)  # CVXPY knows `x @ Q @ x` for a quadratic form only if x is one object.
+        same = cache(self._as_seen)  # CVXPY knows `x @ Q @ x` for a quadratic form only if x is one object.
         self.model = Model(wishes, problem.scenario.network.links, weights, same)
 
     def unit(self, name: str) -> Floats:
@@ -151,6 +151,10 @@ class Quantities:
     def expression(self, name: str) -> Any:
         """A quantity in pairs per second, or as a fraction."""
         return cp.multiply(self.unit(name), self.variable(name))
+
+    def _as_seen(self, name: str) -> Any:
+        seen, whole = ~self.scales.problem.left_out[self.scales.served], self.expression(name)
+        return whole if seen.all() or name not in ("rates", "worth") else whole[np.flatnonzero(seen)]
 
     def tie(self, name: str) -> Any:
         """The matrix from `y` to the variable."""

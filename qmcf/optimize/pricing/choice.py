@@ -139,7 +139,6 @@ class Pricing:
             found |= sub.columns
             if not sub.unsettled[lacking := np.setdiff1d(lacking, list(sub.columns)).astype(int)].any():
                 break
-        lacking = lacking[self.problem.min_rate[lacking] == 0]
         unknown = sub.unsettled[lacking]
         return (
             {d: own for d, own in found.items() if d not in lacking},
