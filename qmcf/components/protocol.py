@@ -53,13 +53,19 @@ class CheckedProtocol:
 
     def cheapest(self, chain: Chain, prices: Sequence[float]) -> list[Recipe]:
         """Those worth considering at these prices."""
-        return list(filter(_delivers, self._asked(chain, prices)))
+        answer = self._asked(chain, prices)
+        if 0 in prices and not all(
+            map(_delivers, answer)
+        ):  # One that is too dear on a free link hides others.
+            answer += self._asked(chain, [price or 1e-100 * max(prices) or 1.0 for price in prices])
+        return list(filter(_delivers, answer))
 
     def unless_read(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe] | None:
         """Its answer about a chain that withholds some values, or None if it tried to read one.
 
         By rule 3, every chain that differs only in those values gets the same answer. A recipe whose DEJMPS
-        or step always fails here is kept, since it may work on worse hardware.
+        or step always fails here is kept, since it may work on worse hardware. So is all that `cheapest`
+        gives, since what is too dear to use still bounds the price of the rest.
         """
         reads = HiddenValueError.count
         try:
@@ -162,7 +168,9 @@ class CheckedProtocol:
         for recipe in answer:
             if problem := _problem(recipe, hops):
                 raise self.fault(method, f"on a chain of {counted(hops, 'link')}, {problem}.")
-        return [recipe for recipe in answer if _delivers(recipe) or step_of(recipe).uses & UNORDERED]
+        return [
+            own for own in answer if method == "cheapest" or _delivers(own) or step_of(own).uses & UNORDERED
+        ]
 
 
 def _delivers(recipe: Recipe) -> bool:

@@ -350,3 +350,18 @@ def test_hooks_count_when_they_are_set_on_the_instance():
     network = qmcf.Network([qmcf.Link(0, 1, 10, 0.9)])
     plan = qmcf.solve(qmcf.Scenario(network, [qmcf.Demand(0, 1), qmcf.Demand(1, 0)]), objective=Mine())
     assert (plan.value, plan.demands[1].rate) == pytest.approx((9, 10))
+
+
+@pytest.mark.parametrize(("goal", "best"), [("max-rate", 150), ("min-congestion", 5 / 150)])
+def test_a_recipe_too_dear_to_use_hides_no_other_from_cheapest(goal, best):
+    def recipes(chain):
+        return [qmcf.Recipe([2] * chain.hops, 1), qmcf.Recipe([1e160] * (chain.hops - 1) + [1], 1)]
+
+    def cheapest(_, chain, prices):
+        yield min(recipes(chain), key=lambda own: sum(p * c for p, c in zip(prices, own.cost, strict=True)))
+
+    case = scenario(
+        [(0, 1, 100), (0, 2, 100), (2, 1, 100)], [(0, 1, {"rate": 200 if goal == "max-rate" else 5})]
+    )
+    plan = qmcf.solve(case, protocol=protocol(recipes, cheapest=cheapest), objective=goal)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best))
