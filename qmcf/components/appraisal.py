@@ -11,7 +11,8 @@ import numpy as np
 
 from qmcf.components.forms import Floats, domain_of, is_linear, value_of
 from qmcf.components.objective import stated_by
-from qmcf.components.own_variables import best_gain, confined, endless
+from qmcf.components.own_variables import best_gain
+from qmcf.components.rays import confined, endless
 from qmcf.components.sizes import NEARBY
 from qmcf.components.tolerance import Tolerance
 from qmcf.domain.network import Link

@@ -11,7 +11,6 @@ import scipy.sparse as sp
 from qmcf.components.forms import (
     Floats,
     compiled,
-    in_cones,
     is_linear,
     raw_solution,
     standard_form,
@@ -19,18 +18,18 @@ from qmcf.components.forms import (
     with_constants,
 )
 from qmcf.components.rescaling import Rescaling
-from qmcf.components.residuals import Cones, conic_error, equilibrium
+from qmcf.components.residuals import conic_error, equilibrium
 from qmcf.components.sizes import Sizes
 from qmcf.components.tolerance import Tolerance
 
 _REFINEMENTS = 8
-_NEARLY = 1e-4  # A ray that breaks the constraints by this part of its length, in all, counts as one.
 _DUST = (0, 1e-8, 1e-4)  # What a solver leaves of a variable that must be 0, and of its square root.
 
 
 def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> float:
     """The most gain with the plan's variables at these `values`, but for rounding; NaN if there is none."""
-    ids, parts = {variable.id: value for variable, value in values.items()}, _at(values, gain, *constraints)
+    ids = {variable.id: value for variable, value in values.items()}
+    parts = [with_constants(part, ids) for part in (gain, *constraints)]
     fixed = [own == ids[own.id] for part in parts for own in part.variables() if own.id in ids]
     best = _most(parts + fixed, {})
     for rounding in (1e-8, 1e-6):
@@ -43,60 +42,6 @@ def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -
     return best if np.isnan(best) or parts[0].variables() else float(parts[0].value)
 
 
-def confined(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> bool:
-    """Whether no variable in a cone can grow without end, at next to no loss. The plan's have `values`.
-
-    Far out along a cone's edge, a gain too faint for any solver to see can come to any size. So this looks
-    for a direction that keeps the constraints and the gain nearly as they are: a ray of the recession cone.
-    """
-    gain, *constraints = _at(values, gain, *constraints)
-    with suppress(cp.SolverError, ValueError):
-        return is_linear(gain, constraints) or not _has_ray(gain, constraints)
-    return False
-
-
-def endless(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> bool:
-    """Whether the objective's variables are sure to have a direction that gains, and breaks no constraint."""
-    gain, *constraints = _at(values, gain, *constraints)
-    if not (gain.variables() and is_linear(gain, constraints)):
-        return False
-    matrix, cost, _, rows, _ = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
-    row, column = equilibrium(matrix := sp.vstack([matrix, sp.csr_array(-cost[None])], format="csr"))
-    limits = np.c_[np.where(np.isinf(rows), rows, 0), [-np.inf, 1]]
-    matrix = sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column))
-    return bool((matrix @ _least(cost * column, matrix, limits))[-1] > 0.5)
-
-
-def _at(values: Mapping[Any, Floats], *parts: Any) -> list[Any]:
-    ids = {variable.id: value for variable, value in values.items()}
-    return [with_constants(part, ids) for part in parts]
-
-
-def _has_ray(gain: Any, constraints: list[Any]) -> bool:
-    matrix, cost, _, rows, kinds = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
-    flat, (height, width) = kinds.zero + kinds.nonneg, matrix.shape
-    if not len(curved := np.unique(matrix[flat:].indices)):
-        return False
-    group = np.r_[np.arange(flat + 1), flat + 1 + Cones(matrix[flat:], rows[1, flat:], kinds).numbers()]
-    matrix = sp.vstack([matrix[:flat], sp.csr_array(cost[None]), matrix[flat:]], format="coo")
-    row, column = equilibrium(
-        sp.coo_array((matrix.data, (group[matrix.row], matrix.col)), (height + 1, width))
-    )
-    far = width / _NEARLY
-    ray, error = cp.Variable(width, bounds=[-far, far]), cp.Variable(height + 1, bounds=[-1, 1])
-    left = error - sp.diags_array(row[group]) @ matrix @ sp.diags_array(column) @ ray
-    within = [left[flat] >= 0, *in_cones(left[np.delete(np.arange(height + 1), flat)], kinds)]
-    pull = np.random.default_rng(0).uniform(1, 2, len(curved))
-    for way in (1, -1):
-        problem = cp.Problem(cp.Maximize(way * pull @ ray[curved]), within)
-        data, chain, inverse = compiled(problem, cp.CLARABEL)
-        roughly = dict.fromkeys(["tol_gap_abs", "tol_gap_rel"], 1e-4)
-        problem.unpack_results(raw_solution(problem, data, chain, roughly), chain, inverse)
-        if ray.value is None or np.abs(ray.value[curved]).max() > far / 10:
-            return True
-    return False
-
-
 def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
     """Of a gain under constraints."""
     best = np.nan
@@ -105,7 +50,7 @@ def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
             matrix, cost, offset, rows, _ = standard_form(cp.Problem(cp.Minimize(-parts[0]), parts[1:]))
             row, column = equilibrium(matrix)
             matrix = sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column))
-            best = float(-cost * column @ _least(cost * column, matrix, rows * row) - offset)
+            best = float(-cost * column @ linear_optimum(cost * column, matrix, rows * row) - offset)
         return best
     for wide in (False, True):
         with suppress(cp.SolverError, ValueError):
@@ -154,7 +99,7 @@ def _conic(gain: Any, *constraints: Any) -> tuple[float, bool]:
     return np.nan, False
 
 
-def _least(cost: Floats, matrix: Any, rows: Floats) -> Floats:
+def linear_optimum(cost: Floats, matrix: Any, rows: Floats) -> Floats:
     """The optimum of a linear program; NaN if it has none.
 
     The solver's tolerance is absolute. Where small rows drown in it, the error is magnified and solved for.

@@ -54,9 +54,8 @@ class CheckedProtocol:
     def cheapest(self, chain: Chain, prices: Sequence[float]) -> list[Recipe]:
         """Those worth considering at these prices."""
         answer = self._asked(chain, prices)
-        if 0 in prices and not all(
-            map(_delivers, answer)
-        ):  # One that is too dear on a free link hides others.
+        if 0 in prices and not all(map(_delivers, answer)):
+            # A recipe that is too dear on a free link has hidden the others.
             answer += self._asked(chain, [price or 1e-100 * max(prices) or 1.0 for price in prices])
         return list(filter(_delivers, answer))
 
