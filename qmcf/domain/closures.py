@@ -1,5 +1,6 @@
 """The values that a function encloses, which a loop may change before the function is called."""
 
+from array import array
 from collections import UserDict, UserList, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -57,7 +58,7 @@ def _contents(holder: Any) -> Any:
             return [holder.cell_contents]
     elif isinstance(holder, dict | UserDict):
         return [*holder, *holder.values()]
-    elif isinstance(holder, list | set | deque | UserList):
+    elif isinstance(holder, list | set | deque | UserList | array | bytearray):
         return list(holder)
     return holder.copy() if hasattr(type(holder), "fill") and hasattr(type(holder), "tobytes") else None
 
@@ -72,6 +73,8 @@ def _fill(holder: Any, contents: Any) -> None:
     if isinstance(holder, CellType):
         if contents:
             holder.cell_contents = contents[0]
+    elif isinstance(holder, array):
+        holder[:] = array(holder.typecode, contents)
     elif not isinstance(contents, list):
         holder[...] = contents
     else:

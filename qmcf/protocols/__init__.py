@@ -37,6 +37,8 @@ class Protocol(ABC):
         """For each state that `recipes` offers, the recipe with the least `Σ price · cost`.
 
         Override it to spare the optimiser a long list. `prices` has one number for each link.
+        Where a chain is offered DEJMPS or a `step`, and its first one to four links alone are not, also give
+        one recipe that uses it.
         """
         return self.recipes(chain)
 

@@ -168,6 +168,12 @@ def cheapest_is_cheapest(protocol: Protocol) -> str | None:
             most = paid(recipe, prices) * (1 + 1e-9)
             if not any(no_worse(c, recipe) and paid(c, prices) <= most for c in chosen):
                 return f"{case}, cheapest gives {_told(chosen)}, and misses {_told([recipe])}."
+        if any(map(_unordered, recipes)) and not any(map(_unordered, chosen)):
+            starts = (Chain(chain.links[:hops], chain.repeaters[: hops - 1]) for hops in range(1, 5))
+            if not any(_unordered(recipe) for start in starts for recipe in ask(protocol, start)):
+                return (
+                    f"{case}, cheapest must also give a recipe with DEJMPS or a step: no short chain has one."
+                )
     return None
 
 

@@ -1,5 +1,6 @@
 """Recipes with choices, from the protocol to the report."""
 
+import array
 import collections
 import functools
 import inspect
@@ -11,6 +12,7 @@ import pytest
 
 import qmcf
 from qmcf import dejmps, either, purify, step, swap, tune
+from qmcf.testing.protocols import cheapest_is_cheapest
 from tests.benchmarks import instances
 from tests.cases import line, objective, protocol, scenario
 from tests.generated.algebra import bbpssw_rule, dejmps_rule, werner
@@ -178,7 +180,16 @@ def test_dejmps_may_succeed_more_often_on_the_flipped_pairs_of_worse_links():
     assert (plan.status, plan.value) == ("optimal", pytest.approx(8))  # On the worse links it never fails.
 
 
-@pytest.mark.parametrize("kind", [dict, collections.OrderedDict, collections.UserDict, lambda: np.zeros(2)])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        dict,
+        collections.OrderedDict,
+        collections.UserDict,
+        lambda: np.zeros(2),
+        lambda: array.array("d", [0, 0]),
+    ],
+)
 def test_a_rule_keeps_what_its_containers_held(kind):
     def modes(chain):
         mode, options = kind(), []
@@ -217,3 +228,25 @@ def test_a_cache_does_not_mistake_a_pair_for_its_like_on_another_chain():
 def test_a_whole_recipe_equals_the_formula_of_its_numbers():
     built, stated = swap(*qmcf.Chain.uniform(2).pairs), qmcf.Recipe([2, 2], 1)
     assert (built, hash(built)) == (stated, hash(stated))
+
+
+class BoostsLongChains(qmcf.Protocol):
+    """Its step is worth nothing on good pairs, so `cheapest` passes it over there."""
+
+    def recipes(self, chain):
+        yield (whole := swap(*chain.pairs))
+        if chain.hops > 4:
+            yield step(lambda state: (1.0, werner(0.999)) if state[0] < 0.9 else (0.5, state), whole)
+
+    def cheapest(self, chain, prices):
+        return {recipe.state: recipe for recipe in reversed(list(self.recipes(chain)))}.values()
+
+
+def test_a_step_that_cheapest_passes_over_on_the_best_hardware_is_still_found():
+    links = [(hop, hop + 1, 160, 0.99 if hop else 0.8) for hop in range(5)] + [(0, 5, 1, 0.99)]
+    plan = qmcf.solve(scenario(links, [(0, 5, 0.98)]), protocol=BoostsLongChains())
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(1 + 160 * 0.5**4))
+
+
+def test_check_asks_cheapest_to_show_a_step_that_no_short_chain_has():
+    assert "no short chain has one" in cheapest_is_cheapest(BoostsLongChains())

@@ -6,7 +6,7 @@ hardware. One length says nothing of another unless the protocol sets `longer_is
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import attrs
@@ -24,6 +24,7 @@ from qmcf.optimize.solvers.clock import Clock
 
 SHORT = 64  # hops. A mistake on a chain this short is the protocol's; on a longer one, it ends the asking.
 _LISTED = 4  # hops up to which `recipes` is asked of a protocol that has `cheapest`
+_MOST_LISTED, _FEW_RECIPES = 16, 100  # It is asked of more hops too, while its recipes are few.
 MOST_WORK = 2_100_000  # steps, over all lengths: about 2,000 lengths of one tree of swaps
 
 
@@ -160,7 +161,7 @@ class Lengths:
         if not (recipes := oracle.ask(self._protocol.unless_read, chain, [1.0] * hops)):
             return self._unknown(hops) if recipes is None else None
         if not oracle.uniform(hops) and (
-            self._lists_unordered or any(step_of(r).uses & UNORDERED for r in recipes)
+            self._lists_unordered(hops) or any(step_of(r).uses & UNORDERED for r in recipes)
         ):
             return self._unknown(hops)  # What is cheapest on the best hardware then says nothing of the rest.
         none = np.zeros((hops, 0), int)
@@ -173,16 +174,21 @@ class Lengths:
         fidelity = max(oracle.limits_of(recipe)[1] for recipe in recipes)
         return LengthBound(least, np.ones(1), np.array([fidelity]))
 
-    @cached_property
-    def _lists_unordered(self) -> bool:
-        """Whether short `recipes` may hold DEJMPS or a step, which `cheapest` may pass over."""
-        for hops in () if self._protocol.built_from_steps else range(1, _LISTED + 1):
+    def _lists_unordered(self, hops: int) -> bool:
+        """Whether `recipes` may hold DEJMPS or a step, which `cheapest` may pass over.
+
+        Past the lengths that are quick to list, the hook's own word counts.
+        """
+        longest = 0 if self._protocol.built_from_steps else np.clip(hops, _LISTED, _MOST_LISTED)
+        for length in range(1, longest + 1):
             try:
-                recipes = self.oracle.best(hops)
+                recipes = self.oracle.best(length)
             except ComponentError:
-                return True
+                return length <= _LISTED
             if recipes is None or any(step_of(recipe).uses & UNORDERED for recipe in recipes):
                 return True
+            if length >= _LISTED and len(recipes) > _FEW_RECIPES:
+                break
         return False
 
     def _unknown(self, hops: int) -> LengthBound:
