@@ -250,3 +250,21 @@ def test_a_step_that_cheapest_passes_over_on_the_best_hardware_is_still_found():
 
 def test_check_asks_cheapest_to_show_a_step_that_no_short_chain_has():
     assert "no short chain has one" in cheapest_is_cheapest(BoostsLongChains())
+
+
+@pytest.mark.parametrize(
+    ("worth", "best"),
+    [(lambda s: float(sum(s[1:]) < 1e-15), 0.999999), (lambda s: -math.log10(sum(s[1:]) + 1e-15), 14.99999)],
+)
+def test_a_worth_that_tells_tiny_errors_apart_gets_a_true_bound(worth, best):
+    def deep(chain):
+        rounds = list(chain.pairs)
+        for _ in range(6):  # The last leaves an error of 1e-20, for 66 pairs.
+            rounds.append(dejmps(rounds[-1]))
+        yield either(*rounds)
+
+    mine = objective(lambda model: cp.Maximize(cp.sum(model.worth)), state_worth=worth)
+    case = scenario([(0, 1, 1000, 0.99)], [(0, 1, {"rate": 1})])
+    with pytest.warns(qmcf.QmcfWarning, match="below 1e-12"):
+        assert qmcf.solve(case, protocol=protocol(deep), objective=mine).bound >= best
+    assert qmcf.solve(case, protocol=protocol(deep), objective=mine, formulation="paths").value >= best
