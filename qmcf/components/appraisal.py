@@ -44,7 +44,6 @@ class Appraisal:
         admissible: Whether the plan meets the objective's own constraints.
         linear: Whether the objective is a linear program.
         swing: How far the value moves when the plan is roughly halved.
-        slope: The same at the pace of a slight change, where that is less.
         ceiling: What the gain cannot exceed by its form alone: 0 for a sum of squares to minimise.
         confined: Whether its own variables in cones have a limit. If not, no solver's bound is sure.
     """
@@ -54,7 +53,6 @@ class Appraisal:
     admissible: bool = True
     linear: bool = True
     swing: float = 0.0
-    slope: float = 0.0
     ceiling: float = NO_BOUND
     confined: bool = True
 
@@ -138,18 +136,16 @@ def appraise(objective: Objective, usage: Usage) -> Appraisal:
 
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         whole = value(0)
-        swing = slope = float(np.nan_to_num(abs(whole - value(0.5)), posinf=0))
-        if not linear and swing > abs(whole) > 0:
-            slope = float(np.fmin(swing, abs(whole - value(NEARBY)) / NEARBY))
-        if 0 < abs(whole) <= 1e-5 * swing and not (abs(whole) <= NEARBY * slope and stated.is_zero()):
-            swing = abs(whole)  # It is only small.
+        swing = float(np.nan_to_num(abs(whole - value(0.5)), posinf=0))
+        if 0 < abs(whole) <= 1e-5 * swing:
+            slope = swing if linear else np.fmin(swing, abs(whole - value(NEARBY)) / NEARBY)
+            if not (abs(whole) <= NEARBY * slope and stated.is_zero()):
+                swing = abs(whole)  # It is only small.
         limited = linear or not (free or stated.has_own(gain)) or confined(gain, free, stated.assign())
         stated.assign()
         admissible = not np.isnan(whole) and all(map(Tolerance().holds, fixed))
     ceiling = 0.0 if gain.is_nonpos() else NO_BOUND
-    return Appraisal(
-        stated.sign * whole + 0.0, stated.sign, admissible, linear, swing, slope, ceiling, limited
-    )
+    return Appraisal(stated.sign * whole + 0.0, stated.sign, admissible, linear, swing, ceiling, limited)
 
 
 def is_unbounded(objective: Objective, usage: Usage) -> bool:

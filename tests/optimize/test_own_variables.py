@@ -240,3 +240,22 @@ def test_a_route_of_faint_worth_is_not_proven_useless():
     )
     with contextlib.suppress(qmcf.SolverError):
         assert qmcf.solve(scenario([(0, 1, 1, 1), (0, 1, 1, 0.9)], [(0, 1)]), objective=mine).bound <= 0.5001
+
+
+def test_a_later_stage_keeps_a_small_route_on_which_its_value_rests():
+    mine = objective(
+        lambda model: cp.Maximize(cp.sum(model.rates)),
+        constraints=lambda model: [model.loads[1] <= 1],
+        next_stage=lambda _: objective(lambda model: cp.Maximize(model.loads[1])),
+    )
+    plan = qmcf.solve(scenario([(0, 1, 3e9, 0.9), (0, 1, 3e9)], [(0, 1, {"rate": 3e9})]), objective=mine)
+    assert (plan.status, plan.links[1].load) == ("optimal", pytest.approx(1))
+
+
+@pytest.mark.filterwarnings("ignore:a later stage")
+def test_a_penalty_of_0_does_not_widen_the_tolerance_of_a_later_stage():
+    later = objective(lambda m: cp.Maximize(cp.sqrt(m.rates[1]) - 1e8 * cp.pos(10 - m.rates[0])))
+    plan = qmcf.solve(
+        apart(10, 7), objective=objective(lambda m: cp.Maximize(m.rates[0]), next_stage=lambda _: later)
+    )
+    assert plan.status == "feasible" or plan.demands[1].rate == pytest.approx(7, rel=1e-4)

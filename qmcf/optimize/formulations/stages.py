@@ -75,11 +75,8 @@ class Stages:
                 break
             for slack in _slacks(first.solution, result.solution):
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
-                    rates = repaired(generation.pool, scales, rates, dust=1e-9)
-                    proven = self.appraise(stage.objective, rates).admissible and all(
-                        _proven(own, self.appraise(wish, rates)) for own, wish in doubted
-                    )
-                    return Optimum(rates, first, finished=proven)
+                    checks = [*doubted, (result, stage.objective)]
+                    return self._last(first, rates, checks if stage.first else [])
                 kept = solutions if keeps_earlier_stages(following) else solutions[:1]
                 generation.earlier.narrow(kept)
                 later = Stage(following, self.objective, self._held(first.solution, rates, slack))
@@ -93,6 +90,14 @@ class Stages:
         else:
             raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
         return Optimum(rates, first, finished=False)
+
+    def _last(self, first: Result, rates: Floats, checks: list[tuple[Result, Objective]]) -> Optimum:
+        """The last stage's rates, without their dust unless that is what meets a bound in `checks`."""
+        clean = repaired(self.generation.pool, self.generation.scales, rates, dust=1e-9)
+        for plan in (clean, rates):
+            if all(_proven(own, self.appraise(wish, plan)) for own, wish in checks):
+                return Optimum(plan, first, finished=True)
+        return Optimum(clean, first, finished=False)
 
     def _later(self, stage: Stage) -> tuple[Result, Floats] | None:
         """A later stage's result and its rates, unless the solver or the time fails."""
@@ -294,8 +299,7 @@ class Stages:
 def _proven(later: Result, appraisal: Appraisal) -> bool:
     """Whether a later stage's constraints hold and its bound meets its value, worked out afresh."""
     bound, solution = appraisal.bound(later.bound), later.solution
-    size = max(abs(appraisal.value), min(solution.magnitude, appraisal.swing, appraisal.slope))
-    close = abs(bound - appraisal.value) <= _LATER_GAP * size
+    close = abs(bound - appraisal.value) <= _LATER_GAP * abs(appraisal.value)
     met = close or appraisal.agrees(bound) or appraisal.vanishes(bound, solution.resolution)
     return met and appraisal.admissible
 
