@@ -91,6 +91,12 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     return with_args(part, args)
 
 
+def at_values(values: Mapping[Any, Floats], *parts: Any) -> list[Any]:
+    """Expressions or constraints `with_constants` for these variables."""
+    ids = {variable.id: value for variable, value in values.items()}
+    return [with_constants(part, ids) for part in parts]
+
+
 def with_args(part: Any, args: list[Any]) -> Any:
     """The part itself, or a copy if any of its arguments are new."""
     return part if all(new is old for new, old in zip(args, part.args, strict=True)) else part.copy(args)

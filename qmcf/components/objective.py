@@ -15,8 +15,10 @@ from qmcf.blame import blaming, fault
 from qmcf.components.forms import with_constants
 from qmcf.components.hooks import replaces
 from qmcf.components.inner_programs import opened
-from qmcf.domain.state import werner_state
+from qmcf.domain.state import from_eigenvalues, werner_state
 from qmcf.objectives import Model, Objective, Outcome
+
+PERFECT = 1 - 1e-12  # Purification crowds eigenvalues here, closer than pricing tells picks apart.
 
 
 def stated_by(objective: Objective, model: Model) -> tuple[Any, float, list[Any]]:
@@ -93,6 +95,20 @@ class Worth:
     def of_state(self, state: tuple[float, ...]) -> float:
         """That of a pair with these Bell weights."""
         return self._by_states(state) if self._by_states else self.of_werner(state[0])
+
+    def is_steep(self, eigenvalues: Any) -> bool:
+        """Whether it gains from these Pauli eigenvalues to 1, in the bases where they are `PERFECT`."""
+        least = self.of_eigenvalues(eigenvalues - 4e-15)
+        return self.at_best(eigenvalues) - least > 1e-8 * least
+
+    def at_best(self, eigenvalues: Any) -> float:
+        """That of a pair with no error at all in the bases where it is `PERFECT`."""
+        return self.of_eigenvalues(np.where(eigenvalues > PERFECT, 1, eigenvalues))
+
+    def of_eigenvalues(self, eigenvalues: Any) -> float:
+        """That of a pair with these Pauli eigenvalues."""
+        weights = from_eigenvalues(*np.minimum(eigenvalues, 1))
+        return self.of_state(tuple(max(0.0, float(weight)) for weight in weights))
 
 
 def worth_of(objective: Objective) -> Worth:

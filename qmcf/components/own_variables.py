@@ -6,19 +6,18 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from qmcf.components.forms import (
     Floats,
+    at_values,
     compiled,
     is_linear,
     raw_solution,
     standard_form,
     value_of,
-    with_constants,
 )
 from qmcf.components.rescaling import Rescaling
-from qmcf.components.residuals import conic_error, equilibrium
+from qmcf.components.residuals import conic_error, equilibrated
 from qmcf.components.sizes import Sizes
 from qmcf.components.tolerance import Tolerance
 
@@ -28,9 +27,8 @@ _DUST = (0, 1e-8, 1e-4)  # What a solver leaves of a variable that must be 0, an
 
 def best_gain(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> float:
     """The most gain with the plan's variables at these `values`, but for rounding; NaN if there is none."""
-    ids = {variable.id: value for variable, value in values.items()}
-    parts = [with_constants(part, ids) for part in (gain, *constraints)]
-    fixed = [own == ids[own.id] for part in parts for own in part.variables() if own.id in ids]
+    parts = at_values(values, gain, *constraints)
+    fixed = [own == values[own] for part in parts for own in part.variables() if own in values]
     best = _most(parts + fixed, {})
     for rounding in (1e-8, 1e-6):
         if np.isnan(best):
@@ -48,8 +46,7 @@ def _most(parts: list[Any], units: Mapping[Any, Floats]) -> float:
     if is_linear(parts[0], parts[1:]):
         with suppress(cp.SolverError, ValueError):
             matrix, cost, offset, rows, _ = standard_form(cp.Problem(cp.Minimize(-parts[0]), parts[1:]))
-            row, column = equilibrium(matrix)
-            matrix = sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column))
+            matrix, row, column = equilibrated(matrix)
             best = float(-cost * column @ linear_optimum(cost * column, matrix, rows * row) - offset)
         return best
     for wide in (False, True):

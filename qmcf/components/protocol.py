@@ -20,6 +20,7 @@ from qmcf.protocols import Protocol
 from qmcf.text import counted
 
 MOST_RECIPES = 20_000  # for one chain
+LISTED = 4  # hops up to which `recipes` is asked of a protocol that has `cheapest`
 LEAST_COST = 1 / FASTEST  # No valid recipe takes less from a link.
 DEAREST = 1e150  # A recipe that costs more delivers nothing that floating point could plan with.
 
@@ -49,14 +50,14 @@ class CheckedProtocol:
 
     def recipes(self, chain: Chain) -> list[Recipe]:
         """All its recipes for a chain."""
-        return list(filter(_delivers, self._asked(chain)))
+        return list(filter(_delivers, self._shown(chain)))
 
     def cheapest(self, chain: Chain, prices: Sequence[float]) -> list[Recipe]:
         """Those worth considering at these prices."""
-        answer = self._asked(chain, prices)
+        answer = self._shown(chain, prices)
         if 0 in prices and not all(map(_delivers, answer)):
             # A recipe that is too dear on a free link has hidden the others.
-            answer += self._asked(chain, [price or 1e-100 * max(prices) or 1.0 for price in prices])
+            answer += self._shown(chain, [price or 1e-100 * max(prices) or 1.0 for price in prices])
         return list(filter(_delivers, answer))
 
     def unless_read(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe] | None:
@@ -129,6 +130,17 @@ class CheckedProtocol:
         stated = [own, *(vars(kind) for kind in type(self._protocol).__mro__)]
         nearest = next(names for names in stated if hook in names or "recipes" in names)
         return hook in nearest and getattr(self._protocol, hook) is True
+
+    def _shown(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:
+        """Its answer about a chain that withholds nothing."""
+        try:
+            return self._asked(chain, prices)
+        except HiddenValueError:
+            raise self.fault(
+                "recipes",
+                "read a chain, or a recipe, that it kept from an earlier call, and that withholds values. "
+                "Keep answers with functools.cache or in a dict, keyed on the chain or its parts.",
+            ) from None
 
     def _asked(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:
         method, given = ("cheapest", [list(prices)]) if self.chooses and prices else ("recipes", [])

@@ -10,15 +10,15 @@ import scipy.sparse as sp
 
 from qmcf.components.forms import (
     Floats,
+    at_values,
     compiled,
     in_cones,
     is_linear,
     raw_solution,
     standard_form,
-    with_constants,
 )
 from qmcf.components.own_variables import linear_optimum
-from qmcf.components.residuals import Cones, equilibrium
+from qmcf.components.residuals import Cones, equilibrated, equilibrium
 
 _NEARLY = 1e-4  # A ray that breaks the constraints by this part of its length, in all, counts as one.
 
@@ -29,7 +29,7 @@ def confined(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) ->
     Far out along a cone's edge, a gain too faint for any solver to see can come to any size. So this looks
     for a direction that keeps the constraints and the gain nearly as they are: a ray of the recession cone.
     """
-    gain, *constraints = _at(values, gain, *constraints)
+    gain, *constraints = at_values(values, gain, *constraints)
     with suppress(cp.SolverError, ValueError):
         return is_linear(gain, constraints) or not _has_ray(gain, constraints)
     return False
@@ -37,19 +37,13 @@ def confined(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) ->
 
 def endless(gain: Any, constraints: list[Any], values: Mapping[Any, Floats]) -> bool:
     """Whether the objective's variables are sure to have a direction that gains, and breaks no constraint."""
-    gain, *constraints = _at(values, gain, *constraints)
+    gain, *constraints = at_values(values, gain, *constraints)
     if not (gain.variables() and is_linear(gain, constraints)):
         return False
     matrix, cost, _, rows, _ = standard_form(cp.Problem(cp.Minimize(-gain), constraints))
-    row, column = equilibrium(matrix := sp.vstack([matrix, sp.csr_array(-cost[None])], format="csr"))
+    matrix, _, column = equilibrated(sp.vstack([matrix, sp.csr_array(-cost[None])], format="csr"))
     limits = np.c_[np.where(np.isinf(rows), rows, 0), [-np.inf, 1]]
-    matrix = sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column))
     return bool((matrix @ linear_optimum(cost * column, matrix, limits))[-1] > 0.5)
-
-
-def _at(values: Mapping[Any, Floats], *parts: Any) -> list[Any]:
-    ids = {variable.id: value for variable, value in values.items()}
-    return [with_constants(part, ids) for part in parts]
 
 
 def _has_ray(gain: Any, constraints: list[Any]) -> bool:

@@ -79,6 +79,12 @@ def equilibrium(matrix: Any) -> tuple[Floats, Floats]:
     return 2 ** shifts[0].round(), 2 ** shifts[1].round()
 
 
+def equilibrated(matrix: Any) -> tuple[Any, Floats, Floats]:
+    """A matrix in its `equilibrium`, and those factors."""
+    row, column = equilibrium(matrix)
+    return sp.csr_array(sp.diags_array(row) @ matrix @ sp.diags_array(column)), row, column
+
+
 def condition(matrix: Any, cost: Floats, duals: Floats, tied: Any) -> Floats:
     """By variable, how many times its `reach` it may go, where the rows that bind are nearly dependent.
 
@@ -99,7 +105,7 @@ def condition(matrix: Any, cost: Floats, duals: Floats, tied: Any) -> Floats:
     if not len(row):
         return np.ones(len(cost))
     core = sp.coo_array((value, [np.unique(own, return_inverse=True)[1] for own in (row, column)]))
-    singular = np.linalg.svd(core.toarray() * np.outer(*equilibrium(core)), compute_uv=False)
+    singular = np.linalg.svd(equilibrated(core)[0].toarray(), compute_uv=False)
     spread = singular[0] / singular[singular > _ROUNDING * singular[0]][-1]
     return np.where(tied | (spread < _ILL), 1, spread)
 

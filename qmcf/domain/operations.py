@@ -16,6 +16,7 @@ from qmcf.domain.recipe import (
     evaluated,
     has_choices,
     hops_of,
+    joints,
     step_of,
     unevaluated,
 )
@@ -181,16 +182,41 @@ def _joined(name: str, kind: int, parts: Sequence[Any], setting: Any = None) -> 
             f"swap joins neighbours, in order from source to target, and got {_all_told(parts)}."
         )
     if mixed:
-        origin = next((part._origin for part in parts if part._origin and has_choices(part)), origin)
-        steps = [_on(origin, part, name) for part in parts]
+        assert origin is not None
+        if any(part._origin and part._origin.hidden for part in parts):
+            raise HiddenValueError
+        if kind == SWAP:
+            origin = _spliced(origin, parts)
+        else:
+            origin = next((part._origin for part in parts if part._origin and has_choices(part)), origin)
+            steps = [_on(origin, part, name) for part in parts]
     return unevaluated(Step(kind, tuple(steps), hops, setting), start, origin)
 
 
-def _on(origin: Origin | None, part: Recipe, name: str) -> Step:
-    """A part's step. One that was built on other hardware is only a formula here."""
-    if any(own and own.hidden for own in (origin, part._origin)):
-        raise HiddenValueError
-    if part._origin in (None, origin):
+def _spliced(origin: Origin, parts: Sequence[Recipe]) -> Origin:
+    """A chain's hardware, with the stretch under each part taken from the chain that it was built on."""
+    links, repeaters = list(origin.links), list(origin.repeaters)
+    for part in parts:
+        if part._origin:
+            own, inner = _stretch(part)
+            links[own], repeaters[inner] = part._origin.links[own], part._origin.repeaters[inner]
+    return Origin(tuple(links), tuple(repeaters))
+
+
+def _stretch(part: Recipe) -> tuple[slice, slice]:
+    """The links of a part, and the repeaters between them."""
+    start, hops = part._start or 0, hops_of(part)
+    return slice(start, start + hops), slice(start, start + hops - 1)
+
+
+def _on(origin: Origin, part: Recipe, name: str) -> Step:
+    """A part's step. One whose stretch of hardware differs from the origin's is only a formula here."""
+    links, repeaters = _stretch(part)
+    ours, theirs = (
+        [link.fidelity for link in own.links[links]] + joints(own.repeaters[repeaters])
+        for own in (origin, part._origin or origin)
+    )
+    if ours == theirs:
         return step_of(part)
     if has_choices(part):
         raise InputError(f"{name} cannot join choices that were built on different chains.")

@@ -113,8 +113,7 @@ class Recipe:
         if self._origin is None or len(self.cost) > len(self._origin.repeaters):
             return self.cost, self.state
         # A swap takes its repeaters from its parts, so a cache must tell apart the parts of two chains.
-        joints = [(node.swap_success, node.swap_fidelity) for node in self._origin.repeaters]
-        return self.cost, self.state, self._start, *joints
+        return self.cost, self.state, self._start, *joints(self._origin.repeaters)
 
     def _expect_shown(self) -> None:
         if self._origin and self._origin.hidden:
@@ -152,6 +151,11 @@ def elementary(origin: Origin) -> tuple[Recipe, ...]:
             for at, link in enumerate(origin.links)
         ]
     )
+
+
+def joints(repeaters: Iterable[Any]) -> list[tuple[float, float]]:
+    """All that a swap reads of each repeater."""
+    return [(node.swap_success, node.swap_fidelity) for node in repeaters]
 
 
 def has_choices(recipe: Recipe) -> bool:

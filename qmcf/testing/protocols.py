@@ -11,7 +11,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError, no_worse, paid, same, unmatched
+from qmcf.components.protocol import (
+    LISTED,
+    CheckedProtocol,
+    TooManyRecipesError,
+    no_worse,
+    paid,
+    same,
+    unmatched,
+)
 from qmcf.domain.chain import Chain, LinkPhysics, NotPhysicsError
 from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.picks import count_picks
@@ -169,7 +177,7 @@ def cheapest_is_cheapest(protocol: Protocol) -> str | None:
             if not any(no_worse(c, recipe) and paid(c, prices) <= most for c in chosen):
                 return f"{case}, cheapest gives {_told(chosen)}, and misses {_told([recipe])}."
         if any(map(_unordered, recipes)) and not any(map(_unordered, chosen)):
-            starts = (Chain(chain.links[:hops], chain.repeaters[: hops - 1]) for hops in range(1, 5))
+            starts = (Chain(chain.links[:hops], chain.repeaters[: hops - 1]) for hops in range(1, LISTED + 1))
             if not any(_unordered(recipe) for start in starts for recipe in ask(protocol, start)):
                 return (
                     f"{case}, cheapest must also give a recipe with DEJMPS or a step: no short chain has one."

@@ -12,6 +12,7 @@ import pytest
 
 import qmcf
 from qmcf import dejmps, either, purify, step, swap, tune
+from qmcf.domain.picks import expanded
 from qmcf.testing.protocols import cheapest_is_cheapest
 from tests.benchmarks import instances
 from tests.cases import line, objective, protocol, scenario
@@ -223,6 +224,56 @@ def test_a_cache_does_not_mistake_a_pair_for_its_like_on_another_chain():
     nodes = [qmcf.Node("m", swap_success=0.9), qmcf.Node("n", swap_success=0.3)]
     plan = qmcf.solve(scenario(links, [("a", "b")], nodes=nodes), protocol=mine)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(12))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("formulation", ["columns", "paths"])
+@pytest.mark.parametrize(
+    ("fidelities", "nodes"),
+    [
+        ((0.9, 0.9, 0.9, 0.9), [qmcf.Node("m", memory=5)]),
+        ((0.9, 0.9, 0.9, 0.95), []),
+        ((0.9, 0.95, 0.93, 0.95, 0.9, 0.97), [qmcf.Node("o", operation_time=1)]),
+    ],
+)
+def test_a_cached_step_may_be_one_of_the_choices_on_another_chain(fidelities, nodes, formulation, order):
+    def offering(once):
+        return protocol(lambda chain: [swap(*(either(*(p, once(p))[::order]) for p in chain.pairs))])
+
+    ends = ("am", "mb", "an", "nb", "ao", "ob")
+    links = [(*own, 10, fidelity) for own, fidelity in zip(ends, fidelities, strict=False)]
+    study = scenario(links, [("a", "b", 0.85)], nodes=nodes, length=0)
+    cached, afresh = (
+        qmcf.solve(study, protocol=offering(once), formulation=formulation)
+        for once in (functools.cache(purify), purify)
+    )
+    assert (cached.status, cached.value) == ("optimal", pytest.approx(afresh.value))
+    assert all(route.steps for route in cached.routes)
+
+
+def test_a_swap_of_choices_from_two_chains_has_the_picks_of_each():
+    ours, theirs = (qmcf.Chain.uniform(2, fidelity=own).pairs for own in (0.9, 0.8))
+    left, right = (ours[0], purify(ours[0])), (theirs[1], purify(theirs[1]))
+    picks = expanded(swap(either(*left), either(*right)))
+    assert [pick.fidelity for pick in picks] == pytest.approx(
+        [a.fidelity * b.fidelity + (1 - a.fidelity) * (1 - b.fidelity) / 3 for a in left for b in right]
+    )
+
+
+def test_reading_a_chain_kept_from_an_earlier_call_is_a_clear_error():
+    kept = []
+
+    def compares(chain):
+        if chain.repeaters not in kept:
+            kept.append(chain.repeaters)
+        yield qmcf.Recipe([2] * chain.hops, 1)
+
+    links = [(*ends, 10) for ends in ("am", "mb", "an", "nb")]
+    with pytest.raises(qmcf.ComponentError, match="kept from an earlier call"):
+        qmcf.solve(
+            scenario(links, [("a", "b")], nodes=[qmcf.Node("m", memory=5)], length=0),
+            protocol=protocol(compares),
+        )
 
 
 def test_a_whole_recipe_equals_the_formula_of_its_numbers():

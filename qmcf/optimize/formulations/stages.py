@@ -69,14 +69,14 @@ class Stages:
         rates = self._tidy(stage, result)
         if not has_stages(self.objective) or self._following(stage, result, rates) is None:
             return Optimum(rates, first, finished=True, staged=False)
-        solutions, doubted = [first.solution], list[tuple[Result, Objective]]()
+        solutions, doubted = [first.solution], dict[Result, Objective]()
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
             if not result.finished:
                 break
             for slack in _slacks(first.solution, result.solution):
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
-                    checks = [*doubted, (result, stage.objective)]
-                    return self._last(first, rates, checks if stage.first else [])
+                    checks = doubted | {result: stage.objective}
+                    return self._last(first, rates, {} if stage.first is None else checks)
                 kept = solutions if keeps_earlier_stages(following) else solutions[:1]
                 generation.earlier.narrow(kept)
                 later = Stage(following, self.objective, self._held(first.solution, rates, slack))
@@ -86,16 +86,16 @@ class Stages:
                 break
             stage, (result, rates), solutions = later, solved, [*kept, solved[0].solution]
             if not _proven(result, self.appraise(following, rates)):
-                doubted.append((result, following))  # The last plan may yet meet its bound.
+                doubted[result] = following  # The last plan may yet meet its bound.
         else:
             raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
         return Optimum(rates, first, finished=False)
 
-    def _last(self, first: Result, rates: Floats, checks: list[tuple[Result, Objective]]) -> Optimum:
+    def _last(self, first: Result, rates: Floats, checks: dict[Result, Objective]) -> Optimum:
         """The last stage's rates, without their dust unless that is what meets a bound in `checks`."""
         clean = repaired(self.generation.pool, self.generation.scales, rates, dust=1e-9)
         for plan in (clean, rates):
-            if all(_proven(own, self.appraise(wish, plan)) for own, wish in checks):
+            if all(_proven(own, self.appraise(wish, plan)) for own, wish in checks.items()):
                 return Optimum(plan, first, finished=True)
         return Optimum(clean, first, finished=False)
 
@@ -267,7 +267,7 @@ class Stages:
         rates = repaired(self.generation.pool, self.generation.scales, result.rates)
         if result.solution.program.linear or result.solution.vertex:
             return rates
-        objectives = [stage.objective, *filter(None, [stage.first])]
+        objectives = [stage.objective, *([] if stage.first is None else [stage.first])]
         wanted = [self.appraise(objective, rates) for objective in objectives]
         for vertex in vertices(self.generation, rates):
             gains = (self.appraise(objective, vertex).gain for objective in objectives)

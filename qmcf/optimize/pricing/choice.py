@@ -162,6 +162,6 @@ class Pricing:
             )
         if sub.negative_prices or sub.negative_worth:
             return f"the objective rewards load or worse pairs, {too_many}"
-        if sub.worth_dual.any() and sub.worth.of_werner(1.0) > sub.worth.of_werner(1 - 1e-12) * (1 + 1e-8):
+        if sub.steep_worth:
             return "the worth tells error rates below 1e-12 apart. Let it stop rising there, or use paths"
         return "a route has too many picks that DEJMPS or a step tell apart. Lower max_hops, or offer fewer"

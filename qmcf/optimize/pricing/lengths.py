@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from qmcf.components.protocol import DEAREST, LEAST_COST
+from qmcf.components.protocol import DEAREST, LEAST_COST, LISTED
 from qmcf.domain.chain import Chain
 from qmcf.domain.recipe import has_choices, step_of
 from qmcf.domain.steps import EITHER, UNORDERED
@@ -23,8 +23,7 @@ from qmcf.optimize.problem import Flags, Floats, Ints
 from qmcf.optimize.solvers.clock import Clock
 
 SHORT = 64  # hops. A mistake on a chain this short is the protocol's; on a longer one, it ends the asking.
-_LISTED = 4  # hops up to which `recipes` is asked of a protocol that has `cheapest`
-_MOST_LISTED, _FEW_RECIPES = 16, 100  # It is asked of more hops too, while its recipes are few.
+_MOST_LISTED, _FEW_RECIPES = 16, 100  # `recipes` is asked of over `LISTED` hops too, while they are few.
 MOST_WORK = 2_100_000  # steps, over all lengths: about 2,000 lengths of one tree of swaps
 
 
@@ -179,15 +178,15 @@ class Lengths:
 
         Past the lengths that are quick to list, the hook's own word counts.
         """
-        longest = 0 if self._protocol.built_from_steps else np.clip(hops, _LISTED, _MOST_LISTED)
+        longest = 0 if self._protocol.built_from_steps else np.clip(hops, LISTED, _MOST_LISTED)
         for length in range(1, longest + 1):
             try:
                 recipes = self.oracle.best(length)
             except ComponentError:
-                return length <= _LISTED
+                return length <= LISTED
             if recipes is None or any(step_of(recipe).uses & UNORDERED for recipe in recipes):
                 return True
-            if length >= _LISTED and len(recipes) > _FEW_RECIPES:
+            if length >= LISTED and len(recipes) > _FEW_RECIPES:
                 break
         return False
 

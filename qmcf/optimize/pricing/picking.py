@@ -5,20 +5,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from qmcf.components.objective import PERFECT
 from qmcf.domain.picks import pairs_of
 from qmcf.domain.recipe import Recipe, step_of
-from qmcf.domain.state import from_eigenvalues
 from qmcf.optimize.pricing.hardware import Chains
 from qmcf.optimize.pricing.oracle import on
 from qmcf.optimize.pricing.pareto import Fronts, TooManyPicksError, state_of
 from qmcf.optimize.pricing.relaxation import Circuit
-from qmcf.optimize.problem import Floats, Ints, ranks
+from qmcf.optimize.problem import Ints, ranks
 
 if TYPE_CHECKING:
     from qmcf.optimize.pricing.subproblem import Subproblem
 
 _KEPT = 8  # So many picks of each demand are built.
-_PERFECT = 1 - 1e-12  # Purification crowds states here, closer than candidates are told apart.
 _UNAFFORDABLE = 1e100  # the price of the links that pad a short path
 
 
@@ -95,12 +94,12 @@ def _best(
         # A worth may jump at the very state that a pick has, so rounding must fall in the pick's favour.
         dual = sub.worth_gain[own[place]]
         values = np.broadcast_to(found.eigenvalues[:, place], 3)
-        worth = _worth(sub, values + np.sign(dual) * 4e-15)
+        worth = sub.worth.of_eigenvalues(values + np.sign(dual) * 4e-15)
         reduced[place] += dual * worth
-        if dual > 0 and values.max() > _PERFECT:  # Dearer picks that were dropped as equal may be better yet.
-            most_worth = _worth(sub, np.where(values > _PERFECT, 1, values))
-            if most_worth - (least := _worth(sub, values - 4e-15)) > 1e-8 * least:
-                sub.leave(own[place], reduced[place] + dual * (most_worth - worth))
+        if dual > 0 and values.max() > PERFECT and sub.worth.is_steep(values):
+            # Dearer picks that were dropped as equal may be better yet.
+            sub.leave(own[place], reduced[place] + dual * (sub.worth.at_best(values) - worth))
+            sub.steep_worth = True
     best = np.flatnonzero(sub.beats(own, reduced))
     best = best[np.argsort(-reduced[best], kind="stable")]
     wanted = ranks(row[best], reduced[best]) < _KEPT // 4
@@ -114,11 +113,6 @@ def _best(
             rest = rest[1:]
 
     return fronts, winners()
-
-
-def _worth(sub: "Subproblem", eigenvalues: Floats) -> float:
-    weights = from_eigenvalues(*np.minimum(eigenvalues, 1))
-    return sub.worth.of_state(tuple(max(0.0, float(weight)) for weight in weights))
 
 
 def _padded(rows: Sequence[Sequence[int]]) -> Ints:

@@ -85,6 +85,7 @@ class Subproblem:
         worth_gain: The worth dual less a tie, for bounds. A tie is then a part of each route's own worth.
         negative_prices: Whether there is one. A dearer recipe can then be the better, and most bounds fail.
         negative_worth: Likewise for a worth dual, and a worse pair.
+        steep_worth: Whether picks were left because their worth tells all but perfect pairs apart.
     """
 
     wants_ties = False  # whether a route is wanted even if another is as good
@@ -111,6 +112,7 @@ class Subproblem:
         self.unexplored = np.full(len(incumbent), -np.inf)
         self.least_cost = np.full(len(incumbent), LEAST_COST)
         self.least_spent: Floats | None = None
+        self.steep_worth = False
         self.columns: dict[int, Column] = {}
         self.improving: list[Column] = []
         self.near_misses: list[Routes] = []
