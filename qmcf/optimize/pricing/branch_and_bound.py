@@ -75,7 +75,8 @@ class BranchAndBound:
         margin = _NEAR * (np.abs(self.sub.rate_dual) + np.abs(self.sub.worth_dual))
         nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
         waiting: list[list[Routes]] = [[] for _ in range(self.hops + 1)]
-        waiting[0].append(Routes(demands, start, nodes, links, np.zeros(len(start)), bound))
+        ones = np.ones(len(start))
+        waiting[0].append(Routes(demands, start, nodes, links, 0 * ones, bound, np.inf * ones, ones))
         any_will_do = sweeps == 1 and not margin.any()
         width, swept = 4 if any_will_do else max(4, min(64, _FIRST_SWEEP // len(demands))), 0
         oracle = self.sub.oracle
@@ -122,28 +123,34 @@ class BranchAndBound:
         """Every way to add one link that leaves a route simple and able to win."""
         arcs, done = self.region.arcs, routes.links.shape[1] + 1
         which, out = arcs.leaving(routes.state)
-        spent = routes.spent[which] + self.length.profile[done - 1] * self.prices[arcs.link[out]]
+        paid = self.length.profile[done - 1] * self.prices[arcs.link[out]]
+        demand, spent, factor = routes.demand[which], routes.spent[which] + paid, routes.factor[which]
         ahead = self.walks[self.hops - done][arcs.head[out]]
-        bound = np.minimum(self.bounds(routes.demand[which], spent + ahead), routes.bound[which])
-        rows = np.flatnonzero(self._hopeful(routes.demand[which], bound))
+        bound = np.minimum(self.bounds(demand, spent + ahead), routes.bound[which])
+        with np.errstate(invalid="ignore", over="ignore"):
+            gross = routes.gross[which] - factor * paid
+            np.fmin(bound, gross - factor * ahead, out=bound)
+        rows = np.flatnonzero(self._hopeful(demand, bound))
         nodes, node = routes.nodes.take(which[rows], axis=0), self.region.node[arcs.head[out[rows]], None]
         simple = (nodes != node).all(axis=1)
         rows = rows[simple]
         which, out = which[rows], out[rows]
         nodes = np.hstack([nodes, node]).compress(simple, axis=0)
         links = np.hstack([routes.links.take(which, axis=0), arcs.link[out, None]])
-        longer = Routes(routes.demand[which], arcs.head[out], nodes, links, spent[rows], bound[rows])
+        longer = Routes(
+            demand[rows], arcs.head[out], nodes, links, spent[rows], bound[rows], gross[rows], factor[rows]
+        )
         if self.length.exact or not self.length.known or self.sub.negative_prices or not len(rows):
             return longer
         if len(rows) < _WORTH_A_PASS and self.sub.oracle.picked_in_bulk(self.hops):
             return longer
         if done < self.hops and np.bincount(which).max() == 1:
             return longer  # No route forks here, so there is nothing to choose between.
-        bound = by_protocol(
+        told = by_protocol(
             self.sub, self.length, longer, ahead[rows], self._loss(self.hops - done, longer.state)
         )
-        np.minimum(longer.bound, bound, out=longer.bound)
-        return longer.only(np.flatnonzero(self._hopeful(longer.demand, longer.bound)))
+        np.minimum(told.bound, longer.bound, out=told.bound)
+        return told.only(self._hopeful(told.demand, told.bound))
 
 
 def by_protocol(
@@ -152,19 +159,24 @@ def by_protocol(
     routes: Routes,
     ahead: Floats | float = 0.0,
     loss: Floats | None = None,
-) -> Floats:
-    """The most that each route can gain by the protocol's account, if its rest spends `ahead` or more."""
-    links, bound = routes.links, np.full(len(routes.demand), -math.inf)
-    repeaters = routes.nodes[:, 1 : len(length.profile)]
+) -> Routes:
+    """The routes with the protocol's account of what they can gain, if their rest spends `ahead` or more."""
+    links, (bound, gross) = routes.links, np.full((2, len(routes.demand)), -math.inf)
+    repeaters, least = routes.nodes[:, 1 : len(length.profile)], np.full(len(bound), 1e200)
     ways = sub.oracle.partial_bounds(links, repeaters, sub.prices[links], length.profile, length.ordered)
     rest: Any = 0.0
     if sub.least_spent is not None and links.shape[1] < len(length.profile):
         rest = sub.least_spent[routes.nodes[:, -1], sub.problem.target[routes.demand]]
     with np.errstate(invalid="ignore", over="ignore"):
-        for so_far, factor, fidelity in ways:
-            spent = so_far + np.maximum(np.clip(factor, length.scale.min(), 1e200) * ahead, rest)
-            bound = np.fmax(bound, sub.bound(routes.demand, spent, _faded(fidelity, loss)))
-    return bound
+        for so_far, stated, fidelity in ways:
+            own, factor = (
+                sub.bound(routes.demand, so_far, _faded(fidelity, loss)),
+                np.clip(stated, length.scale.min(), 1e200),
+            )
+            np.fmax(bound, own - np.maximum(factor * ahead, rest), out=bound)
+            np.fmax(gross, own, out=gross)
+            np.fmin(least, factor, out=least, where=own > -np.inf)
+    return routes._replace(bound=bound, gross=gross, factor=least)
 
 
 def _faded(fidelity: Any, loss: Floats | None) -> Any:

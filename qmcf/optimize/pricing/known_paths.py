@@ -53,7 +53,7 @@ class KnownPaths:
             routes = joined([*filter(None, [self._near.get(hops), self._latest(hops)])])
             routes = routes.only(wanted[routes.demand] & (sub.prices[routes.links] < np.inf).all(axis=1))
             if len(routes.demand) and (length := self._lengths.bound(hops)):
-                settle(sub, routes._replace(bound=by_protocol(sub, length, routes)), effort.clock)
+                settle(sub, by_protocol(sub, length, routes), effort.clock)
         sub.flush(effort.clock)
         sub.leave(demands, np.inf)
         return True
@@ -63,5 +63,5 @@ class KnownPaths:
             return None
         demand, links = map(np.array, zip(*chosen, strict=True))
         unused = np.zeros(len(demand))
-        routes = Routes(demand, unused.astype(int), np.array(list(chosen.values())), links, unused, unused)
+        routes = Routes(demand, unused.astype(int), np.array(list(chosen.values())), links, *[unused] * 4)
         return routes.only(ranks(demand, np.arange(len(demand), dtype=float)) < _CHOSEN)

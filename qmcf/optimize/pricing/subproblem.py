@@ -51,6 +51,8 @@ class Routes(NamedTuple):
     links: Ints
     spent: Floats  # at the length's profile
     bound: Floats  # on the reduced cost
+    gross: Floats  # the same if the rest of the route were free, by the protocol's last account
+    factor: Floats  # By that account, the rest costs at least this times the length's profile.
 
     def only(self, rows: Ints) -> "Routes":
         """These rows, by number or by flag."""
