@@ -29,7 +29,7 @@ def most_rate(sub: Subproblem) -> Floats:
 
 
 def dual_slack(sub: Subproblem) -> float:
-    """The most that any plan gains at the subproblem's prices, which were searched with a incumbent of 0."""
+    """The most that any plan gains at the subproblem's prices, which were searched with an incumbent of 0."""
     open_ = np.flatnonzero((sub.bounds > 0) & (sub.incumbent < np.inf))
     gains, rates, rate_dual = sub.bounds[open_], most_rate(sub)[open_], sub.rate_dual[open_]
     if np.isinf(gains).any():
@@ -39,7 +39,8 @@ def dual_slack(sub: Subproblem) -> float:
         return total
     # Raising all prices by a factor 1 + δ costs δ times their total, and ends the gain of each demand
     # whose cheapest route already spends rate_dual / (1 + δ). Try every δ at which one does.
-    spent = np.where(sub.worth_dual[open_] == 0, np.maximum(rate_dual - gains, 0), 0)
+    least = rate_dual * (1 - 1e-15) - sub.bar(open_, gains)  # A small one is mostly rounding.
+    spent = np.where(sub.worth_dual[open_] == 0, np.maximum(least, 0), 0)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         rises = gains / spent
         order = np.argsort(-rises)

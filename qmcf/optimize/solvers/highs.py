@@ -4,8 +4,10 @@ CVXPY cannot add columns. So it compiles the program once, with the ties as plac
 the columns go straight into those rows.
 """
 
+from contextlib import suppress
 from typing import Any
 
+import attrs
 import highspy
 import numpy as np
 import scipy.sparse as sp
@@ -21,6 +23,7 @@ from qmcf.optimize.solvers.master import Solution, UnboundedError
 from qmcf.optimize.solvers.presolve import Presolved
 
 _LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
+_MOST_COST = 1e18  # Smaller terms raise it up to this. HiGHS takes 1e20 for infinity.
 _MANY_STEPS = 2_000  # Below this, the simplex method is quick on any network.
 DUAL, PRIMAL = 1, 4  # values of simplex_strategy
 _OPTIONS = {
@@ -55,7 +58,7 @@ class HighsMaster:
     """Solves a `LinearForm`: the program's own variables, and then the columns."""
 
     name = "highs"
-    _solved = False
+    _solved, _largest_cost = False, _LARGEST_COST
 
     def __init__(self, program: Program, form: LinearForm | None = None) -> None:
         self.program, self._enlargements = program, 2 * (form is None)
@@ -123,7 +126,22 @@ class HighsMaster:
                 self._enlargements = 0
                 self._load(form)
                 solution = self._optimum(clock)
-        return solution
+        return solution and self._sharpened(solution, clock)
+
+    def _sharpened(self, solution: Solution, clock: Clock) -> Solution:
+        """The solution, or a better one where gains were too faint for HiGHS beside an unused penalty."""
+        faint, before = self._highs.getInfo().max_dual_infeasibility, self._largest_cost
+        if not 1e-7 * solution.magnitude < faint * self._unit < np.inf:
+            return solution
+        if faint <= 1e-13 * np.abs(self._highs.getSolution().row_dual).max(initial=0):
+            return solution  # It is rounding.
+        if before < _MOST_COST:
+            self._scale_costs(min(before * max(100, 1e-4 / faint), _MOST_COST))
+            with suppress(SolverError, UnboundedError):
+                if sharper := self._optimum(clock):
+                    return self._sharpened(sharper, clock)
+            self._scale_costs(before)
+        return attrs.evolve(solution, zero=0.0)
 
     def _optimum(self, clock: Clock) -> Solution | None:
         status = self._first_try(clock)
@@ -185,6 +203,7 @@ class HighsMaster:
         duals[np.isinf(pressed)] = 0  # One that presses on no bound is an error, and passes to the variables.
         reduced, hidden, farthest = self._residuals(values, duals)
         dual_cost = dot(duals, np.where(duals == 0, 0, pressed)) + dot(reduced, values) - float(hidden.sum())
+        dual_cost -= 1e-16 * float(np.abs(duals).sum())  # A gain that rounding loses beside these
         gains = -form.carried
         gains[form.live] += duals[: len(form.live)]
         first, self._solved = not self._solved, True
@@ -226,12 +245,16 @@ class HighsMaster:
         none = np.zeros(0, np.int32)
         accepted(self._highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), none, none))
 
-    def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Any) -> None:
-        known, self._costs = len(self._costs), np.concatenate([self._costs, cost])
-        unit = np.abs(self._costs).max(initial=0) / _LARGEST_COST or 1.0
+    def _scale_costs(self, largest: float) -> None:
+        self._largest_cost, known = largest, self._highs.getNumCol()
+        unit = np.abs(self._costs).max(initial=0) / largest or 1.0
         if not unit / 10 < self._unit < unit * 10:
             self._unit = unit
             self._highs.changeColsCost(known, np.arange(known, dtype=np.int32), self._costs[:known] / unit)
+
+    def _add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Any) -> None:
+        self._costs = np.concatenate([self._costs, cost])
+        self._scale_costs(self._largest_cost)
         entries, cost = entries.tocsc(), cost / self._unit
         starts, rows = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
         accepted(self._highs.addCols(len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data))
