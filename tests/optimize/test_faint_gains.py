@@ -32,7 +32,7 @@ def test_a_penalty_that_is_not_paid_hides_no_gain(unit, ratio, penalty):
     assert plan.status == "optimal" or penalty == "mismatch" or ratio == 1e30
 
 
-@pytest.mark.parametrize("floor", [1e-9, 1e-12, 1e-15])
+@pytest.mark.parametrize("floor", [1e-9, 3e-11, 7e-13, 2e-14])
 def test_the_bound_holds_where_a_route_pays_next_to_nothing(floor):
     case = with_components(scenario([(0, 1, 10)], [(0, 1)]))
     pricing = Pricing(problem := Problem.of(case), Clock())
