@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _RARELY = 100_000  # new objects between collections. A large plan is a million, and none is garbage.
+_PASSES = 100  # such collections between two that also walk what they kept
 
 
 @contextmanager
@@ -12,7 +13,7 @@ def rarely_collected() -> Iterator[None]:
     """Raise the collector's threshold for a while, unless it is high already or off."""
     before = gc.get_threshold()
     if low := 0 < before[0] < _RARELY:
-        gc.set_threshold(_RARELY)
+        gc.set_threshold(_RARELY, _PASSES)
     try:
         yield
     finally:
