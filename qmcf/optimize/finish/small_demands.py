@@ -20,17 +20,18 @@ _FULL = 1e-9  # A link or a memory with less of itself to spare is full.
 
 def serve_small_demands(allocation: Allocation, pricing: Pricing, clock: Clock) -> dict[int, str]:
     """Serve the demands too small to count beside the others, and say why any other gets nothing."""
-    served, reason = allocation.served, {}
+    served, problem = allocation.served, pricing.problem
     if len(served) and not clock.expired:
-        rest = _remaining(allocation)
-        roomy, doubtful = pricing.wide_routes(served[rest.max_rate[served] > 0], rest.room, clock)
-        if roomy and _share_out(allocation, pricing, clock):
-            roomy, doubtful = pricing.wide_routes(np.array(list(roomy)), _remaining(allocation).room, clock)
-        reason = dict.fromkeys(served.tolist(), reasons.CROWDED_OUT)
-        reason |= dict.fromkeys(roomy, reasons.STOPPED if clock.expired else reasons.WORTHLESS)
-        reason |= dict.fromkeys(doubtful.tolist(), reasons.STOPPED if clock.expired else reasons.UNDECIDED)
-    rates, _, _ = pricing.problem.split(allocation.stacked)
-    return {demand: reason.get(demand, reasons.STOPPED) for demand in served[rates[served] == 0].tolist()}
+        _share_out(allocation, pricing, clock)
+    unserved = served[problem.split(allocation.stacked)[0][served] == 0]
+    if clock.expired or not len(unserved):
+        return dict.fromkeys(unserved.tolist(), reasons.STOPPED)
+    roomy, doubtful = pricing.wide_routes(unserved, _remaining(allocation).room, clock)
+    return (
+        dict.fromkeys(unserved.tolist(), reasons.CROWDED_OUT)
+        | dict.fromkeys(roomy, reasons.STOPPED if clock.expired else reasons.WORTHLESS)
+        | dict.fromkeys(doubtful.tolist(), reasons.STOPPED if clock.expired else reasons.UNDECIDED)
+    )
 
 
 def _remaining(allocation: Allocation) -> Problem:
@@ -51,7 +52,7 @@ def _remaining(allocation: Allocation) -> Problem:
     )
 
 
-def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> bool:
+def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> None:
     """Plan again, on spare capacity alone, for the smallest demands. Only a plain sum allows it."""
     problem, pool, objective = pricing.problem, allocation.pool, pricing.problem.scenario.objective
     earned = linear_goal(
@@ -61,7 +62,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> bool:
         len(problem.source),
     )
     if allocation.staged or earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
-        return False
+        return
     rates, worth, _ = problem.split(allocation.stacked)
     total = scale = (earned.per_pair * rates + earned.per_worth * worth).sum()
     small = earned.per_pair + earned.per_worth > 0
@@ -90,7 +91,6 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> bool:
         ):  # A price found here is kept unless it would weaken the proof of the whole.
             prices += np.where(more * whole < 1e-8 * total / max(1, np.count_nonzero(more)), more, 0)
         scale = min(extra.bound, scale * _NEGLIGIBLE * len(seeds)) if routes else 0
-    return True
 
 
 @attrs.frozen(eq=False)

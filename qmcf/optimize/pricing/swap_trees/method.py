@@ -81,7 +81,7 @@ class _Search:
             -np.log(np.maximum(werner(np.array([n.swap_fidelity for n in nodes])), 1e-300)) * shapes.fades
         )
         self._graph = graph = ShortestPaths(problem, shapes.at_best[1])
-        fading, self._onward = graph.search(everywhere, graph.length + self._noise[graph.head])
+        fading = graph.search(everywhere, graph.length + self._noise[graph.head])[0]
         self._fading = np.maximum(fading.T - self._noise - _ROUNDING, 0)
         self._hops = graph.search(everywhere, np.ones(len(graph.length)))[0].T.copy()
         self._most_fading = _ROUNDING - np.log(np.maximum(werner(problem.fidelity), 1e-300))
@@ -93,10 +93,13 @@ class _Search:
         """Consider or leave every route of these demands."""
         problem = self._problem
         sub.least_cost[demands] = np.maximum(sub.least_cost[demands], self._shapes.at_best[0])
-        fading = self._fading[problem.source[demands], problem.target[demands]]
+        graph = ShortestPaths(problem, np.where(sub.prices < np.inf, self._shapes.at_best[1], np.inf))
+        sources, targets = problem.source[demands], problem.target[demands]
+        least, onward = graph.search(targets, graph.length + self._noise[graph.head])
+        fading = np.maximum(least[np.arange(len(demands)), sources] - self._noise[targets] - _ROUNDING, 0)
         bounds = sub.bound(demands, 0.0, _fidelity(fading))
         hopeful = sub.beats(demands, bounds) & (self._reach[demands] > 0)
-        demands, fading, bounds = demands[hopeful], fading[hopeful], bounds[hopeful]
+        demands, fading, bounds, onward = (part[hopeful] for part in (demands, fading, bounds, onward))
         requests = [self._request(sub, demand) for demand in demands.tolist()]
         with suppress(OutOfTimeError):
             if requests:
@@ -108,10 +111,8 @@ class _Search:
                 for row in np.flatnonzero(sub.beats(demands, within)).tolist():
                     bound = self._settle(sub, int(demands[row]), costs, spent[row], effort)
                     bounds[row] = max(min(bound, within[row]), longer[row])
-        for demand in demands[sub.incumbent[demands] == -np.inf].tolist():
-            self._consider(
-                sub, demand, *self._graph.path(problem.source[demand], self._onward[problem.target[demand]])
-            )
+        for row in np.flatnonzero(sub.incumbent[demands] == -np.inf).tolist():
+            self._consider(sub, int(demands[row]), *graph.path(problem.source[demands[row]], onward[row]))
         unsettled = sub.beats(demands, bounds)
         sub.leave(demands[unsettled], bounds[unsettled])
 
