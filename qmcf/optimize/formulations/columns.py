@@ -82,8 +82,10 @@ class ColumnGeneration:
                 continue
             floor, searched = self._lowered(floor, solution, searched), solution.gain
             if coarse and (floor < _FINE_FLOOR or self.clock.pressing):
-                coarse, bound = False, self._coarse_bound(solution, bound)
-            floor, latest, closed = self._search(solution, floor)
+                bound = self._coarse_bound(solution, bound)
+                coarse = len(self.pool) > restricted.known
+            gained = len(self.pool) > restricted.known
+            floor, latest, closed = (floor, bound, False) if gained else self._search(solution, floor)
             bound = min(bound, latest)
             stalled = len(self.pool) == restricted.known
             finished = closed or (stalled and self._settled)
@@ -153,11 +155,18 @@ class ColumnGeneration:
         return floor, bound, closed
 
     def _coarse_bound(self, solution: Solution, bound: float) -> float:
-        """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends."""
+        """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends.
+
+        Those that do gain join the pool, and are worth a round before the floor falls.
+        """
+        known = len(self.pool)
         for floor in _COARSE_FLOORS:
             if bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
                 sub, base = self._priced(solution, floor, Effort(CAREFUL, self.clock))
                 bound = min(bound, base + dual_slack(sub))
+                self._take(sub, solution)
+                if len(self.pool) > known:
+                    break
         return bound
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:
