@@ -62,7 +62,7 @@ class ColumnGeneration:
         """
         restricted, result, bound = self.restricted(master), None, math.inf
         floor, searched = 0 if self.earlier else _FIRST_FLOOR, -math.inf
-        coarse = first and self.pricing.open_ended and self.clock.left < math.inf
+        coarse = first and self.pricing.open_ended
         while True:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
