@@ -139,7 +139,7 @@ class CheckedProtocol:
             raise self.fault(
                 "recipes",
                 "read a chain, or a recipe, that it kept from an earlier call, and that withholds values. "
-                "Keep answers with functools.cache or in a dict, keyed on the chain or its parts.",
+                "Keep answers with functools.cache, keyed on the chain or on the parts of a step.",
             ) from None
 
     def _asked(self, chain: Chain, prices: Sequence[float] | None = None) -> list[Recipe]:

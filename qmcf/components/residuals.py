@@ -122,7 +122,7 @@ def conic_error(
     residual, gap = data["c"] + dual @ matrix, data["c"] @ x + upper @ dual
     known, starts = np.zeros(len(x), bool), data[cp.settings.PARAM_PROB].var_id_to_col
     for variable in tied:
-        known[starts[variable.id] :][: variable.size] = True
+        known[starts.get(variable.id, len(x)) :][: variable.size] = True  # An empty one has no place.
     equal, flat = data["dims"].zero, data["dims"].zero + data["dims"].nonneg
     rows = np.array([np.where(np.arange(flat) < equal, upper[:flat], -np.inf), upper[:flat]])
     cones = Cones(matrix[flat:], upper[flat:], data["dims"])

@@ -24,6 +24,8 @@ from qmcf.domain.state import State, checked_state, from_werner, is_number, wern
 from qmcf.domain.steps import DEJMPS, EITHER, LINK, PURIFY, RULE, SWAP, TUNE, UNORDERED, Rule, Step, tuning
 from qmcf.errors import InputError
 
+_MOST_FOREIGN = 20_000  # picks of a part that was built on other hardware
+
 
 def swap(*parts: Recipe) -> Recipe:
     """Join neighbouring recipes, given from source to target, in one all-or-nothing step.
@@ -219,7 +221,15 @@ def _on(origin: Origin, part: Recipe, name: str) -> Step:
     if ours == theirs:
         return step_of(part)
     if has_choices(part):
-        raise InputError(f"{name} cannot join choices that were built on different chains.")
+        from qmcf.domain.picks import count_picks, expanded  # It builds on this module.
+
+        if count_picks(step_of(part)) > _MOST_FOREIGN:
+            raise InputError(f"{name} cannot join so many choices that were built on different chains.")
+        return Step(EITHER, tuple(map(_as_formula, expanded(part))), hops_of(part))
+    return _as_formula(part)
+
+
+def _as_formula(part: Recipe) -> Step:
     formula = step_of(as_formula(part))
     formula.uses |= step_of(part).uses & (TUNE | UNORDERED)
     return formula

@@ -251,6 +251,22 @@ def test_a_cached_step_may_be_one_of_the_choices_on_another_chain(fidelities, no
     assert all(route.steps for route in cached.routes)
 
 
+@pytest.mark.parametrize("hops", [1, 3])
+def test_a_helper_may_be_cached_on_the_chain_where_all_hardware_is_alike(hops):
+    head = functools.cache(lambda chain: swap(*chain.pairs[:hops]))
+    mine = protocol(lambda c: [qmcf.Recipe(swap(head(c), *c.pairs[hops:]).cost, 1)])
+    plan = qmcf.solve(line(10, 10, 10), protocol=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(2.5))
+
+
+def test_a_cached_choice_may_come_from_the_mirror_image_of_a_chain():
+    maybe = functools.cache(lambda part: either(part, purify(part)))
+    mine = protocol(lambda c: [either(maybe(swap(*c.pairs)), swap(*map(maybe, c.pairs)))])
+    links = [("a", "m", 10, 0.9), ("m", "b", 10, 0.95), ("a", "n", 10, 0.95), ("n", "b", 10, 0.9)]
+    plan = qmcf.solve(scenario(links, [("a", "b")]), protocol=mine)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(10))
+
+
 def test_a_swap_of_choices_from_two_chains_has_the_picks_of_each():
     ours, theirs = (qmcf.Chain.uniform(2, fidelity=own).pairs for own in (0.9, 0.8))
     left, right = (ours[0], purify(ours[0])), (theirs[1], purify(theirs[1]))

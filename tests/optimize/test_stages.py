@@ -25,6 +25,16 @@ def test_a_later_stage_that_starts_at_zero_finds_its_routes():
     assert plan.demands[0].worth == pytest.approx(key_fraction(0.99))
 
 
+@pytest.mark.parametrize("solver", [None, "clarabel", "scs"])
+def test_a_conic_stage_may_follow_one_that_rules_out_every_route(solver):
+    stages = in_turn(
+        lambda m: cp.Maximize(1 + cp.sum(m.rates) - 2 * cp.sum(m.loads)),
+        lambda m: cp.Minimize(cp.sum_squares(m.utilisation)),
+    )
+    plan = qmcf.solve(scenario([(0, 1, 10)], [(0, 1)]), objective=stages, solver=solver)
+    assert (plan.status, plan.value, plan.routes) == ("optimal", 1, ())
+
+
 def test_a_third_stage_may_give_up_what_the_second_reached():
     case = scenario([(0, 1, 100), (0, 1, 100)], [(0, 1, {"rate": 10})])
     stages = in_turn(total_rate, lambda m: cp.Minimize(m.loads[1]), lambda m: cp.Maximize(m.loads[1]))

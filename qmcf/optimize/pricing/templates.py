@@ -8,11 +8,18 @@ steps.
 from typing import Any
 
 from qmcf.components.protocol import CheckedProtocol
-from qmcf.domain.recipe import Origin, Recipe, step_of, unevaluated
+from qmcf.domain.recipe import HiddenValueError, Origin, Recipe, step_of, unevaluated
 from qmcf.domain.steps import EITHER, LINK, RULE, Step, bottom_up
 from qmcf.optimize.pricing.hardware import Hardware
 
 _ANY_CHAIN = Origin((), range(10**9), hidden=True)
+
+
+class _NoKey(tuple[Any, ...]):
+    """Links whose hash counts as a read. A cache would hand recipes with no numbers to an equal chain."""
+
+    def __hash__(self) -> int:
+        raise HiddenValueError
 
 
 class Templates:
@@ -45,6 +52,7 @@ class Templates:
     def _recorded(self, hops: int) -> Step | None:
         self._pairs += [unevaluated(LINK, place, _ANY_CHAIN) for place in range(len(self._pairs), hops)]
         chain = self._hardware.common(hops)
+        object.__setattr__(chain, "links", _NoKey(chain.links))
         object.__setattr__(chain, "pairs", tuple(self._pairs[:hops]))
         if (recipes := self._protocol.steps(chain)) is None:
             return None
