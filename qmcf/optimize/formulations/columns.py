@@ -145,8 +145,11 @@ class ColumnGeneration:
         stage go by these prices, so these must prove it.
         """
         linear = solution.program.linear
-        cancels = abs(solution.gain) < (1e-2 if self.earlier else 1e-6) * solution.magnitude
-        last, known, bound = self.last_floor * (1e-3 if linear and cancels else 1), len(self.pool), math.inf
+        share = abs(solution.gain) / solution.magnitude if linear and solution.magnitude else 1.0
+        finer = (
+            min(max(30 * share, 1e-3), 1) if self.earlier else 1e-3 if share < 1e-6 else 1
+        )  # Terms cancel.
+        last, known, bound = self.last_floor * finer, len(self.pool), math.inf
         for trial in dict.fromkeys([floor, last, *_COVERING_FLOORS[: 1 if linear else 2]]):
             floor, bound = min(floor, trial), min(bound, self.bound(solution, trial))
             closed = bound - solution.gain <= 3 * last * solution.magnitude

@@ -40,12 +40,15 @@ class EarlierStages:
     def __bool__(self) -> bool:
         return bool(len(self._weights))
 
-    def narrow(self, solutions: list[Solution]) -> None:
-        """Keep to the optima of just these stages. An interior-point solver's prices are too blurred."""
+    def narrow(self, solutions: list[Solution], *, series: bool) -> None:
+        """Keep to the optima of just these stages. An interior-point solver's prices are too blurred.
+
+        Listing routes pays only for a `series` of stages, each of which keeps all before it.
+        """
         solutions = [own for own in solutions if own.program.linear and own.magnitude]
         self._gains = np.reshape([own.gains / own.magnitude for own in solutions], (-1, self._gains.shape[1]))
         self._weights, self.listed = np.ones(len(solutions)), np.zeros_like(self.listed)
-        for stage, own in enumerate(solutions if len(solutions) > 1 else ()):
+        for stage, own in enumerate(solutions if series else ()):
             if own not in self._listed:
                 self._listed[own] = self._list(self._gains[: stage + 1])
             self.listed |= self._listed[own]

@@ -77,8 +77,8 @@ class Stages:
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
                     checks = doubted | {result: stage.objective}
                     return self._last(first, rates, {} if stage.first is None else checks)
-                kept = solutions if keeps_earlier_stages(following) else solutions[:1]
-                generation.earlier.narrow(kept)
+                kept = solutions if (series := keeps_earlier_stages(following)) else solutions[:1]
+                generation.earlier.narrow(kept, series=series)
                 later = Stage(following, self.objective, self._held(first.solution, rates, slack))
                 if solved := self._later(later):
                     break

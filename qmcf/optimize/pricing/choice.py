@@ -8,6 +8,7 @@ from qmcf.components.objective import Worth, needs_worth, worth_of
 from qmcf.components.protocol import LEAST_COST, CheckedProtocol
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.bellman_ford import BellmanFord
+from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.known_paths import KnownPaths
 from qmcf.optimize.pricing.labels import LabelSetting
 from qmcf.optimize.pricing.layers import WHOLE, Layers
@@ -49,12 +50,12 @@ class Pricing:
         given = problem, self.lengths, self.limit
         self.layers = Layers(problem, self.limit)
         self.listing, self.walks = Listing(*given, always=listed), Walks(*given, self.layers)
-        self.known = KnownPaths(self.lengths)
+        self.known, self._trees = KnownPaths(self.lengths), SwapTrees(*given, clock)
         self._methods: list[Method] = [
             self.listing,
             BellmanFord(*given, self.layers),
             LabelSetting(*given, self.layers),
-            SwapTrees(*given, clock),
+            self._trees,
             self.walks,
         ]
 
@@ -101,15 +102,17 @@ class Pricing:
         listed = (
             (sub.incumbent < np.inf) & (self.limit > 0) & ~self._longer & (not self.oracle.protocol.chooses)
         )
-        if listed.any():
-            self.walks.price(sub, np.flatnonzero(listed), Effort(2, clock))
+        if len(demands := np.flatnonzero(listed)):
+            by_trees = self.open_ended and self._trees.price(sub, demands, Effort(CAREFUL, clock))
+            if not by_trees:
+                self.walks.price(sub, demands, Effort(2, clock))
         return listed & (sub.incumbent < np.inf) & ~sub.unsettled
 
     def wide_routes(self, demands: Ints, room: Floats, clock: Clock) -> tuple[dict[int, Column], Ints]:
         """A route that strains `room` little for each demand that has one, and the demands left in doubt."""
         prices = np.where(room > 0, inverse(room), np.inf)
         found: dict[int, Column] = {}
-        for effort in (Effort(1), Effort(3, clock), Effort(math.inf, clock)):
+        for effort in (Effort(1), Effort(CAREFUL, clock), Effort(math.inf, clock)):
             if not len(demands):
                 break
             incumbent = np.full(len(self.problem.source), np.inf)
@@ -133,7 +136,7 @@ class Pricing:
             return found, doubtful, demands[:0]
         worth, count = worth_of(objective), len(self.problem.source)
         lacking = np.array([d for d, column in found.items() if not worth.of(column.recipe)], int)
-        for effort in (Effort(1), Effort(3, clock), Effort(math.inf, clock)):
+        for effort in (Effort(1), Effort(CAREFUL, clock), Effort(math.inf, clock)):
             incumbent = np.where(np.isin(np.arange(count), lacking), 0, np.inf)
             sub = self.best_pairs(incumbent, worth, effort)
             found |= sub.columns

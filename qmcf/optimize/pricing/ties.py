@@ -21,7 +21,7 @@ _MOST_PICKS = 150  # of one path
 class Ties(Subproblem):
     """They all end in `improving`. A demand that has too many gets an infinite incumbent.
 
-    Only `Walks` can solve it: the other methods drop a route for being no better than another.
+    Only `Walks` and `SwapTrees` can solve it: the others drop a route for being no better than another.
     """
 
     wants_ties = True

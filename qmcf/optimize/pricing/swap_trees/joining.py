@@ -37,7 +37,7 @@ def _together(*labels: _Labels) -> _Labels:
 
 
 class Joining:
-    """All labels of some stretches that no other beats."""
+    """All labels of some stretches that no other beats; or, with `ties`, beaten ones too."""
 
     def __init__(
         self,
@@ -47,7 +47,9 @@ class Joining:
         watched: list[int],
         most: int,
         clock: Clock,
+        ties: bool = False,
     ) -> None:
+        self._unbeaten = (lambda labels: np.arange(len(labels.stretch))) if ties else _unbeaten
         self._costs, self._request, self._stretches = costs, request, stretches
         self._start, self._end = np.divmod(stretches.keys % len(costs.tries) ** 2, len(costs.tries))
         self._bit = np.zeros(len(costs.tries), np.int64)
@@ -62,7 +64,7 @@ class Joining:
                     raise TooLargeError
                 new = _together(new, self._swapped(swap, left, right))
                 if len(new.stretch) > _AT_ONCE:
-                    new = new.only(_unbeaten(new))
+                    new = new.only(self._unbeaten(new))
 
     def wholes(self, keys: Ints) -> tuple[Ints, Floats, Floats]:
         """The labels of the stretches with these keys, what each spends, and its fading."""
@@ -110,7 +112,7 @@ class Joining:
         touched[new.stretch] = True
         challenged = touched[self._labels.stretch[self._kept]]
         rivals, count = self._kept[challenged], len(self._labels.stretch)
-        unbeaten = _unbeaten(_together(self._labels.only(rivals), new))
+        unbeaten = self._unbeaten(_together(self._labels.only(rivals), new))
         old = unbeaten < len(rivals)
         self._labels = _together(self._labels, new.only(unbeaten[~old] - len(rivals)))
         fresh = np.arange(count, len(self._labels.stretch))

@@ -109,7 +109,9 @@ class _Search:
                 within = sub.bound(demands, spent.min(axis=1, initial=np.inf), _fidelity(fading))
                 bounds = np.fmax(within, longer)
                 for row in np.flatnonzero(sub.beats(demands, within)).tolist():
-                    bound = self._settle(sub, int(demands[row]), costs, spent[row], effort)
+                    bound = (self._list if sub.wants_ties else self._settle)(
+                        sub, int(demands[row]), costs, spent[row], effort
+                    )
                     bounds[row] = max(min(bound, within[row]), longer[row])
         for row in np.flatnonzero(sub.incumbent[demands] == -np.inf).tolist():
             self._consider(sub, int(demands[row]), *graph.path(problem.source[demands[row]], onward[row]))
@@ -218,6 +220,21 @@ class _Search:
                     watched += repeated
             if width == np.inf:
                 return bound
+        return np.inf
+
+    def _list(self, sub: Subproblem, demand: int, costs: TreeCosts, spent: Floats, effort: Effort) -> float:
+        """Consider every route that beats the incumbent, unless they are many; and bound the others."""
+        size, request = len(self._tries), self._request(sub, demand)
+        wholes = (
+            np.flatnonzero(spent < request.most_earnings) * size + request.source
+        ) * size + request.target
+        with suppress(TooLargeError):
+            parts = stretches(costs, request, wholes, np.inf, _QUICK, effort.clock)
+            watched = np.argsort(-np.bincount(parts.swaps[3]))[:MOST_WATCHED].tolist()
+            self._try(
+                sub, demand, Joining(costs, request, parts, watched, _QUICK, effort.clock, ties=True), wholes
+            )
+            return -np.inf
         return np.inf
 
     def _try(self, sub: Subproblem, demand: int, joining: Joining, wholes: Ints) -> tuple[float, list[int]]:
