@@ -13,6 +13,7 @@ from qmcf.components.objective import worth_of
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.pricing.swap_trees import costs, joining, method, stretches
+from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solvers.clock import Clock
 from qmcf.registry import with_components
@@ -71,20 +72,29 @@ def tree_trial(seed):
     for sweeps in (1, 3, math.inf):
         prices = rng.random(len(problem.room)) * (rng.random(len(problem.room)) < rng.choice([0.3, 1]))
         rate, worth = 10 ** rng.uniform(-1, 3, (2, len(problem.source))) * (rng.random((2, 1)) < 0.7)
-        best, incumbent = np.zeros(len(rate)), np.where(pricing.limit > 0, 0, np.inf)
-        for demand, links, cost, state in routes:
-            if problem.room[links].all():
-                gain = rate[demand] + worth[demand] * goal.worth(state) - prices[links] @ cost
-                best[demand] = max(best[demand], gain)
+        gains = [
+            (demand, tuple(links), rate[demand] + worth[demand] * goal.worth(state) - prices[links] @ cost)
+            for demand, links, cost, state in routes
+            if problem.room[links].all()
+        ]
+        best, slack = np.zeros(len(rate)), 1e-9 * (rate + worth)
+        for demand, _, gain in gains:
+            best[demand] = max(best[demand], gain)
         duals = {"rate_dual": rate, "worth_dual": worth, "worth": worth_of(case.objective)}
-        sub = Subproblem(problem, pricing.oracle, prices, incumbent, **duals)
+        sub = Subproblem(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0, np.inf), **duals)
+        ties = Ties(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0.7 * best, np.inf), **duals)
         with ExitStack() as small:  # A third of the cases also work in many small batches.
             small.enter_context(patch.object(method, "WHOLE", 0))
             for module, name in BATCHES if seed % 3 == 1 else ():
                 small.enter_context(patch.object(module, name, 20))
             if not trees.price(sub, demands, Effort(sweeps)):
                 return "skipped"
-        slack = 1e-9 * (rate + worth)
+            if lists := sweeps == 3 and not design.shipped:
+                trees.price(ties, demands, Effort(sweeps))
         assert (sub.incumbent <= best + slack)[demands].all(), f"{sub.incumbent} beats {best}"
         assert (sub.bounds >= best - slack).all(), f"{sub.bounds} is beaten by {best}"
+        if lists:
+            bar = np.where(ties.unsettled, np.inf, ties.incumbent + slack)
+            wanted = {(demand, links) for demand, links, gain in gains if gain > bar[demand]}
+            assert not wanted - {(own.demand, own.links) for own in ties.improving}, "a tie is not listed"
     return "bounded" if sub.unsettled.any() else "optimal"
