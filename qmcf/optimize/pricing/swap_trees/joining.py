@@ -18,6 +18,7 @@ from qmcf.optimize.solvers.clock import Clock
 
 MOST_WATCHED = 63  # the bits of one integer
 _AT_ONCE = 500_000  # pairs of labels
+_MOST_TIES = 1_000_000  # labels that are kept though others beat them
 
 
 class _Labels(NamedTuple):
@@ -60,7 +61,8 @@ class Joining:
             new = new.only(fresh[:0])
             for swap, left, right in self._pairs(fresh):
                 clock.check()
-                if (work := work + len(swap)) > most:
+                held = len(self._kept) + len(new.stretch)
+                if (work := work + len(swap)) > most or (ties and held > _MOST_TIES):
                     raise TooLargeError
                 new = _together(new, self._swapped(swap, left, right))
                 if len(new.stretch) > _AT_ONCE:

@@ -229,10 +229,10 @@ class _Search:
             np.flatnonzero(spent < request.most_earnings) * size + request.source
         ) * size + request.target
         with suppress(TooLargeError):
-            parts = stretches(costs, request, wholes, np.inf, _QUICK, effort.clock)
+            parts = stretches(costs, request, wholes, np.inf, _CAREFUL, effort.clock)
             watched = np.argsort(-np.bincount(parts.swaps[3]))[:MOST_WATCHED].tolist()
             self._try(
-                sub, demand, Joining(costs, request, parts, watched, _QUICK, effort.clock, ties=True), wholes
+                sub, demand, Joining(costs, request, parts, watched, _FULL, effort.clock, ties=True), wholes
             )
             return -np.inf
         return np.inf
