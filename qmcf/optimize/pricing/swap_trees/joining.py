@@ -28,9 +28,7 @@ class _Labels(NamedTuple):
     parts: Ints  # the numbers of its two halves; or -1 and its arc
 
     def only(self, chosen: Ints) -> "_Labels":
-        return _Labels(
-            self.stretch[chosen], self.marks[:, chosen], self.watched[chosen], self.parts[:, chosen]
-        )
+        return _Labels(*[part.take(chosen, axis=-1) for part in self])
 
 
 def _together(*labels: _Labels) -> _Labels:
@@ -101,12 +99,13 @@ class Joining:
                     found.append(
                         _Labels(own, marks, np.zeros(len(own), np.int64), np.array([-np.ones_like(arc), arc]))
                     )
-        return self._affordable(_together(*found))
+        labels = _together(*found)
+        return labels.only(self._affords(labels.stretch, *labels.marks))
 
-    def _affordable(self, labels: _Labels) -> _Labels:
-        (spent, fading, hops), own = labels.marks, labels.stretch
-        allowance = self._request.allowance(self._start[own], self._end[own], fading, hops)
-        return labels.only((spent < self._stretches.share[own] * allowance).nonzero()[0])
+    def _affords(self, stretch: Ints, spent: Floats, fading: Floats, hops: Floats) -> Ints:
+        """The places of the labels that a gaining route could have."""
+        allowance = self._request.allowance(self._start.take(stretch), self._end.take(stretch), fading, hops)
+        return (spent < self._stretches.share.take(stretch) * allowance).nonzero()[0]
 
     def _admit(self, new: _Labels) -> Ints:
         """Keep and number those that no other beats, and drop the ones that they beat."""
@@ -131,7 +130,7 @@ class Joining:
                 for some in np.split(swaps, run_starts(counts[swaps].cumsum() // _AT_ONCE)[1:]):
                     which, one = members(left_first, left[some])
                     again, other = members(right_first, right[some[which]])
-                    yield some[which[again]], lefts[one[again]], rights[other]
+                    yield some.take(which).take(again), lefts.take(one).take(again), rights.take(other)
 
     def _by_stretch(self, labels: Ints) -> tuple[Ints, Ints]:
         stretch = self._labels.stretch[labels]
@@ -139,23 +138,32 @@ class Joining:
         return labels[np.argsort(stretch, kind="stable")], first
 
     def _swapped(self, swap: Ints, left: Ints, right: Ints) -> _Labels:
-        labels, whole, joint = self._labels, self._stretches.swaps[0, swap], self._stretches.swaps[3, swap]
-        marks = labels.marks[:, left] + labels.marks[:, right]
-        marks[0] *= self._costs.tries[joint]
-        marks[1] += self._request.noise[joint]
-        one, other, bit = labels.watched[left], labels.watched[right], self._bit[joint]
-        marks[0, (one & other | (one | other) & bit) != 0] = np.inf
-        return self._affordable(_Labels(whole, marks, one | other | bit, np.array([left, right])))
+        labels, (whole, joint) = self._labels, self._stretches.swaps[::3].take(swap, axis=1)
+        marks = labels.marks.take(left, axis=1)
+        marks += labels.marks.take(right, axis=1)
+        marks[0] *= self._costs.tries.take(joint)
+        marks[1] += self._request.noise.take(joint)
+        kept = self._affords(whole, *marks)
+        left, right, bit = left.take(kept), right.take(kept), self._bit.take(joint.take(kept))
+        one, other = labels.watched.take(left), labels.watched.take(right)
+        made = _Labels(whole.take(kept), marks.take(kept, axis=1), one | other | bit, np.array([left, right]))
+        return made.only((one & other | (one | other) & bit == 0).nonzero()[0]) if self._bit.any() else made
 
 
 def _unbeaten(labels: _Labels) -> Ints:
     """The places of those that no other of their stretch beats. Of equals, the first stays."""
-    order = np.lexsort((labels.watched, *labels.marks[::-1], labels.stretch))
-    kept, (_, fading, hops), watched = [order[:0]], labels.marks, labels.watched
-    while len(order):  # The cheapest of each stretch is beaten by none, and may beat those after it.
-        begins = run_starts(labels.stretch[order])
-        kept.append(order[begins])
-        leader = kept[-1].repeat(run_lengths(begins, len(order)))
-        better = (fading[order] < fading[leader]) | (hops[order] < hops[leader])
-        order = order[better | (watched[leader] & ~watched[order] != 0)]
+    (spent, fading, hops), watched = labels.marks, labels.watched
+    order = np.lexsort(
+        (np.log(spent + 1e-300) + 10 * fading, labels.stretch)
+    )  # One from mid-front beats most.
+    kept, marks, watching = [order[:0]], (spent, fading, hops)[: 2 + bool(hops.any())], watched.any()
+    while len(order):  # The first of each stretch stays, and may beat those after it.
+        begins = run_starts(labels.stretch.take(order))
+        kept.append(leaders := order.take(begins))
+        counts, better = run_lengths(begins, len(order)), np.zeros(len(order), bool)
+        for mark in marks:
+            better |= mark.take(order) < mark.take(leaders).repeat(counts)
+        if watching:
+            better |= watched.take(leaders).repeat(counts) & ~watched.take(order) != 0
+        order = order.compress(better)
     return np.concatenate(kept)
