@@ -84,7 +84,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     if len(doubtful) and (clock.expired or not pricing.obstacle or required[doubtful].any()):
         why = pricing.obstacle or "allow more time"
         raise SolverError(f"stopped before it was known which demands have a route: {why}.")
-    unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful, *worthless]))
+    unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful, *worthless]), clock)
     owed = (problem.min_rate[worthless] > 0) & (problem.min_worth[worthless] == 0)
     unserved |= dict.fromkeys(worthless[~owed].tolist(), reasons.NO_WORTH)
     for demand, reason in unserved.items():

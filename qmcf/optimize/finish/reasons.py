@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from qmcf.components.objective import Worth
 from qmcf.domain.network import titles
 from qmcf.errors import InfeasibleError
+from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.layers import regions
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
@@ -18,9 +19,10 @@ WORTHLESS = "a route has room for it, but the objective gains nothing from servi
 NO_WORTH = "each of its routes makes pairs that are worth nothing to the objective"
 UNDECIDED = "no route was found for it, and none was ruled out"
 STOPPED = "the solve was stopped before it was given a route"
+_PATIENCE = 5.0  # seconds to spend on a figure that only a reason shows
 
 
-def unroutable(pricing: Pricing, demands: Ints) -> dict[int, str]:
+def unroutable(pricing: Pricing, demands: Ints, clock: Clock) -> dict[int, str]:
     """For each of these demands, why no route can serve it even on an empty network."""
     if not len(demands):
         return {}
@@ -33,7 +35,7 @@ def unroutable(pricing: Pricing, demands: Ints) -> dict[int, str]:
         shortest[region.demands] = region.shortest
     every_link = problem.arcs_of(np.arange(len(problem.capacity)))
     _, part = connected_components(every_link.matrix(), directed=False)
-    best = _best_fidelities(pricing, np.isfinite(shortest) & (shortest <= problem.max_hops))
+    best = _best_fidelities(pricing, np.isfinite(shortest) & (shortest <= problem.max_hops), clock)
 
     reasons = {}
     for demand in demands.tolist():
@@ -55,7 +57,8 @@ def unroutable(pricing: Pricing, demands: Ints) -> dict[int, str]:
         elif shortest[demand] > problem.max_hops[demand]:
             reason = f"the shortest route has {shortest[demand]:.0f} hops, and max_hops is {wish.max_hops}"
         elif np.isinf(best.incumbent[demand]):
-            reason = f"the protocol has no usable recipe for any of its routes{within}"
+            usable = "usable recipe" if best.unexplored[demand] == -np.inf else "recipe of enough fidelity"
+            reason = f"the protocol has no {usable} for any of its routes{within}"
         else:
             needed = max(wish.min_fidelity or 0, 0.5)
             digits = next((n for n in range(4, 16) if round(best.incumbent[demand], n) < needed), 4)
@@ -66,13 +69,15 @@ def unroutable(pricing: Pricing, demands: Ints) -> dict[int, str]:
     return reasons
 
 
-def _best_fidelities(pricing: Pricing, wanted: Ints) -> Subproblem:
+def _best_fidelities(pricing: Pricing, wanted: Ints, clock: Clock) -> Subproblem:
     """A subproblem in which a route's reduced cost is its fidelity."""
     count = len(wanted)
     lenient = attrs.evolve(pricing.problem, fidelity=np.zeros(count), max_rate=np.where(wanted, np.inf, 0))
-    return Pricing(lenient, Clock(0), pricing.lengths).best_pairs(
-        np.full(count, -np.inf), Worth(float), Effort(3)
-    )
+    pricing = Pricing(lenient, Clock(0), pricing.lengths)
+    sub = pricing.best_pairs(np.full(count, -np.inf), Worth(float), Effort(1))
+    if sub.unsettled.any():
+        pricing.price(sub, Effort(CAREFUL, Clock(min(_PATIENCE, clock.left / 10))))
+    return sub
 
 
 def unmet(problem: Problem, demand: int, reason: str) -> InfeasibleError:

@@ -98,6 +98,9 @@ class _Search:
         least, onward = graph.search(targets, graph.length + self._noise[graph.head])
         fading = np.maximum(least[np.arange(len(demands)), sources] - self._noise[targets] - _ROUNDING, 0)
         bounds = sub.bound(demands, 0.0, _fidelity(fading))
+        if not sub.prices.any():  # Only fidelity counts, so the path that fades least may well be the best.
+            for row in np.flatnonzero(sub.beats(demands, bounds)).tolist():
+                self._consider(sub, int(demands[row]), *graph.path(sources[row], onward[row]))
         hopeful = sub.beats(demands, bounds) & (self._reach[demands] > 0)
         demands, fading, bounds, onward = (part[hopeful] for part in (demands, fading, bounds, onward))
         requests = [self._request(sub, demand) for demand in demands.tolist()]
