@@ -3,6 +3,7 @@
 import pytest
 
 import qmcf
+from qmcf.optimize.pricing.swap_trees import method
 from tests.cases import line, rates, scenario
 
 BLOCKED = "no connection: every chain of links between its ends has a"
@@ -73,3 +74,12 @@ def test_a_min_rate_with_no_route_is_infeasible():
 
 def test_rates_that_just_fit_are_feasible():
     assert qmcf.solve(line(10, 4, rate=2), objective="min-congestion").value == pytest.approx(1)
+
+
+@pytest.mark.parametrize("protocol", ["nested-swap", "optimal-swap"])
+def test_the_best_fidelity_of_a_long_route_takes_no_search_over_trees(protocol, monkeypatch):
+    monkeypatch.setattr(method, "TreeCosts", None)
+    ring = [(node, (node + 1) % 50, 10, 0.97 if node < 20 else 0.985) for node in range(50)]
+    plan = qmcf.solve(scenario(ring, [(0, 20, 0.9)], swap_success=0.8), protocol=protocol)
+    best = (1 + 3 * 0.98**30) / 4  # the long way round
+    assert plan.demands[0].unserved == f"the best fidelity is {best:.4f}, and min_fidelity is 0.9"
