@@ -50,11 +50,12 @@ class Pricing:
         given = problem, self.lengths, self.limit
         self.layers = Layers(problem, self.limit)
         self.listing, self.walks = Listing(*given, always=listed), Walks(*given, self.layers)
-        self.known, self._trees = KnownPaths(self.lengths), SwapTrees(*given, clock)
+        self.known = KnownPaths(self.lengths)
+        self._labels, self._trees = LabelSetting(*given, self.layers), SwapTrees(*given, clock)
         self._methods: list[Method] = [
             self.listing,
             BellmanFord(*given, self.layers),
-            LabelSetting(*given, self.layers),
+            self._labels,
             self._trees,
             self.walks,
         ]
@@ -103,8 +104,8 @@ class Pricing:
             (sub.incumbent < np.inf) & (self.limit > 0) & ~self._longer & (not self.oracle.protocol.chooses)
         )
         if len(demands := np.flatnonzero(listed)):
-            by_trees = self.open_ended and self._trees.price(sub, demands, Effort(CAREFUL, clock))
-            if not by_trees:
+            worthwhile = self.open_ended and not self._labels.applies  # Labels price too quickly for that.
+            if not (worthwhile and self._trees.price(sub, demands, Effort(CAREFUL, clock))):
                 self.walks.price(sub, demands, Effort(2, clock))
         return listed & (sub.incumbent < np.inf) & ~sub.unsettled
 

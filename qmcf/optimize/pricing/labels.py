@@ -69,6 +69,11 @@ class LabelSetting:
         pattern = None if settled or not fits else pattern_of(self._lengths.oracle.templates, self._horizon)
         return _Search(problem, pattern, self._limit, self._layers) if pattern else None
 
+    @property
+    def applies(self) -> bool:
+        """Whether the problem is of its kind."""
+        return self._search is not None
+
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""
         if sub.negative_prices or sub.negative_worth:
