@@ -118,7 +118,7 @@ class Lengths:
 
     def _outlook(self, horizon: int, limit: int) -> Outlook | None:
         """For the chains of over `horizon` and up to `limit` links; None if none is served."""
-        flat = self._protocol.longer_is_no_better and limit > max(SHORT // 2, 2 * horizon)
+        flat = self._protocol.longer_is_no_better and limit > np.clip(2 * horizon, SHORT // 2, SHORT)
         bounds = list(filter(None, map(self.bound, range(horizon + 1, horizon + 2 if flat else limit + 1))))
         if not bounds:
             return None

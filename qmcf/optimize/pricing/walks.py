@@ -61,12 +61,20 @@ class Walks:
             least[beyond] = np.minimum(least[beyond], least_beyond)
             sub.least_cost[todo] = np.maximum(sub.least_cost, least)[todo]
             unsettled = sub.beats(beyond, bound)
-            if sweeps < math.inf or clock.expired or not unsettled.any():
+            if sweeps < math.inf or not (unsettled.any() and self._grown(beyond[unsettled], clock)):
                 sub.leave(beyond[unsettled], bound[unsettled])
                 return True
             todo = np.isin(np.arange(len(todo)), beyond[unsettled])
-            self._layers.grow(beyond[unsettled])
+
+    def _grown(self, demands: Ints, clock: Clock) -> bool:
+        """Reach further for these demands, and tell whether there was time to ask about the new lengths."""
+        if not clock.expired:
+            self._layers.grow(demands)
             self._fadings.clear()
+            for hops in range(1, max(region.horizon.max() for region in self._layers.regions) + 1):
+                if not clock.expired:
+                    self._lengths.bound(hops)
+        return not clock.expired
 
     def _searches(
         self, sub: Subproblem, region: Region, local: Ints, prices: Floats
