@@ -105,6 +105,9 @@ STUDIES = {
         lambda: gabriel(60), 20, "nested-swap", "proportional-fair", min_fidelity=0.7
     ),
     "60 nodes, optimal-swap, secret-key": study(lambda: gabriel(60), 20, "optimal-swap", "secret-key"),
+    "70 nodes, nested-swap, max-min-fair": study(
+        lambda: gabriel(70), 20, "nested-swap", "max-min-fair", min_fidelity=0.8
+    ),
     "150 nodes, optimal-swap, max-min-fair": study(
         lambda: gabriel(150), 20, "optimal-swap", "max-min-fair", min_fidelity=0.8
     ),
