@@ -146,9 +146,8 @@ class ColumnGeneration:
         """
         linear = solution.program.linear
         share = abs(solution.gain) / solution.magnitude if linear and solution.magnitude else 1.0
-        finer = (
-            min(max(30 * share, 1e-3), 1) if self.earlier else 1e-3 if share < 1e-6 else 1
-        )  # Terms cancel.
+        cancelled = 1e-3 if share < 1e-6 else 1  # The floor must be small beside what the terms leave.
+        finer = min(max(30 * share, 1e-3), 1) if self.earlier else cancelled
         last, known, bound = self.last_floor * finer, len(self.pool), math.inf
         for trial in dict.fromkeys([floor, last, *_COVERING_FLOORS[: 1 if linear else 2]]):
             floor, bound = min(floor, trial), min(bound, self.bound(solution, trial))

@@ -153,9 +153,8 @@ class Joining:
 def _unbeaten(labels: _Labels) -> Ints:
     """The places of those that no other of their stretch beats. Of equals, the first stays."""
     (spent, fading, hops), watched = labels.marks, labels.watched
-    order = np.lexsort(
-        (np.log(spent + 1e-300) + 10 * fading, labels.stretch)
-    )  # One from mid-front beats most.
+    score = np.log(spent + 1e-300) + 10 * fading  # The lowest lies in mid-front, where it beats most.
+    order = np.lexsort((score, labels.stretch))
     kept, marks, watching = [order[:0]], (spent, fading, hops)[: 2 + bool(hops.any())], watched.any()
     while len(order):  # The first of each stretch stays, and may beat those after it.
         begins = run_starts(labels.stretch.take(order))

@@ -111,10 +111,9 @@ class _Search:
                 longer = np.where(beyond < np.inf, sub.bound(demands, beyond, _fidelity(fading)), -np.inf)
                 within = sub.bound(demands, spent.min(axis=1, initial=np.inf), _fidelity(fading))
                 bounds = np.fmax(within, longer)
+                search = self._list if sub.wants_ties else self._settle
                 for row in np.flatnonzero(sub.beats(demands, within)).tolist():
-                    bound = (self._list if sub.wants_ties else self._settle)(
-                        sub, int(demands[row]), costs, spent[row], effort
-                    )
+                    bound = search(sub, int(demands[row]), costs, spent[row], effort)
                     bounds[row] = max(min(bound, within[row]), longer[row])
         for row in np.flatnonzero(sub.incumbent[demands] == -np.inf).tolist():
             self._consider(sub, int(demands[row]), *graph.path(problem.source[demands[row]], onward[row]))
@@ -197,14 +196,14 @@ class _Search:
 
     def _settle(self, sub: Subproblem, demand: int, costs: TreeCosts, spent: Floats, effort: Effort) -> float:
         """Search ever more widely, and give a bound on the routes that were not considered."""
-        size, watched, found = len(self._tries), list[int](), len(sub.improving)
+        watched, found = list[int](), len(sub.improving)
         request, before = self._request(sub, demand), sub.incumbent[demand]
         if walk := costs.cheapest_path(int(spent.argmin()), (request.source, request.target), request.joints):
             self._consider(sub, demand, *walk)
         searches = [(_NARROW, _QUICK), (np.inf, _FULL if effort.sweeps == math.inf else _CAREFUL)]
         for width, most in searches[: 1 + (effort.sweeps >= CAREFUL)]:
             request = self._request(sub, demand)
-            if not len(shapes := np.flatnonzero(spent < request.most_earnings)):
+            if not len(wholes := request.wholes(spent)):
                 return -np.inf
             if effort.sweeps < CAREFUL and (
                 len(sub.improving) > found or before == -np.inf < sub.incumbent[demand]
@@ -212,7 +211,7 @@ class _Search:
                 break
             if effort.any_gain and sub.improving:  # There will be another round, so a bound is worth little.
                 most = min(most, _PASSING)
-            wholes, bound = (shapes * size + request.source) * size + request.target, np.inf
+            bound = np.inf
             with suppress(TooLargeError):
                 parts = stretches(costs, request, wholes, width, most, effort.clock)
                 while len(watched) <= MOST_WATCHED:
@@ -227,16 +226,13 @@ class _Search:
 
     def _list(self, sub: Subproblem, demand: int, costs: TreeCosts, spent: Floats, effort: Effort) -> float:
         """Consider every route that beats the incumbent, unless they are many; and bound the others."""
-        size, request = len(self._tries), self._request(sub, demand)
-        wholes = (
-            np.flatnonzero(spent < request.most_earnings) * size + request.source
-        ) * size + request.target
+        request = self._request(sub, demand)
+        wholes = request.wholes(spent)
         with suppress(TooLargeError):
             parts = stretches(costs, request, wholes, np.inf, _CAREFUL, effort.clock)
             watched = np.argsort(-np.bincount(parts.swaps[3]))[:MOST_WATCHED].tolist()
-            self._try(
-                sub, demand, Joining(costs, request, parts, watched, _FULL, effort.clock, ties=True), wholes
-            )
+            joining = Joining(costs, request, parts, watched, _FULL, effort.clock, ties=True)
+            self._try(sub, demand, joining, wholes)
             return -np.inf
         return np.inf
 

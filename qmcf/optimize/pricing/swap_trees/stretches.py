@@ -49,6 +49,11 @@ class Request:
         """Those of the path that fades least."""
         return float(self.earnings(self.fading[self.source, self.target]))
 
+    def wholes(self, spent: Floats) -> Ints:
+        """The keys of the whole routes that it can afford, given the least that each shape spends."""
+        size = len(self.noise)
+        return (np.flatnonzero(spent < self.most_earnings) * size + self.source) * size + self.target
+
     def allowance(self, start: Ints, end: Ints, fading: Floats, hops: Floats | float) -> Floats:
         """The earnings of the best route that has a stretch with this fading and these hops."""
         before, after = self._outside
