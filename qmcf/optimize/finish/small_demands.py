@@ -11,7 +11,7 @@ from qmcf.objectives import Model, Objective
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.formulations.allocation import Allocation, optimum
 from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.problem import Floats, Problem
+from qmcf.optimize.problem import Floats, Ints, Problem
 from qmcf.optimize.solvers.clock import Clock
 
 _NEGLIGIBLE = 1e-6  # A demand that earns less of the value than this may have been lost in tolerances.
@@ -21,12 +21,11 @@ _FULL = 1e-9  # A link or a memory with less of itself to spare is full.
 def serve_small_demands(allocation: Allocation, pricing: Pricing, clock: Clock) -> dict[int, str]:
     """Serve the demands too small to count beside the others, and say why any other gets nothing."""
     served, problem = allocation.served, pricing.problem
-    if len(served) and not clock.expired:
-        _share_out(allocation, pricing, clock)
+    crowded = _share_out(allocation, pricing, clock) if len(served) and not clock.expired else served[:0]
     unserved = served[problem.split(allocation.stacked)[0][served] == 0]
     if clock.expired or not len(unserved):
         return dict.fromkeys(unserved.tolist(), reasons.STOPPED)
-    roomy, doubtful = pricing.wide_routes(unserved, _remaining(allocation).room, clock)
+    roomy, doubtful = pricing.wide_routes(np.setdiff1d(unserved, crowded), _remaining(allocation).room, clock)
     return (
         dict.fromkeys(unserved.tolist(), reasons.CROWDED_OUT)
         | dict.fromkeys(roomy, reasons.STOPPED if clock.expired else reasons.WORTHLESS)
@@ -52,8 +51,11 @@ def _remaining(allocation: Allocation) -> Problem:
     )
 
 
-def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> None:
-    """Plan again, on spare capacity alone, for the smallest demands. Only a plain sum allows it."""
+def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> Ints:
+    """Plan again, on spare capacity alone, for the smallest demands. Only a plain sum allows it.
+
+    Gives some demands that are known to have no route with room.
+    """
     problem, pool, objective = pricing.problem, allocation.pool, pricing.problem.scenario.objective
     earned = linear_goal(
         objective,
@@ -62,7 +64,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> None:
         len(problem.source),
     )
     if allocation.staged or earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
-        return
+        return allocation.served[:0]
     rates, worth, _ = problem.split(allocation.stacked)
     total = scale = (earned.per_pair * rates + earned.per_worth * worth).sum()
     small = earned.per_pair + earned.per_worth > 0
@@ -72,9 +74,9 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> None:
         small &= (earned.per_pair * rates + earned.per_worth * worth < _NEGLIGIBLE * scale) & (
             rest.max_rate > 0
         )
-        seeds, _ = pricing.wide_routes(np.flatnonzero(small), rest.room, clock)
+        seeds, doubtful = pricing.wide_routes(np.flatnonzero(small), rest.room, clock)
         if not seeds:
-            break
+            return np.setdiff1d(np.flatnonzero(small), doubtful)
         rest = attrs.evolve(
             rest, max_rate=np.where(np.isin(np.arange(len(small)), list(seeds)), rest.max_rate, 0)
         )
@@ -91,6 +93,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> None:
         ):  # A price found here is kept unless it would weaken the proof of the whole.
             prices += np.where(more * whole < 1e-8 * total / max(1, np.count_nonzero(more)), more, 0)
         scale = min(extra.bound, scale * _NEGLIGIBLE * len(seeds)) if routes else 0
+    return allocation.served[:0]
 
 
 @attrs.frozen(eq=False)
