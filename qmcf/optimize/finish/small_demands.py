@@ -56,6 +56,8 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> Ints:
 
     Gives some demands that are known to have no route with room.
     """
+    if allocation.staged:
+        return allocation.served[:0]
     problem, pool, objective = pricing.problem, allocation.pool, pricing.problem.scenario.objective
     earned = linear_goal(
         objective,
@@ -63,7 +65,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> Ints:
         problem.seen(allocation.served),
         len(problem.source),
     )
-    if allocation.staged or earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
+    if earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
         return allocation.served[:0]
     rates, worth, _ = problem.split(allocation.stacked)
     total = scale = (earned.per_pair * rates + earned.per_worth * worth).sum()

@@ -14,6 +14,7 @@ from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.stages import NarrowUnitsError, Optimum, Stages
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column, Pool
+from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort
 from qmcf.optimize.problem import Floats, Ints, inverse
@@ -90,7 +91,7 @@ def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> Floats:
     poor = served if 0 < 100 * best.max() < perfect else served[best[served] < _FAINT * perfect]
     if len(poor):
         incumbent = np.where(np.isin(np.arange(count), poor), best, np.inf)
-        best[poor] = pricing.best_pairs(incumbent, seeds.worth, Effort(3, clock)).bounds[poor]
+        best[poor] = pricing.best_pairs(incumbent, seeds.worth, Effort(CAREFUL, clock)).bounds[poor]
     common = min(perfect, 100 * best.max() or math.inf) or 1.0
     return np.where((best > 0) & (best < _FAINT * common), 100 * best, common)
 

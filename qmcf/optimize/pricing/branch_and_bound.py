@@ -169,10 +169,8 @@ def by_protocol(
         rest = sub.least_spent[routes.nodes[:, -1], sub.problem.target[routes.demand]]
     with np.errstate(invalid="ignore", over="ignore"):
         for so_far, stated, fidelity in ways:
-            own, factor = (
-                sub.bound(routes.demand, so_far, _faded(fidelity, loss)),
-                np.clip(stated, length.scale.min(), 1e200),
-            )
+            own = sub.bound(routes.demand, so_far, _faded(fidelity, loss))
+            factor = np.clip(stated, length.scale.min(), 1e200)
             np.fmax(bound, own - np.maximum(factor * ahead, rest), out=bound)
             np.fmax(gross, own, out=gross)
             np.fmin(least, factor, out=least, where=own > -np.inf)

@@ -113,7 +113,7 @@ class Pricing:
         """A route that strains `room` little for each demand that has one, and the demands left in doubt."""
         prices = np.where(room > 0, inverse(room), np.inf)
         found: dict[int, Column] = {}
-        for effort in (Effort(1), Effort(CAREFUL, clock), Effort(math.inf, clock)):
+        for effort in _ever_harder(clock):
             if not len(demands):
                 break
             incumbent = np.full(len(self.problem.source), np.inf)
@@ -137,7 +137,7 @@ class Pricing:
             return found, doubtful, demands[:0]
         worth, count = worth_of(objective), len(self.problem.source)
         lacking = np.array([d for d, column in found.items() if not worth.of(column.recipe)], int)
-        for effort in (Effort(1), Effort(CAREFUL, clock), Effort(math.inf, clock)):
+        for effort in _ever_harder(clock):
             incumbent = np.where(np.isin(np.arange(count), lacking), 0, np.inf)
             sub = self.best_pairs(incumbent, worth, effort)
             found |= sub.columns
@@ -169,3 +169,8 @@ class Pricing:
         if sub.steep_worth:
             return "the worth tells error rates below 1e-12 apart. Let it stop rising there, or use paths"
         return "a route has too many picks that DEJMPS or a step tell apart. Lower max_hops, or offer fewer"
+
+
+def _ever_harder(clock: Clock) -> tuple[Effort, ...]:
+    """The efforts of a search for first routes. The quick one runs to its end, whatever the time."""
+    return Effort(1), Effort(CAREFUL, clock), Effort(math.inf, clock)
