@@ -6,22 +6,40 @@ arrays, so that one layer of all of them is one NumPy operation. A *state* is a 
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise, starmap
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from qmcf.optimize.pricing.copies import Copies, copies_of
-from qmcf.optimize.problem import Arcs, Floats, Ints, Problem, dot, run_starts
+from qmcf.optimize.problem import Arcs, Flags, Floats, Ints, Problem, dot, run_starts
 
 WHOLE = 16  # A hop limit up to this is layered in full.
 _SLACK = 4  # Otherwise layers first reach this many hops past the shortest route, and grow on need.
 _SCRATCH = 2_000_000  # copies × nodes that are searched at once
 _REGION_ARCS = 2_000_000
 _AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
+_APART = 2_000  # So many arcs of one copy are a block of their own, which can be skipped.
+_MOST = 0.8  # A layer that needs this part of a block takes it whole.
 _KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
 
-# Groups of arcs: their tails, heads and links. A tail of many arcs is given once, with its first arc.
-_Layer = list[tuple[Ints, Ints, Ints, Ints | None]]
+
+class _Block(NamedTuple):
+    """Arcs that are worked on together. A tail of many arcs is given once, with where they start."""
+
+    tails: Ints
+    heads: Ints
+    links: Ints
+    starts: Ints | None
+    target: int | None  # if they all lie in its copy
+
+    @classmethod
+    def of(cls, arcs: Arcs, chosen: Ints | slice, target: int | None) -> "_Block":
+        heads, links = arcs.head[chosen].astype(int), arcs.link[chosen].astype(int)
+        starts = run_starts(tails := arcs.tail[chosen])
+        many = len(tails) > 8 * len(starts)
+        return cls(tails[starts] if many else tails, heads, links, starts if many else None, target)
 
 
 @attrs.frozen(eq=False)
@@ -29,7 +47,7 @@ class Region:
     """The layered graphs of some demands."""
 
     arcs: Arcs  # between states
-    _layers: dict[int, _Layer] | None
+    _layers: dict[int, list[_Block]] | None
     demands: Ints
     start: Ints  # by demand: its source's state
     shortest: Ints  # by demand: its fewest hops
@@ -38,19 +56,28 @@ class Region:
     target: Ints  # by state: that of its copy
     distance: Ints  # by state: hops to the target
     budget: Ints  # by state: the most hops that a route can have left here
+    _whole: dict[int, _Block] = attrs.field(factory=dict, init=False)  # by first arc; layers share them
 
     def arrived(self) -> Floats:
         """The price of the walks of no hops, by state."""
         return np.where(self.distance == 0, 0.0, np.inf)
 
-    def extend(self, walks: Floats, hops: int, prices: Floats, out: Floats | None = None) -> Floats:
-        """The price of each state's cheapest walk of `hops` links, from those one link shorter."""
+    def extend(
+        self, walks: Floats, hops: int, prices: Floats, out: Floats | None = None, wanted: Flags | None = None
+    ) -> Floats:
+        """The price of each state's cheapest walk of `hops` links, from those one link shorter.
+
+        It may be too high in the copies of targets that are not `wanted`, which is by node.
+        """
         longer = np.empty(len(walks)) if out is None else out[: len(walks)]
         longer.fill(np.inf)
-        for tails, heads, links, starts in self._layer(hops):
-            through = walks.take(heads)
-            through += prices.take(links)
-            np.minimum.at(longer, tails, through if starts is None else np.minimum.reduceat(through, starts))
+        for tails, heads, links, starts, target in self._layer(hops):
+            if wanted is None or target is None or wanted[target]:
+                through = walks.take(heads)
+                through += prices.take(links)
+                np.minimum.at(
+                    longer, tails, through if starts is None else np.minimum.reduceat(through, starts)
+                )
         return longer
 
     @cached_property
@@ -59,17 +86,29 @@ class Region:
         small = np.min_scalar_type(self.budget.max(initial=0) + 1)
         return self.distance.astype(small)[self.arcs.head] + 1, self.budget.astype(small)[self.arcs.tail]
 
-    def _layer(self, hops: int) -> _Layer:
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, int | None]]:
+        """The arcs of each block, and their target if they have only one."""
+        first = self.arcs.first
+        copies = np.append(first[begins := run_starts(self.target)], first[-1])
+        (large,) = (np.diff(copies) >= _APART).nonzero()
+        cuts = np.unique(np.r_[copies[large], copies[large + 1], 0 : first[-1] : _AT_ONCE, first[-1]])
+        copy = copies.searchsorted(cuts[:-1], "right") - 1
+        targets = np.where(cuts[1:] <= copies[copy + 1], self.target[begins[copy]], None)
+        return list(zip(starmap(slice, pairwise(cuts.tolist())), targets, strict=True))
+
+    def _layer(self, hops: int) -> list[_Block]:
+        """Blocks with all arcs that a route can take with so many hops left. Others do no harm."""
         if self._layers and hops in self._layers:
             return self._layers[hops]
-        fewest, most = self._spans
-        (arcs,) = ((fewest <= hops) & (hops <= most)).nonzero()
-        layer: _Layer = []
-        for some in (arcs[low : low + _AT_ONCE] for low in range(0, len(arcs), _AT_ONCE)):
-            heads, links = self.arcs.head.take(some).astype(int), self.arcs.link.take(some).astype(int)
-            starts = run_starts(tails := self.arcs.tail.take(some))
-            many = len(tails) > 8 * len(starts)
-            layer.append((tails[starts], heads, links, starts) if many else (tails, heads, links, None))
+        (fewest, most), whole = self._spans, {} if self._layers is None else self._whole
+        within, layer = (fewest <= hops) & (hops <= most), []
+        for arcs, target in self._blocks:
+            if (count := np.count_nonzero(within[arcs])) > _MOST * (arcs.stop - arcs.start):
+                layer.append(whole.get(arcs.start) or _Block.of(self.arcs, arcs, target))
+                whole[arcs.start] = layer[-1]
+            elif count:
+                layer.append(_Block.of(self.arcs, arcs.start + within[arcs].nonzero()[0], target))
         if self._layers is not None:
             self._layers[hops] = layer
         return layer
@@ -95,6 +134,7 @@ class Layers:
 def regions(problem: Problem, limit: Ints, slack: Ints) -> Iterator[Region]:
     """Regions for every demand that has a route within `limit`, out to `slack` hops past its shortest."""
     wanted = np.flatnonzero(limit)
+    wanted = wanted[problem.target[wanted].argsort(kind="stable")]  # That keeps the arcs of a copy together.
     targets, copy = np.unique(problem.target[wanted], return_inverse=True)
     step, kept, parts = max(1, _SCRATCH // max(1, len(problem.relays))), 0.0, list[Copies]()
     for low in range(0, len(targets), step):

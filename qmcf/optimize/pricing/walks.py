@@ -82,7 +82,9 @@ class Walks:
         """A search for each length, in groups whose costs agree towards the target and so share walks."""
         walks, weights = [region.arrived()], np.zeros(0)  # weights[r - 1] weighs the r-th link from the end
         group: list[BranchAndBound] = []
-        for hops in range(region.shortest[local].min(), region.horizon[local].max() + 1):
+        lengths = range(region.shortest[local].min(), region.horizon[local].max() + 1)
+        longest = self._longest_hopeful(sub, region.demands[local], lengths)
+        for hops in lengths:
             if (length := self._lengths.bound(hops)) is None:
                 continue
             wanted = length.profile[::-1]
@@ -91,13 +93,28 @@ class Walks:
                 yield group
                 walks, group = walks[: differing.argmax() + 1], []
             for left in range(len(walks), hops + 1):
-                walks.append(
-                    region.extend(walks[-1], left, wanted[left - 1] * prices, self._table(left, region))
-                )
+                weighed, table = wanted[left - 1] * prices, self._table(left, region)
+                walks.append(region.extend(walks[-1], left, weighed, table, longest >= hops))
             weights = wanted
             group.append(BranchAndBound(sub, region, length, walks, prices, self._fading(region, hops)))
         if group:
             yield group
+
+    def _longest_hopeful(self, sub: Subproblem, demands: Ints, lengths: range) -> Ints:
+        """By target, the most hops at which a route can still win once it has paid for a link at each end."""
+        problem, longest = sub.problem, np.zeros(len(sub.problem.relays), int)
+        if sub.negative_prices or sub.negative_worth:
+            return longest + lengths.stop
+        arcs, (leaving, entering) = problem.arcs, np.full((2, len(longest)), np.inf)
+        np.minimum.at(leaving, arcs.tail, prices := sub.prices.take(arcs.link))
+        np.minimum.at(entering, arcs.head, prices)
+        first, last = leaving[problem.source[demands]], entering[targets := problem.target[demands]]
+        for hops in lengths:
+            if length := self._lengths.bound(hops):
+                cost = length.least_cost
+                spent = cost[0] * first + (cost[-1] * last if hops > 1 else 0)
+                longest[targets[sub.beats(demands, sub.bound(demands, spent, length.fidelity.max()))]] = hops
+        return longest
 
     def _table(self, hops: int, region: Region) -> Floats:
         """Room for the walks of this length. Fresh memory would take as long to get as to fill."""
