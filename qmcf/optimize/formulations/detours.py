@@ -37,8 +37,8 @@ def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> l
 def tax(pool: Pool, start: int, solution: Solution) -> Floats:
     """By link, a rise in price that ends the gain of the columns from `start` on. Scarce links bear most."""
     problem, matrix = pool.problem, pool.matrix(start)
-    loads = matrix[2 * len(problem.source) :].tocoo()
-    scarcity, rise = 1 / problem.room[loads.row], np.zeros(len(problem.room))
-    per_strain = solution.gains @ matrix / np.bincount(loads.col, loads.data * scarcity)
-    np.maximum.at(rise, loads.row, per_strain[loads.col] * scarcity)
-    return rise
+    scarcity = np.r_[np.zeros(first := 2 * len(problem.source)), inverse(problem.room)]
+    per_strain = (solution.gains @ matrix) / (scarcity @ matrix)
+    rise = np.zeros(len(scarcity))
+    np.maximum.at(rise, matrix.indices, per_strain.repeat(np.diff(matrix.indptr)) * scarcity[matrix.indices])
+    return rise[first:]

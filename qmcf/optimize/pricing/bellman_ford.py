@@ -35,8 +35,9 @@ class _Table(NamedTuple):
     """What the searches of one region share."""
 
     places: Ints  # by state: its first in `least`, where it has one for each demand of its copy
-    least: Floats  # the lowest price of a walk so far. It is infinite between searches.
+    least: Floats  # the highest price at which a walk may still come. It is infinite between searches.
     ahead: Ints  # by arc: the hops from its head to the target
+    enters: Ints  # by arc: the first place of its head
 
 
 class BellmanFord:
@@ -71,11 +72,12 @@ class BellmanFord:
         """See `Method`."""
         if sub.negative_prices or sub.negative_worth or not self._recipes:
             return False
-        worth = np.array([sub.worth.of(recipe) for recipe in self._recipes])
-        if (np.diff(worth) > 0).any():
+        worth = np.array([sub.worth.of(recipe) for recipe in self._recipes])[:, None]
+        if (worth[1:] > worth[:-1]).any():
             return False
         self._cost = np.array([recipe.cost[0] for recipe in self._recipes])
-        fidelity, hops = np.array([recipe.fidelity for recipe in self._recipes]), np.arange(len(worth)) + 1
+        fidelity = np.array([recipe.fidelity for recipe in self._recipes])[:, None]
+        hops = np.arange(len(worth))[:, None] + 1
         wanted = np.zeros(len(self._limit), bool)
         wanted[demands] = True
         hasty = wanted & (sub.incumbent == -np.inf) & (effort.sweeps == 1 and sub.prices.max() < np.inf)
@@ -83,58 +85,54 @@ class BellmanFord:
         for region in self._layers.regions:
             places = np.flatnonzero(wanted[region.demands])
             for local in (places[low : low + _AT_ONCE] for low in range(0, len(places), _AT_ONCE)):
-                own = region.demands[local, None]
-                serves = (hops <= self._limit[own]) & (fidelity >= self._problem.fidelity[own])
-                serves &= ~hasty[own] | (hops <= region.shortest[local, None] + _DETOUR)
+                own, shortest = region.demands[local], region.shortest[local]
+                most = np.minimum(self._limit[own], np.where(hasty[own], shortest + _DETOUR, WHOLE))
+                serves = (hops <= most) & (fidelity >= self._problem.fidelity[own])
                 earnings = np.where(serves, sub.rate_dual[own] + sub.worth_dual[own] * worth, -np.inf)
-                sub.least_cost[own[:, 0]] = self._cost[region.shortest[local] - 1]
+                sub.least_cost[own] = self._cost[shortest - 1]
                 self._search(sub, region, local, earnings)
         return True
 
     def _search(self, sub: Subproblem, region: Region, local: Ints, earnings: Floats) -> None:
-        """Note each demand's best route, given its `earnings` by length."""
-        demands, arcs, (count, longest) = region.demands[local], region.arcs, earnings.shape
+        """Note each demand's best route, given the `earnings` by length and demand."""
+        demands, arcs, (longest, count) = region.demands[local], region.arcs, earnings.shape
         if region not in self._tables:
             self._tables[region] = _table(region, self._problem.target, self._rank)
-        (places, least, ahead), rank, incumbent = (
-            self._tables[region],
-            self._rank[demands],
-            sub.incumbent[demands],
-        )
+        places, least, ahead, enters = self._tables[region]
+        rank, incumbent = self._rank[demands], sub.incumbent[demands]
         row, state, price = np.arange(count), region.start[local], np.zeros(count)
         layers, keys = [_Walks(row, row)], [places[state] + rank]
-        least[keys[0]] = 0
-        affordable = np.full((count, 2 * longest), -np.inf)  # by the hops of a whole route, less 1
+        least[keys[0]] = -1
+        affordable = np.full((2 * longest, count), -np.inf)  # by the hops of a whole route, less 1
         with np.errstate(invalid="ignore"):
-            affordable[:, :longest] = (earnings - sub.bar(demands, incumbent)[:, None]) / self._cost
+            affordable[:longest] = (earnings - sub.bar(demands, incumbent)) / self._cost[:, None]
         best_hops, best = np.zeros(count, int), np.zeros(count, int)
         for done in range(longest):
             parent, arc = arcs.leaving(state)
             row, price = row.take(parent), price.take(parent)
             price += sub.prices.take(arcs.link.take(arc))
-            (kept,) = (
-                price < affordable.ravel()[done:].take(row * (2 * longest) + ahead.take(arc))
-            ).nonzero()
-            state, price = arcs.head.take(arc.take(kept)).astype(int), price.take(kept)
-            before = least.take(key := places.take(state) + rank.take(row.take(kept)))
+            cell = np.multiply(ahead.take(arc), count, dtype=int)
+            cell += row
+            (kept,) = (price < affordable[done:].take(cell)).nonzero()
+            key, price = rank.take(row.take(kept)), price.take(kept)
+            key += enters.take(arc.take(kept))
             np.minimum.at(least, key, price)
-            (lowest,) = ((price < before) & (price == least.take(key))).nonzero()
+            (lowest,) = (price == least.take(key)).nonzero()
             least[key := key.take(lowest)] = lowest  # Of equally cheap walks to a state, one stays.
-            if not (stays := least.take(key) == lowest).all():
+            if np.count_nonzero(stays := least.take(key) == lowest) < len(key):
                 key, lowest = key[stays], lowest[stays]
             if not len(kept := kept.take(lowest)):
                 break
-            row, state, price, arc = row.take(kept), state.take(lowest), price.take(lowest), arc.take(kept)
-            least[key] = price
+            row, price, arc = row.take(kept), price.take(lowest), arc.take(kept)
+            state, least[key] = arcs.head.take(arc).astype(int), _just_below(price)
             layers.append(_Walks(arc, parent.take(kept)))
             keys.append(key)
             if len(arrived := (ahead.take(arc) == 0).nonzero()[0]):
-                rows = row[arrived]
-                own = earnings[rows, done:]
-                incumbent[rows] = gain = own[:, 0] - self._cost[done] * price[arrived]
+                own = earnings[done:].take(rows := row.take(arrived), axis=1)
+                incumbent[rows] = gain = own[0] - self._cost[done] * price.take(arrived)
                 best_hops[rows], best[rows] = done + 1, arrived
-                affordable[rows, done:longest] = (own - sub.bar(demands[rows], gain)[:, None]) / self._cost[
-                    done:
+                affordable[done:longest, rows] = (own - sub.bar(demands[rows], gain)) / self._cost[
+                    done:, None
                 ]
         least[np.concatenate(keys)] = np.inf
         if len(rows := best_hops.nonzero()[0]):
@@ -146,11 +144,16 @@ class BellmanFord:
             sub.note_each(list(map(Column._make, found)), demands[rows], incumbent[rows])
 
 
+def _just_below(prices: Floats) -> Floats:
+    return prices * (1 - 2e-16) - 1e-307  # `np.nextafter` takes ten times as long.
+
+
 def _table(region: Region, target: Ints, rank: Ints) -> _Table:
     sharing = np.zeros(target.max() + 1, np.int32)
     np.maximum.at(sharing, target[region.demands], rank[region.demands] + 1)
     ends = (sharing := sharing.take(region.target)).cumsum(dtype=np.int32)
-    return _Table(ends - sharing, np.full(ends[-1], np.inf), region.distance.take(region.arcs.head))
+    places, head = ends - sharing, region.arcs.head
+    return _Table(places, np.full(ends[-1], np.inf), region.distance.take(head), places.take(head))
 
 
 def _traced(

@@ -13,6 +13,7 @@ may rest on the three rules, a documented hook, or what is certain by constructi
 import math
 import typing
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 TIE = 1e-12  # Reduced costs that differ by less, relative to a route's own earnings, are equal.
+_LARGEST = np.finfo(float).max  # An infinite incumbent stays so, whatever finite tie is added.
 _AT_ONCE = 600  # paths whose choices are priced together
 
 
@@ -120,12 +122,15 @@ class Subproblem:
         self.near_misses: list[Routes] = []
         self._deferred: list[Path] = []
         self._values_pairs = bool(self.worth_dual.any())
-        self._price_of = prices.tolist()
         self.measure_ties_by(self.rate_dual, self.worth_dual)
 
     def measure_ties_by(self, rate_dual: Floats, worth_dual: Floats) -> None:
         """Let a tie be a part of what a route earns at these duals."""
         self._size, self.worth_gain = np.abs(rate_dual), self.worth_dual - TIE * np.abs(worth_dual)
+
+    @cached_property
+    def _price_of(self) -> list[float]:
+        return self.prices.tolist()
 
     @property
     def bounds(self) -> Floats:
@@ -153,7 +158,7 @@ class Subproblem:
 
     def bar(self, demands: Ints, incumbent: Floats) -> Floats:
         """The reduced costs that are just a tie above these."""
-        return incumbent + TIE * (self._size[demands] + np.abs(np.where(np.isinf(incumbent), 0, incumbent)))
+        return incumbent + TIE * (self._size[demands] + np.minimum(np.abs(incumbent), _LARGEST))
 
     def to_beat(self, demand: int) -> float:
         """The reduced cost above which a route of one demand `beats` its incumbent."""
