@@ -80,7 +80,9 @@ class Problem:
         return cls(
             scenario=scenario,
             relays=np.array([node.swap_success > 0 for node in network.nodes], bool),
-            ends=np.array([(index[k.source], index[k.target]) for k in network.links], int).reshape(-1, 2),
+            ends=np.array([index[end] for k in network.links for end in (k.source, k.target)], int).reshape(
+                -1, 2
+            ),
             capacity=np.array([capacity(network, link) for link in network.links], float),
             source=np.array([index[demand.source] for demand in demands], int),
             target=np.array([index[demand.target] for demand in demands], int),
@@ -102,6 +104,11 @@ class Problem:
         some = held.data > 0
         np.minimum.at(room, held.col[some], self.memory[held.row[some]] / held.data[some])
         return np.where(room > 1e-100, room, 0.0)
+
+    @cached_property
+    def scarcity(self) -> Floats:
+        """1 / `room`, and 0 for a dead link."""
+        return inverse(self.room)
 
     @cached_property
     def arcs(self) -> Arcs:

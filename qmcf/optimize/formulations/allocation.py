@@ -45,7 +45,7 @@ class Allocation:
 
     def routes(self) -> list[tuple[Column, float]]:
         """The columns in use, with their rates."""
-        return [(self.pool.columns[place], float(self.rates[place])) for place in np.flatnonzero(self.rates)]
+        return [used for used in zip(self.pool.columns, self.rates.tolist(), strict=False) if used[1]]
 
 
 def optimum(

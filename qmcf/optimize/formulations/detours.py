@@ -5,7 +5,7 @@ import numpy as np
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.problem import Floats, inverse
+from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.master import Solution
 
@@ -19,10 +19,10 @@ def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> l
     Where the goal is a peak, few links have a price, and a round finds routes round those alone.
     """
     problem, count = pool.problem, len(pool.problem.source)
-    busy = problem.split(solution.stacked)[2] * inverse(problem.room)
+    busy = problem.split(solution.stacked)[2] * problem.scarcity
     if not 0 < np.count_nonzero(problem.split(solution.gains)[2]) < _FEW_PRICED * count or not busy.any():
         return []
-    prices, least = ((busy / busy.max()) ** 4 + 0.01) * inverse(problem.room), np.full(count, np.inf)
+    prices, least = ((busy / busy.max()) ** 4 + 0.01) * problem.scarcity, np.full(count, np.inf)
     np.minimum.at(least, pool.demands(), np.r_[np.zeros(2 * count), prices] @ pool.matrix())
     incumbent, affordable = (
         np.where(least < np.inf, 0, np.inf),
@@ -37,7 +37,7 @@ def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> l
 def tax(pool: Pool, start: int, solution: Solution) -> Floats:
     """By link, a rise in price that ends the gain of the columns from `start` on. Scarce links bear most."""
     problem, matrix = pool.problem, pool.matrix(start)
-    scarcity = np.r_[np.zeros(first := 2 * len(problem.source)), inverse(problem.room)]
+    scarcity = np.r_[np.zeros(first := 2 * len(problem.source)), problem.scarcity]
     per_strain = (solution.gains @ matrix) / (scarcity @ matrix)
     rise = np.zeros(len(scarcity))
     np.maximum.at(rise, matrix.indices, per_strain.repeat(np.diff(matrix.indptr)) * scarcity[matrix.indices])

@@ -9,7 +9,7 @@ makes rounding errors harmless, breaks ties towards short routes on wide links, 
 import numpy as np
 
 from qmcf.optimize.pricing.subproblem import Subproblem
-from qmcf.optimize.problem import Floats, Problem, dot, inverse
+from qmcf.optimize.problem import Floats, Problem, dot
 
 
 def with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0.0) -> tuple[Floats, float]:
@@ -18,7 +18,7 @@ def with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0
     Negative prices that come to less than `noise` are taken for rounding errors, and start from 0.
     """
     room, negative = problem.room, np.minimum(prices, 0)
-    rise = inverse(room) * budget / max(1, int(np.count_nonzero(room)))
+    rise = problem.scarcity * budget / max(1, int(np.count_nonzero(room)))
     rise -= negative if -dot(negative, room) <= noise else negative * (room == 0)
     return prices + rise, dot(rise, room)
 
