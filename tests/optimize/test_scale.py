@@ -60,6 +60,8 @@ def test_optimal_swap_on_a_network_too_large_for_the_table_of_all_pairs(mixed, m
 def test_guessing_routes_ahead_saves_rounds_and_changes_no_value(monkeypatch):
     case, found = with_components(instances.scenario(instances.hubs(60), 30, apart=(2, 3), max_hops=4)), []
     monkeypatch.setattr("qmcf.optimize.formulations.columns._FEW_STEPS", 1)
+    for method in ("bellman_ford", "walks"):  # Runners-up would save the same rounds.
+        monkeypatch.setattr(f"qmcf.optimize.pricing.{method}.FEW_ROUTES", 0)
     for guesses in (0, 10):
         monkeypatch.setattr("qmcf.optimize.formulations.columns._MOST_GUESSES", guesses)
         found.append(rounds := [])

@@ -15,7 +15,7 @@ from qmcf.domain.recipe import Recipe, has_choices
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.layers import WHOLE, Layers, Region
 from qmcf.optimize.pricing.lengths import Lengths
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.subproblem import FEW_ROUTES, Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
 _DETOUR = 2  # hops past the fewest, which one sweep tries where any route will do
@@ -29,6 +29,16 @@ class _Walks(NamedTuple):
 
     arc: Ints  # the last
     parent: Ints  # among the walks one link shorter
+
+
+class _Arrivals(NamedTuple):
+    """Walks that have reached their target, and gain or beat all shorter ones."""
+
+    row: Ints  # of the demand
+    hops: Ints
+    arc: Ints
+    parent: Ints
+    gain: Floats
 
 
 class _Table(NamedTuple):
@@ -106,14 +116,23 @@ class BellmanFord:
         affordable = np.full((2 * longest, count), -np.inf)  # by the hops of a whole route, less 1
         with np.errstate(invalid="ignore"):
             affordable[:longest] = (earnings - sub.bar(demands, incumbent)) / self._cost[:, None]
-        best_hops, best = np.zeros(count, int), np.zeros(count, int)
+        arrivals: list[_Arrivals] = []
         for done in range(longest):
             parent, arc = arcs.leaving(state)
             row, price = row.take(parent), price.take(parent)
             price += sub.prices.take(arcs.link.take(arc))
-            cell = np.multiply(ahead.take(arc), count, dtype=int)
+            cell = np.multiply(left := ahead.take(arc), count, dtype=int)
             cell += row
             (kept,) = (price < affordable[done:].take(cell)).nonzero()
+            if len(arrived := kept.compress(left.take(kept) == 0)):
+                own = earnings[done:].take(rows := row.take(arrived), axis=1)
+                np.maximum.at(incumbent, rows, gain := own[0] - self._cost[done] * price.take(arrived))
+                arrivals.append(
+                    _Arrivals(rows, np.full(len(rows), done + 1), arc[arrived], parent[arrived], gain)
+                )
+                most = 0 if sum(len(some.row) for some in arrivals) <= FEW_ROUTES else np.inf  # to beat
+                own -= sub.bar(demands.take(rows), np.minimum(incumbent.take(rows), most))
+                affordable[done:longest, rows] = own / self._cost[done:, None]
             key, price = rank.take(row.take(kept)), price.take(kept)
             key += enters.take(arc.take(kept))
             np.minimum.at(least, key, price)
@@ -127,21 +146,25 @@ class BellmanFord:
             state, least[key] = arcs.head.take(arc).astype(int), _just_below(price)
             layers.append(_Walks(arc, parent.take(kept)))
             keys.append(key)
-            if len(arrived := (ahead.take(arc) == 0).nonzero()[0]):
-                own = earnings[done:].take(rows := row.take(arrived), axis=1)
-                incumbent[rows] = gain = own[0] - self._cost[done] * price.take(arrived)
-                best_hops[rows], best[rows] = done + 1, arrived
-                affordable[done:longest, rows] = (own - sub.bar(demands[rows], gain)) / self._cost[
-                    done:, None
-                ]
         least[np.concatenate(keys)] = np.inf
-        if len(rows := best_hops.nonzero()[0]):
-            hops, recipes = best_hops[rows], self._recipes
-            nodes, links = _traced(region, region.start[local[rows]], layers, hops, best[rows])
-            found = zip(
-                demands[rows].tolist(), nodes, links, [recipes[own - 1] for own in hops.tolist()], strict=True
-            )
-            sub.note_each(list(map(Column._make, found)), demands[rows], incumbent[rows])
+        if arrivals:
+            found = _Arrivals(*map(np.concatenate, zip(*arrivals, strict=True)))
+            self._note(sub, region, local, layers, found)
+
+    def _note(
+        self, sub: Subproblem, region: Region, local: Ints, layers: list[_Walks], found: _Arrivals
+    ) -> None:
+        """Take in each demand's best arrival, and all that gain."""
+        best = ranks(found.row, found.gain) == 0
+        useful = best | (found.gain > 0)
+        found = _Arrivals(*(part[useful] for part in found))
+        nodes, links = _traced(region, region.start[local], layers, found)
+        demands, recipes = (
+            region.demands[local[found.row]],
+            [self._recipes[n - 1] for n in found.hops.tolist()],
+        )
+        columns = map(Column._make, zip(demands.tolist(), nodes, links, recipes, strict=True))
+        sub.note_each(list(columns), demands, found.gain, best[useful])
 
 
 def _just_below(prices: Floats) -> Floats:
@@ -157,16 +180,17 @@ def _table(region: Region, target: Ints, rank: Ints) -> _Table:
 
 
 def _traced(
-    region: Region, start: Ints, layers: list[_Walks], hops: Ints, place: Ints
+    region: Region, start: Ints, layers: list[_Walks], found: _Arrivals
 ) -> tuple[list[tuple[int, ...]], list[tuple[int, ...]]]:
-    """The nodes and links of walks from these states, each at its `place` in the layer of its `hops`."""
-    ends = (hops + 1).cumsum()
+    """The nodes and links of these walks, given the state at which each row starts."""
+    hops, place, ends = found.hops, found.parent.copy(), (found.hops + 1).cumsum()
     arcs, starts = np.zeros(ends[-1], int), ends - hops - 1
-    for done in range(hops.max(), 0, -1):
-        own = place[some := (hops >= done).nonzero()[0]]
+    arcs[ends - 1] = found.arc
+    for done in range(hops.max() - 1, 0, -1):
+        own = place[some := (hops > done).nonzero()[0]]
         arcs[starts[some] + done], place[some] = layers[done].arc[own], layers[done].parent[own]
     states = region.arcs.head.take(arcs)
-    states[starts] = start
+    states[starts] = start[found.row]
     nodes, links = tuple(region.node.take(states).tolist()), tuple(region.arcs.link.take(arcs).tolist())
     spans = list(zip(starts.tolist(), ends.tolist(), strict=True))
     return [nodes[low:high] for low, high in spans], [links[low + 1 : high] for low, high in spans]

@@ -20,7 +20,7 @@ from qmcf.optimize.pricing.layers import WHOLE, Layers
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, link_picks, pattern_of
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.subproblem import FEW_ROUTES, RUNNERS_UP, Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_lengths, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
@@ -179,7 +179,8 @@ class _Search:
 
             arrived, going = hopeful[there], hopeful[~there]
             while len(arrived):
-                best = ranks(row[arrived], bound[arrived]) == 0
+                rank, spare = ranks(row[arrived], bound[arrived]), len(sub.improving) < FEW_ROUTES
+                best = (rank == 0) | ((rank <= RUNNERS_UP * spare) & (bound[arrived] > 0))
                 nodes, links = _traced([*layers, labels], arrived[best], -1 if self._backwards else 1)
                 for route in zip(demand[arrived[best]].tolist(), nodes, links, strict=True):
                     sub.consider(*route)

@@ -29,6 +29,8 @@ from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 TIE = 1e-12  # Reduced costs that differ by less, relative to a route's own earnings, are equal.
+FEW_ROUTES = 200  # Until a search has found so many, those that gain less than the best save rounds too.
+RUNNERS_UP = 4  # the most of those, for one demand and length
 _LARGEST = np.finfo(float).max  # An infinite incumbent stays so, whatever finite tie is added.
 _AT_ONCE = 600  # paths whose choices are priced together
 
@@ -217,11 +219,11 @@ class Subproblem:
         if reduced_cost > self.incumbent.item(column.demand):
             self.incumbent[column.demand], self.columns[column.demand] = reduced_cost, column
 
-    def note_each(self, columns: list[Column], demands: Ints, reduced_costs: Floats) -> None:
-        """Take in one route for each of these demands, which beats its incumbent."""
+    def note_each(self, columns: list[Column], demands: Ints, reduced_costs: Floats, best: Flags) -> None:
+        """Take in routes that beat the incumbent, among which each of their `demands` has one `best`."""
         self.improving += compress(columns, (reduced_costs > 0).tolist())
-        self.incumbent[demands] = reduced_costs
-        self.columns.update(zip(demands.tolist(), columns, strict=True))
+        self.incumbent[demands[best]] = reduced_costs[best]
+        self.columns.update(zip(demands[best].tolist(), compress(columns, best.tolist()), strict=True))
 
     def _note_best(self, path: Path, recipes: list[Recipe]) -> float:
         demand, nodes, links, _ = path

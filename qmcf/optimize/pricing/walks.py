@@ -19,8 +19,8 @@ from qmcf.optimize.pricing.layers import Layers, Region
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.parallel import ParallelLinks
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.problem import Floats, Ints, Problem, run_starts
+from qmcf.optimize.pricing.subproblem import FEW_ROUTES, RUNNERS_UP, Effort, Subproblem
+from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
 
@@ -151,14 +151,9 @@ def _price_together(
     bounds = np.array([search.first_bounds(demands, start) for search in searches])
     bounds[~within] = -np.inf
 
-    best = bounds.max(axis=0)
     exact = all(search.length.exact for search in searches)  # Otherwise a walk says too little to be tried.
-    rows = np.flatnonzero(sub.beats(demands, best) & exact)
-    hops = lengths[bounds.argmax(axis=0)[rows]]
-    walks = _cheapest_walks(longest, start[rows], hops)
-    for demand, most, (nodes, links) in zip(demands[rows].tolist(), best[rows].tolist(), walks, strict=True):
-        if len(set(nodes)) == len(nodes):
-            try_route(sub, demand, nodes, links, most)
+    if exact and len(rows := np.flatnonzero(sub.beats(demands, bounds.max(axis=0)))):
+        _try_walks(searches, demands[rows], start[rows], lengths[bounds.argmax(axis=0)[rows]])
 
     for place in np.flatnonzero(sub.beats(demands, bounds).any(axis=1)).tolist():
         bound, search = bounds[place], searches[place]
@@ -167,22 +162,42 @@ def _price_together(
             search.run(demands[rows], start[rows], bound[rows], sweeps, clock)
 
 
-def _cheapest_walks(search: BranchAndBound, start: Ints, hops: Ints) -> Iterator[tuple[list[int], list[int]]]:
-    """The nodes and links of the cheapest walk of so many hops from each state."""
-    region, arcs, longest = search.region, search.region.arcs, hops.max(initial=0)
-    state = start.copy()
-    nodes, links = np.zeros((len(start), longest + 1), int), np.zeros((len(start), longest), int)
-    nodes[:, 0] = region.node[start]
-    for left in range(longest, 0, -1):
-        rows = (hops >= left).nonzero()[0]
-        which, out = arcs.leaving(state[rows])
-        total = (
-            search.walks[left - 1][arcs.head[out]]
-            + search.length.profile[-left] * search.prices[arcs.link[out]]
-        )
+def _try_walks(searches: list[BranchAndBound], demands: Ints, start: Ints, hops: Ints) -> None:
+    """Try each demand's cheapest walk of so many hops, and some that gain over another first link."""
+    longest = searches[-1]
+    row, first = longest.region.arcs.leaving(start)
+    bound = np.empty(len(row))
+    for search in searches:
+        if len(own := (hops[row] == search.hops).nonzero()[0]):
+            bound[own] = search.bounds(demands[row[own]], _through(longest, first[own], search.hops))
+    rank, most = ranks(row, bound), min(RUNNERS_UP, 2 * FEW_ROUTES // len(demands))
+    row, first, bound = (part[(rank == 0) | ((rank <= most) & (bound > 0))] for part in (row, first, bound))
+    walks = _cheapest_walks(longest, start[row], first, hops[row])
+    for demand, gain, (nodes, links) in zip(demands[row].tolist(), bound.tolist(), walks, strict=True):
+        if len(set(nodes)) == len(nodes):
+            try_route(longest.sub, demand, nodes, links, gain)
+
+
+def _through(search: BranchAndBound, out: Ints, hops: int) -> Floats:
+    """The price of the cheapest walk of so many hops that begins with each of these arcs."""
+    arcs = search.region.arcs
+    return (
+        search.walks[hops - 1][arcs.head[out]] + search.length.profile[-hops] * search.prices[arcs.link[out]]
+    )
+
+
+def _cheapest_walks(
+    search: BranchAndBound, start: Ints, first: Ints, hops: Ints
+) -> Iterator[tuple[list[int], list[int]]]:
+    """The nodes and links of the cheapest walk of so many hops from each state, over its `first` arc."""
+    region, arcs, longest = search.region, search.region.arcs, hops.max()
+    taken = first[:, None].repeat(longest, axis=1)
+    for left in range(longest - 1, 0, -1):
+        rows = (hops > left).nonzero()[0]
+        which, out = arcs.leaving(arcs.head[taken[rows, (done := hops[rows] - left) - 1]])
+        total = _through(search, out, left)
         best = (total == np.minimum.reduceat(total, run_starts(which))[which]).nonzero()[0]
-        out = out[best[run_starts(which[best])]]
-        state[rows], done = arcs.head[out], hops[rows] - left
-        nodes[rows, done + 1], links[rows, done] = region.node[state[rows]], arcs.link[out]
-    for count, own_nodes, own_links in zip(hops.tolist(), nodes.tolist(), links.tolist(), strict=True):
+        taken[rows, done] = out[best[run_starts(which[best])]]
+    nodes = region.node[np.c_[start, arcs.head[taken]]].tolist()
+    for count, own_nodes, own_links in zip(hops.tolist(), nodes, arcs.link[taken].tolist(), strict=True):
         yield own_nodes[: count + 1], own_links[:count]
