@@ -1,4 +1,4 @@
-"""Keeping Python's garbage collector from walking a large plan again and again."""
+"""Keeping Python's garbage collector, and the allocator, from doing the same work again and again."""
 
 import gc
 from collections.abc import Iterator
@@ -6,6 +6,9 @@ from contextlib import contextmanager
 
 _RARELY = 100_000  # new objects between collections. A large plan is a million, and none is garbage.
 _PASSES = 100  # such collections between two that also walk what they kept
+
+# Once glibc has freed a block this large, it keeps the memory of smaller arrays instead of mapping it afresh.
+bytes(30_000_000)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> l
     pricing.price(
         sub := Subproblem(problem, pricing.oracle, prices, incumbent, rate_dual=affordable), Effort(1, clock)
     )
-    return sub.improving
+    return list(sub.columns.values())
 
 
 def tax(pool: Pool, start: int, solution: Solution) -> Floats:

@@ -108,7 +108,7 @@ class _Search:
             self._noise = werner(np.array([node.swap_fidelity for node in network.nodes]))
             ones, swaps = np.ones(len(problem.capacity)), np.log(self._tries)
             self._hops = distances.hops()
-            self._factor = np.exp(distances.least(ones, lambda _, row, tail, head: swaps[tail]))
+            self._factor = _exp(distances.least(ones, lambda _, row, tail, head: swaps[tail]))
             self._supplies = list(map(self._supply, pattern.ways))
 
     def run(self, sub: Subproblem, wanted: Ints, limit: Ints, effort: Effort) -> Floats:
@@ -133,13 +133,14 @@ class _Search:
             np.abs(np.log(w.max(axis=0) + 1e-300)),
             (lambda own, _, tail, head: own - noise[tail]) if noise.any() else None,
         )
-        return _Supply(cost, w, np.exp(-loss))
+        return _Supply(cost, w, 1 / _exp(loss))
 
     def _ahead(self, prices: Floats, demands: Ints) -> Floats:
         """By target and node, the least that the rest of a route spends."""
         rows = np.unique(self._distances.row[demands])
         if self._at_once:
-            return np.where(self._factor < np.inf, self._factor, 1) * self._distances.least(prices, rows=rows)
+            least = self._distances.least(prices, rows=rows)
+            return np.multiply(least, self._factor, out=least, where=self._factor < np.inf)
 
         def weighing(own: Floats, row: Ints, tail: Ints, head: Ints) -> Floats:
             """A link's price is multiplied at the node before it, and at all nodes after it."""
@@ -210,6 +211,11 @@ class _Search:
             w *= self._noise.take(labels.node).take(parent)
         w *= supply.werner.take(pick)
         return _Labels(labels.row.take(parent), arcs.head.take(out), link, parent, marks)
+
+
+def _exp(table: Floats) -> Floats:
+    """In place. Most entries may be infinite, and those would take the longest."""
+    return np.exp(table, out=table, where=table < np.inf)
 
 
 def _widths(incumbent: Floats, effort: Effort) -> list[float]:
