@@ -193,9 +193,14 @@ def run_lengths(starts: Ints, total: int) -> Ints:
     return lengths - starts
 
 
+def narrowed(counts: Ints) -> Ints:
+    """In the smallest type that holds them. NumPy sorts numbers of 16 bits several times as fast."""
+    return counts.astype(np.min_scalar_type(counts.max(initial=0))) if len(counts) > 500 else counts
+
+
 def ranks(groups: Ints, scores: Floats) -> Ints:
-    """Each item's place within its group, from 0 for the highest score."""
-    order = np.lexsort((-scores, groups))
+    """Each item's place within its group, from 0 for the highest score. No group is negative."""
+    order = np.lexsort((-scores, narrowed(groups)))
     starts = run_starts(groups[order])
     places = np.empty(len(order), int)
     places[order] = np.arange(len(order)) - starts.repeat(run_lengths(starts, len(order)))

@@ -15,7 +15,7 @@ from qmcf.optimize.pricing.layers import Region
 from qmcf.optimize.pricing.lengths import LengthBound
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import Routes, Subproblem
-from qmcf.optimize.problem import Flags, Floats, Ints, ranks
+from qmcf.optimize.problem import Flags, Floats, Ints, narrowed, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
@@ -114,7 +114,7 @@ class BranchAndBound:
         if arcs.sum() <= _ARCS_AT_ONCE and np.bincount(routes.demand[rows]).max(initial=0) <= width:
             return routes.only(rows), routes.only(rows[:0])
         rank = ranks(routes.demand[rows], routes.bound[rows])
-        order = np.argsort(rank, kind="stable")
+        order = np.argsort(narrowed(rank), kind="stable")
         fit = int(np.searchsorted(np.cumsum(arcs[order]), _ARCS_AT_ONCE))
         now = min(np.count_nonzero(rank < width), max(fit, np.count_nonzero(rank == 0)))
         return routes.only(rows[order[:now]]), routes.only(rows[order[now:]])

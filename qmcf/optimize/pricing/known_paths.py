@@ -7,6 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.branch_and_bound import by_protocol, joined, settle
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.subproblem import Effort, Routes, Subproblem
@@ -24,18 +25,19 @@ class KnownPaths:
     def __init__(self, lengths: Lengths) -> None:
         self._lengths = lengths
         self._near: dict[int, Routes] = {}
-        self._chosen: dict[int, dict[tuple[int, tuple[int, ...]], tuple[int, ...]]] = defaultdict(dict)
+        self._chosen: dict[int, Routes] = {}
 
     def __bool__(self) -> bool:
         return bool(self._near or self._chosen)
 
     def learn(self, sub: Subproblem) -> None:
         """Keep the paths that gained, and in place of the last near misses any new ones."""
-        oracle = self._lengths.oracle
-        for demand, nodes, links, _ in sub.improving:
-            if oracle.protocol.chooses or oracle.picked_in_bulk(len(links)):
-                self._chosen[len(links)].pop((demand, links), None)
-                self._chosen[len(links)][demand, links] = nodes
+        oracle, gained = self._lengths.oracle, defaultdict(list)
+        for column in sub.improving:
+            if oracle.protocol.chooses or oracle.picked_in_bulk(len(column.links)):
+                gained[len(column.links)].append(column)
+        for hops, columns in gained.items():
+            self._chosen[hops] = _latest(self._chosen.get(hops), columns)
         by_length = defaultdict(list)
         for routes in sub.near_misses:
             by_length[routes.links.shape[1]].append(routes)
@@ -50,7 +52,7 @@ class KnownPaths:
             return False
         wanted = np.isin(np.arange(len(sub.incumbent)), demands)
         for hops in sorted({*self._near, *self._chosen}):
-            routes = joined([*filter(None, [self._near.get(hops), self._latest(hops)])])
+            routes = joined([*filter(None, [self._near.get(hops), self._chosen.get(hops)])])
             routes = routes.only(wanted[routes.demand] & (sub.prices[routes.links] < np.inf).all(axis=1))
             if len(routes.demand) and (length := self._lengths.bound(hops)):
                 settle(sub, by_protocol(sub, length, routes), effort.clock)
@@ -58,10 +60,13 @@ class KnownPaths:
         sub.leave(demands, np.inf)
         return True
 
-    def _latest(self, hops: int) -> Routes | None:
-        if not (chosen := self._chosen.get(hops)):
-            return None
-        demand, links = map(np.array, zip(*chosen, strict=True))
-        unused = np.zeros(len(demand))
-        routes = Routes(demand, unused.astype(int), np.array(list(chosen.values())), links, *[unused] * 4)
-        return routes.only(ranks(demand, np.arange(len(demand), dtype=float)) < _CHOSEN)
+
+def _latest(older: Routes | None, columns: list[Column]) -> Routes:
+    """The last few distinct paths of each demand, in the order in which they last gained."""
+    demand, nodes, links = map(np.array, zip(*(column[:3] for column in columns), strict=True))
+    unused = np.zeros(len(demand))
+    routes = joined([*filter(None, [older]), Routes(demand, unused.astype(int), nodes, links, *[unused] * 4)])
+    paths = np.c_[routes.demand, routes.links]
+    last = {path: row for row, path in enumerate(paths.view(f"V{paths[0].nbytes}").ravel().tolist())}
+    rows = np.sort(list(last.values()))
+    return routes.only(rows[ranks(routes.demand[rows], rows.astype(float)) < _CHOSEN])
