@@ -13,7 +13,7 @@ import numpy as np
 
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.swap_trees.stretches import Request, Stretches, TooLargeError
-from qmcf.optimize.problem import Floats, Ints, members, run_lengths, run_starts
+from qmcf.optimize.problem import Floats, Ints, members, narrowed, run_lengths, run_starts
 from qmcf.optimize.solvers.clock import Clock
 
 MOST_WATCHED = 63  # the bits of one integer
@@ -154,7 +154,7 @@ def _unbeaten(labels: _Labels) -> Ints:
     """The places of those that no other of their stretch beats. Of equals, the first stays."""
     (spent, fading, hops), watched = labels.marks, labels.watched
     score = np.log(spent + 1e-300) + 10 * fading  # The lowest lies in mid-front, where it beats most.
-    order = np.lexsort((score, labels.stretch))
+    order = np.lexsort((score, narrowed(labels.stretch)))
     kept, marks, watching = [order[:0]], (spent, fading, hops)[: 2 + bool(hops.any())], watched.any()
     while len(order):  # The first of each stretch stays, and may beat those after it.
         begins = run_starts(labels.stretch.take(order))
