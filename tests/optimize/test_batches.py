@@ -4,14 +4,36 @@ import random
 
 import cvxpy as cp
 import networkx as nx
+import numpy as np
 import pytest
 
 import qmcf
 from qmcf.optimize.formulations import columns
-from qmcf.optimize.pricing import bellman_ford, layers
+from qmcf.optimize.pricing import bellman_ford, labels, layers, walks
+from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.problem import Problem
+from qmcf.optimize.solve import solve_by
 from qmcf.optimize.solvers import highs, presolve
-from tests.brute import Brute
+from qmcf.optimize.solvers.clock import Clock
+from qmcf.registry import with_components
+from tests.benchmarks import instances
+from tests.brute import Brute, all_routes
 from tests.cases import apart, objective
+
+
+def grid(seed):
+    """With dead and parallel links, nodes that cannot swap, and at times directions."""
+    rng = random.Random(f"grid {seed}")
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5))
+    ends = [rng.sample(pair, 2) for pair in [*graph.edges, *rng.sample(list(graph.edges), 10)]]
+    links = [qmcf.Link(*pair, rng.choice([0, 10, 10, 10, 25, 70]), 0.99) for pair in ends]
+    nodes = [qmcf.Node(node, swap_success=0.8 * (rng.random() < 0.9)) for node in graph]
+    demands = [
+        qmcf.Demand(*pair, rng.choice([None, 0.95]), rng.randint(2, 7))
+        for pair in [*rng.sample(ends, 2), *(rng.sample(list(graph), 2) for _ in range(10))]
+    ]
+    return qmcf.Scenario(qmcf.Network(links, nodes, directed=seed % 3 == 0), demands)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -20,22 +42,50 @@ def test_regions_batches_guesses_and_boxed_columns_keep_the_optimum(seed, monkey
     monkeypatch.setattr(layers, "_SCRATCH", rng.choice([1, 50, 10_000]))
     monkeypatch.setattr(layers, "_REGION_ARCS", rng.choice([1, 60, 10_000]))
     monkeypatch.setattr(bellman_ford, "_AT_ONCE", rng.choice([1, 3, 100]))
+    monkeypatch.setattr(bellman_ford, "FEW_ROUTES", rng.choice([0, 5, 200]))
     monkeypatch.setattr(columns, "_MANY_DEMANDS", 0)
     monkeypatch.setattr(highs, "MANY_ROWS", 0)
-    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 5))
-    ends = [rng.sample(pair, 2) for pair in [*graph.edges, *rng.sample(list(graph.edges), 10)]]
-    links = [qmcf.Link(*pair, rng.choice([0, 10, 10, 10, 25, 70]), 0.99) for pair in ends]
-    nodes = [qmcf.Node(node, swap_success=0.8 * (rng.random() < 0.9)) for node in graph]
-    demands = [
-        qmcf.Demand(*rng.sample(list(graph), 2), rng.choice([None, 0.95]), rng.randint(2, 7))
-        for _ in range(12)
-    ]
-    case = qmcf.Scenario(qmcf.Network(links, nodes, directed=seed % 3 == 0), demands)
-    plan = qmcf.solve(case, formulation="columns")
-    assert (plan.status, plan.value) == (
-        "optimal",
-        pytest.approx(Brute(case, "prepare-and-swap").optimum("max-rate")),
-    )
+    plan = qmcf.solve(case := grid(seed), formulation="columns")
+    best = Brute(case, "prepare-and-swap").optimum("max-rate")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(best))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_skipping_the_blocks_of_hopeless_targets_hides_no_route(seed, monkeypatch):
+    rng = random.Random(seed)
+    monkeypatch.setattr(layers, "_APART", rng.choice([1, 1, 6]))
+    monkeypatch.setattr(layers, "_AT_ONCE", rng.choice([3, 20, 1000]))
+    monkeypatch.setattr(layers, "_MOST", rng.choice([0, 0.5, 1]))
+    monkeypatch.setattr(layers, "_KEPT_ARCS", rng.choice([0, 10**6]))
+    case = with_components(grid(seed), protocol=(protocol := rng.choice(["sequential-swap", "nested-swap"])))
+    prices = np.array([rng.random() * (rng.random() < seed / 20) for _ in case.network.links])
+    least = np.full(len(case.demands), 100.0)
+    for demand, cost, _ in all_routes(case, protocol):
+        least[demand] = min(least[demand], sum(prices[link] * float(own) for link, own in cost.items()))
+    pricing = Pricing(problem := Problem.of(case), Clock())
+    sub = Subproblem(problem, pricing.oracle, prices, np.zeros(len(least)), rate_dual=least + 0.01)
+    pricing.walks.price(sub, np.flatnonzero(pricing.limit), Effort())
+    assert sub.incumbent == pytest.approx(0.01 * (least < 100))
+
+
+@pytest.mark.parametrize(
+    ("method", "protocol", "mixed"),
+    [
+        (bellman_ford, "prepare-and-swap", False),
+        (walks, "nested-swap", False),
+        (labels, "prepare-and-swap", True),
+    ],
+)
+def test_runners_up_save_rounds_and_change_no_value(method, protocol, mixed, monkeypatch):
+    case = instances.scenario(instances.gabriel(100), 15, mixed=mixed, max_hops=12, protocol=protocol)
+    found = []
+    for few in (0, 200):
+        monkeypatch.setattr(method, "FEW_ROUTES", few)
+        found.append(rounds := [])
+        clock = Clock(watcher=lambda _, value, __, rounds=rounds: rounds.append(value))
+        solve_by(clock, with_components(case), "columns", None)
+    assert len(found[1]) < len(found[0])
+    assert found[1][-1] == pytest.approx(found[0][-1])
 
 
 @pytest.mark.parametrize("formulation", ["columns", "layered"])

@@ -20,7 +20,7 @@ from qmcf.optimize.problem import Floats, dot
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.optimize.solvers.master import Master, Solution
 
-_FIRST_FLOOR = 0.01  # The floor's cost as a part of the value. It falls as the rounds gain less.
+_FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
 _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.

@@ -22,6 +22,7 @@ _REGION_ARCS = 2_000_000
 _AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
 _APART = 2_000  # So many arcs of one copy are a block of their own, which can be skipped.
 _MOST = 0.8  # A layer that needs this part of a block takes it whole.
+_SEVERAL = -1
 _KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
 
 
@@ -32,10 +33,10 @@ class _Block(NamedTuple):
     heads: Ints
     links: Ints
     starts: Ints | None
-    target: int | None  # if they all lie in its copy
+    target: int  # of the copy that they lie in, or `_SEVERAL`
 
     @classmethod
-    def of(cls, arcs: Arcs, chosen: Ints | slice, target: int | None) -> "_Block":
+    def of(cls, arcs: Arcs, chosen: Ints | slice, target: int) -> "_Block":
         heads, links = arcs.head[chosen].astype(int), arcs.link[chosen].astype(int)
         starts = run_starts(tails := arcs.tail[chosen])
         many = len(tails) > 8 * len(starts)
@@ -72,7 +73,7 @@ class Region:
         longer = np.empty(len(walks)) if out is None else out[: len(walks)]
         longer.fill(np.inf)
         for tails, heads, links, starts, target in self._layer(hops):
-            if wanted is None or target is None or wanted[target]:
+            if wanted is None or target == _SEVERAL or wanted[target]:
                 through = walks.take(heads)
                 through += prices.take(links)
                 np.minimum.at(
@@ -87,15 +88,15 @@ class Region:
         return self.distance.astype(small)[self.arcs.head] + 1, self.budget.astype(small)[self.arcs.tail]
 
     @cached_property
-    def _blocks(self) -> list[tuple[slice, int | None]]:
-        """The arcs of each block, and their target if they have only one."""
+    def _blocks(self) -> list[tuple[slice, int]]:
+        """The arcs of each block, and their target."""
         first = self.arcs.first
         copies = np.append(first[begins := run_starts(self.target)], first[-1])
         (large,) = (np.diff(copies) >= _APART).nonzero()
         cuts = np.unique(np.r_[copies[large], copies[large + 1], 0 : first[-1] : _AT_ONCE, first[-1]])
         copy = copies.searchsorted(cuts[:-1], "right") - 1
-        targets = np.where(cuts[1:] <= copies[copy + 1], self.target[begins[copy]], None)
-        return list(zip(starmap(slice, pairwise(cuts.tolist())), targets, strict=True))
+        targets = np.where(cuts[1:] <= copies[copy + 1], self.target[begins[copy]], _SEVERAL)
+        return list(zip(starmap(slice, pairwise(cuts.tolist())), targets.tolist(), strict=True))
 
     def _layer(self, hops: int) -> list[_Block]:
         """Blocks with all arcs that a route can take with so many hops left. Others do no harm."""
