@@ -12,14 +12,21 @@ from qmcf.blame import blaming, fault
 from qmcf.components.hooks import replaces
 from qmcf.domain.chain import Chain
 from qmcf.domain.picks import expanded, picks
-from qmcf.domain.recipe import HiddenValueError, Recipe, has_choices, hops_of, step_of, unevaluated
+from qmcf.domain.recipe import (
+    MOST_RECIPES,
+    HiddenValueError,
+    Recipe,
+    has_choices,
+    hops_of,
+    step_of,
+    unevaluated,
+)
 from qmcf.domain.state import eigenvalues
 from qmcf.domain.steps import FASTEST, FORMULA, TUNE, UNORDERED, bottom_up
 from qmcf.errors import ComponentError, InputError
 from qmcf.protocols import Protocol
 from qmcf.text import counted
 
-MOST_RECIPES = 20_000  # for one chain
 LISTED = 4  # hops up to which `recipes` is asked of a protocol that has `cheapest`
 LEAST_COST = 1 / FASTEST  # No valid recipe takes less from a link.
 DEAREST = 1e150  # A recipe that costs more delivers nothing that floating point could plan with.

@@ -9,6 +9,7 @@ from qmcf.blame import explained
 from qmcf.domain import state as states
 from qmcf.domain.closures import Closure
 from qmcf.domain.recipe import (
+    MOST_RECIPES,
     HiddenValueError,
     Origin,
     Recipe,
@@ -23,8 +24,6 @@ from qmcf.domain.recipe import (
 from qmcf.domain.state import State, checked_state, from_werner, is_number, werner, werner_state
 from qmcf.domain.steps import DEJMPS, EITHER, LINK, PURIFY, RULE, SWAP, TUNE, UNORDERED, Rule, Step, tuning
 from qmcf.errors import InputError
-
-_MOST_FOREIGN = 20_000  # picks of a part that was built on other hardware
 
 
 def swap(*parts: Recipe) -> Recipe:
@@ -223,7 +222,7 @@ def _on(origin: Origin, part: Recipe, name: str) -> Step:
     if has_choices(part):
         from qmcf.domain.picks import count_picks, expanded  # It builds on this module.
 
-        if count_picks(step_of(part)) > _MOST_FOREIGN:
+        if count_picks(step_of(part)) > MOST_RECIPES:
             raise InputError(f"{name} cannot join so many choices that were built on different chains.")
         return Step(EITHER, tuple(map(_as_formula, expanded(part))), hops_of(part))
     return _as_formula(part)

@@ -9,7 +9,7 @@ import attrs
 
 from qmcf import examples
 from qmcf.domain.network import Layout, Network, as_read
-from qmcf.domain.scenario import Demand, Scenario
+from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import DemandTable, build_demands
 from qmcf.formats.directions import merge_directions
@@ -73,11 +73,6 @@ def read_input(
 def read_like(source: str | os.PathLike[str], layout: Layout) -> Network:
     """The network of another input, read as the one with this layout was."""
     return _read(source, layout.fields, layout.defaults, layout.merged).scenario.network
-
-
-def read_demands(path: str | os.PathLike[str], network: Network) -> tuple[Demand, ...]:
-    """The demands in a table, with their ends found in `network`."""
-    return build_demands(DemandTable.at(Path(path), {}, Notes(os.fspath(path))).records(network), network)
 
 
 def _read(

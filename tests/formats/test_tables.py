@@ -1,8 +1,8 @@
 import networkx as nx
 import pytest
 
-from qmcf import Demand, InputError, Link, Network, Node, QmcfWarning
-from qmcf.formats.load import load_network, read_demands, read_input
+from qmcf import Demand, InputError, Link, Network, Node, QmcfWarning, Scenario, save
+from qmcf.formats.load import load_network, read_input
 
 CLEAN = "source,target,capacity\nZürich,Bern,1200.5\nBern,Genève,80\n"
 LINKS = (Link("Zürich", "Bern", 1200.5), Link("Bern", "Genève", 80))
@@ -206,10 +206,14 @@ def test_edge_lists_that_networkx_writes(write, data):
 
 
 def test_demands_use_names_or_labels_and_errors_name_the_row(write):
-    network = Network([Link("1", "2")], [Node("1", "Delft"), Node("2", "Zürich")])
+    save(Scenario(Network([Link("1", "2")], [Node("1", "Delft"), Node("2", "Zürich")]), []), "n.json")
+
+    def read_demands(path):
+        return read_input("n.json", demands=path).scenario.demands
+
     write("d.csv", "From;To;Min fidelity;Max. hops;Rate (kHz)\ndelft;ZÜRICH;0,9;3;1,5\n2;1\n")
-    assert read_demands("d.csv", network) == (Demand("1", "2", 0.9, 3, 1500), Demand("2", "1"))
+    assert read_demands("d.csv") == (Demand("1", "2", 0.9, 3, 1500), Demand("2", "1"))
     with pytest.raises(InputError, match=r'^d.csv, row 3: no node "Delf". Did you mean "Delft"'):
-        read_demands(write("d.csv", "source,target\n1,2\nDelf,2\n"), network)
+        read_demands(write("d.csv", "source,target\n1,2\nDelf,2\n"))
     with pytest.raises(InputError, match="no row has the headings"):
-        read_demands(write("d.csv", "1,2,0.9\n"), network)
+        read_demands(write("d.csv", "1,2,0.9\n"))

@@ -6,7 +6,7 @@ import pytest
 
 from qmcf import Demand, InputError, Link, QmcfWarning
 from qmcf.formats import limits
-from qmcf.formats.load import load, load_network, read_demands
+from qmcf.formats.load import load, load_network, read_input
 
 HEADINGS = ["source", "target", "capacity"]
 
@@ -67,7 +67,7 @@ def test_links_and_demands_find_their_sheets(workbook):
     book = workbook(Demands=[["source", "target", "rate"], ["y", "x", 2]], Links=[HEADINGS, ["x", "y", 1]])
     network = load_network(book)
     assert network.links == (Link("x", "y", 1),)
-    assert read_demands(book, network) == (Demand("y", "x", rate=2),)
+    assert read_input(book, demands=book).scenario.demands == (Demand("y", "x", rate=2),)
 
 
 def test_no_sheet_is_passed_over_in_silence(workbook):

@@ -55,7 +55,7 @@ def test_skipping_the_blocks_of_hopeless_targets_hides_no_route(seed, monkeypatc
     rng = random.Random(seed)
     monkeypatch.setattr(layers, "_APART", rng.choice([1, 1, 6]))
     monkeypatch.setattr(layers, "_AT_ONCE", rng.choice([3, 20, 1000]))
-    monkeypatch.setattr(layers, "_MOST", rng.choice([0, 0.5, 1]))
+    monkeypatch.setattr(layers, "_NEARLY_ALL", rng.choice([0, 0.5, 1]))
     monkeypatch.setattr(layers, "_KEPT_ARCS", rng.choice([0, 10**6]))
     case = with_components(grid(seed), protocol=(protocol := rng.choice(["sequential-swap", "nested-swap"])))
     prices = np.array([rng.random() * (rng.random() < seed / 20) for _ in case.network.links])

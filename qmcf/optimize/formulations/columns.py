@@ -84,9 +84,10 @@ class ColumnGeneration:
             if coarse and (floor < _FINE_FLOOR or self.clock.pressing):
                 bound = self._coarse_bound(solution, bound)
                 coarse = len(self.pool) > restricted.known
-            gained = len(self.pool) > restricted.known
-            floor, latest, closed = (floor, bound, False) if gained else self._search(solution, floor)
-            bound = min(bound, latest)
+            closed = False
+            if len(self.pool) == restricted.known:
+                floor, latest, closed = self._search(solution, floor)
+                bound = min(bound, latest)
             stalled = len(self.pool) == restricted.known
             finished = closed or (stalled and self._settled)
             result = Result(restricted.rates(solution), solution, bound, master.name, finished)

@@ -104,7 +104,7 @@ class BellmanFord:
         return True
 
     def _search(self, sub: Subproblem, region: Region, local: Ints, earnings: Floats) -> None:
-        """Note each demand's best route, given the `earnings` by length and demand."""
+        """Note each demand's best route and some runners-up, given the `earnings` by length and demand."""
         demands, arcs, (longest, count) = region.demands[local], region.arcs, earnings.shape
         if region not in self._tables:
             self._tables[region] = _table(region, self._problem.target, self._rank)
@@ -127,11 +127,10 @@ class BellmanFord:
             if len(arrived := kept.compress(left.take(kept) == 0)):
                 own = earnings[done:].take(rows := row.take(arrived), axis=1)
                 np.maximum.at(incumbent, rows, gain := own[0] - self._cost[done] * price.take(arrived))
-                arrivals.append(
-                    _Arrivals(rows, np.full(len(rows), done + 1), arc[arrived], parent[arrived], gain)
-                )
-                most = 0 if sum(len(some.row) for some in arrivals) <= FEW_ROUTES else np.inf  # to beat
-                own -= sub.bar(demands.take(rows), np.minimum(incumbent.take(rows), most))
+                hops = np.full(len(rows), done + 1)
+                arrivals.append(_Arrivals(rows, hops, arc[arrived], parent[arrived], gain))
+                few = sum(len(some.row) for some in arrivals) <= FEW_ROUTES  # Then any gain will do.
+                own -= sub.bar(demands.take(rows), np.minimum(incumbent.take(rows), 0 if few else np.inf))
                 affordable[done:longest, rows] = own / self._cost[done:, None]
             key, price = rank.take(row.take(kept)), price.take(kept)
             key += enters.take(arc.take(kept))
@@ -159,10 +158,8 @@ class BellmanFord:
         useful = best | (found.gain > 0)
         found = _Arrivals(*(part[useful] for part in found))
         nodes, links = _traced(region, region.start[local], layers, found)
-        demands, recipes = (
-            region.demands[local[found.row]],
-            [self._recipes[n - 1] for n in found.hops.tolist()],
-        )
+        demands = region.demands[local[found.row]]
+        recipes = [self._recipes[hops - 1] for hops in found.hops.tolist()]
         columns = map(Column._make, zip(demands.tolist(), nodes, links, recipes, strict=True))
         sub.note_each(list(columns), demands, found.gain, best[useful])
 

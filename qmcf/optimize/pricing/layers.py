@@ -21,8 +21,8 @@ _SCRATCH = 2_000_000  # copies × nodes that are searched at once
 _REGION_ARCS = 2_000_000
 _AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
 _APART = 2_000  # So many arcs of one copy are a block of their own, which can be skipped.
-_MOST = 0.8  # A layer that needs this part of a block takes it whole.
-_SEVERAL = -1
+_NEARLY_ALL = 0.8  # A layer that needs this part of a block takes it whole.
+_SEVERAL = -1  # in place of a target
 _KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
 
 
@@ -76,9 +76,8 @@ class Region:
             if wanted is None or target == _SEVERAL or wanted[target]:
                 through = walks.take(heads)
                 through += prices.take(links)
-                np.minimum.at(
-                    longer, tails, through if starts is None else np.minimum.reduceat(through, starts)
-                )
+                least = through if starts is None else np.minimum.reduceat(through, starts)
+                np.minimum.at(longer, tails, least)
         return longer
 
     @cached_property
@@ -105,7 +104,7 @@ class Region:
         (fewest, most), whole = self._spans, {} if self._layers is None else self._whole
         within, layer = (fewest <= hops) & (hops <= most), []
         for arcs, target in self._blocks:
-            if (count := np.count_nonzero(within[arcs])) > _MOST * (arcs.stop - arcs.start):
+            if (count := np.count_nonzero(within[arcs])) > _NEARLY_ALL * (arcs.stop - arcs.start):
                 layer.append(whole.get(arcs.start) or _Block.of(self.arcs, arcs, target))
                 whole[arcs.start] = layer[-1]
             elif count:

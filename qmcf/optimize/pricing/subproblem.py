@@ -29,8 +29,8 @@ from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
 from qmcf.optimize.solvers.clock import Clock
 
 TIE = 1e-12  # Reduced costs that differ by less, relative to a route's own earnings, are equal.
-FEW_ROUTES = 200  # Until a search has found so many, those that gain less than the best save rounds too.
-RUNNERS_UP = 4  # the most of those, for one demand and length
+FEW_ROUTES = 200  # Until a search has found so many, it looks for runners-up too. They save rounds.
+RUNNERS_UP = 4  # of one demand and length, where the protocol must be asked about each
 _LARGEST = np.finfo(float).max  # An infinite incumbent stays so, whatever finite tie is added.
 _AT_ONCE = 600  # paths whose choices are priced together
 
