@@ -3,12 +3,16 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 _RARELY = 100_000  # new objects between collections. A large plan is a million, and none is garbage.
 _PASSES = 100  # such collections between two that also walk what they kept
 
-# Once glibc has freed a block this large, it keeps the memory of smaller arrays instead of mapping it afresh.
-bytes(30_000_000)
+
+@cache
+def reuse_memory() -> None:
+    """Free one large block. Then glibc keeps the memory of smaller arrays, and does not map it afresh."""
+    bytes(30_000_000)
 
 
 @contextmanager

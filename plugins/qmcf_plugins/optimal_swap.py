@@ -1,5 +1,6 @@
 """Every order of swaps."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
@@ -47,10 +48,9 @@ class OptimalSwap(Protocol):
     def limits(self, chains: Chain, prices: Any) -> tuple[Any, Any]:
         # Links with no price at the end are best swapped among themselves first, and so count as one.
         priced = prices[: np.flatnonzero(prices.any(axis=1)).max(initial=0) + 2]
-        w = (4 * chains.links[0].fidelity - 1) / 3  # as in `swap`, which would work out the costs too
-        for joint, link in zip(chains.repeaters, chains.links[1:], strict=True):
-            w = w * ((4 * joint.swap_fidelity - 1) / 3) * ((4 * link.fidelity - 1) / 3)
-        return _least_costs(chains, priced)[-1, 0], (1 + 3 * w) / 4
+        fidelities = [link.fidelity for link in chains.links] + [v.swap_fidelity for v in chains.repeaters]
+        w = math.prod((4 * fidelity - 1) / 3 for fidelity in fidelities)
+        return _least_costs(chains, priced)[-1, 0], (1 + 3 * w) / 4 + 1e-14  # above any order's rounding
 
 
 def _least_costs(chain: Chain, prices: Any) -> Any:

@@ -194,7 +194,7 @@ def run_lengths(starts: Ints, total: int) -> Ints:
 
 
 def narrowed(counts: Ints) -> Ints:
-    """In the smallest type that holds them. NumPy sorts numbers of 16 bits several times as fast."""
+    """Numbers from 0, in the smallest type that holds them. NumPy sorts 16 bits several times as fast."""
     return counts.astype(np.min_scalar_type(counts.max(initial=0))) if len(counts) > 500 else counts
 
 

@@ -11,7 +11,7 @@ from qmcf.components.hooks import warn_of_misspelt_hooks
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.errors import InputError, SolverError, expect, suggestion, warn
-from qmcf.garbage import rarely_collected
+from qmcf.garbage import rarely_collected, reuse_memory
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.finish.plan import plan_of
@@ -76,6 +76,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
         )
     for kind, interface in KINDS.items():
         warn_of_misspelt_hooks(getattr(scenario, kind), interface)
+    reuse_memory()
     started, problem = time.monotonic(), Problem.of(scenario)
     pricing = Pricing(problem, clock, listed=formulation == "paths")
     everyone = np.arange(len(problem.source))

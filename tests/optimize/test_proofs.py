@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import itertools
 import math
 import signal
 import warnings
@@ -16,7 +17,7 @@ import pytest
 import qmcf
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.optimize.pricing.oracle import Oracle
-from qmcf.optimize.solvers import calls
+from qmcf.optimize.solvers import calls, conic
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.registry import resolve
 from qmcf.testing.protocols import longer_is_no_better, monotone
@@ -337,3 +338,37 @@ class BetterOnUnlikeLinks(qmcf.Protocol):
 )
 def test_the_check_finds_what_only_unlike_hardware_shows(kind, check, words):
     assert words in check(kind())
+
+
+def three_ways():
+    """One demand with three routes of two links, which deliver 10, 20 and 30 pairs/s."""
+    links = [(end, way, {"capacity": 20 * (way - 1)}) for way in (2, 3, 4) for end in (0, 1)]
+    return scenario(links, [(0, 1)])
+
+
+def failing_after(count, monkeypatch):
+    solved = itertools.count()
+
+    def solve(master, clock, real=conic.CvxpyMaster.solve):
+        if next(solved) >= count:
+            raise qmcf.SolverError("ECOS found no optimum.")
+        return real(master, clock)
+
+    monkeypatch.setattr(conic.CvxpyMaster, "solve", solve)
+
+
+@pytest.mark.parametrize("rounds", [0, 1])
+def test_tangents_take_over_where_the_conic_solvers_fail(rounds, monkeypatch):
+    failing_after(rounds, monkeypatch)
+    plan = qmcf.solve(three_ways(), objective="proportional-fair", formulation="columns")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(math.log(60)))
+
+
+def test_a_solver_that_fails_in_a_later_round_is_named(monkeypatch):
+    failing_after(1, monkeypatch)
+    with pytest.warns(qmcf.QmcfWarning, match="because ECOS found no optimum once routes were added"):
+        plan = qmcf.solve(
+            three_ways(), objective="proportional-fair", formulation="columns", solver="clarabel"
+        )
+    assert (plan.status, plan.value) == ("feasible", pytest.approx(math.log(30)))
+    assert plan.bound >= math.log(60)

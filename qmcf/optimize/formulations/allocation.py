@@ -67,6 +67,8 @@ def optimum(
     if pricing.listing.always:
         pool.add(pricing.listing.columns)
     best = _rescaling(Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table))
+    if best.first.failure and not pricing.obstacle:
+        pricing.obstacle = f"{best.first.failure.rstrip('.')} once routes were added. Try another solver"
     solution = best.first.solution
     link_prices = solution.scarcity("utilisation") * inverse(problem.capacity)
     memory_prices = solution.scarcity("occupancy") * inverse(problem.memory)

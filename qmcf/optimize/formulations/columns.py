@@ -33,13 +33,18 @@ _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 @attrs.frozen(eq=False)
 class Result:
-    """Rates for the pool's first columns, the solution they came from, and a bound on its gain."""
+    """Rates for the pool's first columns, the solution they came from, and a bound on its gain.
+
+    Attributes:
+        failure: What the solver said, if it failed on the round after this one.
+    """
 
     rates: Floats
     solution: Solution
     bound: float
     solver: str
     finished: bool
+    failure: str | None = None
 
 
 class ColumnGeneration:
@@ -66,9 +71,11 @@ class ColumnGeneration:
         while True:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
-            except (OutOfTimeError, SolverError):
+            except (OutOfTimeError, SolverError) as error:
                 if result:
-                    return result
+                    return (
+                        attrs.evolve(result, failure=str(error)) if isinstance(error, SolverError) else result
+                    )
                 raise
             if solution is None:
                 return result

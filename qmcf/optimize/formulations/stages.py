@@ -127,18 +127,19 @@ class Stages:
         return appraise(objective, self.usage(rates))
 
     def _first(self, stage: Stage) -> Result:
-        program = self._program(stage)
+        program, generation = self._program(stage), self.generation
         foreign = program.linear and self.solver not in (None, cp.HIGHS)
-        solver = None
+        solver, tangents = None, not (program.linear or self.solver)
+        large = len(generation.scales.served) * len(generation.pool.problem.capacity) >= LARGE_CONIC
         try:  # Table I, tangents or another solver find the routes; where that proves nothing, go on.
             if self.table:
                 master = self._master(program, foreign)
                 if result := self._from_table(master):
                     return result
                 solver = master.name if foreign else None
-            elif foreign and (result := self.generation.run(self._master(program, foreign), first=True)):
+            elif foreign and (result := generation.run(self._master(program, foreign), first=True)):
                 solver = result.solver
-            elif not (program.linear or self.solver) and (result := self._by_tangents(program)):
+            elif tangents and large and (result := self._by_tangents(program)):
                 return result
         except (OutOfTimeError, UnboundedError):
             pass
@@ -148,13 +149,17 @@ class Stages:
         try:
             result = self._generate(stage, program)
         except SolverError as error:
-            raise self._infeasible(stage) or error from None
+            if not (proof := self._infeasible(stage)) and tangents and (result := self._by_tangents(program)):
+                return result
+            raise proof or error from None
         if result is None:
             raise self._infeasible(stage) or SolverError(
                 "stopped before it was known whether the required rates can be met: allow more time."
-                if self.generation.clock.expired
+                if generation.clock.expired
                 else _NO_PLAN
             )
+        if tangents and result.failure:
+            return self._by_tangents(program, result.solution.gain) or result
         return attrs.evolve(result, solver=solver or result.solver)
 
     def _program(self, stage: Stage) -> Program:
@@ -186,19 +191,20 @@ class Stages:
         )
         return Result(rates, solution, bound, master.name, finished=True) if proven else None
 
-    def _by_tangents(self, program: Program) -> Result | None:
-        """The result of a large conic program as a linear one, if that is proven best or time is up."""
+    def _by_tangents(self, program: Program, reached: float = -math.inf) -> Result | None:
+        """The result of a conic program as a linear one, if that is proven best or time is up.
+
+        It must beat the gain already `reached`.
+        """
         generation = self.generation
-        pool, scales = generation.pool, generation.scales
-        if len(scales.served) * len(pool.problem.capacity) < LARGE_CONIC or not (
-            master := TangentMaster.of(program)
-        ):
-            return None
-        if (result := generation.run(master, first=True)) is None:
-            return None
-        appraisal = self.appraise(self.objective, repaired(pool, scales, result.rates))
-        good = generation.clock.expired or appraisal.agrees(appraisal.sign * result.bound)
-        return result if good and -math.inf < appraisal.gain <= result.bound else None
+        with suppress(OutOfTimeError, UnboundedError, SolverError):
+            if (master := TangentMaster.of(program)) and (result := generation.run(master, first=True)):
+                appraisal = self.appraise(
+                    self.objective, repaired(generation.pool, generation.scales, result.rates)
+                )
+                good = generation.clock.expired or appraisal.agrees(appraisal.sign * result.bound)
+                return result if good and reached < appraisal.gain <= result.bound else None
+        return None
 
     def _generate(self, stage: Stage, program: Program) -> Result | None:
         """The program's optimum over all routes; None if it is shown to have no solution.

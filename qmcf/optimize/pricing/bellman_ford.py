@@ -32,7 +32,7 @@ class _Walks(NamedTuple):
 
 
 class _Arrivals(NamedTuple):
-    """Walks that have reached their target, and gain or beat all shorter ones."""
+    """Walks that have reached their target at a price that their demand could afford."""
 
     row: Ints  # of the demand
     hops: Ints
@@ -112,7 +112,7 @@ class BellmanFord:
         rank, incumbent = self._rank[demands], sub.incumbent[demands]
         row, state, price = np.arange(count), region.start[local], np.zeros(count)
         layers, keys = [_Walks(row, row)], [places[state] + rank]
-        least[keys[0]] = -1
+        least[keys[0]] = -1  # No walk may return to its source.
         affordable = np.full((2 * longest, count), -np.inf)  # by the hops of a whole route, less 1
         with np.errstate(invalid="ignore"):
             affordable[:longest] = (earnings - sub.bar(demands, incumbent)) / self._cost[:, None]
@@ -165,6 +165,7 @@ class BellmanFord:
 
 
 def _just_below(prices: Floats) -> Floats:
+    """So that a later walk must be cheaper, which one with a loop is not."""
     return prices * (1 - 2e-16) - 1e-307  # `np.nextafter` takes ten times as long.
 
 

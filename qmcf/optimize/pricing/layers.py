@@ -20,7 +20,7 @@ _SLACK = 4  # Otherwise layers first reach this many hops past the shortest rout
 _SCRATCH = 2_000_000  # copies × nodes that are searched at once
 _REGION_ARCS = 2_000_000
 _AT_ONCE = 30_000  # arcs, so that their sums stay in the processor's cache
-_APART = 2_000  # So many arcs of one copy are a block of their own, which can be skipped.
+_APART = 2_000  # So many arcs in a row of one copy are a block that can be skipped.
 _NEARLY_ALL = 0.8  # A layer that needs this part of a block takes it whole.
 _SEVERAL = -1  # in place of a target
 _KEPT_ARCS = 20_000_000  # Beyond this many layered arcs, layers are rebuilt whenever they are used.
@@ -89,12 +89,12 @@ class Region:
     @cached_property
     def _blocks(self) -> list[tuple[slice, int]]:
         """The arcs of each block, and their target."""
-        first = self.arcs.first
-        copies = np.append(first[begins := run_starts(self.target)], first[-1])
-        (large,) = (np.diff(copies) >= _APART).nonzero()
-        cuts = np.unique(np.r_[copies[large], copies[large + 1], 0 : first[-1] : _AT_ONCE, first[-1]])
-        copy = copies.searchsorted(cuts[:-1], "right") - 1
-        targets = np.where(cuts[1:] <= copies[copy + 1], self.target[begins[copy]], _SEVERAL)
+        first, begins = self.arcs.first, run_starts(self.target)
+        runs = np.append(first[begins], first[-1])  # where each run of arcs of one copy begins
+        (large,) = (np.diff(runs) >= _APART).nonzero()
+        cuts = np.unique(np.r_[runs[large], runs[large + 1], 0 : first[-1] : _AT_ONCE, first[-1]])
+        run = runs.searchsorted(cuts[:-1], "right") - 1
+        targets = np.where(cuts[1:] <= runs[run + 1], self.target[begins[run]], _SEVERAL)
         return list(zip(starmap(slice, pairwise(cuts.tolist())), targets.tolist(), strict=True))
 
     def _layer(self, hops: int) -> list[_Block]:
