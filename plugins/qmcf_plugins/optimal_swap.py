@@ -50,7 +50,8 @@ class OptimalSwap(Protocol):
         priced = prices[: np.flatnonzero(prices.any(axis=1)).max(initial=0) + 2]
         fidelities = [link.fidelity for link in chains.links] + [v.swap_fidelity for v in chains.repeaters]
         w = math.prod((4 * fidelity - 1) / 3 for fidelity in fidelities)
-        return _least_costs(chains, priced)[-1, 0], (1 + 3 * w) / 4 + 1e-14  # above any order's rounding
+        least = _least_cost(chains, priced) if priced.shape[1] > 300 else _least_costs(chains, priced)[-1, 0]
+        return least, (1 + 3 * w) / 4 + 1e-14  # above any order's rounding
 
 
 def _least_costs(chain: Chain, prices: Any) -> Any:
@@ -68,3 +69,17 @@ def _least_costs(chain: Chain, prices: Any) -> Any:
         joined *= joints[: span - 1, :starts]
         least[span, :starts] = by_end[span, span - 1 :] = joined.min(axis=0)
     return least
+
+
+def _least_cost(chains: Chain, prices: Any) -> Any:
+    """`C(0, hops)` alone. It takes more calls, but for many chains its arrays stay in the cache."""
+    hops, tries, least = len(prices), np.empty(prices.shape), {1: prices}
+    for place, repeater in enumerate(chains.repeaters[: hops - 1]):
+        tries[place] = 1 / repeater.swap_success
+    for span in range(2, hops + 1):
+        starts = hops - span + 1
+        for k in range(1, span):
+            joined = least[k][:starts] + least[span - k][k:]
+            joined *= tries[k - 1 : k - 1 + starts]
+            least[span] = np.minimum(least[span], joined, out=joined) if k > 1 else joined
+    return least[hops][0]

@@ -1,10 +1,13 @@
 """The shipped protocols and objectives, on cases with a closed form."""
 
 import math
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import qmcf
+from qmcf.registry import resolve
 from tests.cases import line, rates, scenario
 
 SHARED = [("a", "b", 12), ("b", "c", 12)]  # A long demand competes with a short one on each link.
@@ -81,3 +84,20 @@ def test_min_congestion_wastes_nothing_below_the_peak():
 def test_min_congestion_needs_rates():
     with pytest.raises(qmcf.InputError, match=r"0 → 1 has no rate to meet.*--rate"):
         qmcf.solve(line(1), objective="min-congestion")
+
+
+@pytest.mark.parametrize("count", [3, 400])
+@pytest.mark.parametrize("hops", [1, 2, 6])
+def test_the_limits_of_optimal_swap_are_the_best_of_all_orders(hops, count):
+    rng = np.random.default_rng(hops)
+    prices, success, fidelity = rng.uniform([[[0]], [[0.3]], [[0.9]]], 1, (3, hops, count))
+    links = [SimpleNamespace(fidelity=own) for own in fidelity]
+    repeaters = [SimpleNamespace(swap_success=own, swap_fidelity=0.97) for own in success[1:]]
+
+    def orders(i, j):
+        splits = ((k, a, b) for k in range(i + 1, j) for a in orders(i, k) for b in orders(k, j))
+        return [prices[i]] if j == i + 1 else [(a + b) / success[k] for k, a, b in splits]
+
+    cost, best = resolve("protocol", "optimal-swap").limits(qmcf.Chain(links, repeaters), prices)
+    assert cost == pytest.approx(np.min(orders(0, hops), axis=0))
+    assert best == pytest.approx(1 / 4 + 3 / 4 * 0.96 ** (hops - 1) * ((4 * fidelity - 1) / 3).prod(axis=0))

@@ -131,11 +131,12 @@ class BranchAndBound:
             gross = routes.gross[which] - factor * paid
             np.fmin(bound, gross - factor * ahead, out=bound)
         rows = np.flatnonzero(self._hopeful(demand, bound))
-        nodes, node = routes.nodes.take(which[rows], axis=0), self.region.node[arcs.head[out[rows]], None]
-        simple = (nodes != node).all(axis=1)
+        nodes, node = routes.nodes.take(which[rows], axis=0), self.region.node[arcs.head[out[rows]]]
+        simple = np.ones(len(rows), bool)
+        simple[(nodes == node[:, None]).ravel().nonzero()[0] // done] = False  # `all` is slow on short rows.
         rows = rows[simple]
         which, out = which[rows], out[rows]
-        nodes = np.hstack([nodes, node]).compress(simple, axis=0)
+        nodes = np.hstack([nodes, node[:, None]]).compress(simple, axis=0)
         links = np.hstack([routes.links.take(which, axis=0), arcs.link[out, None]])
         longer = Routes(
             demand[rows], arcs.head[out], nodes, links, spent[rows], bound[rows], gross[rows], factor[rows]

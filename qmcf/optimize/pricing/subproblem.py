@@ -156,6 +156,8 @@ class Subproblem:
 
     def beats(self, demands: Ints, reduced_costs: Floats) -> Any:
         """Where these are above the incumbent by more than rounding."""
+        if len(demands) > 2 * len(self.incumbent):
+            return reduced_costs > self.bar(np.arange(len(self.incumbent)), self.incumbent).take(demands)
         return reduced_costs > self.bar(demands, self.incumbent[demands])
 
     def bar(self, demands: Ints, incumbent: Floats) -> Floats:
