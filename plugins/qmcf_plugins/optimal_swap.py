@@ -50,7 +50,7 @@ class OptimalSwap(Protocol):
         priced = prices[: np.flatnonzero(prices.any(axis=1)).max(initial=0) + 2]
         fidelities = [link.fidelity for link in chains.links] + [v.swap_fidelity for v in chains.repeaters]
         w = math.prod((4 * fidelity - 1) / 3 for fidelity in fidelities)
-        least = _least_cost(chains, priced) if priced.shape[1] > 300 else _least_costs(chains, priced)[-1, 0]
+        least = _for_many(chains, priced) if priced.shape[1] > 300 else _least_costs(chains, priced)[-1, 0]
         return least, (1 + 3 * w) / 4 + 1e-14  # above any order's rounding
 
 
@@ -71,7 +71,7 @@ def _least_costs(chain: Chain, prices: Any) -> Any:
     return least
 
 
-def _least_cost(chains: Chain, prices: Any) -> Any:
+def _for_many(chains: Chain, prices: Any) -> Any:
     """`C(0, hops)` alone. It takes more calls, but for many chains its arrays stay in the cache."""
     hops, tries, least = len(prices), np.empty(prices.shape), {1: prices}
     for place, repeater in enumerate(chains.repeaters[: hops - 1]):

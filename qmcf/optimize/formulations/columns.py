@@ -72,11 +72,9 @@ class ColumnGeneration:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
             except (OutOfTimeError, SolverError) as error:
-                if result:
-                    return (
-                        attrs.evolve(result, failure=str(error)) if isinstance(error, SolverError) else result
-                    )
-                raise
+                if not result:
+                    raise
+                return attrs.evolve(result, failure=str(error)) if isinstance(error, SolverError) else result
             if solution is None:
                 return result
             if result and (

@@ -192,18 +192,18 @@ class Stages:
         return Result(rates, solution, bound, master.name, finished=True) if proven else None
 
     def _by_tangents(self, program: Program, reached: float = -math.inf) -> Result | None:
-        """The result of a conic program as a linear one, if that is proven best or time is up.
+        """The result of a conic program as a linear one, if that is proven best.
 
-        It must beat the gain already `reached`.
+        If time is up, it need only beat the gain already `reached`.
         """
         generation = self.generation
         with suppress(OutOfTimeError, UnboundedError, SolverError):
             if (master := TangentMaster.of(program)) and (result := generation.run(master, first=True)):
-                appraisal = self.appraise(
-                    self.objective, repaired(generation.pool, generation.scales, result.rates)
-                )
-                good = generation.clock.expired or appraisal.agrees(appraisal.sign * result.bound)
-                return result if good and reached < appraisal.gain <= result.bound else None
+                rates = repaired(generation.pool, generation.scales, result.rates)
+                appraisal = self.appraise(self.objective, rates)
+                proven = appraisal.agrees(appraisal.sign * result.bound)
+                good = proven or (generation.clock.expired and appraisal.gain > reached)
+                return result if good and -math.inf < appraisal.gain <= result.bound else None
         return None
 
     def _generate(self, stage: Stage, program: Program) -> Result | None:
