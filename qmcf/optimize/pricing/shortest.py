@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
+from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
 
 class ShortestPaths:
@@ -30,37 +30,6 @@ class ShortestPaths:
         """By target and node, the distance and the next node. `length`, by arc, replaces the links' own."""
         self._matrix.data = self.length if length is None else length
         return dijkstra(self._matrix, indices=targets, return_predecessors=True)
-
-    def most_hops(self, sources: Ints, targets: Ints, length: Floats, most: Floats, limit: Ints) -> Ints:
-        """By source and target, the most hops up to `limit` of a path whose arcs add up to at most `most`.
-
-        It counts the walks that never turn straight back, of which the simple paths are some.
-        """
-        if not len(self.head):
-            return np.zeros_like(limit)
-        size, starts, hops, longest = self._matrix.shape[0], run_starts(self.head), 0, np.zeros_like(limit)
-        keys, turned = self.head * size + self.tail, self.tail * size + self.head
-        order = np.argsort(keys)
-        back = order[np.minimum(keys.searchsorted(turned, sorter=order), len(keys) - 1)]
-        has_back, rows = keys[back] == turned, np.arange(len(limit))
-        allowed = most[:, None] * (1 + 1e-12) - self.search(targets, length)[0][:, self.head]
-        walks = np.where(self.tail == sources[:, None], length, np.inf)  # by the arc that they end in
-        while len(rows):
-            hops += 1
-            walks[~(walks <= allowed[rows])] = np.inf
-            arrived = self.head == targets[rows, None]
-            longest[rows[(arrived & (walks < np.inf)).any(axis=1) & (hops <= limit[rows])]] = hops
-            walks[arrived] = np.inf
-            going = (hops < limit[rows]) & (walks.min(axis=1) < np.inf)
-            rows, walks = rows[going], walks[going]
-            best, second = np.full((2, len(rows), size), np.inf)
-            best[:, self.head[starts]] = np.minimum.reduceat(walks, starts, axis=1)
-            leads = walks == best[:, self.head]
-            alone = np.add.reduceat(leads, starts, axis=1, dtype=int) == 1
-            others = np.minimum.reduceat(np.where(leads, np.inf, walks), starts, axis=1)
-            second[:, self.head[starts]] = np.where(alone, others, best[:, self.head[starts]])
-            walks = np.where(leads[:, back] & has_back, second[:, self.tail], best[:, self.tail]) + length
-        return longest
 
     def path(self, source: int, onward: Ints) -> tuple[list[int], list[int]]:
         """The nodes and links that `onward` leads along."""

@@ -11,11 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from qmcf.optimize.pricing.swap_trees.min_plus import product, swap_at
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem
 from qmcf.optimize.solvers.clock import Clock
-
-_BLOCK = 60_000  # sums at once, so that they stay in the processor's cache
 
 
 class TreeCosts:
@@ -42,11 +41,11 @@ class TreeCosts:
 
     def starting(self, shape: int, nodes: Any) -> Floats:
         """C(shape, i, ·) for each i of `nodes`."""
-        return self._table(shape, nodes, ending=False)[nodes]
+        return self.table(shape, nodes, ending=False)[nodes]
 
     def ending(self, shape: int, nodes: Any) -> Floats:
         """C(shape, ·, j) for each j of `nodes`."""
-        return self._table(shape, nodes, ending=True)[nodes]
+        return self.table(shape, nodes, ending=True)[nodes]
 
     def between(self, shape: int, starts: Ints, ends: Ints) -> Floats:
         """C(shape, i, j) for each i of `starts` with its j of `ends`."""
@@ -92,79 +91,42 @@ class TreeCosts:
         table, among = self.of_links(0), np.ix_(nodes, nodes)
         least, tries, cap = table[among], self.tries[nodes], np.where(near[among], self._most, 0)
         linked = near[among] | near[among].T
-        bands = list(
-            map(slice, linked.argmax(axis=1).tolist(), (len(nodes) - linked[:, ::-1].argmax(axis=1)).tolist())
-        )
+        low, high = linked.argmax(axis=1).tolist(), (len(nodes) - linked[:, ::-1].argmax(axis=1)).tolist()
         np.fill_diagonal(cap, 0)
-        seen_into, seen_from, falling = cap.T.copy(), cap.copy(), True
+        caps, seen, falling = np.array([cap.T, cap]), np.full((2, *cap.shape), np.inf), True
+        order = np.argsort(-tries, kind="stable")  # Good trees swap last at good nodes.
         while falling:
             falling = False
-            for k in np.argsort(-tries, kind="stable").tolist():  # Good trees swap last at good nodes.
-                band = bands[k]
-                into, onward, block = least[band, k], least[k, band], least[band, band]
-                (rows,), (columns,) = (
-                    (into < seen_into[k, band]).nonzero(),
-                    (onward < seen_from[k, band]).nonzero(),
-                )
-                if tries[k] == np.inf or not len(rows) + len(columns):
-                    continue
-                self._clock.check()
-                seen_into[k, band][rows], seen_from[k, band][columns], falling = (
-                    into[rows],
-                    onward[columns],
-                    True,
-                )
-                into, onward = into * tries[k], onward * tries[k]
-                if 2 * len(rows) + 4 * len(columns) > len(block):
-                    np.minimum(block, into[:, None] + onward, out=block)
-                else:
-                    block[rows] = np.minimum(block[rows], into[rows, None] + onward)
-                    block[:, columns] = np.minimum(block[:, columns], into[:, None] + onward[columns])
+            for k in order[tries[order] < np.inf].tolist():
+                falling |= swap_at(self._clock, least, caps, seen, k, tries.item(k), low[k], high[k])
         table.fill(np.inf)
         table[among] = np.where(least < cap, least, np.inf)
         known = np.ones(len(table), bool)
         self._tables = {(0, False): (table, known), (0, True): (table.T.copy(), known)}
         return table
 
-    def _table(self, shape: int, nodes: Ints, *, ending: bool) -> Floats:
-        """The table, turned round if `ending`, with at least these rows filled in."""
-        if (
-            ending
-            and (own := self._tables.get((shape, False)))
-            and own[1].all()
-            and not self.shapes.any_order
-        ):
-            return own[0].T
+    def table(self, shape: int, nodes: Any, *, ending: bool) -> Floats:
+        """C(shape, ·, ·), turned round if `ending`, with at least these rows filled in."""
+        size = len(self.tries)
         if (shape, ending) not in self._tables:
-            size, leaf = len(self.tries), not self.shapes.splits[shape]
-            table = (
-                (self.of_links(shape).T if ending else self.of_links(shape))
-                if leaf
-                else np.empty((size, size))
-            )
-            self._tables[shape, ending] = table, np.full(size, leaf)
+            leaf = not self.shapes.splits[shape]
+            table = self.of_links(shape) if leaf else np.empty((size, size))
+            self._tables[shape, ending] = table.T.copy() if leaf and ending else table, np.full(size, leaf)
         table, known = self._tables[shape, ending]
-        if not known[nodes].all():
-            missing = np.setdiff1d(nodes, known.nonzero()[0])
-            least = np.full((len(missing), len(table)), np.inf)
-            for left, right in self.shapes.splits[shape]:
-                near = self.ending(right, missing) if ending else self.starting(left, missing)
-                near[:, self.tries == np.inf] = np.inf
-                joints = np.arange(len(table)) if ending else np.flatnonzero((near < np.inf).any(axis=0))
-                far = self.starting(left, joints).T.copy() if ending else self.starting(right, joints)
-                tries = np.minimum(self.tries[joints], 1e300)
-                self._lower(least, near[:, joints] * tries, far * tries[:, None])
-            least[least >= self._most] = least[np.arange(len(missing)), missing] = np.inf
-            table[missing], known[missing] = least, True
+        if known[nodes].all():
+            return table
+        missing = np.setdiff1d(nodes, known.nonzero()[0])
+        if ending and len(missing) > size / 4:
+            table[:], known[:] = self.table(shape, np.arange(size), ending=False).T, True
+            return table
+        least = np.full((len(missing), size), np.inf)
+        for split in self.shapes.splits[shape]:
+            first, second = split[::-1] if ending else split
+            near = self.table(first, missing, ending=ending)[missing] * self.tries
+            (joints,) = (near < self._most).any(axis=0).nonzero()
+            far, done = self.table(second, joints, ending=ending), 0
+            while done < len(missing):
+                done += product(self._clock, least[done:], near[done:], far, joints, self.tries, self._most)
+        least[least >= self._most] = least[np.arange(len(missing)), missing] = np.inf
+        table[missing], known[missing] = least, True
         return table
-
-    def _lower(self, least: Floats, near: Floats, far: Floats) -> None:
-        """Lower `least` to the min-plus product of `near` and `far`."""
-        step = max(1, _BLOCK // max(1, far.size))
-        for low in range(0, len(near), step):
-            self._clock.check()
-            rows, own = near[low : low + step], least[low : low + step]
-            joints = np.flatnonzero((rows < self._most).any(axis=0))
-            for at in range(0, len(joints), width := max(1, _BLOCK // own.size)):
-                some = joints[at : at + width]
-                np.minimum(own, (rows[:, some, None] + far[some]).min(axis=1), out=own)

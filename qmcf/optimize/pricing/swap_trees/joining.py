@@ -2,167 +2,281 @@
 
 A label is one way to make a stretch's pair: what it spends, its fading, its hops, and the *watched* nodes
 that it swaps at. One that is no better in any of these than another of its stretch is dropped. Two labels
-join only if they share no watched node, so with every node watched, all that is built is a simple path.
-Watching few keeps the labels few, and what they give is then a bound.
+join only if they share no watched node. A label forgets such a node where neither of its ends remembers it,
+as in the ng-route relaxation of vehicle routing. That keeps the labels few, and what they give is a bound.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
-from qmcf.optimize.pricing.swap_trees.stretches import Request, Stretches, TooLargeError
-from qmcf.optimize.problem import Floats, Ints, members, narrowed, run_lengths, run_starts
+from qmcf.optimize.pricing.swap_trees.kernels import Kernel, enlarged, helper
+from qmcf.optimize.pricing.swap_trees.request import Request, earnings, hops_left
+from qmcf.optimize.pricing.swap_trees.stretches import (
+    END,
+    FIRST,
+    LAST,
+    SHAPE,
+    START,
+    Stretches,
+    TooLargeError,
+)
+from qmcf.optimize.problem import Floats, Ints, members
 from qmcf.optimize.solvers.clock import Clock
 
 MOST_WATCHED = 63  # the bits of one integer
-_AT_ONCE = 500_000  # pairs of labels
-_MOST_TIES = 1_000_000  # labels that are kept though others beat them
+_MOST_LABELS = 4_000_000
+_MOST_OF_ONE = 50_000_000  # steps for one stretch
+_FIRST_ROWS = 4096
+SPENT, FADING, HOPS = range(3)  # the columns of `Labels.marks`
+WATCHED, LEFT, RIGHT, MADE = range(4)  # of `Labels.tags`
+BEGIN, STOP, JOINED, CHANGED = range(4)  # of `Labels.fronts`
 
 
-class _Labels(NamedTuple):
-    stretch: Ints
-    marks: Floats  # spent, fading and hops, each by label
-    watched: Ints
-    parts: Ints  # the numbers of its two halves; or -1 and its arc
+class Watch(NamedTuple):
+    """By node, its own bit if it is watched, and the bits of the nodes that it remembers."""
 
-    def only(self, chosen: Ints) -> "_Labels":
-        return _Labels(*[part.take(chosen, axis=-1) for part in self])
+    bit: Ints
+    memory: Ints
+
+    @classmethod
+    def none(cls, nodes: int) -> "Watch":
+        """No node is watched."""
+        return cls(np.zeros(nodes, np.int64), np.zeros(nodes, np.int64))
+
+    def add(self, node: int, around: list[int] | slice) -> bool:
+        """Rule out the loops from `node` that stay `around` these. False if no more nodes can be watched."""
+        if not self.bit[node]:
+            if (taken := int(np.count_nonzero(self.bit))) == MOST_WATCHED:
+                return False
+            self.bit[node] = 1 << taken
+        self.memory[around] |= self.bit[node]
+        return True
 
 
-def _together(*labels: _Labels) -> _Labels:
-    return _Labels(*(np.concatenate(part, axis=-1) for part in zip(*labels, strict=True)))
+class Labels(NamedTuple):
+    """Labels, and which of them each stretch has kept.
+
+    Attributes:
+        marks: By label, what it spends, its fading and its hops.
+        tags: By label: its watched nodes; its two halves, or -1 and its arc; and the turn that made it.
+        fronts: By stretch: where its labels begin and stop, the last turn that joined it, and that changed it.
+        least: By stretch, the least that any of its labels spends, and fades.
+        counts: Of the labels, of the turns, and of the steps taken.
+    """
+
+    marks: Floats
+    tags: Ints
+    fronts: Ints
+    least: Floats
+    counts: Ints
 
 
 class Joining:
-    """All labels of some stretches that no other beats; or, with `ties`, beaten ones too."""
+    """All labels of some stretches that no other beats; or, with `ties`, beaten ones too.
+
+    Of whole routes, it keeps those of each last swap apart, so that there are runners-up.
+    """
 
     def __init__(
         self,
         costs: TreeCosts,
+        prices: Floats,
         request: Request,
         stretches: Stretches,
-        watched: list[int],
-        most: int,
+        watch: Watch,
+        most: float,
         clock: Clock,
         ties: bool = False,
     ) -> None:
-        self._unbeaten = (lambda labels: np.arange(len(labels.stretch))) if ties else _unbeaten
         self._costs, self._request, self._stretches = costs, request, stretches
-        self._start, self._end = np.divmod(stretches.keys % len(costs.tries) ** 2, len(costs.tries))
-        self._bit = np.zeros(len(costs.tries), np.int64)
-        self._bit[watched] = 1 << np.arange(len(watched), dtype=np.int64)
-        new = self._of_links()
-        self._kept, self._labels, work = np.zeros(0, int), new.only(np.zeros(0, int)), 0
-        while len(fresh := self._admit(new)):
-            new = new.only(fresh[:0])
-            for swap, left, right in self._pairs(fresh):
-                clock.check()
-                held = len(self._kept) + len(new.stretch)
-                if (work := work + len(swap)) > most or (ties and held > _MOST_TIES):
-                    raise TooLargeError
-                new = _together(new, self._swapped(swap, left, right))
-                if len(new.stretch) > _AT_ONCE:
-                    new = new.only(self._unbeaten(new))
+        self.labels, turns = self._of_links(prices), -1
+        given = stretches, request, costs.tries, watch, ties
+        counts, changed = self.labels.counts, self.labels.fronts[:, CHANGED]
 
-    def wholes(self, keys: Ints) -> tuple[Ints, Floats, Floats]:
-        """The labels of the stretches with these keys, what each spends, and its fading."""
-        own = self._kept[np.isin(self._stretches.keys[self._labels.stretch[self._kept]], keys)]
-        return own, self._labels.marks[0, own], self._labels.marks[1, own]
+        def join(now: Ints) -> None:
+            while len(now):
+                done = _join(clock, self.labels, now, *given)
+                if done < 0 or counts[2] > most or len(self.labels.marks) > _MOST_LABELS:
+                    raise TooLargeError
+                if not done:
+                    marks, tags = (enlarged(array, len(array) + 1) for array in self.labels[:2])
+                    self.labels = self.labels._replace(marks=marks, tags=tags)
+                now = now[done:]
+
+        while turns < changed.max() and (turns < 0 or costs.shapes.any_order):
+            turns = int(counts[1])
+            join(stretches.order)
+        join(np.arange(stretches.wholes))
+
+    @property
+    def steps(self) -> int:
+        """The work that it took."""
+        return int(self.labels.counts[2])
+
+    def wholes(self) -> tuple[Ints, Floats, Floats]:
+        """The labels of whole routes, what each spends, and its fading."""
+        spans = self.labels.fronts[: self._stretches.wholes, :JOINED]
+        _, own = members(spans.ravel(), np.arange(0, spans.size, 2))
+        return own, self.labels.marks[own, SPENT], self.labels.marks[own, FADING]
 
     def walk(self, label: int) -> tuple[list[int], list[int]]:
         """A label's nodes and links."""
-        arcs, crossed, waiting = self._costs.problem.arcs, [], [label]
+        arcs, part, crossed, waiting = self._costs.problem.arcs, self.labels.tags.item, [], [label]
         while waiting:
-            left, right = self._labels.parts[:, waiting.pop()].tolist()
-            if left < 0:
-                crossed.append(right)
+            own = waiting.pop()
+            if (left := part(own, LEFT)) < 0:
+                crossed.append(part(own, RIGHT))
             else:
-                waiting += right, left
+                waiting += part(own, RIGHT), left
         return [self._request.source, *arcs.head[crossed].tolist()], arcs.link[crossed].tolist()
 
-    def _of_links(self) -> _Labels:
-        costs, arcs = self._costs, self._costs.problem.arcs
-        shapes = self._stretches.keys // len(costs.tries) ** 2
-        none = np.zeros(0, int)
-        found = [_Labels(none, np.zeros((3, 0)), none, np.zeros((2, 0), int))]
-        for shape in np.unique(shapes).tolist():
-            if ways := costs.shapes.ways[shape]:
-                own = np.flatnonzero(shapes == shape)
-                which, arc = arcs.leaving(self._start[own])
-                joins = arcs.head[arc] == self._end[own[which]]
-                own, arc = own[which[joins]], arc[joins]
-                link, hops = arcs.link[arc], np.full(len(arc), self._request.hops is not None)
-                for cost, fading in zip(*costs.shapes.on_links(ways), strict=True):
-                    marks = np.array([costs.prices[link] * cost[link], fading[link], hops])
-                    found.append(
-                        _Labels(own, marks, np.zeros(len(own), np.int64), np.array([-np.ones_like(arc), arc]))
+    def _of_links(self, prices: Floats) -> Labels:
+        shapes, arcs, rows = self._costs.shapes, self._costs.problem.arcs, self._stretches.rows
+        own = np.r_[: self._stretches.wholes, self._stretches.order]
+        own = own[self._request.hops[rows[own, START], rows[own, END]] == 1]
+        which, arc = arcs.leaving(rows[own, START])
+        joins = arcs.head[arc] == rows[own[which], END]
+        own, arc, found = own[which[joins]], arc[joins], [np.zeros((4, 0))]
+        for shape in np.unique(rows[own, SHAPE]).tolist():
+            if ways := shapes.ways[shape]:
+                link = arcs.link[arc[alike := rows[own, SHAPE] == shape]]
+                for cost, fading in zip(*shapes.on_links(ways), strict=True):
+                    found.append(np.array([own[alike], arc[alike], prices[link] * cost[link], fading[link]]))
+        stretch, crossed, spent, fading = (table := np.hstack(found))[:, np.argsort(table[0], kind="stable")]
+        count, size = len(stretch), max(2 * len(stretch), _FIRST_ROWS)
+        marks, tags, fronts = np.empty((size, 3)), np.zeros((size, 4), int), np.zeros((len(rows), 4), int)
+        marks[:count] = np.c_[spent, fading, np.full(count, self._request.most_hops < np.inf)]
+        tags[:count, LEFT], tags[:count, RIGHT] = -1, crossed
+        each = np.bincount(stretch.astype(int), minlength=len(rows))
+        fronts[:, STOP], fronts[:, JOINED] = each.cumsum(), -1
+        fronts[:, BEGIN] = fronts[:, STOP] - each
+        least = np.where(each > 0, 0.0, np.inf).repeat(2).reshape(-1, 2)
+        return Labels(marks, tags, fronts, least, np.array([count, 0, 0]))
+
+
+@Kernel
+def _join(
+    labels: Labels,
+    now: Ints,
+    stretches: Stretches,
+    request: Request,
+    tries: Floats,
+    watch: Watch,
+    ties: bool,
+    steps: int,
+) -> int:
+    """Join the stretches `now` in turn, for so many `steps`, and return how many are done.
+
+    That is 0 only if the labels need more room, and -1 if one stretch takes too long.
+    """
+    marks, tags, fronts, least, counts = labels
+    steps += counts[2]
+    for done in range(len(now)):
+        whole, low, begun = now[done], counts[0], counts[2]
+        if done and begun >= steps:
+            return done
+        row, share, outside = stretches.rows[whole], stretches.share[whole], stretches.outside[whole]
+        start, end, joined, turn = row[START], row[END], fronts[whole, JOINED], counts[1] + 1
+        hops, high = hops_left(request, start, end), low
+        if low + fronts[whole, STOP] - fronts[whole, BEGIN] >= len(marks):
+            return done
+        for old in range(fronts[whole, BEGIN], fronts[whole, STOP]):
+            if marks[old, SPENT] < share * earnings(request, outside + marks[old, FADING]):
+                _copy(labels, old, high)
+                high += 1
+        ends, memory = watch.bit[start] | watch.bit[end], watch.memory[start] | watch.memory[end]
+        changed = joined < 0
+        for swap in range(row[FIRST], row[LAST]):
+            left, right = stretches.swaps[swap, 0], stretches.swaps[swap, 1]
+            if fronts[left, CHANGED] <= joined and fronts[right, CHANGED] <= joined:
+                continue
+            joint = stretches.rows[left, END]
+            factor, noise, bit = tries[joint], request.noise[joint], watch.bit[joint]
+            rivals = high if whole < stretches.wholes else low
+            spent = (least[left, SPENT] + least[right, SPENT]) * factor
+            if not spent < share * earnings(
+                request, outside + noise + least[left, FADING] + least[right, FADING]
+            ):
+                continue
+            for one in range(fronts[left, BEGIN], fronts[left, STOP]):
+                if tags[one, WATCHED] & (ends | bit):
+                    continue
+                taken, fresh = tags[one, WATCHED] | bit, tags[one, MADE] > joined
+                for other in range(fronts[right, BEGIN], fronts[right, STOP]):
+                    if tags[other, WATCHED] & (ends | taken) or not (fresh or tags[other, MADE] > joined):
+                        continue
+                    spent = (marks[one, SPENT] + marks[other, SPENT]) * factor
+                    fading = marks[one, FADING] + noise + marks[other, FADING]
+                    length, watched = (
+                        marks[one, HOPS] + marks[other, HOPS],
+                        (taken | tags[other, WATCHED]) & memory,
                     )
-        labels = _together(*found)
-        return labels.only(self._affords(labels.stretch, *labels.marks))
-
-    def _affords(self, stretch: Ints, spent: Floats, fading: Floats, hops: Floats) -> Ints:
-        """The places of the labels that a gaining route could have."""
-        allowance = self._request.allowance(self._start.take(stretch), self._end.take(stretch), fading, hops)
-        return (spent < self._stretches.share.take(stretch) * allowance).nonzero()[0]
-
-    def _admit(self, new: _Labels) -> Ints:
-        """Keep and number those that no other beats, and drop the ones that they beat."""
-        touched = np.zeros(len(self._stretches.keys), bool)
-        touched[new.stretch] = True
-        challenged = touched[self._labels.stretch[self._kept]]
-        rivals, count = self._kept[challenged], len(self._labels.stretch)
-        unbeaten = self._unbeaten(_together(self._labels.only(rivals), new))
-        old = unbeaten < len(rivals)
-        self._labels = _together(self._labels, new.only(unbeaten[~old] - len(rivals)))
-        fresh = np.arange(count, len(self._labels.stretch))
-        self._kept = np.concatenate([self._kept[~challenged], rivals[unbeaten[old]], fresh])
-        return fresh
-
-    def _pairs(self, fresh: Ints) -> Iterator[tuple[Ints, Ints, Ints]]:
-        """Each swap with each two labels of its halves, of which one at least is fresh."""
-        _, left, right, _ = self._stretches.swaps
-        every, old, new = (self._by_stretch(own) for own in (self._kept, self._kept[: -len(fresh)], fresh))
-        for (lefts, left_first), (rights, right_first) in ((new, every), (old, new)):
-            counts = np.diff(left_first)[left] * np.diff(right_first)[right]
-            if len(swaps := counts.nonzero()[0]):
-                for some in np.split(swaps, run_starts(counts[swaps].cumsum() // _AT_ONCE)[1:]):
-                    which, one = members(left_first, left[some])
-                    again, other = members(right_first, right[some[which]])
-                    yield some.take(which).take(again), lefts.take(one).take(again), rights.take(other)
-
-    def _by_stretch(self, labels: Ints) -> tuple[Ints, Ints]:
-        stretch = self._labels.stretch[labels]
-        first = np.bincount(stretch + 1, minlength=len(self._stretches.keys) + 1).cumsum()
-        return labels[np.argsort(stretch, kind="stable")], first
-
-    def _swapped(self, swap: Ints, left: Ints, right: Ints) -> _Labels:
-        labels, (whole, joint) = self._labels, self._stretches.swaps[::3].take(swap, axis=1)
-        marks = labels.marks.take(left, axis=1)
-        marks += labels.marks.take(right, axis=1)
-        marks[0] *= self._costs.tries.take(joint)
-        marks[1] += self._request.noise.take(joint)
-        kept = self._affords(whole, *marks)
-        left, right, bit = left.take(kept), right.take(kept), self._bit.take(joint.take(kept))
-        one, other = labels.watched.take(left), labels.watched.take(right)
-        made = _Labels(whole.take(kept), marks.take(kept, axis=1), one | other | bit, np.array([left, right]))
-        return made.only((one & other | (one | other) & bit == 0).nonzero()[0]) if self._bit.any() else made
+                    if length > hops or not spent < share * earnings(request, outside + fading):
+                        continue
+                    if not ties:
+                        place = _admitted(labels, rivals, high, spent, fading, length, watched)
+                        if place < 0:
+                            continue
+                        high = place
+                    if high == len(marks):
+                        counts[2] = begun
+                        return done
+                    marks[high, SPENT], marks[high, FADING], marks[high, HOPS] = spent, fading, length
+                    tags[high, WATCHED], tags[high, LEFT], tags[high, RIGHT] = watched, one, other
+                    tags[high, MADE], changed = turn, True
+                    high += 1
+                counts[2] += fronts[right, STOP] - fronts[right, BEGIN]
+                if counts[2] - begun > _MOST_OF_ONE:
+                    return -1
+        counts[1], fronts[whole, JOINED] = turn, turn
+        counts[2] += 1 + row[LAST] - row[FIRST]
+        if changed:
+            counts[0], fronts[whole, BEGIN], fronts[whole, STOP], fronts[whole, CHANGED] = (
+                high,
+                low,
+                high,
+                turn,
+            )
+            for mark in range(2):
+                least[whole, mark] = np.inf
+                for own in range(low, high):
+                    least[whole, mark] = min(least[whole, mark], marks[own, mark])
+    return len(now)
 
 
-def _unbeaten(labels: _Labels) -> Ints:
-    """The places of those that no other of their stretch beats. Of equals, the first stays."""
-    (spent, fading, hops), watched = labels.marks, labels.watched
-    score = np.log(spent + 1e-300) + 10 * fading  # The lowest lies in mid-front, where it beats most.
-    order = np.lexsort((score, narrowed(labels.stretch)))
-    kept, marks, watching = [order[:0]], (spent, fading, hops)[: 2 + bool(hops.any())], watched.any()
-    while len(order):  # The first of each stretch stays, and may beat those after it.
-        begins = run_starts(labels.stretch.take(order))
-        kept.append(leaders := order.take(begins))
-        counts, better = run_lengths(begins, len(order)), np.zeros(len(order), bool)
-        for mark in marks:
-            better |= mark.take(order) < mark.take(leaders).repeat(counts)
-        if watching:
-            better |= watched.take(leaders).repeat(counts) & ~watched.take(order) != 0
-        order = order.compress(better)
-    return np.concatenate(kept)
+@helper
+def _admitted(
+    labels: Labels, low: int, high: int, spent: float, fading: float, hops: float, watched: int
+) -> int:
+    """-1 if a label from `low` to `high` beats these marks. Else drop those they beat, and give the new end."""
+    marks, tags = labels.marks, labels.tags
+    for own in range(low, high):
+        if (
+            (marks[own, SPENT] <= spent)
+            & (marks[own, FADING] <= fading)
+            & (marks[own, HOPS] <= hops)
+            & (tags[own, WATCHED] & ~watched == 0)
+        ):
+            labels.counts[2] += own - low
+            return -1
+    labels.counts[2] += high - low
+    for own in range(high - 1, low - 1, -1):
+        if (
+            (marks[own, SPENT] >= spent)
+            & (marks[own, FADING] >= fading)
+            & (marks[own, HOPS] >= hops)
+            & (watched & ~tags[own, WATCHED] == 0)
+        ):
+            high -= 1
+            _copy(labels, high, own)
+    return high
+
+
+@helper
+def _copy(labels: Labels, own: int, to: int) -> None:
+    for column in range(3):
+        labels.marks[to, column] = labels.marks[own, column]
+    for column in range(4):
+        labels.tags[to, column] = labels.tags[own, column]

@@ -5,14 +5,25 @@ from functools import cached_property
 import numpy as np
 
 from qmcf.domain.picks import count_picks
+from qmcf.domain.state import from_werner
 from qmcf.domain.steps import EITHER, LINK, NOT_WERNER, SWAP, Step, bottom_up
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.patterns import FEW_WAYS, link_picks
 from qmcf.optimize.problem import Floats, Problem
 from qmcf.optimize.solvers.clock import Clock
 
-_FEW_SPLITS = 3  # A step with more is taken for a choice among all orders.
+FEW_SPLITS = 3  # A step with more is taken for a choice among all orders.
 _TRIED = 6  # lengths, to tell which of the two a protocol has
+
+
+def fading_of(werner: Floats) -> Floats:
+    """`-ln W`, rounded down so that a route's sum is the same in any order."""
+    return np.floor(-np.log(np.maximum(werner, 1e-300)) * 2.0**52) / 2.0**52
+
+
+def fidelity_at(fading: Floats) -> Floats:
+    """One that no route which fades so much exceeds, however it is rounded."""
+    return np.minimum(from_werner(np.exp(-fading)) + 1e-14, 1)
 
 
 class Shapes:
@@ -78,7 +89,7 @@ class Shapes:
                 splits = [split for part in step.parts for split in self.splits[self._numbers[part]]]
             else:
                 return None
-            if len(splits) > _FEW_SPLITS or sum(map(count_picks, ways)) > FEW_WAYS:
+            if len(splits) > FEW_SPLITS or sum(map(count_picks, ways)) > FEW_WAYS:
                 return None
             self._numbers[step] = len(self.splits)
             self.splits.append(splits)
@@ -90,7 +101,7 @@ class Shapes:
         for way in ways:
             if way not in self._picks:
                 cost, werner = link_picks(way, self._problem.scenario.network)
-                self._picks[way] = cost, -np.log(np.maximum(werner, 1e-300)) * self.fades
+                self._picks[way] = cost, fading_of(werner) * self.fades
         costs, fadings = zip(*map(self._picks.__getitem__, ways), strict=True)
         return np.concatenate(costs), np.concatenate(fadings)
 

@@ -4,155 +4,225 @@ A *stretch* is a shape between two nodes. Its *share* is the most that it may sp
 route earns. A swap at k leaves each half `share · swap_success[k]`, less the least that the other spends.
 """
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
-from qmcf.optimize.problem import Floats, Ints, ranks
+from qmcf.optimize.pricing.swap_trees.kernels import Kernel, enlarged, helper
+from qmcf.optimize.pricing.swap_trees.request import Request, earnings, hops_left
+from qmcf.optimize.pricing.swap_trees.shapes import FEW_SPLITS
+from qmcf.optimize.problem import Flags, Floats, Ints
 from qmcf.optimize.solvers.clock import Clock
 
-_AT_ONCE = 200_000  # stretches × joints
 _WAVE = 100  # stretches that are worth a turn
+_FIRST_ROWS = 4096
+SHAPE, START, END, FIRST, LAST = range(5)  # the columns of `Stretches.rows`
 
 
 class TooLargeError(Exception):
     """A search would take more than it was allowed."""
 
 
-@attrs.frozen(eq=False)
-class Request:
-    """What one demand asks of a route.
-
-    Attributes:
-        joints: The nodes that it could pass through.
-        earnings: From a route's fading, `-ln W`, to the most that it may spend and still win.
-        fading: By pair of nodes, the least of any path.
-        noise: By node, the fading of a swap there.
-        hops: By pair of nodes, the fewest; None where `most_hops` needs no watching.
-    """
-
-    source: int
-    target: int
-    joints: Ints
-    earnings: Callable[[Floats], Floats]
-    most_hops: int
-    fading: Floats
-    noise: Floats
-    hops: Floats | None
-
-    @property
-    def most_earnings(self) -> float:
-        """Those of the path that fades least."""
-        return float(self.earnings(self.fading[self.source, self.target]))
-
-    def wholes(self, spent: Floats) -> Ints:
-        """The keys of the whole routes that it can afford, given the least that each shape spends."""
-        size = len(self.noise)
-        return (np.flatnonzero(spent < self.most_earnings) * size + self.source) * size + self.target
-
-    def allowance(self, start: Ints, end: Ints, fading: Floats, hops: Floats | float) -> Floats:
-        """The earnings of the best route that has a stretch with this fading and these hops."""
-        before, after = self._outside
-        earnings = self.earnings(before[start] + fading + after[end])
-        if self.hops is not None:
-            earnings *= self.hops[self.source, start] + hops + self.hops[end, self.target] <= self.most_hops
-        return earnings
-
-    @cached_property
-    def _outside(self) -> tuple[Floats, Floats]:
-        before, after = self.fading[self.source] + self.noise, self.noise + self.fading[:, self.target]
-        before[self.source] = after[self.target] = 0
-        return before, after
-
-
 class Stretches(NamedTuple):
     """Stretches, and the swaps that join them.
 
     Attributes:
-        keys: Ascending, each `(shape · nodes + start) · nodes + end`.
+        rows: By stretch: its shape, its start, its end, and where its `swaps` begin and end.
         share: By stretch.
-        swaps: The whole, the left half, the right half and the joint, each by swap.
+        outside: By stretch, the least that the rest of a route fades.
+        swaps: The left and the right half of each.
+        order: The stretches that a gaining route may have, mostly halves first. The whole routes are not.
+        wholes: How many of the first stretches are whole routes.
     """
 
-    keys: Ints
+    rows: Ints
     share: Floats
+    outside: Floats
     swaps: Ints
+    order: Ints
+    wholes: int
+
+
+class _Found(NamedTuple):
+    """What the search has so far, in arrays with room to grow."""
+
+    rows: Ints
+    share: Floats
+    waiting: Flags  # whether a stretch's share has risen since it was split
+    swaps: Ints
+    slots: Ints  # a hash table of the stretches' numbers, with -1 where it is empty
+    counts: Ints  # of the stretches, of those in the table, and of the swaps
+
+
+class _Splits(NamedTuple):
+    """One shape's splits. The tables are padded to one length, so that one compiled kernel takes all."""
+
+    shapes: Ints
+    starting: tuple[Floats, ...]  # of each left half
+    ending: tuple[Floats, ...]  # of each right half
+    tries: Floats
 
 
 def stretches(
     costs: TreeCosts, request: Request, wholes: Ints, width: float, most: int, clock: Clock
 ) -> Stretches:
-    """All that lie under the keys `wholes`; or, where `width` is finite, so many promising swaps of each.
+    """All under the shapes `wholes`; or, where `width` is finite, so many promising swaps of each.
 
-    The largest shares go first, since a half never has more than its whole. Few are then split twice.
+    The largest shapes and shares go first, since a half never has more than its whole. Few are split twice.
     """
-    keys, share, waiting = wholes, np.ones(len(wholes)), np.ones(len(wholes), bool)
-    swaps, splitting, work = [np.zeros((4, 0), int)], list[Ints](), 0
-    step = max(1, _AT_ONCE // max(1, len(request.joints)))
-    while len(now := waiting.nonzero()[0]):
-        clock.check()
-        if costs.shapes.any_order:
-            now = now[np.argsort(-share[now], kind="stable")[: max(_WAVE, len(now) // 3)]]
-        now = now[:step]
-        waiting[now], shapes = False, keys[now] // len(costs.tries) ** 2
-        found = [
-            _halves(costs, request, split, keys[own], share[own], width)
-            for shape in np.unique(shapes).tolist()
-            for split in costs.shapes.splits[shape]
-            for own in [now[shapes == shape]]
-        ]
-        if not found:
-            continue
-        new, shares = (np.concatenate(part, axis=1) for part in zip(*found, strict=True))
-        if (work := work + new.shape[1]) > most:
-            raise TooLargeError
-        swaps.append(new)
-        splitting.append(keys[now])
-        halves = new[1:3].ravel()
-        if len(unknown := np.unique(halves[keys.take(keys.searchsorted(halves), mode="clip") != halves])):
-            at = keys.searchsorted(unknown)
-            keys, share, waiting = (
-                np.insert(keys, at, unknown),
-                np.insert(share, at, 0),
-                np.insert(waiting, at, True),
-            )
-        before = share.copy()
-        np.maximum.at(share, keys.searchsorted(halves), shares.ravel())
-        waiting |= (share > before) & (width == np.inf)
-    last = np.zeros(len(keys), int)  # A stretch's last split found all that its earlier ones did.
-    for turn, own in enumerate(splitting, 1):
-        last[keys.searchsorted(own)] = turn
-    for turn, own in enumerate(swaps):
-        own[:3] = keys.searchsorted(own[:3])
-        swaps[turn] = own[:, last[own[0]] == turn]
-    return Stretches(keys, share, np.hstack(swaps))
-
-
-def _halves(
-    costs: TreeCosts, request: Request, split: tuple[int, int], keys: Ints, share: Floats, width: float
-) -> tuple[Ints, Floats]:
-    """The swaps of one split that these stretches can afford, and the share of each half."""
-    size, joints, least = len(costs.tries), request.joints, request.fading
-    start, end = keys // size % size, keys % size
-    left, right = costs.starting(split[0], start)[:, joints], costs.ending(split[1], end)[:, joints]
-    allowed, whole = (
-        share * request.allowance(start, end, least[start, end], 0),
-        (left + right) * costs.tries[joints],
+    count, room = len(wholes), FEW_SPLITS * len(request.joints) + 1
+    rows, marks = np.zeros((count, 5), np.int32), np.empty((room, 3))
+    rows[:, SHAPE], rows[:, START], rows[:, END] = wholes, request.source, request.target
+    swaps, slots, counts = np.empty((0, 2), np.int32), np.empty(0, np.int32), np.array([count, 0, 0])
+    found = _Found(rows, np.ones(count), np.ones(count, bool), swaps, slots, counts)
+    before, after = (
+        request.fading[request.source] + request.noise,
+        request.noise + request.fading_to[request.target],
     )
-    row, column = (whole < allowed[:, None]).nonzero()
-    start, joint, end = start[row], joints[column], end[row]
-    fading = least[start, joint] + request.noise[joint] + least[joint, end]
-    hops = 0 if request.hops is None else request.hops[start, joint] + request.hops[joint, end]
-    earnings, whole = request.allowance(start, end, fading, hops), whole[row, column]
-    (kept,) = (whole < share[row] * earnings).nonzero()
-    if len(kept) > width:
-        cheap = ranks(row[kept], -whole[kept] / earnings[kept]) < width
-        kept = kept[cheap | (ranks(row[kept], -fading[kept]) == 0)]
-    row, column, start, joint, end = (part[kept] for part in (row, column, start, joint, end))
-    swaps = keys[row], (split[0] * size + start) * size + joint, (split[1] * size + joint) * size + end, joint
-    others = np.array([right[row, column], left[row, column]])
-    return np.array(swaps), share[row] / costs.tries[joint] - others / earnings[kept]
+    before[request.source] = after[request.target] = 0
+    while len(now := found.waiting[: counts[0]].nonzero()[0]):
+        shape = int((shapes := found.rows[now, SHAPE]).max())
+        now = now[shapes == shape]
+        if costs.shapes.any_order:
+            now = now[np.argsort(-found.share[now], kind="stable")[: max(_WAVE, len(now) // 4)]]
+        if not (splits := costs.shapes.splits[shape]):
+            found.waiting[now] = False
+            continue
+        starting = [costs.table(left, found.rows[now, START], ending=False) for left, _ in splits]
+        ending = [costs.table(right, found.rows[now, END], ending=True) for _, right in splits]
+        padded = (tuple((tables * FEW_SPLITS)[:FEW_SPLITS]) for tables in (starting, ending))
+        own = _Splits(np.array(splits), *padded, costs.tries)  # type: ignore[call-arg]
+        while len(now):
+            found = _with_room(found, room)
+            now = now[_split(clock, found, now, own, request, before, after, float(width), marks) :]
+            if counts[2] > most:
+                raise TooLargeError
+    rows = found.rows[: counts[0]]
+    start, end = rows[:, START], rows[:, END]
+    size = (
+        request.fading[start, end] + 1e-6 * request.hops[start, end]
+        if costs.shapes.any_order
+        else rows[:, SHAPE]
+    )
+    order = count + np.argsort(size[count:], kind="stable")
+    return Stretches(rows, found.share[: len(rows)], before[start] + after[end], found.swaps, order, count)
+
+
+def _with_room(found: _Found, room: int) -> _Found:
+    """With room for the swaps of one more stretch, and for their halves."""
+    count, _, swaps = found.counts.tolist()
+    if (needed := max(count + 2 * room, _FIRST_ROWS)) > len(found.rows):
+        rows, share, waiting = (enlarged(array, needed) for array in found[:3])
+        slots, found.counts[1] = np.full(2 << len(rows).bit_length(), -1, np.int32), 0
+        found = found._replace(rows=rows, share=share, waiting=waiting, slots=slots)
+    return found._replace(swaps=enlarged(found.swaps, max(swaps + room, 4 * _FIRST_ROWS)))
+
+
+@Kernel
+def _split(
+    found: _Found,
+    now: Ints,
+    splits: _Splits,
+    request: Request,
+    before: Floats,
+    after: Floats,
+    width: float,
+    marks: Floats,
+    steps: int,
+) -> int:
+    """Give the stretches `now` their swaps, while there are steps and room. Returns how many have them."""
+    rows, counts = found.rows, found.counts
+    for own in range(counts[1], counts[0]):
+        found.slots[_slot(found, rows[own, SHAPE], rows[own, START], rows[own, END])] = own
+    counts[1] = counts[0]
+    for done in range(len(now)):
+        if steps <= 0 or counts[0] + 2 * len(marks) > len(rows) or counts[2] + len(marks) > len(found.swaps):
+            return done
+        whole = now[done]
+        start, end, share = rows[whole, START], rows[whole, END], found.share[whole]
+        count = _affordable(splits, request, start, end, share, before[start] + after[end], marks)
+        if count > width:
+            count = _promising(marks, count, int(width))
+        found.waiting[whole], rows[whole, FIRST], rows[whole, LAST] = False, counts[2], counts[2] + count
+        for place in range(count):
+            split, joint = divmod(int(marks[place, 2]), len(splits.tries))
+            left, right = splits.starting[split][start, joint], splits.ending[split][end, joint]
+            both, earned = share / splits.tries[joint], earnings(request, marks[place, 1])
+            swap = found.swaps[counts[2] + place]
+            swap[0] = _half(found, splits.shapes[split, 0], start, joint, both - right / earned, width)
+            swap[1] = _half(found, splits.shapes[split, 1], joint, end, both - left / earned, width)
+        counts[2] += count
+        steps -= len(request.joints) + 10 * count
+    return len(now)
+
+
+@helper
+def _affordable(
+    splits: _Splits, request: Request, start: int, end: int, share: float, outside: float, marks: Floats
+) -> int:
+    """Note in `marks` each swap that a stretch can afford: the share it needs, its fading, and which it is."""
+    allowed, count = share * earnings(request, outside + request.fading[start, end]), 0
+    tries, hops = splits.tries, hops_left(request, start, end)
+    for split in range(len(splits.shapes)):
+        left, right = splits.starting[split][start], splits.ending[split][end]
+        for joint in request.joints:
+            spent = (left[joint] + right[joint]) * tries[joint]
+            if spent < allowed:
+                fading = (
+                    outside
+                    + request.fading[start, joint]
+                    + request.noise[joint]
+                    + request.fading_to[end, joint]
+                )
+                earned = earnings(request, fading)
+                if spent < share * earned and (
+                    hops == np.inf or request.hops[start, joint] + request.hops[joint, end] <= hops
+                ):
+                    marks[count, 0], marks[count, 1] = spent / earned, fading
+                    marks[count, 2] = split * len(tries) + joint
+                    count += 1
+    return count
+
+
+@helper
+def _promising(marks: Floats, count: int, width: int) -> int:
+    """Move to the front the `width` cheapest, and of the rest the one that fades least."""
+    for place in range(width + 1):
+        by, best = 1 if place == width else 0, place
+        for other in range(place + 1, count):
+            if marks[other, by] < marks[best, by]:
+                best = other
+        for column in range(3):
+            marks[place, column], marks[best, column] = marks[best, column], marks[place, column]
+    return width + 1
+
+
+@helper
+def _half(found: _Found, shape: int, start: int, end: int, share: float, width: float) -> int:
+    """The number of a stretch, which is added if it is new, and has at least this share."""
+    slot = _slot(found, shape, start, end)
+    own = int(found.slots[slot])
+    if own < 0:
+        own = found.slots[slot] = found.counts[0]
+        found.counts[0] = found.counts[1] = own + 1
+        row = found.rows[own]
+        row[SHAPE], row[START], row[END], row[FIRST], row[LAST] = shape, start, end, 0, 0
+        found.share[own], found.waiting[own] = share, True
+    elif share > found.share[own]:
+        found.share[own] = share
+        found.waiting[own] |= width == np.inf
+    return own
+
+
+@helper
+def _slot(found: _Found, shape: int, start: int, end: int) -> int:
+    """Where a stretch is in the hash table, or would go."""
+    rows, last = found.rows, len(found.slots) - 1
+    slot = ((np.int64(shape) * 1223 + start) * 1229 + end) * 40_503_001 >> 11 & last
+    while found.slots[slot] >= 0:
+        row = rows[found.slots[slot]]
+        if row[END] == end and row[START] == start and row[SHAPE] == shape:
+            break
+        slot = slot + 1 & last
+    return slot

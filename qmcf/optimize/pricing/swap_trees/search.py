@@ -1,0 +1,155 @@
+"""The search for one demand's best route: first among few stretches, and then among all.
+
+Its labels are joined again and again, each time from fewer stretches and with fewer liberties. At first walks
+may have loops, and links with a tiny price are free, so that far fewer labels differ. Each round gives a bound.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import attrs
+import numpy as np
+
+from qmcf.optimize.pricing.branch_and_bound import CAREFUL
+from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
+from qmcf.optimize.pricing.swap_trees.joining import MOST_WATCHED, Joining, Watch
+from qmcf.optimize.pricing.swap_trees.pruning import pruned
+from qmcf.optimize.pricing.swap_trees.request import Request
+from qmcf.optimize.pricing.swap_trees.shapes import fidelity_at
+from qmcf.optimize.pricing.swap_trees.stretches import END, Stretches, TooLargeError, stretches
+from qmcf.optimize.problem import Floats
+from qmcf.optimize.solvers.clock import OutOfTimeError
+
+_NARROW = 2  # swaps of each stretch that a quick search tries
+_QUICK, _CAREFUL, _FULL = 300_000, 10_000_000, 30_000_000  # swaps that one demand's search may hold
+_PASSING = 1_000_000  # likewise, in a round that has already found a gain
+_STEPS = 100  # of joining, for each of those
+_FREE = 1e-5  # A link is free at first if it earns less than this part of what all do.
+_WALKS = 30  # of the best, that are looked at in one round
+_RUNNERS_UP = 10  # routes that are taken though a better one gains more
+
+
+@attrs.define(eq=False)
+class Search:
+    """One demand at one set of prices.
+
+    Attributes:
+        spent: By shape, the least that a whole route spends.
+        request: Gives what the demand asks, now that the incumbent is what it is.
+        consider: Takes the nodes and the links of a simple path.
+    """
+
+    sub: Subproblem
+    demand: int
+    costs: TreeCosts
+    spent: Floats
+    effort: Effort
+    request: Callable[[], Request]
+    consider: Callable[[list[int], list[int]], None]
+    _watch: Watch = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self._watch = Watch.none(len(self.costs.tries))
+
+    def best(self) -> float:
+        """Consider the best routes, and give a bound on all that were not considered."""
+        sub, effort, request = self.sub, self.effort, self.request()
+        found, first = len(sub.improving), sub.incumbent[self.demand] == -np.inf
+        if path := self.costs.cheapest_path(
+            int(self.spent.argmin()), (request.source, request.target), request.joints
+        ):
+            self.consider(*path)
+        if not (self.spent < self.request().most_earnings).any():
+            return -np.inf
+        if effort.sweeps >= CAREFUL or not (
+            len(sub.improving) > found or (first and self.demand in sub.columns)
+        ):
+            self._among(_NARROW, _QUICK, sub.prices)
+        if effort.sweeps < CAREFUL:
+            return np.inf
+        earned = sub.prices * sub.problem.room
+        free = (earned < _FREE * earned[earned < np.inf].sum()) & (earned > 0)
+        prices = np.where(free, 0, sub.prices) if free.any() else sub.prices
+        if effort.any_gain and sub.improving:  # There will be another round, so a bound is worth little.
+            return self._among(np.inf, _PASSING, prices)
+        return self._among(np.inf, _FULL if effort.sweeps == math.inf else _CAREFUL, prices)
+
+    def ties(self) -> float:
+        """Consider every route that beats the incumbent, unless they are many; and bound the others."""
+        sub, request, clock = self.sub, self.request(), self.effort.clock
+        with suppress(TooLargeError):
+            parts = self._stretches(request, np.inf, _CAREFUL)
+            joining = Joining(self.costs, sub.prices, request, parts, self._watch, _STEPS * _CAREFUL, clock)
+            parts = pruned(parts, joining.labels, request, self.costs.tries, clock)
+            joints = np.argsort(-np.bincount(parts.rows[parts.order, END]), kind="stable")
+            for node in joints[:MOST_WATCHED].tolist():
+                self._watch.add(node, slice(None))
+            joining = Joining(
+                self.costs, sub.prices, request, parts, self._watch, _STEPS * _PASSING, clock, ties=True
+            )
+            for label in joining.wholes()[0].tolist():
+                clock.check()
+                nodes, links = joining.walk(label)
+                if len(set(nodes)) == len(nodes):
+                    self.consider(nodes, links)
+                if sub.incumbent[self.demand] == np.inf:
+                    break
+            return -np.inf
+        return np.inf
+
+    def _stretches(self, request: Request, width: float, most: int) -> Stretches:
+        wholes = np.flatnonzero(self.spent < request.most_earnings)
+        return stretches(self.costs, request, wholes, width, most, self.effort.clock)
+
+    def _among(self, width: float, most: int, prices: Floats) -> float:
+        """Search so many swaps of each stretch, at `prices` and then at the true ones. Bounds what those form."""
+        sub, request, clock, bound, steps = self.sub, self.request(), self.effort.clock, np.inf, _STEPS * most
+        if not (self.spent < request.most_earnings).any():
+            return -np.inf
+        with suppress(TooLargeError, OutOfTimeError):
+            parts = self._stretches(request, width, most)
+            while True:
+                joining = Joining(self.costs, prices, request, parts, self._watch, steps, clock)
+                bound, looped = self._try(joining)
+                if bound <= sub.to_beat(self.demand) or not (looped or prices is not sub.prices):
+                    break
+                prices, request, steps = (
+                    prices if looped else sub.prices,
+                    self.request(),
+                    steps - joining.steps,
+                )
+                parts = pruned(parts, joining.labels, request, self.costs.tries, clock)
+        return bound
+
+    def _try(self, joining: Joining) -> tuple[float, bool]:
+        """Consider the best simple paths, and watch for the loops of better walks.
+
+        Gives the bound of all, and whether a loop was ruled out.
+        """
+        sub, (labels, spent, fading) = self.sub, joining.wholes()
+        bounds = sub.bound(np.full(len(labels), self.demand), spent, fidelity_at(fading))
+        looped, paths = False, set[tuple[int, ...]]()
+        for rank, place in enumerate(np.argsort(-bounds, kind="stable")[:_WALKS].tolist()):
+            beats = bounds[place] > sub.to_beat(self.demand)
+            if not beats and (bounds[place] <= 0 or len(paths) >= _RUNNERS_UP):
+                break
+            nodes, links = joining.walk(labels[place])
+            if loops := _loops(nodes):
+                for loop in sorted(loops, key=len)[: len(loops) if rank < 3 else 1] if beats else ():
+                    looped |= self._watch.add(loop[0], loop)
+            elif tuple(links) not in paths:
+                paths.add(tuple(links))
+                self.consider(nodes, links)
+        return bounds.max(initial=-np.inf), looped
+
+
+def _loops(walk: list[int]) -> list[list[int]]:
+    """The nodes from each that the walk comes back to, up to its return."""
+    last, loops = dict[int, int](), []
+    for place, node in enumerate(walk):
+        if node in last:
+            loops.append(walk[last[node] : place])
+        last[node] = place
+    return loops
