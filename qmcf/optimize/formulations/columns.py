@@ -25,7 +25,7 @@ _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
-_COARSE_FLOORS = (0.8, 0.3)
+_COARSE_FLOORS = {0.8: 1 / 3, 0.3: 1 / 3, 0.01: 1 / 2}  # each with the part of a time limit after which it is due
 _MOST_GUESSES, _FEW_STEPS, _MANY_DEMANDS = 10, 200, 5000
 _LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
@@ -67,7 +67,7 @@ class ColumnGeneration:
         """
         restricted, result, bound = self.restricted(master), None, math.inf
         floor, searched = 0 if self.earlier else _FIRST_FLOOR, -math.inf
-        coarse = first and self.pricing.open_ended
+        coarse = dict(_COARSE_FLOORS) if first and self.pricing.open_ended else {}
         while True:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
@@ -86,9 +86,7 @@ class ColumnGeneration:
                 restricted.catch_up()
                 continue
             floor, searched = self._lowered(floor, solution, searched), solution.gain
-            if coarse and (floor < _FINE_FLOOR or self.clock.pressing):
-                bound = self._coarse_bound(solution, bound)
-                coarse = len(self.pool) > restricted.known
+            bound = self._coarse_bound(solution, bound, coarse, floor < _FINE_FLOOR)
             closed = False
             if len(self.pool) == restricted.known:
                 floor, latest, closed = self._search(solution, floor)
@@ -162,19 +160,22 @@ class ColumnGeneration:
                 break
         return floor, bound, closed
 
-    def _coarse_bound(self, solution: Solution, bound: float) -> float:
+    def _coarse_bound(self, solution: Solution, bound: float, floors: dict[float, float], fine: bool) -> float:
         """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends.
 
-        Those that do gain join the pool, and are worth a round before the floor falls.
+        Those that do gain join the pool, and are worth a round. Otherwise the floor leaves `floors`.
+        The high ones are due as soon as prices are `fine`.
         """
         known = len(self.pool)
-        for floor in _COARSE_FLOORS:
-            if bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
+        for floor, due in list(floors.items()):
+            wanted = self.clock.used > due or (fine and floor > _FIRST_FLOOR)
+            if wanted and bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
                 sub, base = self._priced(solution, floor, Effort(CAREFUL, self.clock))
                 bound = min(bound, base + dual_slack(sub))
                 self._take(sub, solution)
                 if len(self.pool) > known:
                     break
+                del floors[floor]
         return bound
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:

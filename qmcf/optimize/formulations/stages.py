@@ -28,6 +28,7 @@ _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
 _INFEASIBLE = -1e-8
 _LATER_GAP = 1e-5
 LARGE_CONIC = 20_000  # demands × links. Below this, solving afresh each round costs little.
+_LONG_ROUTES = 10  # times as large is a program whose routes may be long
 _WEIGHTS = (1e-2, 1e-5)  # of a goal beside the broken ties
 _NO_PLAN = (
     "the solver found no plan, and no proof that there is none. The goal may be infinite "
@@ -130,7 +131,8 @@ class Stages:
         program, generation = self._program(stage), self.generation
         foreign = program.linear and self.solver not in (None, cp.HIGHS)
         solver, tangents = None, not (program.linear or self.solver)
-        large = len(generation.scales.served) * len(generation.pool.problem.capacity) >= LARGE_CONIC
+        size = len(generation.scales.served) * len(generation.pool.problem.capacity)
+        large = size * (_LONG_ROUTES if generation.pricing.open_ended else 1) >= LARGE_CONIC
         try:  # Table I, tangents or another solver find the routes; where that proves nothing, go on.
             if self.table:
                 master = self._master(program, foreign)

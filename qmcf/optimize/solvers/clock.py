@@ -39,9 +39,9 @@ class Clock:
         return self.left == 0
 
     @property
-    def pressing(self) -> bool:
-        """Whether a third of a time limit has gone."""
-        return self.left < self._seconds * 2 / 3
+    def used(self) -> float:
+        """The part of a time limit that has gone, or is kept back; 0 without one."""
+        return 1 - self.left / self._seconds if 0 < self._seconds < math.inf else 0.0
 
     def check(self) -> None:
         """Raise `OutOfTimeError` if it has expired."""

@@ -195,14 +195,15 @@ def _join(
             joint = stretches.rows[left, END]
             factor, noise, bit = tries[joint], request.noise[joint], watch.bit[joint]
             rivals = high if whole < stretches.wholes else low
-            spent = (least[left, SPENT] + least[right, SPENT]) * factor
-            if not spent < share * earnings(
-                request, outside + noise + least[left, FADING] + least[right, FADING]
-            ):
-                continue
             for one in range(fronts[left, BEGIN], fronts[left, STOP]):
-                if tags[one, WATCHED] & (ends | bit):
+                spent = (marks[one, SPENT] + least[right, SPENT]) * factor  # with the best of all partners
+                fading = marks[one, FADING] + noise + least[right, FADING]
+                if tags[one, WATCHED] & (ends | bit) or not spent < share * earnings(request, outside + fading):
                     continue
+                if not ties and fronts[right, STOP] > fronts[right, BEGIN] + 2:
+                    watched = (tags[one, WATCHED] | bit) & memory
+                    if _beaten(labels, rivals, high, spent, fading, marks[one, HOPS], watched):
+                        continue
                 taken, fresh = tags[one, WATCHED] | bit, tags[one, MADE] > joined
                 for other in range(fronts[right, BEGIN], fronts[right, STOP]):
                     if tags[other, WATCHED] & (ends | taken) or not (fresh or tags[other, MADE] > joined):
@@ -216,10 +217,9 @@ def _join(
                     if length > hops or not spent < share * earnings(request, outside + fading):
                         continue
                     if not ties:
-                        place = _admitted(labels, rivals, high, spent, fading, length, watched)
-                        if place < 0:
+                        if _beaten(labels, rivals, high, spent, fading, length, watched):
                             continue
-                        high = place
+                        high = _without_beaten(labels, rivals, high, spent, fading, length, watched)
                     if high == len(marks):
                         counts[2] = begun
                         return done
@@ -247,10 +247,8 @@ def _join(
 
 
 @helper
-def _admitted(
-    labels: Labels, low: int, high: int, spent: float, fading: float, hops: float, watched: int
-) -> int:
-    """-1 if a label from `low` to `high` beats these marks. Else drop those they beat, and give the new end."""
+def _beaten(labels: Labels, low: int, high: int, spent: float, fading: float, hops: float, watched: int) -> bool:
+    """Whether a label from `low` up to `high` is as good. The one that is moves forward, to be tried sooner."""
     marks, tags = labels.marks, labels.tags
     for own in range(low, high):
         if (
@@ -260,8 +258,19 @@ def _admitted(
             & (tags[own, WATCHED] & ~watched == 0)
         ):
             labels.counts[2] += own - low
-            return -1
+            if own > low + 3 and high < len(marks):
+                _copy(labels, own, high)
+                _copy(labels, (own + 3 * low) // 4, own)
+                _copy(labels, high, (own + 3 * low) // 4)
+            return True
     labels.counts[2] += high - low
+    return False
+
+
+@helper
+def _without_beaten(labels: Labels, low: int, high: int, spent: float, fading: float, hops: float, watched: int) -> int:
+    """Drop the labels from `low` up to `high` that are no better, and give their new end."""
+    marks, tags = labels.marks, labels.tags
     for own in range(high - 1, low - 1, -1):
         if (
             (marks[own, SPENT] >= spent)

@@ -22,7 +22,7 @@ from qmcf.optimize.pricing.swap_trees.stretches import END, Stretches, TooLargeE
 from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.clock import OutOfTimeError
 
-_NARROW = 2  # swaps of each stretch that a quick search tries
+_WIDTHS = 2, 5  # swaps of each stretch that quick searches try
 _QUICK, _CAREFUL, _FULL = 300_000, 10_000_000, 30_000_000  # swaps that one demand's search may hold
 _PASSING = 1_000_000  # likewise, in a round that has already found a gain
 _STEPS = 100  # of joining, for each of those
@@ -61,14 +61,12 @@ class Search:
             int(self.spent.argmin()), (request.source, request.target), request.joints
         ):
             self.consider(*path)
-        if not (self.spent < self.request().most_earnings).any():
-            return -np.inf
-        if effort.sweeps >= CAREFUL or not (
-            len(sub.improving) > found or (first and self.demand in sub.columns)
-        ):
-            self._among(_NARROW, _QUICK, sub.prices)
+        for width in _WIDTHS if effort.sweeps < CAREFUL else _WIDTHS[-1:]:
+            gained = len(sub.improving) > found or (first and self.demand in sub.columns)
+            if effort.sweeps >= CAREFUL or not gained:
+                self._among(width, _QUICK, sub.prices)
         if effort.sweeps < CAREFUL:
-            return np.inf
+            return np.inf if (self.spent < self.request().most_earnings).any() else -np.inf
         earned = sub.prices * sub.problem.room
         free = (earned < _FREE * earned[earned < np.inf].sum()) & (earned > 0)
         prices = np.where(free, 0, sub.prices) if free.any() else sub.prices

@@ -187,14 +187,18 @@ def _affordable(
 
 @helper
 def _promising(marks: Floats, count: int, width: int) -> int:
-    """Move to the front the `width` cheapest, and of the rest the one that fades least."""
+    """Move to the front the cheapest, `width` times over, among ever fewer that fade ever less."""
+    least, most = np.inf, np.inf
+    for own in range(count):
+        least = min(least, marks[own, 1])
     for place in range(width + 1):
-        by, best = 1 if place == width else 0, place
+        best = place
         for other in range(place + 1, count):
-            if marks[other, by] < marks[best, by]:
+            if marks[other, 1] <= most and (marks[other, 0] < marks[best, 0] or marks[best, 1] > most):
                 best = other
         for column in range(3):
             marks[place, column], marks[best, column] = marks[best, column], marks[place, column]
+        most = least + (min(most, marks[place, 1]) - least) * (width - 1 - place) / max(1, width - place)
     return width + 1
 
 
