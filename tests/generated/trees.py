@@ -2,7 +2,8 @@
 
 import math
 import random
-from contextlib import ExitStack
+import sys
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from unittest.mock import patch
 
@@ -12,7 +13,7 @@ import qmcf
 from qmcf.components.objective import worth_of
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.pricing.swap_trees import costs, joining, method, stretches
+from qmcf.optimize.pricing.swap_trees import joining, kernels, method, min_plus, search, stretches
 from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solvers.clock import Clock
@@ -22,7 +23,45 @@ from tests.generated.objectives import Goal
 from tests.generated.protocols import CHOICES, ORDERED
 from tests.generated.trials import routes_of, scenario_of
 
-BATCHES = [(costs, "_BLOCK"), (stretches, "_AT_ONCE"), (joining, "_AT_ONCE")]
+BATCHES = [
+    *((kernels, "_PLAIN_STEPS"), (kernels, "_STEPS"), (min_plus, "_JOINTS")),
+    *((stretches, "_WAVE"), (stretches, "_FIRST_ROWS"), (joining, "_FIRST_ROWS"), (search, "_WALKS")),
+]
+KERNELS = [
+    own
+    for name, module in sys.modules.items()
+    if name.startswith(method.__package__)
+    for own in vars(module).values()
+    if isinstance(own, kernels.Kernel)
+]
+
+
+@contextmanager
+def running(compiled):
+    """Have all kernels run compiled, or all in Python."""
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(kernels.Kernel, "waited", math.inf if compiled else -math.inf))
+        for kernel in () if compiled else KERNELS:
+            stack.enter_context(patch.object(kernel, "_compiled", None))
+        yield
+
+
+def mesh(seed):
+    """Up to 15 nodes whose swaps differ so much that a walk gains by coming back to a good one."""
+    rng = random.Random(seed)
+    size = rng.randint(9, 15)
+    ends = [(v, rng.randrange(max(0, v - 3), v)) for v in range(1, size)]
+    ends += [rng.sample(range(size), 2) for _ in range(rng.randint(3, 6))]
+    links = [qmcf.Link(*pair, rng.randint(1, 400), rng.uniform(0.96, 1)) for pair in ends]
+    nodes = [
+        qmcf.Node(v, swap_success=rng.choice([0.1, 0.3, 0.9, 1]), swap_fidelity=rng.choice([1, 0.99]))
+        for v in range(size)
+    ]
+    demands = [
+        qmcf.Demand(*rng.sample(range(size), 2), rng.choice([None, 0.8]), rng.choice([None, None, 6]))
+        for _ in range(3)
+    ]
+    return qmcf.Scenario(qmcf.Network(links, nodes, directed=seed % 7 == 0), demands)
 
 
 class Trees:
@@ -58,7 +97,8 @@ class Trees:
 
 def tree_trial(seed):
     """Whether the method settled every demand, after asserting that its routes and its bounds are true."""
-    case, design, goal = scenario_of(seed, seed % 5 == 0), Trees(seed), Goal(f"goal {seed}")
+    case = mesh(seed) if seed % 5 > 2 else scenario_of(seed, seed % 5 == 0)
+    design, goal = Trees(seed), Goal(f"goal {seed}")
     try:
         routes = list(routes_of(case, design))
     except TooManyPicksError:
@@ -71,6 +111,7 @@ def tree_trial(seed):
     trees = method.SwapTrees(problem, pricing.lengths, pricing.limit, Clock())
     for sweeps in (1, 3, math.inf):
         prices = rng.random(len(problem.room)) * (rng.random(len(problem.room)) < rng.choice([0.3, 1]))
+        prices += rng.choice([0, 1e-6, 1e-4]) * rng.random(len(prices))  # as a floor does
         rate, worth = 10 ** rng.uniform(-1, 3, (2, len(problem.source))) * (rng.random((2, 1)) < 0.7)
         gains = [
             (demand, tuple(links), rate[demand] + worth[demand] * goal.worth(state) - prices[links] @ cost)
@@ -84,9 +125,12 @@ def tree_trial(seed):
         sub = Subproblem(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0, np.inf), **duals)
         ties = Ties(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0.7 * best, np.inf), **duals)
         with ExitStack() as small:  # A third of the cases also work in many small batches.
+            small.enter_context(running(compiled=seed % 2))
             small.enter_context(patch.object(method, "WHOLE", 0))
+            if seed % 7 < 3:  # The exact search gets no help, so it has to find the best route itself.
+                small.enter_context(patch.object(search.Search, "quick", lambda _: np.inf))
             for module, name in BATCHES if seed % 3 == 1 else ():
-                small.enter_context(patch.object(module, name, 20))
+                small.enter_context(patch.object(module, name, 2))
             if not trees.price(sub, demands, Effort(sweeps)):
                 return "skipped"
             if lists := sweeps == 3 and not design.shipped:

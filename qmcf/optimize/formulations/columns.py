@@ -21,11 +21,12 @@ from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.optimize.solvers.master import Master, Solution
 
 _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
+_LATER_FLOOR = 0.01  # where a later stage begins, if routes may be long
 _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
-_COARSE_FLOORS = {0.8: 1 / 3, 0.3: 1 / 3, 0.01: 1 / 2}  # each with the part of a time limit after which it is due
+_COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.01: 0.45}  # each with the part of a time limit after which it is due
 _MOST_GUESSES, _FEW_STEPS, _MANY_DEMANDS = 10, 200, 5000
 _LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
@@ -66,7 +67,7 @@ class ColumnGeneration:
         objective reports its progress, and always runs one round.
         """
         restricted, result, bound = self.restricted(master), None, math.inf
-        floor, searched = 0 if self.earlier else _FIRST_FLOOR, -math.inf
+        floor, searched = _LATER_FLOOR * self.pricing.open_ended if self.earlier else _FIRST_FLOOR, -math.inf
         coarse = dict(_COARSE_FLOORS) if first and self.pricing.open_ended else {}
         while True:
             try:
@@ -160,7 +161,9 @@ class ColumnGeneration:
                 break
         return floor, bound, closed
 
-    def _coarse_bound(self, solution: Solution, bound: float, floors: dict[float, float], fine: bool) -> float:
+    def _coarse_bound(
+        self, solution: Solution, bound: float, floors: dict[float, float], fine: bool
+    ) -> float:
         """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends.
 
         Those that do gain join the pool, and are worth a round. Otherwise the floor leaves `floors`.

@@ -5,6 +5,7 @@
 A route is a walk, so this bounds every route. An entry is infinite where no route that can gain has it.
 """
 
+import mmap
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,7 @@ class TreeCosts:
         size = len(self.tries)
         if (shape, ending) not in self._tables:
             leaf = not self.shapes.splits[shape]
-            table = self.of_links(shape) if leaf else np.empty((size, size))
+            table = self.of_links(shape) if leaf else _untouched(size)
             self._tables[shape, ending] = table.T.copy() if leaf and ending else table, np.full(size, leaf)
         table, known = self._tables[shape, ending]
         if known[nodes].all():
@@ -123,10 +124,15 @@ class TreeCosts:
         for split in self.shapes.splits[shape]:
             first, second = split[::-1] if ending else split
             near = self.table(first, missing, ending=ending)[missing] * self.tries
-            (joints,) = (near < self._most).any(axis=0).nonzero()
+            joints = np.flatnonzero((near < self._most).any(axis=0))
             far, done = self.table(second, joints, ending=ending), 0
             while done < len(missing):
                 done += product(self._clock, least[done:], near[done:], far, joints, self.tries, self._most)
         least[least >= self._most] = least[np.arange(len(missing)), missing] = np.inf
         table[missing], known[missing] = least, True
         return table
+
+
+def _untouched(size: int) -> Floats:
+    """A table whose rows take memory only once they are set. NumPy would ask for it in huge pages."""
+    return np.frombuffer(mmap.mmap(-1, 8 * size * size, access=mmap.ACCESS_COPY)).reshape(size, size)

@@ -1,9 +1,8 @@
 """The best routes that some stretches can form, built from the links up.
 
-A label is one way to make a stretch's pair: what it spends, its fading, its hops, and the *watched* nodes
-that it swaps at. One that is no better in any of these than another of its stretch is dropped. Two labels
-join only if they share no watched node. A label forgets such a node where neither of its ends remembers it,
-as in the ng-route relaxation of vehicle routing. That keeps the labels few, and what they give is a bound.
+Two labels join only if they share no watched node, so with every node watched, all that is built is a simple
+path. But few are, and a label forgets one where neither of its ends remembers it, as in the ng-route
+relaxation of vehicle routing. That keeps the labels few, and what they give is a bound.
 """
 
 from typing import NamedTuple
@@ -11,6 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
+from qmcf.optimize.pricing.swap_trees.fronts import (
+    BEGIN,
+    CHANGED,
+    FADING,
+    HOPS,
+    JOINED,
+    LABELS,
+    LEFT,
+    MADE,
+    RIGHT,
+    SPENT,
+    STEPS,
+    STOP,
+    TURNS,
+    WATCHED,
+    Labels,
+    beaten,
+    copy,
+    without_beaten,
+)
 from qmcf.optimize.pricing.swap_trees.kernels import Kernel, enlarged, helper
 from qmcf.optimize.pricing.swap_trees.request import Request, earnings, hops_left
 from qmcf.optimize.pricing.swap_trees.stretches import (
@@ -29,9 +48,6 @@ MOST_WATCHED = 63  # the bits of one integer
 _MOST_LABELS = 4_000_000
 _MOST_OF_ONE = 50_000_000  # steps for one stretch
 _FIRST_ROWS = 4096
-SPENT, FADING, HOPS = range(3)  # the columns of `Labels.marks`
-WATCHED, LEFT, RIGHT, MADE = range(4)  # of `Labels.tags`
-BEGIN, STOP, JOINED, CHANGED = range(4)  # of `Labels.fronts`
 
 
 class Watch(NamedTuple):
@@ -55,22 +71,14 @@ class Watch(NamedTuple):
         return True
 
 
-class Labels(NamedTuple):
-    """Labels, and which of them each stretch has kept.
+class _Rules(NamedTuple):
+    """What holds throughout one joining."""
 
-    Attributes:
-        marks: By label, what it spends, its fading and its hops.
-        tags: By label: its watched nodes; its two halves, or -1 and its arc; and the turn that made it.
-        fronts: By stretch: where its labels begin and stop, the last turn that joined it, and that changed it.
-        least: By stretch, the least that any of its labels spends, and fades.
-        counts: Of the labels, of the turns, and of the steps taken.
-    """
-
-    marks: Floats
-    tags: Ints
-    fronts: Ints
-    least: Floats
-    counts: Ints
+    stretches: Stretches
+    request: Request
+    tries: Floats
+    watch: Watch
+    ties: bool
 
 
 class Joining:
@@ -91,29 +99,18 @@ class Joining:
         ties: bool = False,
     ) -> None:
         self._costs, self._request, self._stretches = costs, request, stretches
-        self.labels, turns = self._of_links(prices), -1
-        given = stretches, request, costs.tries, watch, ties
-        counts, changed = self.labels.counts, self.labels.fronts[:, CHANGED]
-
-        def join(now: Ints) -> None:
-            while len(now):
-                done = _join(clock, self.labels, now, *given)
-                if done < 0 or counts[2] > most or len(self.labels.marks) > _MOST_LABELS:
-                    raise TooLargeError
-                if not done:
-                    marks, tags = (enlarged(array, len(array) + 1) for array in self.labels[:2])
-                    self.labels = self.labels._replace(marks=marks, tags=tags)
-                now = now[done:]
-
-        while turns < changed.max() and (turns < 0 or costs.shapes.any_order):
-            turns = int(counts[1])
-            join(stretches.order)
-        join(np.arange(stretches.wholes))
+        self.labels, rules = self._of_links(prices), _Rules(stretches, request, costs.tries, watch, ties)
+        while True:  # Where the order of swaps is free, a stretch can be a half of its own half.
+            turns = self.labels.counts[TURNS]
+            self._join_all(stretches.order, rules, most, clock)
+            if not (costs.shapes.any_order and (self.labels.fronts[:, CHANGED] > turns).any()):
+                break
+        self._join_all(np.arange(stretches.wholes), rules, most, clock)
 
     @property
     def steps(self) -> int:
         """The work that it took."""
-        return int(self.labels.counts[2])
+        return int(self.labels.counts[STEPS])
 
     def wholes(self) -> tuple[Ints, Floats, Floats]:
         """The labels of whole routes, what each spends, and its fading."""
@@ -131,6 +128,16 @@ class Joining:
             else:
                 waiting += part(own, RIGHT), left
         return [self._request.source, *arcs.head[crossed].tolist()], arcs.link[crossed].tolist()
+
+    def _join_all(self, now: Ints, rules: _Rules, most: float, clock: Clock) -> None:
+        while len(now):
+            done = _join(clock, self.labels, now, rules)
+            if done < 0 or self.steps > most or len(self.labels.marks) > _MOST_LABELS:
+                raise TooLargeError
+            if not done:
+                marks, tags = (enlarged(array, len(array) + 1) for array in self.labels[:2])
+                self.labels = self.labels._replace(marks=marks, tags=tags)
+            now = now[done:]
 
     def _of_links(self, prices: Floats) -> Labels:
         shapes, arcs, rows = self._costs.shapes, self._costs.problem.arcs, self._stretches.rows
@@ -157,135 +164,93 @@ class Joining:
 
 
 @Kernel
-def _join(
-    labels: Labels,
-    now: Ints,
-    stretches: Stretches,
-    request: Request,
-    tries: Floats,
-    watch: Watch,
-    ties: bool,
-    steps: int,
-) -> int:
-    """Join the stretches `now` in turn, for so many `steps`, and return how many are done.
+def _join(labels: Labels, now: Ints, rules: _Rules, steps: int) -> int:
+    """Give the stretches `now` a turn each, for so many `steps`, and return how many have had it.
 
     That is 0 only if the labels need more room, and -1 if one stretch takes too long.
     """
-    marks, tags, fronts, least, counts = labels
-    steps += counts[2]
+    marks, _, fronts, _, counts = labels
+    stretches, until = rules.stretches, counts[STEPS] + steps
     for done in range(len(now)):
-        whole, low, begun = now[done], counts[0], counts[2]
-        if done and begun >= steps:
+        whole, high, begun = now[done], counts[LABELS], counts[STEPS]
+        front, share, outside = fronts[whole], stretches.share[whole], stretches.outside[whole]
+        if begun >= until or high + front[STOP] - front[BEGIN] >= len(marks):
             return done
-        row, share, outside = stretches.rows[whole], stretches.share[whole], stretches.outside[whole]
-        start, end, joined, turn = row[START], row[END], fronts[whole, JOINED], counts[1] + 1
-        hops, high = hops_left(request, start, end), low
-        if low + fronts[whole, STOP] - fronts[whole, BEGIN] >= len(marks):
-            return done
-        for old in range(fronts[whole, BEGIN], fronts[whole, STOP]):
-            if marks[old, SPENT] < share * earnings(request, outside + marks[old, FADING]):
-                _copy(labels, old, high)
+        for old in range(front[BEGIN], front[STOP]):
+            if marks[old, SPENT] < share * earnings(rules.request, outside + marks[old, FADING]):
+                copy(labels, old, high)
                 high += 1
-        ends, memory = watch.bit[start] | watch.bit[end], watch.memory[start] | watch.memory[end]
-        changed = joined < 0
-        for swap in range(row[FIRST], row[LAST]):
+        for swap in range(stretches.rows[whole, FIRST], stretches.rows[whole, LAST]):
             left, right = stretches.swaps[swap, 0], stretches.swaps[swap, 1]
-            if fronts[left, CHANGED] <= joined and fronts[right, CHANGED] <= joined:
-                continue
-            joint = stretches.rows[left, END]
-            factor, noise, bit = tries[joint], request.noise[joint], watch.bit[joint]
-            rivals = high if whole < stretches.wholes else low
-            for one in range(fronts[left, BEGIN], fronts[left, STOP]):
-                spent = (marks[one, SPENT] + least[right, SPENT]) * factor  # with the best of all partners
-                fading = marks[one, FADING] + noise + least[right, FADING]
-                if tags[one, WATCHED] & (ends | bit) or not spent < share * earnings(request, outside + fading):
-                    continue
-                if not ties and fronts[right, STOP] > fronts[right, BEGIN] + 2:
-                    watched = (tags[one, WATCHED] | bit) & memory
-                    if _beaten(labels, rivals, high, spent, fading, marks[one, HOPS], watched):
-                        continue
-                taken, fresh = tags[one, WATCHED] | bit, tags[one, MADE] > joined
-                for other in range(fronts[right, BEGIN], fronts[right, STOP]):
-                    if tags[other, WATCHED] & (ends | taken) or not (fresh or tags[other, MADE] > joined):
-                        continue
-                    spent = (marks[one, SPENT] + marks[other, SPENT]) * factor
-                    fading = marks[one, FADING] + noise + marks[other, FADING]
-                    length, watched = (
-                        marks[one, HOPS] + marks[other, HOPS],
-                        (taken | tags[other, WATCHED]) & memory,
-                    )
-                    if length > hops or not spent < share * earnings(request, outside + fading):
-                        continue
-                    if not ties:
-                        if _beaten(labels, rivals, high, spent, fading, length, watched):
-                            continue
-                        high = _without_beaten(labels, rivals, high, spent, fading, length, watched)
-                    if high == len(marks):
-                        counts[2] = begun
-                        return done
-                    marks[high, SPENT], marks[high, FADING], marks[high, HOPS] = spent, fading, length
-                    tags[high, WATCHED], tags[high, LEFT], tags[high, RIGHT] = watched, one, other
-                    tags[high, MADE], changed = turn, True
-                    high += 1
-                counts[2] += fronts[right, STOP] - fronts[right, BEGIN]
-                if counts[2] - begun > _MOST_OF_ONE:
+            counts[STEPS] += 1
+            if max(fronts[left, CHANGED], fronts[right, CHANGED]) > front[JOINED]:
+                high = _swap(labels, rules, whole, left, right, high, begun + _MOST_OF_ONE)
+                if counts[STEPS] > begun + _MOST_OF_ONE:
                     return -1
-        counts[1], fronts[whole, JOINED] = turn, turn
-        counts[2] += 1 + row[LAST] - row[FIRST]
-        if changed:
-            counts[0], fronts[whole, BEGIN], fronts[whole, STOP], fronts[whole, CHANGED] = (
-                high,
-                low,
-                high,
-                turn,
-            )
-            for mark in range(2):
-                least[whole, mark] = np.inf
-                for own in range(low, high):
-                    least[whole, mark] = min(least[whole, mark], marks[own, mark])
+                if high == len(marks):
+                    counts[STEPS] = begun
+                    return done
+        _end_turn(labels, whole, high)
     return len(now)
 
 
 @helper
-def _beaten(labels: Labels, low: int, high: int, spent: float, fading: float, hops: float, watched: int) -> bool:
-    """Whether a label from `low` up to `high` is as good. The one that is moves forward, to be tried sooner."""
-    marks, tags = labels.marks, labels.tags
-    for own in range(low, high):
+def _swap(labels: Labels, rules: _Rules, whole: int, left: int, right: int, high: int, until: int) -> int:
+    """Add to the front that ends at `high` what two halves newly give, and return its new end."""
+    marks, tags, fronts, least, counts = labels
+    stretches, request, tries, watch, ties = rules
+    start, joint, end = stretches.rows[left, START], stretches.rows[left, END], stretches.rows[right, END]
+    share, outside, joined = stretches.share[whole], stretches.outside[whole], fronts[whole, JOINED]
+    ends, memory = watch.bit[start] | watch.bit[end], watch.memory[start] | watch.memory[end]
+    low, partners = (
+        high if whole < stretches.wholes else counts[LABELS],
+        fronts[right, STOP] - fronts[right, BEGIN],
+    )
+    for one in range(fronts[left, BEGIN], fronts[left, STOP]):
+        spent = (marks[one, SPENT] + least[right, SPENT]) * tries[joint]  # with the best of all partners
+        faded, taken = marks[one, FADING] + request.noise[joint], tags[one, WATCHED] | watch.bit[joint]
+        own = spent, faded + least[right, FADING], marks[one, HOPS], taken & memory
         if (
-            (marks[own, SPENT] <= spent)
-            & (marks[own, FADING] <= fading)
-            & (marks[own, HOPS] <= hops)
-            & (tags[own, WATCHED] & ~watched == 0)
+            tags[one, WATCHED] & (ends | watch.bit[joint])
+            or not spent < share * earnings(request, outside + own[FADING])
+            or (partners > 2 and not ties and beaten(labels, low, high, own))
         ):
-            labels.counts[2] += own - low
-            if own > low + 3 and high < len(marks):
-                _copy(labels, own, high)
-                _copy(labels, (own + 3 * low) // 4, own)
-                _copy(labels, high, (own + 3 * low) // 4)
-            return True
-    labels.counts[2] += high - low
-    return False
-
-
-@helper
-def _without_beaten(labels: Labels, low: int, high: int, spent: float, fading: float, hops: float, watched: int) -> int:
-    """Drop the labels from `low` up to `high` that are no better, and give their new end."""
-    marks, tags = labels.marks, labels.tags
-    for own in range(high - 1, low - 1, -1):
-        if (
-            (marks[own, SPENT] >= spent)
-            & (marks[own, FADING] >= fading)
-            & (marks[own, HOPS] >= hops)
-            & (watched & ~tags[own, WATCHED] == 0)
-        ):
-            high -= 1
-            _copy(labels, high, own)
+            continue
+        for other in range(fronts[right, BEGIN], fronts[right, STOP]):
+            if tags[other, WATCHED] & (ends | taken) or max(tags[one, MADE], tags[other, MADE]) <= joined:
+                continue
+            spent = (marks[one, SPENT] + marks[other, SPENT]) * tries[joint]
+            fading, hops = faded + marks[other, FADING], marks[one, HOPS] + marks[other, HOPS]
+            if not spent < share * earnings(request, outside + fading) or hops > hops_left(
+                request, start, end
+            ):
+                continue
+            own = spent, fading, hops, (taken | tags[other, WATCHED]) & memory
+            if not ties:
+                if beaten(labels, low, high, own):
+                    continue
+                high = without_beaten(labels, low, high, own)
+            marks[high, SPENT], marks[high, FADING], marks[high, HOPS], tags[high, WATCHED] = own
+            tags[high, LEFT], tags[high, RIGHT], tags[high, MADE] = one, other, counts[TURNS] + 1
+            high += 1
+            if high == len(marks):
+                return high
+        counts[STEPS] += partners
+        if counts[STEPS] > until:
+            break
     return high
 
 
 @helper
-def _copy(labels: Labels, own: int, to: int) -> None:
-    for column in range(3):
-        labels.marks[to, column] = labels.marks[own, column]
-    for column in range(4):
-        labels.tags[to, column] = labels.tags[own, column]
+def _end_turn(labels: Labels, whole: int, high: int) -> None:
+    """Make the labels up to `high` a stretch's front, if they are its first or some are new."""
+    front, low, turn = labels.fronts[whole], labels.counts[LABELS], labels.counts[TURNS] + 1
+    changed, spent, fading = front[JOINED] < 0, np.inf, np.inf
+    for own in range(low, high):
+        changed |= labels.tags[own, MADE] == turn
+        spent, fading = min(spent, labels.marks[own, SPENT]), min(fading, labels.marks[own, FADING])
+    labels.counts[TURNS] = front[JOINED] = turn
+    labels.counts[STEPS] += 1
+    if changed:
+        front[BEGIN], front[STOP], front[CHANGED], labels.counts[LABELS] = low, high, turn, high
+        labels.least[whole, SPENT], labels.least[whole, FADING] = spent, fading

@@ -4,6 +4,8 @@ So a small solve never loads numba. Both ways give the same bits, so no plan dep
 Machine code is kept on disk: compiling takes a few seconds once, and later processes only load it.
 """
 
+import sys
+import threading
 import time
 import zlib
 from collections.abc import Callable
@@ -14,16 +16,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
+from qmcf.optimize.solvers.clock import Clock
 
-PATIENCE = 1.0  # seconds in Python before numba is loaded
+PATIENCE = 1.0  # seconds in Python before numba is loaded, or a tenth of the time left if that is less
 _PLAIN_STEPS, _STEPS = 20_000, 20_000_000  # between two looks at the clock
-_LEAST_TIME = (
-    1.0  # seconds that must be left, since neither loading nor a pass of the compiler can be stopped
-)
+_LEAST_TIME = 0.8  # seconds that must be left: neither the import nor a pass of the compiler can be stopped
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}  # No loop allocates, so none need count references.
 _HELPERS: list[Callable[..., Any]] = []
+_ABANDONED: set[Callable[..., Any]] = set()  # kernels that were not on disk when time was short
+_COMPILING = threading.Lock()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _Abandoned(BaseException):
+    """Time is short. numba would take an `Exception` for a fault in the code that it compiles."""
 
 
 def helper(function: _Function) -> _Function:
@@ -47,12 +53,11 @@ class Kernel:
     def __call__(self, clock: Clock, *arguments: Any) -> Any:
         """Raises `OutOfTimeError` if the clock has expired."""
         clock.check()
-        if Kernel.waited >= PATIENCE:
-            if not self._compiled and clock.left > _LEAST_TIME:
-                with suppress(OutOfTimeError):
-                    self._compiled = _compile(self._loops, (*arguments, _STEPS), clock)
-            if self._compiled:
-                return self._compiled(*arguments, _STEPS)
+        if Kernel.waited > min(PATIENCE, clock.left / 10) and not self._compiled:
+            with _COMPILING, suppress(_Abandoned):
+                self._compiled = _compile(self._loops, (*arguments, _STEPS), clock)
+        if self._compiled:
+            return self._compiled(*arguments, _STEPS)
         started, result = time.monotonic(), self._plain(*arguments, _PLAIN_STEPS)
         Kernel.waited += time.monotonic() - started
         return result
@@ -68,19 +73,25 @@ def enlarged(array: Any, rows: int) -> Any:
 
 
 def _compile(loops: Callable[..., Any], arguments: tuple[Any, ...], clock: Clock) -> Any:
+    if clock.left < _LEAST_TIME and ("numba" not in sys.modules or loops in _ABANDONED):
+        raise _Abandoned
     import numba
     from numba.core import event
+    from numba.extending import register_jitable
+
+    thread = threading.current_thread()
 
     class Deadline(event.Listener):
         def on_start(self, _: Any) -> None:
-            if clock.left < _LEAST_TIME:
-                raise OutOfTimeError
+            if clock.left < _LEAST_TIME and threading.current_thread() is thread:
+                _ABANDONED.add(loops)
+                raise _Abandoned
 
         def on_end(self, _: Any) -> None:
             pass
 
     while _HELPERS:
-        numba.extending.register_jitable(**_OPTIONS)(_HELPERS.pop())
+        register_jitable(**_OPTIONS)(_HELPERS.pop())
     loops.__qualname__ = f"{loops.__name__}_{_checksum()}"
     signature = tuple(map(numba.typeof, arguments))
     with event.install_listener("numba:run_pass", Deadline()):

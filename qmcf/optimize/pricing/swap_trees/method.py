@@ -1,14 +1,15 @@
 """Pricing for protocols that treat each link on its own, and then swap two pairs at a time.
 
 Tables bound what each shape spends between each two nodes (`costs.py`). From them follow the stretches that
-a gaining route can have (`stretches.py`), and from those the best routes (`joining.py`). Where such a route
-repeats a node, that node is watched, and they are built again. It is exact where the protocol offers the
-trees that are found, no price is negative, and the search stays within its size. It rests on the templates
-of every length, or on the hook `only_swaps` or `built_from_steps`.
+a gaining route can have (`stretches.py`), and from those the best walks (`joining.py`), which are joined
+again until one is a simple path (`search.py`). It is exact where the protocol offers the trees that are
+found, no price is negative, and the search stays within its size. It rests on the templates of every length,
+or on the hook `only_swaps` or `built_from_steps`.
 """
 
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -99,7 +100,7 @@ class _Trees:
         hopeful = sub.beats(demands, bounds) & (self._reach[demands] > 0)
         if effort.sweeps < CAREFUL and len(self._noise) > FEW_NODES:  # A first plan need not wait for tables.
             for row in np.flatnonzero(hopeful & (sub.incumbent[demands] == -np.inf)).tolist():
-                if self._shortest(sub, int(demands[row])):
+                if self._shortest(sub, int(demands[row]), graph.path(sources[row], onward[row])):
                     hopeful[row] = False
                     sub.leave(demands[row], bounds[row])
         demands, fading, bounds, onward = (part[hopeful] for part in (demands, fading, bounds, onward))
@@ -111,18 +112,27 @@ class _Trees:
                 longer = np.where(beyond < np.inf, sub.bound(demands, beyond, fidelity_at(fading)), -np.inf)
                 within = sub.bound(demands, spent.min(axis=1, initial=np.inf), fidelity_at(fading))
                 bounds = np.fmax(within, longer)
-                for row in np.flatnonzero(sub.beats(demands, within)).tolist():
-                    demand = int(demands[row])
-                    asks, takes = partial(self._request, sub, demand), partial(self._consider, sub, demand)
-                    search = Search(sub, demand, costs, spent[row], effort, asks, takes)
-                    bound = search.ties() if sub.wants_ties else search.best()
-                    bounds[row] = max(min(bound, within[row]), longer[row])
+                searches = {
+                    row: self._search(sub, int(demands[row]), costs, spent[row], effort)
+                    for row in np.flatnonzero(sub.beats(demands, within)).tolist()
+                }
+                steps = [Search.quick, Search.best][: 1 + (effort.sweeps >= CAREFUL)]
+                for step, row in product([Search.ties] if sub.wants_ties else steps, searches):
+                    effort.clock.check()
+                    within[row] = min(within[row], step(searches[row]))
+                    bounds[row] = max(within[row], longer[row])
         for row in np.flatnonzero(sub.incumbent[demands] == -np.inf).tolist():
             self._consider(sub, int(demands[row]), *graph.path(problem.source[demands[row]], onward[row]))
         unsettled = sub.beats(demands, bounds)
         sub.leave(demands[unsettled], bounds[unsettled])
 
-    def _shortest(self, sub: Subproblem, demand: int) -> bool:
+    def _search(
+        self, sub: Subproblem, demand: int, costs: TreeCosts, spent: Floats, effort: Effort
+    ) -> Search:
+        request, consider = partial(self._request, sub, demand), partial(self._consider, sub, demand)
+        return Search(sub, demand, costs, spent, effort, request, consider)
+
+    def _shortest(self, sub: Subproblem, demand: int, least_fading: tuple[list[int], list[int]]) -> bool:
         """Consider shortest paths by price, with ever more weight on fading. Gives whether one serves."""
         problem, fading, weight = self._problem, self._shapes.at_best[1], 0.0
         for _ in range(_WEIGHTS):
@@ -134,7 +144,8 @@ class _Trees:
             if demand in sub.columns:
                 return True
             weight = 4 * weight or least[problem.source[demand]] / self._most_fading[demand]
-        return False
+        self._consider(sub, demand, *least_fading)
+        return demand in sub.columns
 
     def _request(self, sub: Subproblem, demand: int) -> Request:
         source, target = int(self._problem.source[demand]), int(self._problem.target[demand])

@@ -11,7 +11,7 @@ _JOINTS = 32  # rows of `far` at once, so that they stay in the processor's cach
 def _product(
     least: Floats, near: Floats, far: Floats, joints: Ints, tries: Floats, most: float, steps: int
 ) -> int:
-    """Lower `least[i, j]` to `near[i, k] + far[k, j] · tries[k]`, for each joint k where that is below `most`.
+    """Lower `least[i, j]` to `near[i, k] + far[k, j] · tries[k]` at joints k, where that is below `most`.
 
     Returns how many rows are done.
     """

@@ -1,17 +1,17 @@
 """Dropping the swaps that no gaining walk has, once the labels of each stretch are known.
 
-From the last swap down, each stretch gets *surroundings*: pairs of a share and of the fading outside it, which
-the other halves' labels leave to it. Watching more nodes, or raising prices, makes no label better. So what
-is dropped here stays of no use, and the stretches are joined again for a small part of the work.
+From the last swap down, each stretch gets *surroundings*: pairs of a share and of the fading outside it,
+which the other halves' labels leave to it. Watching more nodes, or raising prices, makes no label better. So
+what is dropped here stays of no use, and the stretches are joined again for a small part of the work.
 """
 
 import numpy as np
 
-from qmcf.optimize.pricing.swap_trees.joining import BEGIN, FADING, SPENT, STOP, WATCHED, Labels
+from qmcf.optimize.pricing.swap_trees.fronts import BEGIN, FADING, SPENT, STOP, WATCHED, Labels
 from qmcf.optimize.pricing.swap_trees.kernels import Kernel, helper
 from qmcf.optimize.pricing.swap_trees.request import Request, earnings
 from qmcf.optimize.pricing.swap_trees.stretches import END, FIRST, LAST, Stretches
-from qmcf.optimize.problem import Flags, Floats, Ints
+from qmcf.optimize.problem import Floats, Ints
 from qmcf.optimize.solvers.clock import Clock
 
 _BINS = 8  # of fading. The surroundings in one are merged, into the best share and the least fading of any.
@@ -21,14 +21,14 @@ def pruned(stretches: Stretches, labels: Labels, request: Request, tries: Floats
     """What is left of the stretches from which these labels were joined. Their swaps are reordered."""
     rows, order = stretches.rows.copy(), np.r_[: stretches.wholes, stretches.order[::-1]]
     share, outside = np.zeros((len(rows), _BINS)), np.full((len(rows), _BINS), np.inf)
-    waiting = np.arange(len(rows)) < stretches.wholes
-    share[waiting, 0], outside[waiting, 0], rows[:, LAST] = 1, 0, rows[:, FIRST]
+    waiting, wholes = np.zeros(len(rows), int), slice(stretches.wholes)  # a bit for each bin that has changed
+    share[wholes, 0], outside[wholes, 0], waiting[wholes], rows[:, LAST] = 1, 0, 1, rows[:, FIRST]
     while waiting.any():
         now = order
         while len(now):
             given = stretches, labels, request, tries, rows, share, outside, waiting
             now = now[_surround(clock, now, *given) :]
-    used = order[share.any(axis=1)[order]]
+    used = order[share[order].max(axis=1) > 0]
     most, least = np.zeros(len(rows)), np.zeros(len(rows))
     most[used] = np.minimum(share[used].max(axis=1), stretches.share[used])
     least[used] = np.maximum(outside[used].min(axis=1), stretches.outside[used])
@@ -47,7 +47,7 @@ def _surround(
     kept: Ints,
     share: Floats,
     outside: Floats,
-    waiting: Flags,
+    waiting: Ints,
     steps: int,
 ) -> int:
     """Pass the surroundings of the stretches `now` to their halves, and return how many are done.
@@ -62,12 +62,14 @@ def _surround(
         whole, best = now[done], 0.0
         if not waiting[whole]:
             continue
-        waiting[whole] = False
+        changed, waiting[whole] = waiting[whole], 0
         for level in range(_BINS):
             own, rest = share[whole, level], outside[whole, level]
             if own <= best:
                 continue
             best = own
+            if not changed >> level & 1:
+                continue
             for swap in range(stretches.rows[whole, FIRST], stretches.rows[whole, LAST]):
                 left, right = swaps[swap, 0], swaps[swap, 1]
                 joint, used = stretches.rows[left, END], False
@@ -105,10 +107,10 @@ def _surround(
 
 
 @helper
-def _widen(shares: Floats, fadings: Floats, level: int, share: float, fading: float) -> bool:
-    """Merge surroundings into one stretch's. False if it had as good."""
+def _widen(shares: Floats, fadings: Floats, level: int, share: float, fading: float) -> int:
+    """Merge surroundings into one stretch's. Gives the bit of their bin, or 0 if it had as good."""
     for lower in range(level, -1, -1):
         if shares[lower] >= share and fadings[lower] <= fading:
-            return False
+            return 0
     shares[level], fadings[level] = max(shares[level], share), min(fadings[level], fading)
-    return True
+    return 1 << level

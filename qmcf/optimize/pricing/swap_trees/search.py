@@ -1,7 +1,7 @@
 """The search for one demand's best route: first among few stretches, and then among all.
 
-Its labels are joined again and again, each time from fewer stretches and with fewer liberties. At first walks
-may have loops, and links with a tiny price are free, so that far fewer labels differ. Each round gives a bound.
+Its labels are joined again and again, each time from fewer stretches and under stricter rules. At first walks
+may have loops, and links with a tiny price are free, so that far fewer labels differ. Each gives a bound.
 """
 
 import math
@@ -23,10 +23,11 @@ from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.clock import OutOfTimeError
 
 _WIDTHS = 2, 5  # swaps of each stretch that quick searches try
-_QUICK, _CAREFUL, _FULL = 300_000, 10_000_000, 30_000_000  # swaps that one demand's search may hold
-_PASSING = 1_000_000  # likewise, in a round that has already found a gain
-_STEPS = 100  # of joining, for each of those
-_FREE = 1e-5  # A link is free at first if it earns less than this part of what all do.
+_QUICK, _CAREFUL, _FULL = 120_000, 10_000_000, 30_000_000  # swaps that one demand's search may hold
+_PASSING = 100_000  # likewise, in a round that has already found a gain
+_TIES = 100_000_000  # steps of joining in which to list them
+_STEPS = 100  # of joining, for each swap that may be held
+_FREE = 1e-4  # A link is free at first if it earns less than this part of what all do.
 _WALKS = 30  # of the best, that are looked at in one round
 _RUNNERS_UP = 10  # routes that are taken though a better one gains more
 
@@ -53,25 +54,26 @@ class Search:
     def __attrs_post_init__(self) -> None:
         self._watch = Watch.none(len(self.costs.tries))
 
+    def quick(self) -> float:
+        """Consider some good routes. Gives -inf if the tables show that none is better, and else inf."""
+        sub, request, careful = self.sub, self.request(), self.effort.sweeps >= CAREFUL
+        found, first = len(sub.improving), sub.incumbent[self.demand] == -np.inf
+        ends = request.source, request.target
+        if path := self.costs.cheapest_path(int(self.spent.argmin()), ends, request.joints):
+            self.consider(*path)
+        for width in _WIDTHS[-1:] if careful else _WIDTHS:
+            if careful or not (len(sub.improving) > found or (first and self.demand in sub.columns)):
+                self._among(width, _QUICK, sub.prices)
+        return np.inf if (self.spent < self.request().most_earnings).any() else -np.inf
+
     def best(self) -> float:
         """Consider the best routes, and give a bound on all that were not considered."""
-        sub, effort, request = self.sub, self.effort, self.request()
-        found, first = len(sub.improving), sub.incumbent[self.demand] == -np.inf
-        if path := self.costs.cheapest_path(
-            int(self.spent.argmin()), (request.source, request.target), request.joints
-        ):
-            self.consider(*path)
-        for width in _WIDTHS if effort.sweeps < CAREFUL else _WIDTHS[-1:]:
-            gained = len(sub.improving) > found or (first and self.demand in sub.columns)
-            if effort.sweeps >= CAREFUL or not gained:
-                self._among(width, _QUICK, sub.prices)
-        if effort.sweeps < CAREFUL:
-            return np.inf if (self.spent < self.request().most_earnings).any() else -np.inf
+        sub, effort = self.sub, self.effort
         earned = sub.prices * sub.problem.room
         free = (earned < _FREE * earned[earned < np.inf].sum()) & (earned > 0)
         prices = np.where(free, 0, sub.prices) if free.any() else sub.prices
         if effort.any_gain and sub.improving:  # There will be another round, so a bound is worth little.
-            return self._among(np.inf, _PASSING, prices)
+            return self._among(np.inf, _CAREFUL if effort.sweeps == math.inf else _PASSING, prices)
         return self._among(np.inf, _FULL if effort.sweeps == math.inf else _CAREFUL, prices)
 
     def ties(self) -> float:
@@ -84,9 +86,7 @@ class Search:
             joints = np.argsort(-np.bincount(parts.rows[parts.order, END]), kind="stable")
             for node in joints[:MOST_WATCHED].tolist():
                 self._watch.add(node, slice(None))
-            joining = Joining(
-                self.costs, sub.prices, request, parts, self._watch, _STEPS * _PASSING, clock, ties=True
-            )
+            joining = Joining(self.costs, sub.prices, request, parts, self._watch, _TIES, clock, ties=True)
             for label in joining.wholes()[0].tolist():
                 clock.check()
                 nodes, links = joining.walk(label)
@@ -102,7 +102,7 @@ class Search:
         return stretches(self.costs, request, wholes, width, most, self.effort.clock)
 
     def _among(self, width: float, most: int, prices: Floats) -> float:
-        """Search so many swaps of each stretch, at `prices` and then at the true ones. Bounds what those form."""
+        """Search and bound so many swaps of each stretch, at `prices` and then at the true ones."""
         sub, request, clock, bound, steps = self.sub, self.request(), self.effort.clock, np.inf, _STEPS * most
         if not (self.spent < request.most_earnings).any():
             return -np.inf

@@ -91,8 +91,7 @@ def stretches(
             continue
         starting = [costs.table(left, found.rows[now, START], ending=False) for left, _ in splits]
         ending = [costs.table(right, found.rows[now, END], ending=True) for _, right in splits]
-        padded = (tuple((tables * FEW_SPLITS)[:FEW_SPLITS]) for tables in (starting, ending))
-        own = _Splits(np.array(splits), *padded, costs.tries)  # type: ignore[call-arg]
+        own = _Splits(np.array(splits), _padded(starting), _padded(ending), costs.tries)
         while len(now):
             found = _with_room(found, room)
             now = now[_split(clock, found, now, own, request, before, after, float(width), marks) :]
@@ -107,6 +106,10 @@ def stretches(
     )
     order = count + np.argsort(size[count:], kind="stable")
     return Stretches(rows, found.share[: len(rows)], before[start] + after[end], found.swaps, order, count)
+
+
+def _padded(tables: list[Floats]) -> tuple[Floats, ...]:
+    return tuple((tables * FEW_SPLITS)[:FEW_SPLITS])
 
 
 def _with_room(found: _Found, room: int) -> _Found:
@@ -161,7 +164,7 @@ def _split(
 def _affordable(
     splits: _Splits, request: Request, start: int, end: int, share: float, outside: float, marks: Floats
 ) -> int:
-    """Note in `marks` each swap that a stretch can afford: the share it needs, its fading, and which it is."""
+    """Note in `marks` each swap that a stretch can afford: the share it needs, its fading, and which."""
     allowed, count = share * earnings(request, outside + request.fading[start, end]), 0
     tries, hops = splits.tries, hops_left(request, start, end)
     for split in range(len(splits.shapes)):
@@ -223,7 +226,7 @@ def _half(found: _Found, shape: int, start: int, end: int, share: float, width: 
 def _slot(found: _Found, shape: int, start: int, end: int) -> int:
     """Where a stretch is in the hash table, or would go."""
     rows, last = found.rows, len(found.slots) - 1
-    slot = ((np.int64(shape) * 1223 + start) * 1229 + end) * 40_503_001 >> 11 & last
+    slot = int(((np.int64(shape) * 1223 + start) * 1229 + end) * 40_503_001 >> 11 & last)
     while found.slots[slot] >= 0:
         row = rows[found.slots[slot]]
         if row[END] == end and row[START] == start and row[SHAPE] == shape:
