@@ -13,11 +13,12 @@ import pytest
 
 import qmcf
 from qmcf.optimize.pricing.shortest import ShortestPaths
-from qmcf.optimize.pricing.swap_trees import kernels, method
+from qmcf.optimize.pricing.swap_trees import kernels, method, search, stretches
 from qmcf.optimize.pricing.swap_trees.hops import most_hops
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solvers.clock import Clock
 from tests.benchmarks import instances
+from tests.cases import on_graph
 from tests.generated.trees import mesh, running
 
 
@@ -106,3 +107,28 @@ def test_first_routes_by_shortest_paths_lead_to_the_optimum_at_any_capacities(pr
     monkeypatch.setattr(method, "WHOLE", 0)
     grown = qmcf.solve(case, objective="max-min-fair", formulation="columns")
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
+
+
+def test_the_stretches_do_not_depend_on_the_order_in_which_they_are_split(monkeypatch):
+    compared = []
+
+    def both_ways(costs, request, wholes, width, *limits):
+        shares = []
+        for wave in (1, 10**9):
+            monkeypatch.setattr(stretches, "_WAVE", wave)
+            found = stretches.stretches(costs, request, wholes, width, *limits)
+            shares.append(dict(zip(map(tuple, found.rows[:, :3].tolist()), found.share, strict=True)))
+        compared.extend([shares[0] == shares[1]] * (width == math.inf))
+        return found
+
+    monkeypatch.setattr(search, "stretches", both_ways)
+    qmcf.solve(study(40, "optimal-swap"))
+    assert set(compared) == {True}
+
+
+@pytest.mark.parametrize("protocol", ["nested-swap", "optimal-swap"])
+def test_a_demand_out_of_reach_on_thousands_of_nodes_is_known_at_once(protocol):
+    grid = nx.grid_2d_graph(40, 40)
+    plan = qmcf.solve(on_graph(grid, [(0, 1599)], fidelity=0.98), protocol=protocol)
+    best = (1 + 3 * (0.73 / 0.75) ** 78) / 4
+    assert plan.demands[0].unserved.startswith(f"the best fidelity is {best:.4f}, and")

@@ -81,15 +81,27 @@ class LabelSetting:
         while self._search and self._search.pattern.holds(self._horizon):
             least = self._search.run(sub, demands, np.minimum(self._limit, self._horizon), effort)
             beyond = demands[self._limit[demands] > self._horizon]
-            bound, least_beyond = self._long_routes.bounds(sub, beyond, np.full(len(beyond), self._horizon))
+            bound, least_beyond = self._long_routes.bounds(
+                sub, beyond, np.full(len(beyond), self._horizon), effort.clock
+            )
             least[beyond] = np.minimum(least[beyond], least_beyond)
             sub.least_cost[demands] = np.maximum(sub.least_cost, least)[demands]
             unsettled = sub.beats(beyond, bound)
-            if effort.sweeps < math.inf or effort.clock.expired or not unsettled.any():
+            if effort.sweeps < math.inf or not (unsettled.any() and self._grown(effort.clock)):
                 sub.leave(beyond[unsettled], bound[unsettled])
                 return True
-            demands, self._horizon = beyond[unsettled], min(2 * self._horizon, int(self._limit.max()))
+            demands = beyond[unsettled]
         return False
+
+    def _grown(self, clock: Clock) -> bool:
+        """Double the horizon, unless there is no time to ask about the new lengths."""
+        wanted = min(2 * self._horizon, int(self._limit.max()))
+        for hops in range(self._horizon + 1, wanted + 1):
+            if clock.expired:
+                return False
+            self._lengths.oracle.templates.of(hops)
+        self._horizon = wanted
+        return True
 
 
 class _Search:
@@ -187,14 +199,12 @@ class _Search:
                     sub.consider(*route)
                 arrived = arrived[~best & sub.beats(demand[arrived], bound[arrived])]
             going = going[sub.beats(demand[going], bound[going])]
+            if (most := min(width, _FIRST_WIDTH) if clock.expired else width) < width:
+                going = _narrowed(going, most, row, bound, left)  # Comparing them all would take too long.
             going = going[
                 front.admit(row[going] * len(self._tries) + node[going], labels.marks.take(going, 0))
             ]
-            if (most := min(width, _FIRST_WIDTH) if clock.expired else width) < len(going):
-                wide = ranks(row[going], bound[going]) >= most
-                np.maximum.at(left, row[going[wide]], bound[going[wide]])
-                going = going[~wide]
-            layers.append(labels.only(going))
+            layers.append(labels.only(_narrowed(going, most, row, bound, left)))
         return left
 
     def _extended(self, sub: Subproblem, supply: _Supply, labels: _Labels, *, first: bool) -> _Labels:
@@ -211,6 +221,15 @@ class _Search:
             w *= self._noise.take(labels.node).take(parent)
         w *= supply.werner.take(pick)
         return _Labels(labels.row.take(parent), arcs.head.take(out), link, parent, marks)
+
+
+def _narrowed(going: Ints, width: float, row: Ints, bound: Floats, left: Floats) -> Ints:
+    """The `width` most promising of each demand's labels. `left` takes the bound of the others."""
+    if len(going) <= width:
+        return going
+    wide = ranks(row[going], bound[going]) >= width
+    np.maximum.at(left, row[going[wide]], bound[going[wide]])
+    return going[~wide]
 
 
 def _exp(table: Floats) -> Floats:

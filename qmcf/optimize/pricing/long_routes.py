@@ -10,6 +10,7 @@ from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.shortest import ShortestPaths
 from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem
+from qmcf.optimize.solvers.clock import Clock
 
 
 class LongRoutes:
@@ -19,10 +20,10 @@ class LongRoutes:
         self._problem, self._lengths, self._limit = problem, lengths, limit
         self._hops = lru_cache(max(2, 20_000_000 // max(1, len(problem.relays))))(self._count_hops)
 
-    def bounds(self, sub: Subproblem, demands: Ints, horizons: Ints) -> tuple[Floats, Floats]:
+    def bounds(self, sub: Subproblem, demands: Ints, horizons: Ints, clock: Clock) -> tuple[Floats, Floats]:
         """The highest reduced cost and the least cost of each demand's routes beyond its horizon.
 
-        Promising ones are considered.
+        Promising ones are considered, while there is time.
         """
         problem, by_target = self._problem, defaultdict(list)
         bounds, least = np.full(len(demands), -np.inf), np.full(len(demands), np.inf)
@@ -46,7 +47,7 @@ class LongRoutes:
                     distances, onward = graph.search(target, graph.length * np.maximum(after, before))
                     spent = distances[source]
                 bounds[row] = sub.bound(demands[row : row + 1], spent, outlook.fidelity)[0]
-                if bounds[row] > sub.incumbent[demand]:
+                if bounds[row] > sub.incumbent[demand] and not clock.expired:
                     nodes, links = graph.path(source, onward)
                     if len(links) <= self._limit[demand] and problem.relays[nodes[1:-1]].all():
                         sub.consider(demand, nodes, links)

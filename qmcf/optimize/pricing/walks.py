@@ -15,7 +15,7 @@ from qmcf.optimize.pricing.branch_and_bound import (
     BranchAndBound,
     try_route,
 )
-from qmcf.optimize.pricing.layers import Layers, Region
+from qmcf.optimize.pricing.layers import WHOLE, Layers, Region
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.parallel import ParallelLinks
@@ -54,10 +54,14 @@ class Walks:
                 horizon[region.demands] = region.horizon
                 if len(local := np.flatnonzero(todo[region.demands])):
                     for searches in self._searches(sub, region, local, prices):
+                        if clock.expired and longest > WHOLE and not sub.negative_prices:
+                            rest = np.flatnonzero(todo)  # The walks of all lengths would take too long.
+                            sub.leave(rest, sub.bound(rest, 0.0, 1.0))
+                            return True
                         _price_together(searches, local, least, sweeps, clock)
             sub.flush(clock)
             beyond = np.flatnonzero(todo & (horizon < self._limit))
-            bound, least_beyond = self._long_routes.bounds(sub, beyond, horizon[beyond])
+            bound, least_beyond = self._long_routes.bounds(sub, beyond, horizon[beyond], clock)
             least[beyond] = np.minimum(least[beyond], least_beyond)
             sub.least_cost[todo] = np.maximum(sub.least_cost, least)[todo]
             unsettled = sub.beats(beyond, bound)

@@ -12,6 +12,7 @@ from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from qmcf.components.objective import Worth
 from qmcf.domain.state import werner
@@ -29,10 +30,11 @@ from qmcf.optimize.problem import Floats, Ints, Problem, inverse
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 
 FEW_NODES = 100  # The work grows with the cube of the nodes. Up to this many, it pays on short routes too.
-MOST_NODES = 1200
-_MOST_ENTRIES = 400_000_000  # lengths × nodes². About a third of them are held at once.
+_MANY_NODES, _MOST_NODES = 1200, 4000  # Between these, it pays only if even a shortest route is long.
+_MOST_ENTRIES = 320_000_000  # lengths × nodes². About two thirds of them are held at once.
 _DETOUR = 10  # hops past the longest route so far, to which a quick search goes
 _WEIGHTS = 6  # of fading beside price, that are tried for a first route
+_PAIRS = 200_000  # of nodes, that are measured between two looks at the clock
 _LEVELS = 2048  # of fading, at which a pair's worth is looked up
 _ROUNDING = 1e-13  # in a sum of fadings
 
@@ -48,12 +50,19 @@ class SwapTrees:
     @cached_property
     def _trees(self) -> "_Trees | None":
         longest, size = int(self._limit.max()), len(self._problem.relays)
-        if size > (MOST_NODES if longest > WHOLE else FEW_NODES):
+        if size > (_MOST_NODES if longest > WHOLE else FEW_NODES) or (size > _MANY_NODES and self._local()):
             return None
         shapes = Shapes.of(self._problem, self._lengths, longest, self._clock)
         if shapes is None or not (shapes.any_order or longest > WHOLE):
             return None
         return _Trees(self._problem, shapes, self._limit)
+
+    def _local(self) -> bool:
+        """Whether each demand that can have a route has a short one."""
+        problem, wanted = self._problem, self._limit > 0
+        sources, row = np.unique(problem.source[wanted], return_inverse=True)
+        hops = dijkstra(problem.arcs.matrix(), indices=sources, unweighted=True, limit=WHOLE)
+        return bool((hops[row, problem.target[wanted]] < np.inf).all())
 
     def price(self, sub: Subproblem, demands: Ints, effort: Effort) -> bool:
         """See `Method`."""
@@ -66,24 +75,17 @@ class SwapTrees:
 
 class _Trees:
     def __init__(self, problem: Problem, shapes: Shapes, limit: Ints) -> None:
-        self._problem, self._shapes, self._limit, nodes = (
-            problem,
-            shapes,
-            limit,
-            problem.scenario.network.nodes,
-        )
-        success, everywhere = np.array([node.swap_success for node in nodes]), np.arange(len(nodes))
+        self._problem, self._shapes, self._limit = problem, shapes, limit
+        nodes = problem.scenario.network.nodes
+        success = np.array([node.swap_success for node in nodes])
         self._tries = np.where(success > 0, np.minimum(inverse(success), 1e300), np.inf)
         self._noise = fading_of(werner(np.array([node.swap_fidelity for node in nodes]))) * shapes.fades
-        self._graph = graph = ShortestPaths(problem, shapes.at_best[1])
-        fading = graph.search(everywhere, graph.length + self._noise[graph.head])[0]
-        self._fading_to = np.maximum(fading - self._noise[:, None] - _ROUNDING, 0)
-        self._fading = self._fading_to.T.copy()
-        self._hops = graph.search(everywhere, np.ones(len(graph.length)))[0].T.copy()
+        self._graph = ShortestPaths(problem, shapes.at_best[1])
+        self._fading = self._fading_to = self._hops = np.zeros((0, 0))  # by pair of nodes, once measured
         self._most_fading = _ROUNDING - np.log(np.maximum(werner(problem.fidelity), 1e-300))
         self._levels = np.linspace(0, self._most_fading.max(), _LEVELS)
         self._worths: dict[Worth, Floats] = {}
-        self._reach = np.minimum(self._hops[problem.source, problem.target], limit).astype(int)
+        self._reach = np.zeros_like(limit)  # by demand, the most hops of a route that has been its best
 
     def run(self, sub: Subproblem, demands: Ints, effort: Effort) -> None:
         """Consider or leave every route of these demands."""
@@ -97,16 +99,17 @@ class _Trees:
         if not sub.prices.any():  # Only fidelity counts, so the path that fades least may well be the best.
             for row in np.flatnonzero(sub.beats(demands, bounds)).tolist():
                 self._consider(sub, int(demands[row]), *graph.path(sources[row], onward[row]))
-        hopeful = sub.beats(demands, bounds) & (self._reach[demands] > 0)
+        hopeful = sub.beats(demands, bounds)
         if effort.sweeps < CAREFUL and len(self._noise) > FEW_NODES:  # A first plan need not wait for tables.
             for row in np.flatnonzero(hopeful & (sub.incumbent[demands] == -np.inf)).tolist():
                 if self._shortest(sub, int(demands[row]), graph.path(sources[row], onward[row])):
                     hopeful[row] = False
                     sub.leave(demands[row], bounds[row])
         demands, fading, bounds, onward = (part[hopeful] for part in (demands, fading, bounds, onward))
-        requests = [self._request(sub, demand) for demand in demands.tolist()]
         with suppress(OutOfTimeError):
-            if requests:
+            if len(demands):
+                self._measure(effort.clock)
+                requests = [self._request(sub, demand) for demand in demands.tolist()]
                 costs = self._costs(sub, requests, effort.clock)
                 spent, beyond = self._wholes(costs, demands, requests, effort)
                 longer = np.where(beyond < np.inf, sub.bound(demands, beyond, fidelity_at(fading)), -np.inf)
@@ -126,6 +129,18 @@ class _Trees:
         unsettled = sub.beats(demands, bounds)
         sub.leave(demands[unsettled], bounds[unsettled])
 
+    def _measure(self, clock: Clock) -> None:
+        """Find the least fading and the fewest hops between all nodes, unless they are known."""
+        graph, size, fading, hops = self._graph, len(self._noise), [], []
+        if not len(self._hops):
+            for targets in np.array_split(np.arange(size), 1 + size**2 // _PAIRS):
+                clock.check()
+                least = graph.search(targets, graph.length + self._noise[graph.head])[0]
+                fading.append(np.maximum(least - self._noise[targets, None] - _ROUNDING, 0))
+                hops.append(graph.search(targets, np.ones(len(graph.length)))[0])
+            self._fading_to = np.concatenate(fading)
+            self._fading, self._hops = self._fading_to.T.copy(), np.concatenate(hops).T.copy()
+
     def _search(
         self, sub: Subproblem, demand: int, costs: TreeCosts, spent: Floats, effort: Effort
     ) -> Search:
@@ -140,11 +155,14 @@ class _Trees:
             least, onward = graph.search(
                 problem.target[demand], graph.length + weight * self._noise[graph.head]
             )
-            self._consider(sub, demand, *graph.path(problem.source[demand], onward))
-            if demand in sub.columns:
-                return True
+            nodes, links = graph.path(problem.source[demand], onward)
+            if fading[links].sum() + self._noise[nodes[1:-1]].sum() <= self._most_fading[demand]:
+                self._consider(sub, demand, nodes, links)
+            if demand in sub.columns or not links:
+                break
             weight = 4 * weight or least[problem.source[demand]] / self._most_fading[demand]
-        self._consider(sub, demand, *least_fading)
+        else:
+            self._consider(sub, demand, *least_fading)
         return demand in sub.columns
 
     def _request(self, sub: Subproblem, demand: int) -> Request:
@@ -195,7 +213,8 @@ class _Trees:
                 len(demands), np.inf
             )
         needed = self._most_hops(costs, demands, requests, effort.clock)
-        last = np.minimum(needed, self._reach[demands] + _DETOUR) if effort.sweeps < CAREFUL else needed
+        reach = np.maximum(self._reach[demands], self._hops[sources, targets])
+        last = np.minimum(needed, reach + _DETOUR) if effort.sweeps < CAREFUL else needed
         last = np.minimum(last, _MOST_ENTRIES // len(self._tries) ** 2)
         shapes: list[int] = []
         while len(shapes) < last.max() and (shape := self._shapes.whole(len(shapes) + 1)) is not None:
