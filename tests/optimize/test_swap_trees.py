@@ -122,7 +122,8 @@ def test_the_stretches_do_not_depend_on_the_order_in_which_they_are_split(monkey
         return found
 
     monkeypatch.setattr(search, "stretches", both_ways)
-    qmcf.solve(study(40, "optimal-swap"))
+    with running(compiled=True):
+        qmcf.solve(study(50, "optimal-swap", "secret-key", demands=6))
     assert set(compared) == {True}
 
 

@@ -87,7 +87,7 @@ class ColumnGeneration:
                 restricted.catch_up()
                 continue
             floor, searched = self._lowered(floor, solution, searched), solution.gain
-            bound = self._coarse_bound(solution, bound, coarse, floor < _FINE_FLOOR)
+            bound = self._coarse_bound(solution, bound, coarse, floor)
             closed = False
             if len(self.pool) == restricted.known:
                 floor, latest, closed = self._search(solution, floor)
@@ -162,16 +162,17 @@ class ColumnGeneration:
         return floor, bound, closed
 
     def _coarse_bound(
-        self, solution: Solution, bound: float, floors: dict[float, float], fine: bool
+        self, solution: Solution, bound: float, floors: dict[float, float], current: float
     ) -> float:
         """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends.
 
         Those that do gain join the pool, and are worth a round. Otherwise the floor leaves `floors`.
-        The high ones are due as soon as prices are `fine`.
+        The high ones are due as soon as the `current` floor is fine. Low ones wait for prices to settle.
         """
         known = len(self.pool)
         for floor, due in list(floors.items()):
-            wanted = self.clock.used > due or (fine and floor > _FIRST_FLOOR)
+            wanted = self.clock.used > due or (current < _FINE_FLOOR and floor > _FIRST_FLOOR)
+            wanted &= current < 3 * floor**2
             if wanted and bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
                 sub, base = self._priced(solution, floor, Effort(CAREFUL, self.clock))
                 bound = min(bound, base + dual_slack(sub))
