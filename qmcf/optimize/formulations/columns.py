@@ -26,7 +26,8 @@ _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
-_COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.01: 0.45}  # each with the part of a time limit after which it is due
+# Floors at which a careful search ends soon, each with the part of a time limit after which it is due.
+_COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.1: 0.4, 0.01: 0.45}
 _MOST_GUESSES, _FEW_STEPS, _MANY_DEMANDS = 10, 200, 5000
 _LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway

@@ -23,7 +23,7 @@ from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.clock import OutOfTimeError
 
 _WIDTHS = 2, 5  # swaps of each stretch that quick searches try
-_QUICK, _CAREFUL, _FULL = 120_000, 10_000_000, 30_000_000  # swaps that one demand's search may hold
+_QUICK, _CAREFUL, _FULL = 60_000, 10_000_000, 30_000_000  # swaps that one demand's search may hold
 _PASSING = 100_000  # likewise, in a round that has already found a gain
 _TIES = 100_000_000  # steps of joining in which to list them
 _STEPS = 100  # of joining, for each swap that may be held
