@@ -113,6 +113,12 @@ STUDIES = {
     ),
     "200 nodes, nested-swap, secret-key": study(lambda: gabriel(200), 20, "nested-swap", "secret-key"),
     "500 nodes, optimal-swap, secret-key": study(lambda: gabriel(500), 20, "optimal-swap", "secret-key"),
+    "300 nodes, nested-swap, proportional-fair": study(
+        lambda: gabriel(300), 20, "nested-swap", "proportional-fair", min_fidelity=0.85
+    ),
+    "2,000 nodes, optimal-swap, max-rate": study(
+        lambda: gabriel(2000), 20, "optimal-swap", "max-rate", min_fidelity=0.9
+    ),
     "800 nodes, nested-swap, least total load": study(
         lambda: gabriel(800), 20, "nested-swap", "min-congestion:measure=total", min_fidelity=0.7, rate=0.01
     ),
