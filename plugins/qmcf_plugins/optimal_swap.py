@@ -54,6 +54,7 @@ class OptimalSwap(Protocol):
         return least, (1 + 3 * w) / 4 + 1e-14  # above any order's rounding
 
 
+@np.errstate(over="ignore")
 def _least_costs(chain: Chain, prices: Any) -> Any:
     """`C(i, i + span)` at `[span, i]`. Further axes of `prices` run over many chains."""
     hops = len(prices)
@@ -71,6 +72,7 @@ def _least_costs(chain: Chain, prices: Any) -> Any:
     return least
 
 
+@np.errstate(over="ignore")
 def _for_many(chains: Chain, prices: Any) -> Any:
     """`C(0, hops)` alone. It takes more calls, but for many chains its arrays stay in the cache."""
     hops, tries, least = len(prices), np.empty(prices.shape), {1: prices}

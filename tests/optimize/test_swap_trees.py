@@ -18,7 +18,7 @@ from qmcf.optimize.pricing.swap_trees.hops import most_hops
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solvers.clock import Clock
 from tests.benchmarks import instances
-from tests.cases import on_graph
+from tests.cases import on_graph, scenario
 from tests.generated.trees import mesh, running
 
 
@@ -89,7 +89,7 @@ def test_no_path_within_a_budget_has_more_than_the_most_hops(seed):
 
 
 @pytest.mark.parametrize("protocol", ["nested-swap", "optimal-swap"])
-def test_first_routes_on_a_large_network_need_no_tables(protocol, monkeypatch):
+def test_first_routes_need_no_tables(protocol, monkeypatch):
     monkeypatch.setattr(method.TreeCosts, "table", None)
     plan = qmcf.solve(study(150, protocol, "secret-key", demands=10), time_limit=0)
     assert plan.status == "feasible"
@@ -103,7 +103,6 @@ def test_first_routes_by_shortest_paths_lead_to_the_optimum_at_any_capacities(pr
     links = [attrs.evolve(link, capacity=10 ** rng.uniform(-3, 6)) for link in case.network.links]
     case = attrs.evolve(case, network=attrs.evolve(case.network, links=links), protocol=protocol)
     listed = qmcf.solve(case, objective="max-min-fair", formulation="paths")
-    monkeypatch.setattr(method, "FEW_NODES", 0)
     monkeypatch.setattr(method, "WHOLE", 0)
     grown = qmcf.solve(case, objective="max-min-fair", formulation="columns")
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
@@ -133,3 +132,17 @@ def test_a_demand_out_of_reach_on_thousands_of_nodes_is_known_at_once(protocol):
     plan = qmcf.solve(on_graph(grid, [(0, 1599)], fidelity=0.98), protocol=protocol)
     best = (1 + 3 * (0.73 / 0.75) ** 78) / 4
     assert plan.demands[0].unserved.startswith(f"the best fidelity is {best:.4f}, and")
+
+
+@pytest.mark.parametrize("protocol", ["nested-swap", "optimal-swap"])
+@pytest.mark.parametrize("success", [1e-12, 1e-200])
+def test_a_shortest_path_through_hopeless_repeaters_does_not_set_the_units(protocol, success):
+    nodes = [qmcf.Node(v, swap_success=success if v in (11, 12, 13) else 1) for v in range(25)]
+    links = [(u, v, 100) for u, v in nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 5)).edges]
+    plan = qmcf.solve(
+        scenario(links, [(10, 14)], nodes=nodes), protocol=protocol, objective="proportional-fair"
+    )
+    assert (plan.status, plan.value) == (
+        "optimal",
+        pytest.approx(math.log(200), rel=1e-5),
+    )  # round either side

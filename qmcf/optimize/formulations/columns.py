@@ -168,12 +168,12 @@ class ColumnGeneration:
         """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends.
 
         Those that do gain join the pool, and are worth a round. Otherwise the floor leaves `floors`.
-        The high ones are due as soon as the `current` floor is fine. Low ones wait for prices to settle.
+        The high ones are due as soon as the `current` floor is fine.
         """
         known = len(self.pool)
         for floor, due in list(floors.items()):
             wanted = self.clock.used > due or (current < _FINE_FLOOR and floor > _FIRST_FLOOR)
-            wanted &= current < 3 * floor**2
+            wanted &= current < 3 * floor**2  # Far from the optimum, too many routes gain at a low floor.
             if wanted and bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
                 sub, base = self._priced(solution, floor, Effort(CAREFUL, self.clock))
                 bound = min(bound, base + dual_slack(sub))

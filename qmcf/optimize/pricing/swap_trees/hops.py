@@ -39,7 +39,10 @@ def _longest(
     limit: int,
     _: int,
 ) -> int:
-    """`walks` has by node the shortest that ends there, the node before, and the shortest from any other."""
+    """The most hops of a walk to the target that is within what is `allowed` at each node that it reaches.
+
+    `walks` holds, by node, the shortest that ends there, the node before, and the shortest from any other.
+    """
     longest = 0
     walks[0] = np.inf
     walks[0, source, 0] = 0

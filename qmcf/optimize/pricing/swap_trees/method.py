@@ -24,9 +24,9 @@ from qmcf.optimize.pricing.subproblem import TIE, Effort, Subproblem
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.swap_trees.hops import most_hops
 from qmcf.optimize.pricing.swap_trees.request import Request
-from qmcf.optimize.pricing.swap_trees.search import Search
+from qmcf.optimize.pricing.swap_trees.search import TOO_DEAR, Search
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes, fading_of, fidelity_at
-from qmcf.optimize.problem import Floats, Ints, Problem, inverse
+from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 
 FEW_NODES = 100  # The work grows with the cube of the nodes. Up to this many, it pays on short routes too.
@@ -100,7 +100,7 @@ class _Trees:
             for row in np.flatnonzero(sub.beats(demands, bounds)).tolist():
                 self._consider(sub, int(demands[row]), *graph.path(sources[row], onward[row]))
         hopeful = sub.beats(demands, bounds)
-        if effort.sweeps < CAREFUL and len(self._noise) > FEW_NODES:  # A first plan need not wait for tables.
+        if effort.sweeps < CAREFUL:  # A first plan need not wait for tables, or for the compiler.
             for row in np.flatnonzero(hopeful & (sub.incumbent[demands] == -np.inf)).tolist():
                 if self._shortest(sub, int(demands[row]), graph.path(sources[row], onward[row])):
                     hopeful[row] = False
@@ -112,7 +112,7 @@ class _Trees:
                 requests = [self._request(sub, demand) for demand in demands.tolist()]
                 costs = self._costs(sub, requests, effort.clock)
                 spent, beyond = self._wholes(costs, demands, requests, effort)
-                longer = np.where(beyond < np.inf, sub.bound(demands, beyond, fidelity_at(fading)), -np.inf)
+                longer = np.where(beyond, bounds, -np.inf)
                 within = sub.bound(demands, spent.min(axis=1, initial=np.inf), fidelity_at(fading))
                 bounds = np.fmax(within, longer)
                 searches = {
@@ -148,22 +148,21 @@ class _Trees:
         return Search(sub, demand, costs, spent, effort, request, consider)
 
     def _shortest(self, sub: Subproblem, demand: int, least_fading: tuple[list[int], list[int]]) -> bool:
-        """Consider shortest paths by price, with ever more weight on fading. Gives whether one serves."""
-        problem, fading, weight = self._problem, self._shapes.at_best[1], 0.0
+        """Consider shortest paths by price, with ever more weight on fading. Gives whether one will do."""
+        problem, fading, weight, least = self._problem, self._shapes.at_best[1], 0.0, 0.0
+        source, target = problem.source[demand], problem.target[demand]
         for _ in range(_WEIGHTS):
             graph = ShortestPaths(problem, sub.prices + weight * fading)
-            least, onward = graph.search(
-                problem.target[demand], graph.length + weight * self._noise[graph.head]
-            )
-            nodes, links = graph.path(problem.source[demand], onward)
+            distance, onward = graph.search(target, graph.length + weight * self._noise[graph.head])
+            (nodes, links), least = graph.path(source, onward), least or distance[source]
             if fading[links].sum() + self._noise[nodes[1:-1]].sum() <= self._most_fading[demand]:
                 self._consider(sub, demand, nodes, links)
             if demand in sub.columns or not links:
                 break
-            weight = 4 * weight or least[problem.source[demand]] / self._most_fading[demand]
+            weight = 4 * weight or least / self._most_fading[demand]
         else:
             self._consider(sub, demand, *least_fading)
-        return demand in sub.columns
+        return bool(sub.incumbent[demand] > -TOO_DEAR * least)
 
     def _request(self, sub: Subproblem, demand: int) -> Request:
         source, target = int(self._problem.source[demand]), int(self._problem.target[demand])
@@ -205,13 +204,12 @@ class _Trees:
 
     def _wholes(
         self, costs: TreeCosts, demands: Ints, requests: list[Request], effort: Effort
-    ) -> tuple[Floats, Floats]:
-        """By demand and shape, the least that a whole route spends; and by demand, that of longer ones."""
+    ) -> tuple[Floats, Flags]:
+        """The least that a route spends, by demand and shape; and by demand, whether longer ones may gain."""
         sources, targets = self._problem.source[demands], self._problem.target[demands]
         if self._shapes.any_order:
-            return costs.starting(0, sources)[np.arange(len(demands)), targets, None], np.full(
-                len(demands), np.inf
-            )
+            spent = costs.starting(0, sources)[np.arange(len(demands)), targets, None]
+            return spent, np.zeros(len(demands), bool)
         needed = self._most_hops(costs, demands, requests, effort.clock)
         reach = np.maximum(self._reach[demands], self._hops[sources, targets])
         last = np.minimum(needed, reach + _DETOUR) if effort.sweeps < CAREFUL else needed
@@ -223,7 +221,7 @@ class _Trees:
         for hops, shape in enumerate(shapes, 1):
             (rows,) = ((self._hops[sources, targets] <= hops) & (hops <= last)).nonzero()
             spent[rows, shape] = costs.between(shape, sources[rows], targets[rows])
-        return spent, np.where(np.minimum(last, len(shapes)) < needed, 0.0, np.inf)
+        return spent, np.minimum(last, len(shapes)) < needed
 
     def _most_hops(self, costs: TreeCosts, demands: Ints, requests: list[Request], clock: Clock) -> Ints:
         """By demand, a length beyond which a route fades too much, or pays too much for its links alone."""

@@ -22,10 +22,11 @@ from qmcf.optimize.pricing.swap_trees.stretches import END, Stretches, TooLargeE
 from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.clock import OutOfTimeError
 
-_WIDTHS = 2, 5  # swaps of each stretch that quick searches try
+TOO_DEAR = 1e4  # times a bound on its price. Such a first route would give the master poor units.
+_WIDTHS = 3, 6  # swaps of each stretch that quick searches try
 _QUICK, _CAREFUL, _FULL = 60_000, 10_000_000, 30_000_000  # swaps that one demand's search may hold
 _PASSING = 100_000  # likewise, in a round that has already found a gain
-_TIES = 100_000_000  # steps of joining in which to list them
+_TIES = 100_000_000  # steps of joining in which to list one demand's ties
 _STEPS = 100  # of joining, for each swap that may be held
 _FREE = 1e-4  # A link is free at first if it earns less than this part of what all do.
 _WALKS = 30  # of the best, that are looked at in one round
@@ -57,13 +58,15 @@ class Search:
     def quick(self) -> float:
         """Consider some good routes. Gives -inf if the tables show that none is better, and else inf."""
         sub, request, careful = self.sub, self.request(), self.effort.sweeps >= CAREFUL
-        found, first = len(sub.improving), sub.incumbent[self.demand] == -np.inf
+        found, first = len(sub.improving), sub.incumbent[self.demand] < 0
         ends = request.source, request.target
         if path := self.costs.cheapest_path(int(self.spent.argmin()), ends, request.joints):
             self.consider(*path)
         for width in _WIDTHS[-1:] if careful else _WIDTHS:
             if careful or not (len(sub.improving) > found or (first and self.demand in sub.columns)):
                 self._among(width, _QUICK, sub.prices)
+        if not careful and -np.inf < sub.incumbent[self.demand] < -TOO_DEAR * self.spent.min():
+            self._among(np.inf, _PASSING, sub.prices)
         return np.inf if (self.spent < self.request().most_earnings).any() else -np.inf
 
     def best(self) -> float:
@@ -77,7 +80,7 @@ class Search:
         return self._among(np.inf, _FULL if effort.sweeps == math.inf else _CAREFUL, prices)
 
     def ties(self) -> float:
-        """Consider every route that beats the incumbent, unless they are many; and bound the others."""
+        """Consider every route that beats the incumbent, and give -inf; or inf if they are too many."""
         sub, request, clock = self.sub, self.request(), self.effort.clock
         with suppress(TooLargeError):
             parts = self._stretches(request, np.inf, _CAREFUL)

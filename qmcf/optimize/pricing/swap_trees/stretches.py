@@ -32,8 +32,8 @@ class Stretches(NamedTuple):
         share: By stretch.
         outside: By stretch, the least that the rest of a route fades.
         swaps: The left and the right half of each.
-        order: The stretches that a gaining route may have, mostly halves first. The whole routes are not.
-        wholes: How many of the first stretches are whole routes.
+        order: The stretches that a gaining route may have below its last swap, the smallest first.
+        wholes: So many of the first stretches run from the source to the target.
     """
 
     rows: Ints
@@ -72,7 +72,7 @@ def stretches(
     The largest shapes and shares go first, since a half never has more than its whole. Few are split twice.
     """
     count, room = len(wholes), FEW_SPLITS * len(request.joints) + 1
-    rows, marks = np.zeros((count, 5), np.int32), np.empty((room, 3))
+    rows, choices = np.zeros((count, 5), np.int32), np.empty((room, 3))
     rows[:, SHAPE], rows[:, START], rows[:, END] = wholes, request.source, request.target
     swaps, slots, counts = np.empty((0, 2), np.int32), np.empty(0, np.int32), np.array([count, 0, 0])
     found = _Found(rows, np.ones(count), np.ones(count, bool), swaps, slots, counts)
@@ -94,7 +94,7 @@ def stretches(
         own = _Splits(np.array(splits), _padded(starting), _padded(ending), costs.tries)
         while len(now):
             found = _with_room(found, room)
-            now = now[_split(clock, found, now, own, request, before, after, float(width), marks) :]
+            now = now[_split(clock, found, now, own, request, before, after, float(width), choices) :]
             if counts[2] > most:
                 raise TooLargeError
     rows = found.rows[: counts[0]]
@@ -131,7 +131,7 @@ def _split(
     before: Floats,
     after: Floats,
     width: float,
-    marks: Floats,
+    choices: Floats,
     steps: int,
 ) -> int:
     """Give the stretches `now` their swaps, while there are steps and room. Returns how many have them."""
@@ -140,18 +140,22 @@ def _split(
         found.slots[_slot(found, rows[own, SHAPE], rows[own, START], rows[own, END])] = own
     counts[1] = counts[0]
     for done in range(len(now)):
-        if steps <= 0 or counts[0] + 2 * len(marks) > len(rows) or counts[2] + len(marks) > len(found.swaps):
+        if (
+            steps <= 0
+            or counts[0] + 2 * len(choices) > len(rows)
+            or counts[2] + len(choices) > len(found.swaps)
+        ):
             return done
         whole = now[done]
         start, end, share = rows[whole, START], rows[whole, END], found.share[whole]
-        count = _affordable(splits, request, start, end, share, before[start] + after[end], marks)
+        count = _affordable(splits, request, start, end, share, before[start] + after[end], choices)
         if count > width:
-            count = _promising(marks, count, int(width))
+            count = _promising(choices, count, int(width))
         found.waiting[whole], rows[whole, FIRST], rows[whole, LAST] = False, counts[2], counts[2] + count
         for place in range(count):
-            split, joint = divmod(int(marks[place, 2]), len(splits.tries))
+            split, joint = divmod(int(choices[place, 2]), len(splits.tries))
             left, right = splits.starting[split][start, joint], splits.ending[split][end, joint]
-            both, earned = share / splits.tries[joint], earnings(request, marks[place, 1])
+            both, earned = share / splits.tries[joint], earnings(request, choices[place, 1])
             swap = found.swaps[counts[2] + place]
             swap[0] = _half(found, splits.shapes[split, 0], start, joint, both - right / earned, width)
             swap[1] = _half(found, splits.shapes[split, 1], joint, end, both - left / earned, width)
@@ -162,9 +166,9 @@ def _split(
 
 @helper
 def _affordable(
-    splits: _Splits, request: Request, start: int, end: int, share: float, outside: float, marks: Floats
+    splits: _Splits, request: Request, start: int, end: int, share: float, outside: float, choices: Floats
 ) -> int:
-    """Note in `marks` each swap that a stretch can afford: the share it needs, its fading, and which."""
+    """Note in `choices` each swap that a stretch can afford: the share it needs, its fading, and which."""
     allowed, count = share * earnings(request, outside + request.fading[start, end]), 0
     tries, hops = splits.tries, hops_left(request, start, end)
     for split in range(len(splits.shapes)):
@@ -182,27 +186,31 @@ def _affordable(
                 if spent < share * earned and (
                     hops == np.inf or request.hops[start, joint] + request.hops[joint, end] <= hops
                 ):
-                    marks[count, 0], marks[count, 1] = spent / earned, fading
-                    marks[count, 2] = split * len(tries) + joint
+                    choices[count, 0], choices[count, 1] = spent / earned, fading
+                    choices[count, 2] = split * len(tries) + joint
                     count += 1
     return count
 
 
 @helper
-def _promising(marks: Floats, count: int, width: int) -> int:
-    """Move to the front the cheapest, `width` times over, among ever fewer that fade ever less."""
+def _promising(choices: Floats, count: int, width: int) -> int:
+    """Move `width` choices to the front: the cheapest, and then the cheapest under falling caps on fading."""
     least, most = np.inf, np.inf
     for own in range(count):
-        least = min(least, marks[own, 1])
-    for place in range(width + 1):
+        least = min(least, choices[own, 1])
+    for place in range(width):
         best = place
         for other in range(place + 1, count):
-            if marks[other, 1] <= most and (marks[other, 0] < marks[best, 0] or marks[best, 1] > most):
+            if choices[other, 1] <= most and (
+                choices[other, 0] < choices[best, 0] or choices[best, 1] > most
+            ):
                 best = other
         for column in range(3):
-            marks[place, column], marks[best, column] = marks[best, column], marks[place, column]
-        most = least + (min(most, marks[place, 1]) - least) * (width - 1 - place) / max(1, width - place)
-    return width + 1
+            choices[place, column], choices[best, column] = choices[best, column], choices[place, column]
+        most = least + (min(most, choices[place, 1]) - least) * (width - 2 - place) / max(
+            1, width - 1 - place
+        )
+    return width
 
 
 @helper
