@@ -54,6 +54,7 @@ nav:
       - Command line: cli.md
       - Saved plans: plan.md
       - Python API: api.md
+      - Changelog: changelog.md
   - Inside:
       - How it is solved: method.md
       - Benchmarks: benchmarks.md

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from qmcf.cli.console import complain
 from qmcf.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
@@ -19,9 +20,27 @@ from qmcf.text import stand_in
 _COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
 
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+
+def _bare_flags(parameters: list[Any]) -> list[Any]:
+    """A flag takes no value, but Typer's help would show it as `--json <bool>`."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name in _COMMANDS:
-    app.command(_name)(import_module(f"qmcf.cli.{_name}").command)
+    app.command(_name, cls=_Command)(import_module(f"qmcf.cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:

@@ -85,9 +85,9 @@ def with_constants(part: Any, values: Mapping[int, Any]) -> Any:
     if isinstance(part, GeoMean | Pnorm) and part.approx_error > 1e-12:
         if isinstance(part, Pnorm):
             return Pnorm(args[0], *part.get_data())
-        (positive, *rest), weights = part.get_data(), np.zeros(len(part._keep))
-        weights[part._keep] = positive  # Its data leave out the weights of 0.
-        return GeoMean(args[0], weights, *rest)
+        weights = np.zeros(len(part._keep))
+        weights[part._keep] = part.p  # It leaves out the weights of 0.
+        return GeoMean(args[0], weights, *part.get_data()[1:])
     return with_args(part, args)
 
 

@@ -18,6 +18,8 @@ from qmcf.components.forms import COMPOUND, compiled, domain_of, in_cones, with_
 from qmcf.components.own_variables import best_gain
 from qmcf.errors import SolverError
 
+_PERSPECTIVE = type(cp.perspective(cp.square(cp.Variable()), cp.Variable(nonneg=True)))
+
 
 def opened(part: Any, hidden: list[Any]) -> Any:
     """An expression or a constraint without such atoms. Their constraints join `hidden`."""
@@ -32,7 +34,7 @@ def opened(part: Any, hidden: list[Any]) -> Any:
     args = [opened(arg, hidden) for arg in part.args]
     if isinstance(part, SuppFuncAtom):
         return _support(part._parent.x, _plain(*part._parent.constraints), args[0], hidden)
-    if isinstance(part, cp.perspective) and part.is_dcp():
+    if isinstance(part, _PERSPECTIVE) and part.is_dcp():
         return _perspective(part, hidden)
     if isinstance(part := with_args(part, args), GeoMean) and len(part.w) == 1:
         hidden += domain_of(part)  # CVXPY compiles a mean of one entry without it.

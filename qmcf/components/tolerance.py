@@ -37,11 +37,10 @@ class Tolerance:
                 matrix = (matrix + matrix.conj().swapaxes(-1, -2)) / 2 / root[..., None] / root[..., None, :]
                 return bool(np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix).min() >= -2)
             if not isinstance(constraint, Inequality | Equality):
-                return bool(
-                    np.all(constraint.residual <= sum(self._leeway(a).sum() for a in constraint.args))
-                )
+                allowed = sum(self._leeway(arg).sum() for arg in constraint.args)
+                return bool(np.all(np.abs(constraint.residual) <= allowed))
             difference = constraint.expr
-            excess = constraint.residual if difference.is_affine() else self._eased(difference, -1)
+            excess = abs(constraint.residual) if difference.is_affine() else self._eased(difference, -1)
             return bool(np.all(excess <= self._leeway(difference) + 1e-300))
 
     def is_zero(self, gain: Any) -> bool:

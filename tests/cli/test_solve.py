@@ -122,3 +122,9 @@ def test_verify_exits_with_1_for_an_edited_plan(run, folder):
 def test_a_printed_example_is_a_scenario_to_start_from(run, folder):
     (folder / "mine.yaml").write_text(run("example", "surfnet").out, "utf-8")
     assert run("solve", "mine.yaml", "--json").json["value"] == pytest.approx(18.140625)
+
+
+@pytest.mark.parametrize("command", [[], ["solve"], ["simulate"], ["sweep"]])
+def test_help_shows_no_value_for_a_flag(run, command):
+    shown = run(*command, "--help").out
+    assert ("--help" in shown, "bool" in shown.lower()) == (True, False)
