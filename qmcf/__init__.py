@@ -6,7 +6,7 @@ The names in `__all__`, `__version__` and `qmcf.testing` are the public API. Eve
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from qmcf.display import Displayed as _Displayed
+from qmcf.base.errors import ComponentError, InfeasibleError, InputError, QmcfError, QmcfWarning, SolverError
 from qmcf.domain.chain import Chain
 from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.operations import dejmps, either, purify, step, swap, tune
@@ -14,7 +14,6 @@ from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.domain.schedule import Schedule, Share, Slot
-from qmcf.errors import ComponentError, InfeasibleError, InputError, QmcfError, QmcfWarning, SolverError
 from qmcf.objectives import Model, Objective, Outcome
 from qmcf.protocols import Protocol
 from qmcf.schedulers import Scheduler
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from qmcf.formats.load import load, load_network
     from qmcf.formats.output.plan_json import load_plan
     from qmcf.optimize.solve import solve
+    from qmcf.planning.verify import verify
     from qmcf.proof.verdict import Verdict
     from qmcf.reports.map import plot_map
     from qmcf.reports.saving import save
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from qmcf.reports.timeline import plot_schedule
     from qmcf.simulation import Simulation, simulate
     from qmcf.sweeps import Sweep, sweep
-    from qmcf.verification import verify
 
 __all__ = [
     "Chain",
@@ -100,11 +99,8 @@ _LAZY = {
     "plot_sweep": "reports.sweep_plot",
     "solve": "optimize.solve",
     "Verdict": "proof.verdict",
-    "verify": "verification",
+    "verify": "planning.verify",
 }
-
-
-_Displayed._as_html = staticmethod(lambda result: import_module("qmcf.reports.notebook").as_html(result))
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import qmcf
-from qmcf import registry
+from qmcf.components import registry
 
 MINE = """
 import attrs, qmcf

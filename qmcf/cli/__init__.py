@@ -12,10 +12,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from qmcf.base.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
+from qmcf.base.garbage import rarely_collected
+from qmcf.base.text import stand_in
 from qmcf.cli.console import complain
-from qmcf.errors import InfeasibleError, QmcfError, QmcfWarning, SolverError
-from qmcf.garbage import rarely_collected
-from qmcf.text import stand_in
 
 _COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from qmcf.base.text import plain
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson
-from qmcf.text import plain
 
 
 def command(

@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from qmcf.text import plain
+from qmcf.base.text import plain
 
 
 def console(*, stderr: bool = False) -> Console:

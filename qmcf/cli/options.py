@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import attrs
 import typer
 
+from qmcf.base.errors import InputError
+from qmcf.components.registry import resolve, with_components
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import Demand, Scenario, by_name, split_demand_values
-from qmcf.errors import InputError
-from qmcf.registry import resolve, with_components
 
 if TYPE_CHECKING:
     from qmcf.formats.load import Reading

@@ -5,10 +5,10 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.text import plain
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson
-from qmcf.registry import KINDS, installed, parameters_of
-from qmcf.text import plain
+from qmcf.components.registry import KINDS, installed, parameters_of
 
 
 def command(as_json: AsJson = False) -> None:

@@ -7,13 +7,13 @@ from typing import Annotated
 import attrs
 import typer
 
+from qmcf.base.errors import InputError
+from qmcf.base.progress import progress_bar
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson, Components, Input, Method, Running, grouped, refuse_overwriting
 from qmcf.cli.solve import planned
+from qmcf.components.registry import resolve
 from qmcf.domain.plan import Plan, scheduled
-from qmcf.errors import InputError
-from qmcf.progress import progress_bar
-from qmcf.registry import resolve
 
 
 @grouped

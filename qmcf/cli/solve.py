@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InputError
+from qmcf.base.text import figure
 from qmcf.cli.console import complain, console, output_reserved
 from qmcf.cli.options import AsJson, Components, Input, Method, grouped
 from qmcf.domain.plan import Plan, relative_gap
-from qmcf.errors import InputError
-from qmcf.optimize.solvers.clock import Clock
-from qmcf.text import figure
 
 
 @grouped

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import attrs
 import typer
 
+from qmcf.base.errors import InputError, SolverError
 from qmcf.cli.console import complain, console, output_reserved, print_json
 from qmcf.cli.options import (
     AsJson,
@@ -18,7 +19,6 @@ from qmcf.cli.options import (
     grouped,
     refuse_overwriting,
 )
-from qmcf.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from qmcf.sweeps import Sweep
@@ -146,8 +146,8 @@ def _design(
 
 
 def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | None) -> "tuple[Sweep, bool]":
+    from qmcf.base.text import plain
     from qmcf.sweeps.running import Run
-    from qmcf.text import plain
 
     def tell(news: str) -> None:
         console(stderr=True).print(plain(news), soft_wrap=True)

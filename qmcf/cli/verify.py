@@ -6,10 +6,10 @@ from typing import Annotated
 import attrs
 import typer
 
+from qmcf.base.text import counted, figure, plain
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson, Components, grouped
-from qmcf.registry import KINDS
-from qmcf.text import counted, figure, plain
+from qmcf.components.registry import KINDS
 
 _FAULTS_SHOWN = 20
 _METHODS = {
@@ -31,7 +31,7 @@ def command(
     with output_reserved():
         scenario = components.applied(plan.scenario, str(file))
 
-        from qmcf.verification import verify
+        from qmcf.planning.verify import verify
 
         verdict = verify(plan, **{kind: getattr(scenario, kind) for kind in KINDS})
     if as_json:

@@ -18,7 +18,7 @@ from cvxpy.constraints import Equality, Inequality
 from cvxpy.utilities.power_tools import is_power2
 from numpy.typing import NDArray
 
-from qmcf.errors import warn
+from qmcf.base.errors import warn
 
 Floats = NDArray[np.float64]
 _FROM_0 = (Power, GeoMean, Pnorm, cp.entr, cp.kl_div, cp.rel_entr)  # where their domains begin

@@ -3,7 +3,7 @@
 import difflib
 import inspect
 
-from qmcf.errors import warn
+from qmcf.base.errors import warn
 
 
 def replaces(component: object, interface: type, method: str) -> bool:

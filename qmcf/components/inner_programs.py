@@ -14,9 +14,9 @@ from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.transforms.partial_optimize import PartialProblem
 
+from qmcf.base.errors import SolverError
 from qmcf.components.forms import COMPOUND, compiled, domain_of, in_cones, with_args, with_constants
 from qmcf.components.own_variables import best_gain
-from qmcf.errors import SolverError
 
 _PERSPECTIVE = type(cp.perspective(cp.square(cp.Variable()), cp.Variable(nonneg=True)))
 

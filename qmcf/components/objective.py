@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.blame import blaming, fault
+from qmcf.base.blame import blaming, fault
 from qmcf.components.forms import with_constants
 from qmcf.components.hooks import replaces
 from qmcf.components.inner_programs import opened

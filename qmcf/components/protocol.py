@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from qmcf.blame import blaming, fault
+from qmcf.base.blame import blaming, fault
+from qmcf.base.errors import ComponentError, InputError
+from qmcf.base.text import counted
 from qmcf.components.hooks import replaces
 from qmcf.domain.chain import Chain
 from qmcf.domain.picks import expanded, picks
@@ -23,9 +25,7 @@ from qmcf.domain.recipe import (
 )
 from qmcf.domain.state import eigenvalues
 from qmcf.domain.steps import FASTEST, FORMULA, TUNE, UNORDERED, bottom_up
-from qmcf.errors import ComponentError, InputError
 from qmcf.protocols import Protocol
-from qmcf.text import counted
 
 LISTED = 4  # hops up to which `recipes` is asked of a protocol that has `cheapest`
 LEAST_COST = 1 / FASTEST  # No valid recipe takes less from a link.

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.blame import blaming, fault
+from qmcf.base.blame import blaming, fault
 from qmcf.domain.schedule import Schedule, Share, Slot, in_order, schedule_faults
 from qmcf.schedulers import Scheduler
 

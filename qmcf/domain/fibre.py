@@ -2,8 +2,8 @@
 
 import math
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Link, Network, Node, titles
-from qmcf.errors import InputError
 
 EARTH_RADIUS = 6371.0088  # km, the mean radius
 LIGHT_IN_FIBRE = 200_000.0  # km/s

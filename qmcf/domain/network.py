@@ -8,8 +8,8 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, suggestion, warn
 from qmcf.domain import values
-from qmcf.errors import InputError, suggestion, warn
 
 
 @attrs.frozen

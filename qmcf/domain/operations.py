@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from qmcf.blame import explained
+from qmcf.base.blame import explained
+from qmcf.base.errors import InputError
 from qmcf.domain import state as states
 from qmcf.domain.closures import Closure
 from qmcf.domain.recipe import (
@@ -23,7 +24,6 @@ from qmcf.domain.recipe import (
 )
 from qmcf.domain.state import State, checked_state, from_werner, is_number, werner, werner_state
 from qmcf.domain.steps import DEJMPS, EITHER, LINK, PURIFY, RULE, SWAP, TUNE, UNORDERED, Rule, Step, tuning
-from qmcf.errors import InputError
 
 
 def swap(*parts: Recipe) -> Recipe:

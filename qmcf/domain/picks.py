@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from qmcf.base.errors import InputError
 from qmcf.domain.closures import Closure
 from qmcf.domain.operations import applied, dejmps, purify, swap, tune
 from qmcf.domain.recipe import Recipe, elementary, evaluated, has_choices, step_of, unevaluated
@@ -22,7 +23,6 @@ from qmcf.domain.steps import (
     from_text,
     placed,
 )
-from qmcf.errors import InputError
 
 
 def performed(step: Step, parts: Sequence[Recipe], pairs: Sequence[Recipe], start: int) -> Recipe:

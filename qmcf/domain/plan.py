@@ -5,12 +5,11 @@ from typing import Any, Literal
 
 import attrs
 
-from qmcf.display import Displayed
+from qmcf.base.errors import InputError, suggestion
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule, Share, storage_times
 from qmcf.domain.state import werner_state
-from qmcf.errors import InputError, suggestion
-from qmcf.frames import columns_of, data_frame, flat
+from qmcf.domain.views import Displayed, columns_of, data_frame, flat
 
 
 @attrs.frozen

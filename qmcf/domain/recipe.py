@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, NoReturn
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.state import State, checked_state, werner_state
 from qmcf.domain.steps import EITHER, FORMULA, LINK, Step, as_text
-from qmcf.errors import InputError
 
 MOST_RECIPES = 20_000  # that are listed for one chain
 _set = object.__setattr__

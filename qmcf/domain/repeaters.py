@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, warn
 from qmcf.domain.fibre import known_length, length
 from qmcf.domain.network import NODE_VALUES, Layout, Link, Network, Node
-from qmcf.errors import InputError, warn
 
 MOST_LINKS = 1_000_000
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, suggestion
 from qmcf.domain import values
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Network, cables_of
-from qmcf.errors import InputError, suggestion
 
 FIDELITY_SLACK = 1e-12  # A fidelity met exactly counts as met, whatever the rounding.
 

@@ -7,7 +7,7 @@ import math
 from numbers import Real
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 
 State = tuple[float, float, float, float]  # I, X, Y, Z: no error, bit flip, both, phase flip
 

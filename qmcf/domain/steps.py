@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from qmcf.base.errors import InputError
 from qmcf.domain.closures import Closure
 from qmcf.domain.state import State, checked_state, is_number
-from qmcf.errors import InputError
 
 # The kinds of step. They are bits, so that one number can tell all that a circuit uses.
 PAIR, SWAP, PURIFY, DEJMPS, RULE, TUNE, EITHER, FORMULA = (1 << bit for bit in range(8))

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 
 
 def _field(convert: Callable[[Any, Any], Any], default: Any) -> Any:

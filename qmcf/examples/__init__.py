@@ -2,7 +2,7 @@
 
 from importlib import resources
 
-from qmcf.errors import InputError, suggestion
+from qmcf.base.errors import InputError, suggestion
 
 
 def names() -> dict[str, str]:

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Network, cables_of
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, by_name
-from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record
 from qmcf.formats.headings import ENDS, fields_but, fields_of
 from qmcf.formats.networks.choice import Source, open_file

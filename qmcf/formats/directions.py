@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import LINK_VALUES
-from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record
 from qmcf.formats.notes import Notes, shown
 from qmcf.formats.quantities import is_missing

@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import LINK_VALUES, Link, Network, Node, hidden_lengths, split_values, with_defaults
-from qmcf.errors import InputError
 from qmcf.formats.notes import Notes, at, shown
 
 Record = tuple[str, dict[str, Any]]  # Where something stands in its file, and its values by key.

@@ -8,7 +8,7 @@ import stat
 import zlib
 from pathlib import Path
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.notes import FormatError, Notes, shown
 

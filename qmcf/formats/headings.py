@@ -10,8 +10,8 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, suggestion
 from qmcf.domain.network import LINK_VALUES, NODE_VALUES
-from qmcf.errors import InputError, suggestion
 from qmcf.formats import limits
 from qmcf.formats.notes import FieldError, Notes, listed, shown
 from qmcf.formats.quantities import is_missing, unit_scale, unknown_unit

@@ -1,6 +1,6 @@
 """How large an input may be. Each limit is far above real use, and docs/formats.md states it."""
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 
 FILE_BYTES = 512 * 2**20  # Of a file, and of a workbook or a gzip file once unpacked.
 NESTING = 100  # Levels of lists, mappings or elements.

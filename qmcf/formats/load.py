@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 
 from qmcf import examples
+from qmcf.base.errors import InputError, suggestion
 from qmcf.domain.network import Layout, Network, as_read
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import DemandTable, build_demands
 from qmcf.formats.directions import merge_directions
 from qmcf.formats.documents.yaml_document import parse_yaml

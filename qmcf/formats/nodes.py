@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Network, Node
-from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record
 from qmcf.formats.headings import means
 from qmcf.formats.networks.choice import open_file

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError, warn
+from qmcf.base.errors import InputError, warn
 
 
 class FormatError(InputError):

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Node
-from qmcf.errors import InputError
 from qmcf.formats.draft import Record
 from qmcf.formats.notes import Notes
 from qmcf.formats.quantities import is_missing, quantity, without_numpy

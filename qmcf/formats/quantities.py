@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from decimal import Context, Decimal
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.notes import shown
 
 _COUNTED = ("pairs", "pair", "ebits", "ebit", "eprpairs", "epr", "eprs", "bellpairs", "attempts", "counts")

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Network, cables_of
 from qmcf.domain.scenario import Demand, Scenario
-from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, twofold
 from qmcf.formats.notes import listed
 from qmcf.formats.plausibility import FAR

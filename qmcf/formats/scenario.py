@@ -7,9 +7,9 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, suggestion
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, Network, Node, as_read
 from qmcf.domain.scenario import Demand, Scenario
-from qmcf.errors import InputError, suggestion
 from qmcf.formats.demands import DemandTable, build_demands
 from qmcf.formats.directions import merge_directions
 from qmcf.formats.documents.yaml_document import Located, is_blank, typed

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError, suggestion
+from qmcf.base.errors import InputError, suggestion
 from qmcf.objectives import Expression, Model, Objective, Outcome
 
 

@@ -7,11 +7,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InputError, SolverError, expect, suggestion, warn
+from qmcf.base.garbage import rarely_collected, reuse_memory
 from qmcf.components.hooks import warn_of_misspelt_hooks
+from qmcf.components.registry import KINDS, with_components
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import InputError, SolverError, expect, suggestion, warn
-from qmcf.garbage import rarely_collected, reuse_memory
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.finish.plan import plan_of
@@ -21,10 +23,8 @@ from qmcf.optimize.formulations.choice import FORMULATIONS, table_for
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solvers.calls import solver_named
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.proof.faults import flow_faults, named_routes
 from qmcf.proof.recipes import Rebuilder
-from qmcf.registry import KINDS, with_components
 
 
 def solve(

@@ -17,8 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.textpath import text_to_path
 
+from qmcf.base.text import printable
 from qmcf.reports.palette import COLOURS
-from qmcf.text import printable
 
 FONT_SIZE = 7.5  # points
 MOST_VECTORS = 5000  # More shapes than this in one layer are embedded as an image in an SVG or a PDF.

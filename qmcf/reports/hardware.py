@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from rich.console import Console
 
+from qmcf.base.text import counted, figure, plain
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
 from qmcf.reports.simulation import FAULTS_SHOWN, ROWS_ON_SCREEN, print_hidden, row
 from qmcf.reports.terminal import print_facts
 from qmcf.simulation.result import HardwareDemand, HardwareSimulation
-from qmcf.text import counted, figure, plain
 
 FATES = ("delivered", "failed steps", "cutoffs", "still held")
 LANE_TIMES = ("attempting", "in handshake", "blocked")

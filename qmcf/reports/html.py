@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from qmcf.base.text import figure
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
 from qmcf.reports.map import map_bytes
 from qmcf.reports.markup import Html, element, facts_table, joined, routes_table, table, text_cell
 from qmcf.reports.timeline import schedule_bytes
-from qmcf.text import figure
 
 _MOST_ROUTE_ROWS = 3000
 _MOST_LIMITS = 100

@@ -8,11 +8,11 @@ import attrs
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 
+from qmcf.base.text import counted, figure, plain, printable
 from qmcf.domain.fibre import capacity, known_length
 from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node, titles
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.formats.reading import Reading
-from qmcf.text import counted, figure, plain, printable
 
 _FIRST = 5  # Links and demands that are shown one by one.
 _UNITS = {

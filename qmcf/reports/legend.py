@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
+from qmcf.base.text import counted, figure
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports.figures import FONT_SIZE, literal, shortened
 from qmcf.reports.palette import COLOURS, OTHERS, demand_colours
-from qmcf.text import counted, figure
 
 
 def entry(label: str, **style: Any) -> Line2D:

@@ -11,12 +11,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
+from qmcf.base.errors import InputError, expect
+from qmcf.base.text import figure
 from qmcf.domain.fibre import EARTH_RADIUS
 from qmcf.domain.network import Network, titles
 from qmcf.domain.plan import LinkResult, Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule
-from qmcf.errors import InputError, expect
 from qmcf.reports import summary
 from qmcf.reports.figures import FONT_SIZE, MOST_VECTORS, figure_bytes, lettering, new_axes, settle
 from qmcf.reports.labels import Labeller
@@ -24,7 +25,6 @@ from qmcf.reports.layout import Layout, lay_out
 from qmcf.reports.legend import add_legend, demand_entries, entry
 from qmcf.reports.palette import OTHERS, demand_colours
 from qmcf.reports.strands import LINK_WIDTH, Strand, flow_width, strands_of
-from qmcf.text import figure
 
 _WIDTH = 7.0  # inches: a journal's two columns
 _ROOMY = 50.0  # With this many points between nodes, everything has its full size.

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from itertools import islice
 
+from qmcf.base.text import figure, printable
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
 from qmcf.reports.palette import OTHERS, demand_colours
-from qmcf.text import figure, printable
 
 
 class Html(str):

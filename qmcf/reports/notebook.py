@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from qmcf.base.text import figure
 from qmcf.domain.plan import Plan
-from qmcf.frames import flat
+from qmcf.domain.views import flat
 from qmcf.reports import summary
 from qmcf.reports.markup import Html, element, facts_table, routes_table, table, text_cell
 from qmcf.simulation.result import Simulation
 from qmcf.sweeps.results import Sweep
-from qmcf.text import figure
 
 _MOST_ROWS = 60
 

@@ -2,10 +2,10 @@
 
 import os
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Network
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import InputError
 from qmcf.formats.output.atomic import ending_of, write_atomically
 from qmcf.formats.output.graphml import network_to_graphml
 from qmcf.formats.output.plan_json import plan_to_json, scenario_to_text

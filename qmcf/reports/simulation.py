@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from rich.console import Console
 
+from qmcf.base.text import counted, figure, plain
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
 from qmcf.reports.terminal import print_facts, print_table
 from qmcf.simulation.result import SimulatedDemand, Simulation
-from qmcf.text import counted, figure, plain
 
 ROWS_ON_SCREEN = 100  # A pipe or a file gets them all.
 FAULTS_SHOWN = 20

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from qmcf.base.errors import expect
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.errors import expect
 from qmcf.formats.output.atomic import write_atomically
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes, shortened
 from qmcf.reports.hardware import FATES, LANE_TIMES, fates_of, lane_times_of

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
+from qmcf.base.errors import InputError
+from qmcf.base.text import counted, figure
+from qmcf.components.registry import KINDS, spec_of
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, as_text, from_text
-from qmcf.errors import InputError
-from qmcf.registry import KINDS, spec_of
-from qmcf.text import counted, figure
 
 STEPS_LEGEND = "In a recipe, the numbers are the route's links, counted from 0."
 

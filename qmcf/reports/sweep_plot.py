@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from qmcf.errors import InputError, expect, suggestion
+from qmcf.base.errors import InputError, expect, suggestion
+from qmcf.components.registry import KINDS
 from qmcf.formats.output.atomic import write_atomically
-from qmcf.registry import KINDS
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes
 from qmcf.reports.sweep_table import demand_names, is_doubtful, label
 from qmcf.sweeps.axes import spelt

@@ -8,12 +8,12 @@ from typing import Any
 
 from rich.console import Console
 
+from qmcf.base.text import counted, figure
+from qmcf.components.registry import KINDS, spec_of, split_spec
 from qmcf.domain.scenario import DEMAND_VALUES, Demand
-from qmcf.registry import KINDS, spec_of, split_spec
 from qmcf.reports.terminal import print_facts, print_table
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.results import STATUSES, Sweep
-from qmcf.text import counted, figure
 
 _POINTS_ON_SCREEN = 100  # A pipe or a file gets them all.
 

@@ -8,10 +8,10 @@ from rich.segment import Segment, Segments
 from rich.table import Table
 from rich.text import Text
 
+from qmcf.base.text import counted, figure, plain, printable
 from qmcf.domain.network import titles
 from qmcf.domain.plan import DemandResult, Plan
 from qmcf.reports import summary
-from qmcf.text import counted, figure, plain, printable
 
 _DEMANDS_ON_SCREEN = 100  # A pipe or a file gets them all.
 _LIMITS_SHOWN = 20

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 
+from qmcf.base.errors import expect
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.errors import expect
 from qmcf.reports import summary
 from qmcf.reports.figures import (
     FONT_SIZE,

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.chain import Chain
 from qmcf.domain.fibre import capacity
 from qmcf.domain.network import Network, Node
@@ -15,7 +16,6 @@ from qmcf.domain.recipe import Recipe
 from qmcf.domain.schedule import Share, Slot, schedule_faults, slots_by_route
 from qmcf.domain.state import State
 from qmcf.domain.steps import DEJMPS, NOT_WERNER, PAIR, RULE, SWAP, TUNE, from_text
-from qmcf.errors import InputError
 from qmcf.simulation.emission import Emitter, emitters
 from qmcf.simulation.unfolding import Use, unfolded
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from qmcf.base.errors import InputError
 from qmcf.domain.fibre import holding_time, known_length
 from qmcf.domain.network import Network
-from qmcf.errors import InputError
 from qmcf.simulation.emission import Floats
 from qmcf.simulation.layout import Emit
 

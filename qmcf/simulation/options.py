@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 
 
 @attrs.frozen

@@ -5,9 +5,8 @@ from typing import Any, Literal
 
 import attrs
 
-from qmcf.display import Displayed
 from qmcf.domain.plan import DemandResult
-from qmcf.frames import columns_of, data_frame, flat
+from qmcf.domain.views import Displayed, columns_of, data_frame, flat
 
 
 @attrs.frozen

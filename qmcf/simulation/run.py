@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import attrs
 
+from qmcf.base.errors import InputError, expect
+from qmcf.components.registry import resolve
 from qmcf.domain.plan import DemandResult, Plan
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import InputError, expect
-from qmcf.registry import resolve
 from qmcf.simulation.emission import window_edges
 from qmcf.simulation.estimates import Delivery, contradictions
 from qmcf.simulation.execution import Execution

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.picks import performed
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, Step
-from qmcf.errors import InputError
 
 _DEEPEST = 200  # Steps run by recursion.
 

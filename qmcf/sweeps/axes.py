@@ -8,10 +8,10 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, suggestion
+from qmcf.components.registry import KINDS, instantiate, parameters_of, resolve, spec_of, split_spec
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Layout, Link, Node
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
-from qmcf.errors import InputError, suggestion
-from qmcf.registry import KINDS, instantiate, parameters_of, resolve, spec_of, split_spec
 from qmcf.simulation.options import Options
 from qmcf.sweeps.elements import element_key, in_place_of
 from qmcf.sweeps.listing import listed, whole

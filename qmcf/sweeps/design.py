@@ -8,12 +8,12 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InputError, expect, warn
+from qmcf.components.registry import KINDS, with_components
 from qmcf.domain.fibre import capacity
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
-from qmcf.errors import InputError, expect, warn
-from qmcf.optimize.solvers.clock import Clock
-from qmcf.registry import KINDS, with_components
 from qmcf.simulation.options import Options
 from qmcf.sweeps.axes import Axis, axes_of, changed
 from qmcf.sweeps.elements import element_key, with_element_value

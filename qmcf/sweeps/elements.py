@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, suggestion
 from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Network, cables_of
 from qmcf.domain.repeaters import laid_out
-from qmcf.errors import InputError, suggestion
 
 _KEY = re.compile(r"(node|link)\.(.+)\.([\w-]+)", re.DOTALL)
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from qmcf.components.registry import parameters_of
 from qmcf.domain.network import Network
-from qmcf.registry import parameters_of
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.sources import modules_of, own_sources, source_file
 

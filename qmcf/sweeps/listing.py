@@ -8,7 +8,7 @@ from itertools import islice
 from numbers import Integral
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 
 MOST_VALUES = 10_000
 

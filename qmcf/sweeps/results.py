@@ -8,9 +8,8 @@ from typing import Any
 
 import attrs
 
-from qmcf.display import Displayed
-from qmcf.errors import InputError, suggestion
-from qmcf.frames import data_frame
+from qmcf.base.errors import InputError, suggestion
+from qmcf.domain.views import Displayed, data_frame
 from qmcf.sweeps.rows import column_for
 
 STATUSES = ("optimal", "feasible", "infeasible", "failed")

@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from qmcf.base.text import printable
 from qmcf.domain.plan import Plan
 from qmcf.formats.output.sweep_csv import Rows
 from qmcf.simulation.result import Simulation
-from qmcf.text import printable
 
 OF_A_SOLVE = ("status", "value", "total_rate", "fidelity", "served")
 OF_A_DEMAND = (

@@ -6,10 +6,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from pathlib import Path
 
-from qmcf.errors import SolverError, warn
+from qmcf.base.errors import SolverError, warn
+from qmcf.base.progress import progress_bar
 from qmcf.formats.output.atomic import ending_of
 from qmcf.formats.output.sweep_csv import SweepFile
-from qmcf.progress import progress_bar
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.identity import sweep_ids
 from qmcf.sweeps.results import Sweep, unchanging_keys

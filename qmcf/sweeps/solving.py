@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import attrs
 
-from qmcf.blame import explained
-from qmcf.errors import InfeasibleError, InputError, QmcfError
+from qmcf.base.blame import explained
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InfeasibleError, InputError, QmcfError
+from qmcf.base.text import printable
 from qmcf.formats.output.sweep_csv import Rows
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.simulation.run import simulate_by
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.rows import rows_of
 from qmcf.sweeps.sources import Sources, own_sources, provide
-from qmcf.text import printable
 
 
 class Answer(NamedTuple):

@@ -17,8 +17,8 @@ from typing import Any
 
 import attrs
 
-from qmcf.blame import explained
-from qmcf.errors import InputError, QmcfError, SolverError, warn
+from qmcf.base.blame import explained
+from qmcf.base.errors import InputError, QmcfError, SolverError, warn
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.listing import whole
 from qmcf.sweeps.solving import Answer, Parcel, attempt

@@ -12,9 +12,9 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import QmcfError
 from qmcf.components.hooks import warn_of_misspelt_hooks
-from qmcf.errors import QmcfError
-from qmcf.registry import KINDS, resolve_any
+from qmcf.components.registry import KINDS, resolve_any
 from qmcf.testing import objectives, protocols, schedulers
 
 __all__ = ["Check", "checks"]

@@ -8,10 +8,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from qmcf.base.errors import InfeasibleError
 from qmcf.components.appraisal import Usage, appraise
 from qmcf.components.objective import has_stages, next_stage_of, stated_by, worth_of
 from qmcf.domain.state import eigenvalues, from_eigenvalues
-from qmcf.errors import InfeasibleError
 from qmcf.objectives import Model, Objective, Outcome
 from qmcf.optimize.solve import solve
 from qmcf.testing.samples import disagreement, listed, scenario

@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qmcf.base.errors import ComponentError
 from qmcf.components.protocol import (
     LISTED,
     CheckedProtocol,
@@ -25,7 +26,6 @@ from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import Recipe, has_choices, step_of
 from qmcf.domain.steps import EITHER, PAIR, PURIFY, RULE, SWAP, UNORDERED
-from qmcf.errors import ComponentError
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.oracle import Oracle, on
 from qmcf.protocols import Protocol

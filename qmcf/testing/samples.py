@@ -5,10 +5,10 @@ import random
 from collections.abc import Iterator
 from typing import Any
 
+from qmcf.base.errors import InfeasibleError
 from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics
 from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.scenario import Demand, Scenario
-from qmcf.errors import InfeasibleError
 from qmcf.optimize.formulations.layered import UnfitError
 from qmcf.optimize.solve import solve
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import ComponentError
+from qmcf.components.registry import parameters_of
 from qmcf.components.scheduler import schedule_of
 from qmcf.domain.schedule import Share
-from qmcf.errors import ComponentError
-from qmcf.registry import parameters_of
 from qmcf.schedulers import Scheduler
 from qmcf.testing.samples import listed
 

@@ -3,7 +3,7 @@ import signal
 import pytest
 
 import qmcf
-from qmcf.optimize.solvers.clock import Clock
+from qmcf.base.clock import Clock
 
 
 def test_json_is_alone_on_standard_output_and_is_what_o_saves(run, folder):

@@ -9,7 +9,7 @@ import pytest
 
 import qmcf
 from qmcf import Chain, dejmps, purify, swap, tune
-from qmcf.registry import resolve
+from qmcf.components.registry import resolve
 
 ROUNDS = [  # The step, whether it pumps with a fresh pair, that pair, and each round's success and state.
     (

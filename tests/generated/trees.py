@@ -10,14 +10,14 @@ from unittest.mock import patch
 import numpy as np
 
 import qmcf
+from qmcf.base.clock import Clock
 from qmcf.components.objective import worth_of
+from qmcf.components.registry import with_components
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.pricing.swap_trees import joining, kernels, method, min_plus, search, stretches
 from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.problem import Problem
-from qmcf.optimize.solvers.clock import Clock
-from qmcf.registry import with_components
 from tests.generated.algebra import Algebra, TooManyPicksError
 from tests.generated.objectives import Goal
 from tests.generated.protocols import CHOICES, ORDERED

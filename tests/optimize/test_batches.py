@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import qmcf
+from qmcf.base.clock import Clock
+from qmcf.components.registry import with_components
 from qmcf.optimize.formulations import columns
 from qmcf.optimize.pricing import bellman_ford, labels, layers, walks
 from qmcf.optimize.pricing.choice import Pricing
@@ -15,8 +17,6 @@ from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solve import solve_by
 from qmcf.optimize.solvers import highs, presolve
-from qmcf.optimize.solvers.clock import Clock
-from qmcf.registry import with_components
 from tests.benchmarks import instances
 from tests.brute import Brute, all_routes
 from tests.cases import apart, objective

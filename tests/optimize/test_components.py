@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qmcf
-from qmcf.registry import resolve
+from qmcf.components.registry import resolve
 from tests.cases import line, rates, scenario
 
 SHARED = [("a", "b", 12), ("b", "c", 12)]  # A long demand competes with a short one on each link.

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import qmcf
+from qmcf.base.clock import Clock
+from qmcf.components.registry import with_components
 from qmcf.optimize.pricing.bounds import dual_slack
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Problem
-from qmcf.optimize.solvers.clock import Clock
-from qmcf.registry import with_components
 from tests.cases import objective, scenario
 
 PENALTIES = {

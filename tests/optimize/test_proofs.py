@@ -15,11 +15,11 @@ import numpy as np
 import pytest
 
 import qmcf
+from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.components.protocol import CheckedProtocol
+from qmcf.components.registry import resolve
 from qmcf.optimize.pricing.oracle import Oracle
 from qmcf.optimize.solvers import calls, conic
-from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
-from qmcf.registry import resolve
 from qmcf.testing.protocols import longer_is_no_better, monotone
 from tests.cases import line, objective, on_graph, protocol, scenario
 from tests.generated.protocols import contrary

@@ -10,10 +10,10 @@ import pytest
 from scipy.optimize import linprog
 
 import qmcf
+from qmcf.base.clock import Clock
+from qmcf.components.registry import with_components
 from qmcf.optimize.solve import solve_by
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.highs import HighsMaster
-from qmcf.registry import with_components
 from tests.benchmarks import instances
 from tests.cases import line, objective, on_graph, rates, scenario
 

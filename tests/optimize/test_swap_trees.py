@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 import qmcf
+from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.shortest import ShortestPaths
 from qmcf.optimize.pricing.swap_trees import kernels, method, search, stretches
 from qmcf.optimize.pricing.swap_trees.hops import most_hops
 from qmcf.optimize.problem import Problem
-from qmcf.optimize.solvers.clock import Clock
 from tests.benchmarks import instances
 from tests.cases import on_graph, scenario
 from tests.generated.trees import mesh, running

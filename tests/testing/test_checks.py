@@ -8,7 +8,7 @@ import cvxpy as cp
 import pytest
 
 import qmcf
-from qmcf.registry import KINDS, installed
+from qmcf.components.registry import KINDS, installed
 from qmcf.testing import checks
 
 SHIPPED = [name for kind in KINDS for name, _, origin in installed(kind) if origin == "qmcf"]

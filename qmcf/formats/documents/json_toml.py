@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.files import decode, read_bytes
 from qmcf.formats.notes import Notes, shown

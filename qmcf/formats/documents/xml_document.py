@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element as Xml
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats import limits
 
 

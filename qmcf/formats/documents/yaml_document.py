@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.notes import shown
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.documents.json_toml import parse_json, parse_toml
 from qmcf.formats.documents.xml_document import local_name, xml_events
 from qmcf.formats.documents.yaml_document import parse_yaml

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.draft import Draft
 from qmcf.formats.networks.graphs import Element, draft_graph
 from qmcf.formats.notes import Notes

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from qmcf.errors import InputError, suggestion
+from qmcf.base.errors import InputError, suggestion
 from qmcf.formats.documents.yaml_document import is_blank
 from qmcf.formats.draft import Record, as_name
 from qmcf.formats.notes import FieldError, Notes, at, shown

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
+from qmcf.base.errors import InputError
 from qmcf.domain.fibre import EARTH_RADIUS
-from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, as_name
 from qmcf.formats.headings import ENDS, fields_but, means
 from qmcf.formats.networks.entries import entries, part

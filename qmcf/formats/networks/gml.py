@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.draft import Draft
 from qmcf.formats.networks.graphs import Element, draft_graph

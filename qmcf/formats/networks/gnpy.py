@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.directions import one_per_cable
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.headings import ENDS

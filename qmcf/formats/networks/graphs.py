@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import LINK_VALUES
-from qmcf.errors import InputError
 from qmcf.formats.directions import stated_direction
 from qmcf.formats.draft import Draft, Record, as_name, twofold, without_loops
 from qmcf.formats.headings import (

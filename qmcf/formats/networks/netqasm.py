@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qmcf.errors import InputError, suggestion
+from qmcf.base.errors import InputError, suggestion
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.networks.entries import entries, first_entry, known_name, named_nodes, number, refuse_fields
 from qmcf.formats.notes import Notes, at, shown

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import LAYOUT_VALUES
 from qmcf.domain.scenario import DEMAND_VALUES
-from qmcf.errors import InputError
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.headings import ENDS, fields_but, fields_of, means
 from qmcf.formats.networks.entries import first_entry, items

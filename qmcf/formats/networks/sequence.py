@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Link
-from qmcf.errors import InputError
 from qmcf.formats.directions import one_per_cable
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.networks.entries import entries, known_name, number, part, refuse_fields

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import Element as Xml
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.documents.xml_document import local_name, xml_events
 from qmcf.formats.draft import Draft, Record, without_loops
 from qmcf.formats.headings import ENDS

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.documents.yaml_document import is_blank
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.networks.entries import (

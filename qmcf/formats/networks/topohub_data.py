@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Mapping
 from pathlib import Path
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.documents.json_toml import read_json
 from qmcf.formats.draft import Draft
 from qmcf.formats.networks.node_link import read_node_link

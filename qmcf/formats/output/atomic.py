@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 
 
 def ending_of(path: str | os.PathLike[str], endings: tuple[str, ...]) -> str:

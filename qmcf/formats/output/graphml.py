@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import Network
-from qmcf.errors import InputError
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TYPES = {str: "string", int: "long", float: "double"}

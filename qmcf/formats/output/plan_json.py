@@ -11,12 +11,12 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import InputError, suggestion
+from qmcf.components.registry import KINDS, describe
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import InputError, suggestion
 from qmcf.formats.documents.json_toml import read_json
 from qmcf.formats.scenario import scenario_from_data, scenario_to_data
-from qmcf.registry import KINDS, describe
 
 VERSION = 1
 

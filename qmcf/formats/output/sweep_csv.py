@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qmcf.errors import InputError, warn
+from qmcf.base.errors import InputError, warn
 from qmcf.formats.output.atomic import write_atomically
 from qmcf.formats.output.csv_cells import csv_line, csv_text
 

@@ -9,7 +9,7 @@ from itertools import islice, pairwise
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.headings import ENDS, means
 from qmcf.formats.limits import HEADING_ROWS
 from qmcf.formats.notes import FormatError, Notes

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.headings import ENDS, looks_physical, means
 from qmcf.formats.limits import HEADING_ROWS
 from qmcf.formats.notes import FormatError, Notes, listed, shown

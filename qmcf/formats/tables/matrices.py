@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.headings import ENDS, means
 from qmcf.formats.limits import HEADING_ROWS
 from qmcf.formats.notes import Notes, listed, shown

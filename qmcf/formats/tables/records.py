@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats.directions import stated_direction
 from qmcf.formats.draft import Draft, Record, without_loops
 from qmcf.formats.headings import Column, check_fields, doubt, indices, match

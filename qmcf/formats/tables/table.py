@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
+from qmcf.base.errors import InputError
 from qmcf.domain.network import LINK_VALUES
 from qmcf.domain.scenario import DEMAND_VALUES
-from qmcf.errors import InputError
 from qmcf.formats.headings import ENDS, NODE_KEYS, means
 from qmcf.formats.limits import HEADING_COLUMNS, HEADING_ROWS
 from qmcf.formats.notes import FieldError, FormatError, Notes, listed, shown

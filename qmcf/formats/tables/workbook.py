@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 from qmcf.formats import limits
 from qmcf.formats.headings import means
 from qmcf.formats.notes import FormatError, Notes, listed, shown

@@ -2,10 +2,10 @@
 
 import math
 
+from qmcf.base.errors import SolverError, warn
 from qmcf.components.appraisal import appraise
 from qmcf.components.scheduler import schedule_of
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
-from qmcf.errors import SolverError, warn
 from qmcf.optimize.formulations.allocation import Allocation
 
 _CONIC_NOISE = 1e-7

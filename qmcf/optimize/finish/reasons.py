@@ -4,15 +4,15 @@ import attrs
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InfeasibleError
 from qmcf.components.objective import Worth
 from qmcf.domain.network import titles
-from qmcf.errors import InfeasibleError
 from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.layers import regions
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Ints, Problem
-from qmcf.optimize.solvers.clock import Clock
 
 CROWDED_OUT = "crowded out: each of its routes needs a link or a memory that other demands fill"
 WORTHLESS = "a route has room for it, but the objective gains nothing from serving it"

@@ -6,13 +6,13 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.components.appraisal import linear_goal
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.formulations.allocation import Allocation, optimum
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.problem import Floats, Ints, Problem
-from qmcf.optimize.solvers.clock import Clock
 
 _NEGLIGIBLE = 1e-6  # A demand that earns less of the value than this may have been lost in tolerances.
 _FULL = 1e-9  # A link or a memory with less of itself to spare is full.

@@ -6,8 +6,9 @@ from operator import attrgetter, itemgetter
 import attrs
 import numpy as np
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import SolverError
 from qmcf.components.objective import worth_of
-from qmcf.errors import SolverError
 from qmcf.objectives import Objective
 from qmcf.optimize.formulations.columns import ColumnGeneration
 from qmcf.optimize.formulations.layered import TableOne
@@ -18,7 +19,6 @@ from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort
 from qmcf.optimize.problem import Floats, Ints, inverse
-from qmcf.optimize.solvers.clock import Clock
 
 _FAINT = 1e-5  # A demand whose pairs are worth this part of others' gets a unit of its own.
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from qmcf.errors import SolverError
+from qmcf.base.clock import Clock, OutOfTimeError
+from qmcf.base.errors import SolverError
 from qmcf.optimize.formulations.detours import detours, tax
 from qmcf.optimize.formulations.earlier_stages import EarlierStages
 from qmcf.optimize.formulations.restricted import RestrictedMaster, scaled
@@ -17,7 +18,6 @@ from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats, dot
-from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.optimize.solvers.master import Master, Solution
 
 _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.

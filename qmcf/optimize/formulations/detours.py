@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.master import Solution
 
 _FEW_PRICED = 0.1  # links with a price, for each demand

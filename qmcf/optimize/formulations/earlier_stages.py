@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Pool
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.problem import Flags, Floats
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.master import Solution
 
 _LOSS = 1e-9  # A route is left out if, at its full rate, it would lose this part of a stage's value.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from qmcf.base.errors import InfeasibleError
 from qmcf.components.hooks import replaces
 from qmcf.domain.network import titles
-from qmcf.errors import InfeasibleError
 from qmcf.objectives import Objective
 from qmcf.optimize.solvers.master import Solution
 

@@ -12,11 +12,11 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 
+from qmcf.base.errors import InputError
 from qmcf.components.objective import Worth
 from qmcf.components.protocol import same
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import MOST_RECIPES, Recipe, step_of
-from qmcf.errors import InputError
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.choice import Pricing

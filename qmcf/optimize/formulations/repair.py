@@ -7,13 +7,13 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.errors import SolverError
+from qmcf.base.clock import Clock
+from qmcf.base.errors import SolverError
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.formulations.columns import ColumnGeneration
 from qmcf.optimize.model.builder import Scales, Stage
 from qmcf.optimize.model.columns import Pool
 from qmcf.optimize.problem import Floats, inverse, ranks
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.highs import HighsMaster
 
 

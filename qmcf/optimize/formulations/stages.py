@@ -7,10 +7,11 @@ import attrs
 import cvxpy as cp
 import numpy as np
 
-from qmcf.blame import fault
+from qmcf.base.blame import fault
+from qmcf.base.clock import OutOfTimeError
+from qmcf.base.errors import InfeasibleError, SolverError, warn
 from qmcf.components.appraisal import Appraisal, Usage, appraise, is_unbounded
 from qmcf.components.objective import has_stages, keeps_earlier_stages, next_stage_of
-from qmcf.errors import InfeasibleError, SolverError, warn
 from qmcf.objectives import Objective, Outcome
 from qmcf.optimize.formulations.columns import ColumnGeneration, Result
 from qmcf.optimize.formulations.infeasibility import jam
@@ -18,7 +19,6 @@ from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.repair import repaired, vertices
 from qmcf.optimize.model.builder import Program, Stage, elastic
 from qmcf.optimize.problem import Floats
-from qmcf.optimize.solvers.clock import OutOfTimeError
 from qmcf.optimize.solvers.conic import CvxpyMaster, well_scaled
 from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.optimize.solvers.master import Master, Solution, UnboundedError

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.domain.state import from_werner, werner
 from qmcf.optimize.pricing.layers import Region
 from qmcf.optimize.pricing.lengths import LengthBound
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import Routes, Subproblem
 from qmcf.optimize.problem import Flags, Floats, Ints, narrowed, ranks
-from qmcf.optimize.solvers.clock import Clock
 
 _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.components.objective import Worth, needs_worth, worth_of
 from qmcf.components.protocol import LEAST_COST, CheckedProtocol
 from qmcf.optimize.model.columns import Column
@@ -20,7 +21,6 @@ from qmcf.optimize.pricing.swap_trees.method import SwapTrees
 from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.pricing.walks import Walks
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
-from qmcf.optimize.solvers.clock import Clock
 
 
 class Pricing:

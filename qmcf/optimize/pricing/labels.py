@@ -13,6 +13,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.domain.state import from_werner, werner
 from qmcf.domain.steps import Step
 from qmcf.optimize.pricing.distances import Distances
@@ -22,7 +23,6 @@ from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.patterns import AT_ONCE, FROM_THE_TARGET, Pattern, link_picks, pattern_of
 from qmcf.optimize.pricing.subproblem import FEW_ROUTES, RUNNERS_UP, Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_lengths, run_starts
-from qmcf.optimize.solvers.clock import Clock
 
 MOST_ENTRIES = 10_000_000  # targets × nodes, for each table of distances
 _STATES_AT_ONCE = 500_000  # demands × nodes

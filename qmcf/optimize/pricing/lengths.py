@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import ComponentError
 from qmcf.components.protocol import DEAREST, LEAST_COST, LISTED
 from qmcf.domain.chain import Chain
 from qmcf.domain.recipe import has_choices, step_of
 from qmcf.domain.steps import EITHER, UNORDERED
-from qmcf.errors import ComponentError
 from qmcf.optimize.pricing.oracle import Oracle
 from qmcf.optimize.pricing.relaxation import OnEqualLinks
 from qmcf.optimize.problem import Flags, Floats, Ints
-from qmcf.optimize.solvers.clock import Clock
 
 SHORT = 64  # hops. A mistake on a chain this short is the protocol's; on a longer one, it ends the asking.
 _MOST_LISTED, _FEW_RECIPES = 16, 100  # `recipes` is asked of over `LISTED` hops too, while they are few.

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InputError
 from qmcf.components.protocol import DEAREST, TooManyRecipesError
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import step_of
-from qmcf.errors import InputError
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.layers import WHOLE
 from qmcf.optimize.pricing.lengths import SHORT, Lengths
@@ -23,7 +24,6 @@ from qmcf.optimize.pricing.oracle import on
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Ints, Problem, ranks
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.proof.paths import MOST_ROUTES, TooManyRoutesError, simple_paths
 
 _FEW_ROUTES = 400

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.shortest import ShortestPaths
 from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem
-from qmcf.optimize.solvers.clock import Clock
 
 
 class LongRoutes:

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qmcf.base.errors import ComponentError
+from qmcf.base.text import counted
 from qmcf.components.protocol import DEAREST, CheckedProtocol, unmatched
 from qmcf.domain.chain import Chain, UnknownLengthError
 from qmcf.domain.fibre import length
@@ -14,12 +16,10 @@ from qmcf.domain.network import Network
 from qmcf.domain.recipe import Recipe, as_formula, has_choices, hops_of, step_of
 from qmcf.domain.state import eigenvalues, from_werner
 from qmcf.domain.steps import EITHER, RULE, UNORDERED, Step
-from qmcf.errors import ComponentError
 from qmcf.optimize.pricing.hardware import Chains, Hardware
 from qmcf.optimize.pricing.relaxation import Circuit, on_chains
 from qmcf.optimize.pricing.templates import Templates
 from qmcf.optimize.problem import Floats, Ints
-from qmcf.text import counted
 
 _REMEMBERED = 400_000  # chains
 _CHAINS = 5000  # in one call of `limits`, so that its arrays stay in the cache

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.components.appraisal import LinearGoal
 from qmcf.components.objective import worth_of
 from qmcf.domain.scenario import Scenario
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.problem import Floats, Problem
-from qmcf.optimize.solvers.clock import Clock
 
 
 class SearchedRoutes:

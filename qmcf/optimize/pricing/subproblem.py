@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.components.objective import Worth
 from qmcf.components.protocol import DEAREST, LEAST_COST, paid
 from qmcf.domain.recipe import Recipe, has_choices
@@ -26,7 +27,6 @@ from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.oracle import Oracle
 from qmcf.optimize.pricing.picking import Path, picks_in_bulk, picks_of
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, ranks
-from qmcf.optimize.solvers.clock import Clock
 
 TIE = 1e-12  # Reduced costs that differ by less, relative to a route's own earnings, are equal.
 FEW_ROUTES = 200  # Until a search has found so many, it looks for runners-up too. They save rounds.

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import step_of
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.oracle import on
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import Subproblem
-from qmcf.optimize.solvers.clock import Clock
 
 _MOST_ROUTES = 300  # of one demand
 _MOST_PICKS = 150  # of one path

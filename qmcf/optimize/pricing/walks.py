@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.domain.state import werner
 from qmcf.domain.steps import EITHER, PAIR, SWAP
 from qmcf.optimize.pricing.branch_and_bound import (
@@ -21,7 +22,6 @@ from qmcf.optimize.pricing.long_routes import LongRoutes
 from qmcf.optimize.pricing.parallel import ParallelLinks
 from qmcf.optimize.pricing.subproblem import FEW_ROUTES, RUNNERS_UP, Effort, Subproblem
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks, run_starts
-from qmcf.optimize.solvers.clock import Clock
 
 
 class Walks:

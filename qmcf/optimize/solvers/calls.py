@@ -23,10 +23,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from qmcf.base.clock import Clock, OutOfTimeError
+from qmcf.base.errors import InputError, suggestion
 from qmcf.components.forms import compiled, raw_solution
 from qmcf.components.residuals import conic_error
-from qmcf.errors import InputError, suggestion
-from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 
 UNFIT, FAILED = "lacks a cone", "failed"
 _REFUSALS = cp.SolverError, ValueError  # The latter where CVXPY bounds a variable of its own wrongly.

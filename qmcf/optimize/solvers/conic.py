@@ -8,14 +8,14 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InputError, SolverError
 from qmcf.components.forms import is_linear, standard_form
 from qmcf.components.rescaling import Rescaling
 from qmcf.components.sizes import NEARBY, Sizes
 from qmcf.components.tolerance import Tolerance
-from qmcf.errors import InputError, SolverError
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.solvers.calls import UNFIT, call, default_solvers
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.master import Solution, UnboundedError
 
 _TOLERANCES = (1e-9, 1e-7), (1e-7, 1e-4)  # aimed at, and accepted. Aiming too high can derail a solver.

@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 from highspy import HighsModelStatus as Status
 
+from qmcf.base.clock import Clock, OutOfTimeError
+from qmcf.base.errors import SolverError
 from qmcf.components.residuals import condition
-from qmcf.errors import SolverError
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, dot, inverse
-from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 from qmcf.optimize.solvers.linear_form import LinearForm, linear_form
 from qmcf.optimize.solvers.master import Solution, UnboundedError
 from qmcf.optimize.solvers.presolve import Presolved

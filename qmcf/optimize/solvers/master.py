@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, dot
-from qmcf.optimize.solvers.clock import Clock
 
 
 class UnboundedError(Exception):

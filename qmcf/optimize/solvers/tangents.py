@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 import scipy.sparse as sp
 
+from qmcf.base.clock import Clock
 from qmcf.components.rescaling import Rescaling
 from qmcf.components.sizes import Sizes
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, Ints
-from qmcf.optimize.solvers.clock import Clock
 from qmcf.optimize.solvers.highs import DUAL, HighsMaster, accepted
 from qmcf.optimize.solvers.linear_form import linear_form
 from qmcf.optimize.solvers.master import Solution

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from qmcf.base.errors import InputError, warn
+from qmcf.base.text import counted
+from qmcf.components.registry import resolve
 from qmcf.domain.fibre import capacity, known_length
 from qmcf.domain.network import titles
 from qmcf.domain.picks import pick_named
 from qmcf.domain.plan import Plan, Route
 from qmcf.domain.recipe import has_choices, step_of
 from qmcf.domain.steps import RULE, from_text
-from qmcf.errors import InputError, warn
-from qmcf.registry import resolve
 from qmcf.simulation.hardware.cutoffs import automatic_cutoff
 from qmcf.simulation.hardware.lanes import Needs, Supply, dealt
 from qmcf.simulation.hardware.memory import BATCHES, DELIVERED, EXPIRED, FAILED, Tally
@@ -23,7 +24,6 @@ from qmcf.simulation.layout import Key, pairs_along, route_name, routes_of, sche
 from qmcf.simulation.options import Options
 from qmcf.simulation.result import HardwareDemand, HardwareRoute, HardwareSimulation, planned_fidelity
 from qmcf.simulation.unfolding import Use, unfolded
-from qmcf.text import counted
 
 _USUAL_PAIRS = 1e6
 _MOST_PAIRS = 1e10

@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.swap_trees.min_plus import product, swap_at
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem
-from qmcf.optimize.solvers.clock import Clock
 
 
 class TreeCosts:

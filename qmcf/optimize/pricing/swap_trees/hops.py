@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.shortest import ShortestPaths
 from qmcf.optimize.pricing.swap_trees.kernels import Kernel
 from qmcf.optimize.problem import Floats, Ints
-from qmcf.optimize.solvers.clock import Clock
 
 
 def most_hops(

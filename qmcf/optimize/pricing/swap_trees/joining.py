@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.swap_trees.fronts import (
     BEGIN,
@@ -42,7 +43,6 @@ from qmcf.optimize.pricing.swap_trees.stretches import (
     TooLargeError,
 )
 from qmcf.optimize.problem import Floats, Ints, members
-from qmcf.optimize.solvers.clock import Clock
 
 MOST_WATCHED = 63  # the bits of one integer
 _MOST_LABELS = 4_000_000

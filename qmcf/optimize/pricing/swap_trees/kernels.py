@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qmcf.optimize.solvers.clock import Clock
+from qmcf.base.clock import Clock
 
 PATIENCE = 1.0  # seconds in Python before numba is loaded, or a tenth of the time left if that is less
 _PLAIN_STEPS, _STEPS = 20_000, 20_000_000  # between two looks at the clock

@@ -14,6 +14,7 @@ from itertools import product
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.components.objective import Worth
 from qmcf.domain.state import werner
 from qmcf.optimize.pricing.branch_and_bound import CAREFUL
@@ -27,7 +28,6 @@ from qmcf.optimize.pricing.swap_trees.request import Request
 from qmcf.optimize.pricing.swap_trees.search import TOO_DEAR, Search
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes, fading_of, fidelity_at
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
-from qmcf.optimize.solvers.clock import Clock, OutOfTimeError
 
 FEW_NODES = 100  # The work grows with the cube of the nodes. Up to this many, it pays on short routes too.
 _MANY_NODES, _MOST_NODES = 1200, 4000  # Between these, it pays only if even a shortest route is long.

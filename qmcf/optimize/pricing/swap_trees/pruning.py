@@ -7,12 +7,12 @@ what is dropped here stays of no use, and the stretches are joined again for a s
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.swap_trees.fronts import BEGIN, FADING, SPENT, STOP, WATCHED, Labels
 from qmcf.optimize.pricing.swap_trees.kernels import Kernel, helper
 from qmcf.optimize.pricing.swap_trees.request import Request, earnings
 from qmcf.optimize.pricing.swap_trees.stretches import END, FIRST, LAST, Stretches
 from qmcf.optimize.problem import Floats, Ints
-from qmcf.optimize.solvers.clock import Clock
 
 _BINS = 8  # of fading. The surroundings in one are merged, into the best share and the least fading of any.
 

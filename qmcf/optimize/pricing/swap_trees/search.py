@@ -11,6 +11,7 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
+from qmcf.base.clock import OutOfTimeError
 from qmcf.optimize.pricing.branch_and_bound import CAREFUL
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
@@ -20,7 +21,6 @@ from qmcf.optimize.pricing.swap_trees.request import Request
 from qmcf.optimize.pricing.swap_trees.shapes import fidelity_at
 from qmcf.optimize.pricing.swap_trees.stretches import END, Stretches, TooLargeError, stretches
 from qmcf.optimize.problem import Floats
-from qmcf.optimize.solvers.clock import OutOfTimeError
 
 TOO_DEAR = 1e4  # times a bound on its price. Such a first route would give the master poor units.
 _WIDTHS = 3, 6  # swaps of each stretch that quick searches try

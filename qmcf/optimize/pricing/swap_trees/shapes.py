@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.domain.picks import count_picks
 from qmcf.domain.state import from_werner
 from qmcf.domain.steps import EITHER, LINK, NOT_WERNER, SWAP, Step, bottom_up
 from qmcf.optimize.pricing.lengths import Lengths
 from qmcf.optimize.pricing.patterns import FEW_WAYS, link_picks
 from qmcf.optimize.problem import Floats, Problem
-from qmcf.optimize.solvers.clock import Clock
 
 FEW_SPLITS = 3  # A step with more is taken for a choice among all orders.
 _TRIED = 6  # lengths, to tell which of the two a protocol has

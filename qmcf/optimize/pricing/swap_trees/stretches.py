@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.swap_trees.kernels import Kernel, enlarged, helper
 from qmcf.optimize.pricing.swap_trees.request import Request, earnings, hops_left
 from qmcf.optimize.pricing.swap_trees.shapes import FEW_SPLITS
 from qmcf.optimize.problem import Flags, Floats, Ints
-from qmcf.optimize.solvers.clock import Clock
 
 _WAVE = 100  # stretches that are worth a turn
 _FIRST_ROWS = 4096

@@ -17,9 +17,9 @@ from typing import Any
 
 import attrs
 
-from qmcf.blame import explained
+from qmcf.base.blame import explained
+from qmcf.base.errors import ComponentError, InputError, suggestion, warn
 from qmcf.domain.scenario import Scenario
-from qmcf.errors import ComponentError, InputError, suggestion, warn
 from qmcf.objectives import Objective
 from qmcf.protocols import Protocol
 from qmcf.schedulers import Scheduler

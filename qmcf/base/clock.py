@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
 
 _FINISHING = 0.07  # The part of a time limit that is kept for checking and scheduling the plan.
 

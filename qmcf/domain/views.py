@@ -1,11 +1,22 @@
-"""Results as pandas tables. pandas is optional."""
+"""Results as notebooks show them, and as pandas tables. pandas is optional."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from qmcf.errors import InputError
+from qmcf.base.errors import InputError
+
+
+class Displayed:
+    """A result that a notebook shows as its report."""
+
+    __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        from qmcf.reports.notebook import as_html  # The only import against the order of the layers.
+
+        return as_html(self)
 
 
 def data_frame(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> Any:

@@ -4,11 +4,11 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.errors import expect
+from qmcf.components.registry import warn_of_other_parameters, with_components
 from qmcf.domain.plan import Plan
-from qmcf.errors import expect
 from qmcf.proof.optimality import Routes
 from qmcf.proof.verdict import Verdict, verdict_on
-from qmcf.registry import warn_of_other_parameters, with_components
 
 
 def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler: Any = None) -> Verdict:

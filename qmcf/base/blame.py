@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from qmcf.errors import ComponentError, InputError
+from qmcf.base.errors import ComponentError, InputError
 
 _LIBRARIES = (
     "<",
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
     site.getusersitepackages(),
-    f"{Path(__file__).parent}{os.sep}",
+    f"{Path(__file__).parent.parent}{os.sep}",
 )
 
 
