@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -48,6 +49,20 @@ def test_imports_point_one_way_within_the_optimiser():
         used = {name[1] for name in used_names(path) if name[0] == "optimize"}
         backwards |= {(path.name, other) for other in used - {*ROOMS[: ROOMS.index(room) + 1]}}
     assert backwards == set()
+
+
+@pytest.mark.parametrize("room", ["domain", "formats", "sweeps"])
+def test_no_modules_import_each_other_in_a_circle(room):
+    files = {
+        path.relative_to(ROOT / "qmcf").with_suffix("").parts: path
+        for path in (ROOT / "qmcf" / room).rglob("[!_]*.py")
+    }
+    imports = {
+        module: {other for name in used_names(path) for other in files if tuple(name[: len(other)]) == other}
+        for module, path in files.items()
+    }
+    assert any(imports.values())
+    TopologicalSorter(imports).prepare()  # It raises an error that names any circle.
 
 
 def test_verify_loads_nothing_of_the_optimiser_where_it_can_list_the_routes():

@@ -13,7 +13,7 @@ from qmcf.base.errors import ComponentError, InputError
 from qmcf.base.text import counted
 from qmcf.components.hooks import replaces
 from qmcf.domain.chain import Chain
-from qmcf.domain.picks import expanded, picks
+from qmcf.domain.operations import expanded, picks
 from qmcf.domain.recipe import (
     MOST_RECIPES,
     HiddenValueError,

@@ -1,11 +1,9 @@
 """What follows from a link's fibre: its length, its capacity, and how long its pairs hold a qubit."""
 
-import math
-
 from qmcf.base.errors import InputError
-from qmcf.domain.network import Link, Network, Node, titles
+from qmcf.domain.elements import Link, Node, great_circle
+from qmcf.domain.network import Network, titles
 
-EARTH_RADIUS = 6371.0088  # km, the mean radius
 LIGHT_IN_FIBRE = 200_000.0  # km/s
 
 
@@ -13,12 +11,7 @@ def known_length(network: Network, link: Link) -> float | None:
     """The link's kilometres, as stated or as the great circle between its ends."""
     if link.length is not None:
         return link.length
-    here = network.node(link.source).position
-    if here is None or (there := network.node(link.target).position) is None:
-        return None
-    x1, y1, x2, y2 = map(math.radians, (*here, *there))
-    haversine = math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
-    return 2 * EARTH_RADIUS * math.asin(min(1.0, math.sqrt(haversine)))
+    return great_circle(network.node(link.source), network.node(link.target))
 
 
 def length(network: Network, link: Link, needed_by: str) -> float:

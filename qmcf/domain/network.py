@@ -1,4 +1,4 @@
-"""Nodes, links and the network they make."""
+"""The network that nodes and links make."""
 
 import unicodedata
 from collections import Counter, defaultdict
@@ -10,72 +10,9 @@ import attrs
 
 from qmcf.base.errors import InputError, suggestion, warn
 from qmcf.domain import values
+from qmcf.domain.elements import LINK_VALUES, NODE_VALUES, Link, Node
+from qmcf.domain.repeaters import stretched, with_repeaters
 
-
-@attrs.frozen
-class Node:
-    """A place that holds qubits and swaps pairs.
-
-    Attributes:
-        name: What links and demands call it.
-        label: What reports call it. Demands may use it too, where it is unique.
-        position: Longitude and latitude, in degrees.
-        swap_success: The probability that a swap here succeeds. At 0, no route passes through.
-        swap_fidelity: The fidelity that swapping two perfect pairs here gives.
-        memory: The qubits it can hold on average. None is unlimited.
-        operation_time: Seconds that each pair occupies a qubit here, beyond its link's round trip.
-        coherence_time: On hardware, a qubit held for t multiplies its pair's W by `exp(-t / coherence_time)`.
-            None is unlimited.
-    """
-
-    name: str = values.name()
-    label: str | None = values.name(None)
-    position: tuple[float, float] | None = values.position()
-    swap_success: float = values.number(0.5, 0, 1)
-    swap_fidelity: float = values.number(1.0, 0.25, 1)
-    memory: float | None = values.number(None)
-    operation_time: float = values.number(0.0)
-    coherence_time: float | None = values.number(None, above=True)
-
-
-@attrs.frozen
-class Link:
-    """A source of elementary pairs between two nodes.
-
-    Attributes:
-        source: The name of one end.
-        target: The name of the other.
-        capacity: Elementary pairs per second; 0 is a dead link. None takes it from the fibre:
-            `attempt_rate · efficiency · 10^(-attenuation · length / 10)`.
-        fidelity: The fidelity of its Werner pairs.
-        length: Kilometres. None takes the great circle between its ends.
-        attempt_rate: Attempts per second.
-        efficiency: The probability that an attempt succeeds, apart from loss in the fibre.
-        attenuation: Decibels per kilometre.
-        congestion_weight: Its weight under `min-congestion:measure=total`.
-        loss: Decibels over the whole link, in place of `attenuation · length`.
-        qubits: Memory qubits at each end. Only a simulation on hardware reads it.
-    """
-
-    source: str = values.name()
-    target: str = values.name()
-    capacity: float | None = values.number(None)
-    fidelity: float = values.number(1.0, 0.25, 1)
-    length: float | None = values.number(None)
-    attempt_rate: float | None = values.number(None)
-    efficiency: float = values.number(1.0, 0, 1)
-    attenuation: float = values.number(0.2)
-    congestion_weight: float = values.number(1.0)
-    loss: float | None = values.number(None)
-    qubits: int | None = values.count(None)
-
-    def __attrs_post_init__(self) -> None:
-        if self.source == self.target:
-            raise InputError(f'source and target are both "{self.source}". A link joins two nodes.')
-
-
-NODE_VALUES = tuple(attrs.fields_dict(Node))[3:]
-LINK_VALUES = tuple(attrs.fields_dict(Link))[2:]
 LAYOUT_VALUES = ("detour", "repeater_spacing")
 
 
@@ -100,7 +37,7 @@ class Layout:
     defaults: Mapping[str, Any] = attrs.Factory(dict)
     merged: bool = False
     settings: Mapping[str, Any] = attrs.Factory(dict)
-    repeater: Node = Node("repeater")
+    repeater: Node = attrs.field(default=Node("repeater"))
     cables: "Network | None" = None
 
 
@@ -163,8 +100,6 @@ class Network:
 
         `detour` and `repeater_spacing` replace any that the network has, and are set last.
         """
-        from qmcf.domain.repeaters import laid_out
-
         stated: dict[str, Any] = {key: changes.pop(key) for key in LAYOUT_VALUES if key in changes}
         layout = attrs.evolve(self._layout, **stated)
         cables, (of_nodes, of_links) = cables_of(self), split_values(changes)
@@ -208,6 +143,36 @@ class Network:
             for alias in {_folded(text) for text in (node.name, node.label) if text}:
                 aliases[alias].append(node)
         return aliases
+
+
+def laid_out(cables: Network, layout: Layout) -> Network:
+    """The network that these cables make. It remembers them, so that a later change starts from them."""
+    links, nodes = cables.links, cables.nodes
+    if layout.detour is not None:
+        links = stretched(links, cables._by_name, layout.detour)
+    if layout.repeater_spacing is not None:
+        links, nodes = with_repeaters(links, cables._by_name, layout.repeater_spacing, layout.repeater)
+        if len(nodes) > len(cables.nodes):
+            _check_repeater(cables, layout)
+    network = Network(links, nodes, directed=cables.directed)
+    object.__setattr__(network, "_layout", attrs.evolve(layout, cables=cables))
+    return network
+
+
+def _check_repeater(cables: Network, layout: Layout) -> None:
+    """New repeaters must not get a default of qmcf's where every other node has a value of its own."""
+    usual = Node("repeater")
+    for key in NODE_VALUES:
+        value, stated = getattr(usual, key), key in layout.defaults or key in layout.settings
+        if (
+            not stated
+            and getattr(layout.repeater, key) == value
+            and all(getattr(node, key) != value for node in cables.nodes)
+        ):
+            warn(
+                f"new repeaters get the default {key}, {'none' if value is None else value}, which no other "
+                f"node has. Give theirs in network.defaults, or with --set {key}=VALUE."
+            )
 
 
 def with_defaults(network: Network, of_nodes: Mapping[str, Any]) -> Network:

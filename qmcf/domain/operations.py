@@ -1,5 +1,6 @@
 """The functions that build recipes from recipes."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from qmcf.base.blame import explained
 from qmcf.base.errors import InputError
 from qmcf.domain import state as states
 from qmcf.domain.closures import Closure
+from qmcf.domain.picks import count_picks, pairs_of
 from qmcf.domain.recipe import (
     MOST_RECIPES,
     HiddenValueError,
@@ -23,7 +25,22 @@ from qmcf.domain.recipe import (
     unevaluated,
 )
 from qmcf.domain.state import State, checked_state, from_werner, is_number, werner, werner_state
-from qmcf.domain.steps import DEJMPS, EITHER, LINK, PURIFY, RULE, SWAP, TUNE, UNORDERED, Rule, Step, tuning
+from qmcf.domain.steps import (
+    DEJMPS,
+    EITHER,
+    FORMULA,
+    LINK,
+    PAIR,
+    PURIFY,
+    RULE,
+    SWAP,
+    TUNE,
+    UNORDERED,
+    Rule,
+    Step,
+    placed,
+    tuning,
+)
 
 
 def swap(*parts: Recipe) -> Recipe:
@@ -134,6 +151,38 @@ def outcome(rule: Rule, inputs: Sequence[State]) -> tuple[float, State]:
         raise InputError(f"the rule {rule.name}{place}: {explained(error)}") from error
 
 
+def performed(step: Step, parts: Sequence[Recipe], pairs: Sequence[Recipe], start: int) -> Recipe:
+    """What a step that begins at link `start` makes of the recipes of its parts, and of a chain's pairs."""
+    if step.kind == PAIR:
+        return pairs[start]
+    if step.kind == TUNE:
+        return tune(parts[0], *step.setting)
+    if step.kind == RULE:
+        return applied(step.setting, parts)
+    if step.kind == FORMULA:
+        formula, place = step.setting, (pairs[start]._start, pairs[start]._origin) if pairs else (None, None)
+        return evaluated(unevaluated(step, *place), formula.cost, formula.fidelity, formula._state)
+    return swap(*parts) if step.kind == SWAP else {PURIFY: purify, DEJMPS: dejmps}[step.kind](*parts)
+
+
+def picks(last: Step, pairs: Sequence[Recipe]) -> list[Recipe]:
+    """Every recipe that these steps can build from a chain's pairs. See `count_picks` first."""
+    made: dict[tuple[Step, int], list[Recipe]] = {}
+    for step, starts in placed(last).items():
+        for start in starts:
+            parts = [made[part] for part in step.placed_parts(start)]
+            if step.kind == EITHER:
+                made[step, start] = list(itertools.chain(*parts))
+            else:
+                made[step, start] = [performed(step, own, pairs, start) for own in itertools.product(*parts)]
+    return made[last, 0]
+
+
+def expanded(recipe: Recipe) -> list[Recipe]:
+    """A recipe's picks."""
+    return picks(step_of(recipe), pairs_of(recipe)) if has_choices(recipe) else [recipe]
+
+
 def _checked_outcome(answer: Any) -> tuple[float, State]:
     if not (isinstance(answer, tuple | list) and len(answer) == 2):
         raise InputError(f"it must return (success, state), not {answer!r:.60}.")
@@ -220,8 +269,6 @@ def _on(origin: Origin, part: Recipe, name: str) -> Step:
     if ours == theirs:
         return step_of(part)
     if has_choices(part):
-        from qmcf.domain.picks import count_picks, expanded  # It builds on this module.
-
         if count_picks(step_of(part)) > MOST_RECIPES:
             raise InputError(f"{name} cannot join so many choices that were built on different chains.")
         return Step(EITHER, tuple(map(_as_formula, expanded(part))), hops_of(part))

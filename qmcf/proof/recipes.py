@@ -8,9 +8,11 @@ from qmcf.base.errors import InputError
 from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError, paid, same
 from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics, link_physics, node_physics
 from qmcf.domain.network import Network
-from qmcf.domain.picks import count_picks, expanded, pick_named
+from qmcf.domain.operations import expanded
+from qmcf.domain.picks import count_picks
 from qmcf.domain.plan import Route
 from qmcf.domain.recipe import MOST_RECIPES, Recipe, has_choices, step_of
+from qmcf.domain.replay import pick_named
 
 _ROUNDING = 1e-9
 _TRIES = 300  # of prices at which `cheapest` might give a recipe

@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 
 from qmcf.base.errors import InputError, expect
 from qmcf.base.text import figure
-from qmcf.domain.fibre import EARTH_RADIUS
+from qmcf.domain.elements import EARTH_RADIUS
 from qmcf.domain.network import Network, titles
 from qmcf.domain.plan import LinkResult, Plan
 from qmcf.domain.scenario import Scenario

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 
 from qmcf.base.errors import InputError
-from qmcf.domain.picks import performed
+from qmcf.domain.operations import performed
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, Step
 

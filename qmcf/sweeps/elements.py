@@ -7,8 +7,7 @@ from typing import Any
 import attrs
 
 from qmcf.base.errors import InputError, suggestion
-from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Network, cables_of
-from qmcf.domain.repeaters import laid_out
+from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Network, cables_of, laid_out
 
 _KEY = re.compile(r"(node|link)\.(.+)\.([\w-]+)", re.DOTALL)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import qmcf
 from qmcf import Chain, Recipe, purify, swap
-from qmcf.domain.picks import replay
+from qmcf.domain.replay import replay
 from qmcf.domain.steps import from_text
 
 fidelities = st.floats(0.25, 1)

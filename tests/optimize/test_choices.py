@@ -12,7 +12,7 @@ import pytest
 
 import qmcf
 from qmcf import dejmps, either, purify, step, swap, tune
-from qmcf.domain.picks import expanded
+from qmcf.domain.operations import expanded
 from qmcf.testing.protocols import cheapest_is_cheapest
 from tests.benchmarks import instances
 from tests.cases import line, objective, protocol, scenario

@@ -5,8 +5,8 @@ import attrs
 import qmcf
 from qmcf.components.registry import resolve
 from qmcf.components.scheduler import schedule_of
-from qmcf.domain.picks import replay
 from qmcf.domain.plan import scheduled, shares
+from qmcf.domain.replay import replay
 from qmcf.domain.steps import from_text
 
 

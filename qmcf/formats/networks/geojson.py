@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from qmcf.base.errors import InputError
-from qmcf.domain.fibre import EARTH_RADIUS
+from qmcf.domain.elements import EARTH_RADIUS
 from qmcf.formats.draft import Draft, as_name
 from qmcf.formats.headings import ENDS, fields_but, means
 from qmcf.formats.networks.entries import entries, part

@@ -17,8 +17,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from qmcf.domain import state as states
-from qmcf.domain.operations import outcome
-from qmcf.domain.picks import performed
+from qmcf.domain.operations import outcome, performed
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.steps import (
     EITHER,

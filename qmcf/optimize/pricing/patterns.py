@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from qmcf.domain.network import Network
-from qmcf.domain.picks import count_picks, picks
+from qmcf.domain.operations import picks
+from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import Origin, elementary
 from qmcf.domain.state import werner
 from qmcf.domain.steps import NOT_WERNER, SWAP, Step

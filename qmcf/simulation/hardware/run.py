@@ -12,9 +12,9 @@ from qmcf.base.text import counted
 from qmcf.components.registry import resolve
 from qmcf.domain.fibre import capacity, known_length
 from qmcf.domain.network import titles
-from qmcf.domain.picks import pick_named
 from qmcf.domain.plan import Plan, Route
 from qmcf.domain.recipe import has_choices, step_of
+from qmcf.domain.replay import pick_named
 from qmcf.domain.steps import RULE, from_text
 from qmcf.simulation.hardware.cutoffs import automatic_cutoff
 from qmcf.simulation.hardware.lanes import Needs, Supply, dealt
