@@ -147,22 +147,22 @@ def _design(
 
 def _finished(design: "Design", file: Path | None, jobs: int, cluster: str | None) -> "tuple[Sweep, bool]":
     from qmcf.base.text import plain
-    from qmcf.sweeps.running import Run
+    from qmcf.sweeps.running import begun
 
     def tell(news: str) -> None:
         console(stderr=True).print(plain(news), soft_wrap=True)
 
-    run = Run(design, file)
-    if run.results:
-        tell(
-            f"{file} already holds {len(run.results):,} of the {design.size:,} "
-            f"{'solves' if design.per_demand else 'rows'}."
-        )
-    try:
-        return run.finish(jobs, cluster), run.bad_input
-    except KeyboardInterrupt:
-        tell(run.how_to_resume())
-        raise typer.Exit(130) from None
+    with begun(design, file) as run:
+        if run.results:
+            tell(
+                f"{file} already holds {len(run.results):,} of the {design.size:,} "
+                f"{'solves' if design.per_demand else 'rows'}."
+            )
+        try:
+            return run.finish(jobs, cluster), run.bad_input
+        except KeyboardInterrupt:
+            tell(run.how_to_resume())
+            raise typer.Exit(130) from None
 
 
 def _report_failures(sweep: "Sweep", bad_input: bool) -> None:

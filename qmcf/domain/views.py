@@ -13,7 +13,7 @@ class Displayed:
 
     __slots__ = ()
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self: Any) -> str:
         from qmcf.reports.notebook import as_html  # The only import against the order of the layers.
 
         return as_html(self)

@@ -15,7 +15,7 @@ import matplotlib.style
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.textpath import text_to_path
+from matplotlib.textpath import TextToPath
 
 from qmcf.base.text import printable
 from qmcf.reports.palette import COLOURS
@@ -54,7 +54,7 @@ def shortened(name: str) -> str:
     """A name that leaves room for the plot: a long one loses its middle. It still needs `literal`."""
     whole, font = _legible(name), font_manager.FontProperties(size=FONT_SIZE)
     short, kept = whole, 13
-    while len(short) > 40 or text_to_path.get_text_width_height_descent(short, font, False)[0] > _NAME_WIDTH:
+    while len(short) > 40 or TextToPath().get_text_width_height_descent(short, font, False)[0] > _NAME_WIDTH:
         short, kept = f"{whole[: 2 * kept]}…{whole[len(whole) - kept :]}", kept - 1
     return short
 

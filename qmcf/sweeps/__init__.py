@@ -9,7 +9,7 @@ from qmcf.simulation.options import Options
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.listing import whole
 from qmcf.sweeps.results import Sweep
-from qmcf.sweeps.running import Run
+from qmcf.sweeps.running import begun
 
 __all__ = ["Sweep", "sweep"]
 
@@ -57,7 +57,7 @@ def sweep(
         jobs: How many local processes solve at once.
         cluster: The address of a Dask scheduler, whose workers solve instead.
         output: A CSV file that gets each row as it is finished. Rows of the same sweep that it
-            already holds are not solved again.
+            already holds are kept, unless they failed.
         protocol: As for `solve`.
         objective: Likewise.
         scheduler: Likewise.
@@ -88,4 +88,5 @@ def sweep(
         per_demand=per_demand,
         running=Options.checked(seconds, whole("seed", seed, 0), cutoff, hardware, asap, handshake),
     )
-    return Run(design, output).finish(jobs, cluster)
+    with begun(design, output) as run:
+        return run.finish(jobs, cluster)

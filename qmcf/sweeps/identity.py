@@ -4,7 +4,6 @@ import dis
 import hashlib
 import json
 import re
-import sys
 from collections.abc import Iterator, Mapping, Set
 from functools import partial
 from importlib.metadata import version
@@ -17,51 +16,19 @@ from qmcf.domain.network import Network
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.sources import modules_of, own_sources, source_file
 
-# The values that 1.0.0 did not know, where they change nothing.
-_LATER_VALUES = re.compile(r", (coherence_time=None|loss=None, qubits=None|min_worth=0\.0)(?=\))")
 
-
-def sweep_ids(design: Design) -> tuple[str, str]:
-    """A digest of the design and its components' code, and the one that 1.0.0 made of the same sweep.
-
-    The trials are left out, so that more can be added.
-    """
+def sweep_id(design: Design) -> str:
+    """A digest of the design and its components' code. The trials are left out, so that more can be added."""
     components = design.components()
-    files = {
-        module: Path(file).read_bytes() for module in modules_of(components) if (file := _outside(module))
-    }
-    digests = {
-        source: hashlib.sha256(source).hexdigest()
-        for source in (*files.values(), *(s for _, s in own_sources(components).values()))
-    }
-    then = {
-        source: _of_package(module.__name__, "_FIRST_DIGESTS", {}).get(module.__name__.partition(".")[2])
-        for module, source in files.items()
-    }
+    sources = {Path(file).read_bytes() for module in modules_of(components) if (file := _outside(module))}
+    sources |= {source for _, source in own_sources(components).values()}
     method = design.formulation.lower(), str(design.solver).lower(), design.time_limit
-    network = design.scenario.network
-    inputs = repr((network.nodes, network.links, network.directed, design.scenario.demands))
-    rest, running = (
-        [components, design.axes, design.seed, method],
-        [repr(design.hardware)] * bool(design.hardware),
-    )
-    now = [version("qmcf"), inputs, sorted(digests.values()), _essence(rest, {}), *running]
-    first = [
-        "1.0.0",
-        _LATER_VALUES.sub("", inputs),
-        sorted(then.get(s) or own for s, own in digests.items()),
-        _essence(rest, {}, first=True),
-        *running,
+    facts = [
+        version("qmcf"),
+        sorted(hashlib.sha256(source).hexdigest() for source in sources),
+        repr((design.scenario.demands, design.hardware)),
+        _essence([design.scenario.network, components, design.axes, design.seed, method], {}),
     ]
-    return _digest(now), _digest(first)
-
-
-def _of_package(module: str, name: str, otherwise: Any) -> Any:
-    """What a module's package notes of how it has changed since 1.0.0."""
-    return getattr(sys.modules.get(module.partition(".")[0]), name, otherwise)
-
-
-def _digest(facts: list[Any]) -> str:
     return "s" + hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:11]  # The letter keeps it text.
 
 
@@ -70,7 +37,7 @@ def _outside(module: ModuleType) -> str | None:
     return None if module.__name__.partition(".")[0] in ("qmcf", "abc") else source_file(module)
 
 
-def _essence(value: Any, seen: dict[int, tuple[int, Any]], first: bool = False) -> Any:
+def _essence(value: Any, seen: dict[int, tuple[int, Any]]) -> Any:
     """A value as JSON data that is the same in every process.
 
     Code in a script or a notebook has no file of its own, so its bytecode stands in, with the globals
@@ -84,11 +51,11 @@ def _essence(value: Any, seen: dict[int, tuple[int, Any]], first: bool = False) 
         return seen[id(value)][0]
     if not isinstance(value, tuple | frozenset):  # Python shares equal constants as it sees fit.
         seen[id(value)] = len(seen), value
-    parts = [_essence(part, seen, first) for part in _parts(value, first)]
+    parts = [_essence(part, seen) for part in _parts(value)]
     return sorted(parts, key=json.dumps) if isinstance(value, Set) else parts
 
 
-def _parts(value: Any, first: bool) -> Any:
+def _parts(value: Any) -> Any:
     if isinstance(value, type | FunctionType):
         name = [value.__module__, value.__qualname__]
         if value.__module__ != "__main__" and "<" not in value.__qualname__:
@@ -113,12 +80,8 @@ def _parts(value: Any, first: bool) -> Any:
     if hasattr(value, "__wrapped__"):
         return [value.__wrapped__]
     state = {key: getattr(value, field.name) for key, field in parameters_of(type(value)).items()}
-    if first:
-        later = _of_package(type(value).__module__, "_LATER_PARAMETERS", ())
-        state = {key: own for key, own in state.items() if (key, own) not in later}
     state |= getattr(value, "__dict__", {})
-    text = f"{type(value).__name__}()" if first and parameters_of(type(value)) else repr(value)
-    return [type(value), state or re.sub(r" at 0x\w+", "", text)]
+    return [type(value), state or re.sub(r" at 0x\w+", "", repr(value))]
 
 
 def _members(cls: type) -> Iterator[Any]:

@@ -3,52 +3,62 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
 from qmcf.base.errors import SolverError, warn
 from qmcf.base.progress import progress_bar
-from qmcf.formats.output.atomic import ending_of
+from qmcf.formats.output.atomic import ending_of, reserved
 from qmcf.formats.output.sweep_csv import SweepFile
 from qmcf.sweeps.design import Design
-from qmcf.sweeps.identity import sweep_ids
+from qmcf.sweeps.identity import sweep_id
+from qmcf.sweeps.rechecking import difference, solves_to_recheck
 from qmcf.sweeps.results import Sweep, unchanging_keys
 from qmcf.sweeps.solving import Answer, without_a_plan
 from qmcf.sweeps.workers import Workers, workers_for
 
 _MOST_WARNINGS = 10
+_PATIENCE = 2.0  # Seconds without an answer, after which the workers are looked in on.
 _DIED = "its worker died. The solve may need more memory than there is."
+
+
+@contextmanager
+def begun(design: Design, output: str | os.PathLike[str] | None) -> Iterator["Run"]:
+    """A run of the design, which has `output` to itself."""
+    if output is None:
+        yield Run(design, None)
+        return
+    ending_of(output, (".csv",))
+    path, columns = Path(output), list(design.columns.values())
+    with reserved(path):
+        yield Run(
+            design, SweepFile(path, design.keys, columns, design.labels(), sweep_id(design), design.row_count)
+        )
 
 
 class Run:
     """A sweep under way.
 
     Attributes:
-        results: Those known so far, by the number of their solve; at first, those in `output`.
+        results: Those known so far, by the number of their solve; at first, those in the file that did
+            not fail.
         bad_input: Whether a solve of this run failed on input that the user can put right.
     """
 
-    def __init__(self, design: Design, output: str | os.PathLike[str] | None) -> None:
-        self._design, self.bad_input = design, False
-        self._file: SweepFile | None = None
-        if output is not None:
-            ending_of(output, (".csv",))
-            self._file = SweepFile(
-                Path(output),
-                design.keys,
-                list(design.columns.values()),
-                design.labels(),
-                sweep_ids(design),
-                design.row_count,
-            )
-        self.results = self._file.read() if self._file else {}
+    def __init__(self, design: Design, file: SweepFile | None) -> None:
+        self._design, self._file, self.bad_input = design, file, False
+        kept = file.read() if file else {}
+        self.results = {number: rows for number, rows in kept.items() if rows[0]["status"] != "failed"}
 
     def finish(self, jobs: int, cluster: str | None) -> Sweep:
         """Do every solve that has no result, and leave the file in order."""
         design, chosen = self._design, workers_for(self._design, jobs, cluster)
-        if missing := [number for number in range(design.size) if number not in self.results]:
+        missing = [number for number in range(design.size) if number not in self.results]
+        if (doubted := solves_to_recheck(design, self.results)) or missing:
             try:
                 with chosen as workers, progress_bar("solving", design.size, len(self.results)) as advance:
+                    self._recheck(_answers(design, workers, doubted))
                     self._collect(_answers(design, workers, missing), advance)
             except SolverError as error:
                 raise SolverError(f"{error} {self.how_to_resume()}") from error
@@ -71,6 +81,14 @@ class Run:
         if self._file:
             return f"Stopped after {done}. Run again to go on from {self._file.path}."
         return f"Stopped after {done}. With -o FILE.csv, or output= in Python, they would be kept."
+
+    def _recheck(self, answers: Iterable[tuple[int, Answer]]) -> None:
+        for number, answer in answers:
+            if self._file and (change := difference(self.results[number], answer.rows)):
+                raise self._file.refusal(
+                    f"holds a row that a fresh solve does not repeat: {change}. "
+                    "A module or a data file that a component reads may have changed"
+                )
 
     def _collect(self, answers: Iterable[tuple[int, Answer]], advance: Callable[[float], None]) -> None:
         warned: set[str] = set()
@@ -109,7 +127,9 @@ def _completed(workers: Workers, numbers: list[int], backlog: int) -> Iterator[t
             pending[workers.executor.submit(workers.task, number)] = number
         if not pending:
             return
-        for future in wait(pending, return_when=FIRST_COMPLETED).done:
+        while not (done := wait(pending, _PATIENCE, FIRST_COMPLETED).done):
+            workers.look_in()
+        for future in done:
             try:
                 answer = future.result()
             except workers.died:

@@ -6,6 +6,7 @@ import sysconfig
 from collections.abc import Iterable, Iterator
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -36,7 +37,10 @@ def own_sources(components: Iterable[Any]) -> Sources:
         name, path = waiting.pop()
         if name not in sources and path.is_file():
             sources[name] = str(path), path.read_bytes()
-            waiting += [(other, path.with_name(f"{other}.py")) for other in _imports(sources[name][1])]
+            beside = ((other, path.with_name(f"{other}.py")) for other in _imports(sources[name][1]))
+            waiting += [
+                (other, file) for other, file in beside if file.is_file() and not _shadowed(other, file)
+            ]
     return sources
 
 
@@ -69,6 +73,12 @@ class _Importer(MetaPathFinder, Loader):
 
 
 _IMPORTER = _Importer()
+
+
+def _shadowed(name: str, file: Path) -> bool:
+    """Whether importing `name` here gives another module than `file`, as it does for a `random.py`."""
+    spec = getattr(sys.modules[name], "__spec__", None) if name in sys.modules else find_spec(name)
+    return spec is not None and Path(spec.origin or "").resolve() != file.resolve()
 
 
 def _imports(source: bytes) -> Iterator[str]:

@@ -24,6 +24,7 @@ from qmcf.sweeps.listing import whole
 from qmcf.sweeps.solving import Answer, Parcel, attempt
 
 _LIBRARIES = ("loky", "distributed", "dask", "tornado", "asyncio", "concurrent")
+_LOGS = (*_LIBRARIES, "distributed.client", "tornado.application")  # Dask gives these levels of their own.
 _CONNECT_SECONDS = 5
 _MOST_JOBS_PER_CORE = 8
 _ONE_THREAD = dict.fromkeys(
@@ -40,12 +41,14 @@ class Workers:
         task: Does the solve that has this number.
         backlog: How many solves to have submitted at once, so that no worker waits.
         died: What a future raises when its worker has died.
+        look_in: Tells the user if no worker is left.
     """
 
     executor: Executor
     task: Callable[[int], Answer]
     backlog: int
     died: type[Exception] = BrokenExecutor
+    look_in: Callable[[], None] = lambda: None
 
 
 def workers_for(design: Design, jobs: int, cluster: str | None) -> AbstractContextManager[Workers]:
@@ -71,8 +74,7 @@ def workers_for(design: Design, jobs: int, cluster: str | None) -> AbstractConte
 @contextmanager
 def _quietly(workers: AbstractContextManager[Workers]) -> Iterator[Workers]:
     """Keep libraries' logs and warnings off the terminal. What matters becomes an error or a row."""
-    names = (name for name in list(logging.root.manager.loggerDict) if name.partition(".")[0] in _LIBRARIES)
-    logs = list(map(logging.getLogger, names))
+    logs = list(map(logging.getLogger, _LOGS))
     with warnings.catch_warnings(), ExitStack() as undo:
         warnings.filterwarnings("ignore", module=rf"({'|'.join(_LIBRARIES)})\b")
         for log in logs:
@@ -106,7 +108,6 @@ class _Pool(Executor):
             env=_ONE_THREAD | {"PYTHONWARNINGS": "ignore"},
         )
         self._pool = self._new()
-        self._earlier_threads = set(threading.enumerate())
 
     def submit(self, task: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
         try:
@@ -118,18 +119,28 @@ class _Pool(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._pool.shutdown(wait, kill_workers=True)
-        # This thread frees the pool's semaphores. If Python exits meanwhile, they are reported as leaked.
-        for thread in set(threading.enumerate()) - self._earlier_threads:
-            if thread.name == "QueueFeederThread":
-                thread.join(timeout=2)
 
 
 @contextmanager
 def _processes(design: Design, jobs: int) -> Iterator[Workers]:
-    task = Parcel.of(design).attempt
+    task, earlier = Parcel.of(design).attempt, set(threading.enumerate())
     lifeline, held = Pipe(duplex=False)
-    with lifeline, held, _Pool(jobs, lifeline) as pool:
-        yield Workers(pool, task, 2 * jobs)
+    try:
+        with _safe_path(), lifeline, held, _Pool(jobs, lifeline) as pool:
+            yield Workers(pool, task, 2 * jobs)
+    finally:  # A thread of the pool's frees its semaphores. If Python exits first, they count as leaked.
+        for thread in set(threading.enumerate()) - earlier:
+            thread.join(timeout=2)
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Keep a file such as `random.py` in the working folder from the imports with which a process starts."""
+    with ExitStack() as undo:
+        if "PYTHONSAFEPATH" not in os.environ:
+            os.environ["PYTHONSAFEPATH"] = "1"
+            undo.callback(os.environ.pop, "PYTHONSAFEPATH", None)
+        yield
 
 
 def _start_worker(lifeline: Any) -> None:
@@ -157,14 +168,22 @@ def _cluster(design: Design, address: str) -> Iterator[Workers]:
             f"no Dask scheduler answers at {address} ({error}). "
             "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
         ) from None
+    staffed = True
+
+    def look_in() -> None:
+        nonlocal staffed
+        was_staffed, staffed = staffed, bool(client.nthreads())
+        if was_staffed and not staffed:
+            warn(f"the cluster has no workers, so the sweep waits. Start one: dask worker {address}")
+
     try:
-        if not (count := len(client.nthreads())):
-            warn(f"the cluster has no workers yet, so the sweep waits. Start one: dask worker {address}")
-        yield Workers(client.get_executor(pure=False), task, max(64, 4 * count), KilledWorker)
+        look_in()
+        backlog = max(64, 4 * len(client.nthreads()))
+        yield Workers(client.get_executor(pure=False), task, backlog, KilledWorker, look_in)
     except (QmcfError, Warning):
         raise
     except Exception as error:
-        if isinstance(error, CancelledError) or client.status != "running":
+        if isinstance(error, CancelledError | OSError) or client.status != "running":
             raise SolverError("the connection to the cluster was lost.") from error
         raise SolverError(
             f"the cluster cannot run the sweep ({explained(error)}). "

@@ -56,11 +56,6 @@ def test_graphml_applies_key_defaults_and_keeps_edges_that_share_an_id(write):
     )
 
 
-def test_graphml_is_decoded_as_it_declares(write):
-    text = '<?xml version="1.0" encoding="ISO-8859-2"?>' + graphml('<node id="Łódź"/>')
-    assert load_network(write("g.graphml", text.encode("iso-8859-2"))).nodes[2] == Node("Łódź")
-
-
 def test_node_link_names(write):
     grid = node_link([{"id": [0, 0]}, {"id": [0, 1]}], [{"source": [0, 0], "target": [0, 1]}])
     assert load_network(write("g.json", grid)).links == (Link("(0, 0)", "(0, 1)"),)

@@ -13,7 +13,7 @@ LINKS = (Link("Zürich", "Bern", 1200.5), Link("Bern", "Genève", 80))
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-be"),
+        f"\ufeff{CLEAN}".encode("utf-16-be"),
         CLEAN.encode("utf-32"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
@@ -41,14 +41,9 @@ def test_a_table_as_people_save_it_gives_the_same_links(write, content):
     assert load_network(write("links.txt", content)).links == LINKS
 
 
-@pytest.mark.parametrize(
-    ("page", "name"),
-    [("cp1252", "Genève"), ("cp1250", "Łódź"), ("cp1251", "Новосибирск"), ("cp932", "東京の大学")],
-)
-def test_a_code_page_is_guessed_and_the_guess_is_shown(write, page, name):
-    with pytest.warns(QmcfWarning, match="Not UTF-8"):
-        network = load_network(write("links.csv", f"source,target\n{name},Bern\n".encode(page)))
-    assert network.links == (Link(name, "Bern"),)
+def test_what_is_not_unicode_is_read_as_windows_saves_it(write):
+    with pytest.warns(QmcfWarning, match="Not UTF-8, so read as windows-1252"):
+        assert load_network(write("links.csv", CLEAN.encode("cp1252"))).links == LINKS
 
 
 @pytest.mark.parametrize(
@@ -112,7 +107,7 @@ def test_other_cells_settle_the_decimal_mark(write, content, capacity):
         ("source,target,capacity\n", "no rows"),
         ("x y {'capacity': __import__('os')}\n", "line 1"),
         ("x y {'capacity': 1, 'capacity': 2}\n", "line 1"),
-        ("source,target\nZürich,Bern\n".encode() + "Zürich,Chur\n".encode("cp1252"), "mixes UTF-8"),
+        (CLEAN.encode("utf-16-be"), "Save it as UTF-8"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(write, content, message):

@@ -45,13 +45,13 @@ class Cluster(ExitStack):
     def __init__(self, folder, workers=2):
         super().__init__()
         self._folder = folder
-        self.scheduler = self._start()
+        self.scheduler = self.start()
         self.address = self.scheduler.stdout.readline().strip()
-        self.workers = {worker.pid: worker for worker in (self._start(self.address) for _ in range(workers))}
+        self.workers = {worker.pid: worker for worker in (self.start(self.address) for _ in range(workers))}
         for worker in self.workers.values():
             assert worker.stdout.readline().startswith("tcp://127.0.0.1:")
 
-    def _start(self, *arguments):
+    def start(self, *arguments):
         command = [sys.executable, "-c", SERVER, *arguments]
         process = subprocess.Popen(command, cwd=self._folder, stdout=subprocess.PIPE, text=True)
         self.enter_context(process)
@@ -96,7 +96,7 @@ def test_a_scheduler_lost_while_it_has_no_workers_is_an_error_and_makes_no_row(c
     with Cluster(folder, workers=0) as cluster:
 
         def kill_scheduler(warning):
-            assert "no workers yet" in warning
+            assert "no workers" in warning
             cluster.scheduler.kill()
 
         monkeypatch.setattr("qmcf.sweeps.workers.warn", kill_scheduler)
@@ -142,3 +142,19 @@ def test_a_scheduler_lost_midway_gives_one_error_and_keeps_the_rows(folder, gate
             _, errors = sweep.communicate()
     assert (sweep.returncode, errors.count("\n"), len(rows_of(folder / "rows.csv"))) == (4, 1, 1), errors
     assert "was lost. Stopped after 1 of 2 solves. Run again to go on from rows.csv." in errors
+
+
+def test_the_death_of_the_last_worker_is_told_once(chain, folder, gate, until, monkeypatch):
+    told = []
+    monkeypatch.setattr("qmcf.sweeps.workers.warn", told.append)
+    monkeypatch.setattr("qmcf.sweeps.running._PATIENCE", 0.05)
+    with ThreadPoolExecutor() as background, Cluster(folder, workers=1) as cluster:
+        running = background.submit(qmcf.sweep, chain, protocol=gate.spec, cluster=cluster.address)
+        cluster.workers[until(gate.held)[0]].kill()
+        until(lambda: told)
+        gate.open()
+        cluster.start(cluster.address)
+        assert running.result().rows[0]["value"] == pytest.approx(0.25)
+    assert told == [
+        f"the cluster has no workers, so the sweep waits. Start one: dask worker {cluster.address}"
+    ]

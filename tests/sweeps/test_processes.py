@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -49,6 +50,21 @@ def test_a_script_needs_no_guard_and_a_crash_costs_only_its_own_row(folder):
     assert ran.stdout.splitlines() == ["started", *rows]
 
 
+def test_workers_import_nothing_by_accident_from_the_working_folder(folder):
+    for name in ("random", "argparse", "signal"):
+        (folder / f"{name}.py").write_text("raise SystemExit('a file of my own')")
+    (folder / "mine.py").write_text(
+        "import random, qmcf\nclass Mine(qmcf.Protocol):\n    def recipes(self, chain):\n"
+        "        yield qmcf.Recipe(cost=[random.choice([2])] * chain.hops, fidelity=1)"
+    )
+    options = "sweep figure-3 --vary capacity=2,4 --protocol mine.py:Mine --jobs 2 --json"
+    ran = subprocess.run(
+        [sys.executable, "-P", "-m", "qmcf", *options.split()], capture_output=True, text=True
+    )
+    assert ran.stderr == ""
+    assert [row["value"] for row in json.loads(ran.stdout)["rows"]] == pytest.approx([1, 2])
+
+
 def test_a_component_that_cannot_travel_says_so(chain):
     lock = threading.Lock()
 
@@ -84,7 +100,7 @@ def test_a_sweep_stopped_halfway_leaves_no_worker_and_goes_on(
 
     gate.open()
     resumed = run(*arguments, "-o", output, "--json")
-    assert [number for number, _ in solved] == [4]
+    assert [number for number, _ in solved] == [0, 7, 4]  # Two kept rows are checked first.
     assert "already holds 7 of the 8 rows" in resumed.err
     assert resumed.json == run(*arguments, "-o", "unbroken.csv", "--json").json
     if stop == "kill":

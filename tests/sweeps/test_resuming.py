@@ -1,3 +1,6 @@
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
 import attrs
 import pytest
 
@@ -121,7 +124,7 @@ def test_a_notebook_class_goes_by_its_code_and_the_globals_it_uses(chain, file, 
 
     for _ in range(2):
         qmcf.sweep(chain, protocol=cell(2, 1), output=file)
-    assert len(solved) == 1
+    assert len(solved) == 2  # The second is the check of the kept row.
     assert_refused(file, "different sweep", chain, {}, protocol=cell(3, 1))
     assert_refused(file, "different sweep", chain, {}, protocol=cell(2, 0.9))
 
@@ -139,3 +142,41 @@ def test_a_damaged_row_is_refused(chain, file, damage):
     qmcf.sweep(chain, VARY, output=file)
     file.write_text(file.read_text("utf-8").replace(",optimal,", damage, 1), "utf-8")
     assert_refused(file, "damaged on line 2", chain, VARY)
+
+
+class Measured(qmcf.Protocol):
+    def recipes(self, chain):
+        cost, fidelity = map(float, Path("measured.txt").read_text().split())
+        yield qmcf.Recipe(cost=[cost] * chain.hops, fidelity=fidelity)
+
+
+@pytest.mark.parametrize(
+    ("later", "message"),
+    [("4 0.9", "value was 0.5, and is now 0.25"), ("2 0.8", "fidelity was 0.9"), ("", "now fails")],
+)
+def test_a_changed_data_file_is_noticed(chain, folder, file, later, message):
+    vary = {"protocol": ["nested-swap", Measured(), "prepare-and-swap"], "capacity": [0, 1]}
+    (folder / "measured.txt").write_text("2 0.9")
+    assert qmcf.sweep(chain, vary, output=file) == qmcf.sweep(chain, vary, output=file)
+    (folder / "measured.txt").write_text(later)
+    assert_refused(file, f"fresh solve does not repeat.*{message}", chain, vary)
+
+
+def test_a_failed_row_is_solved_again(chain, folder, file):
+    assert qmcf.sweep(chain, protocol=Measured(), output=file).rows[0]["status"] == "failed"
+    (folder / "measured.txt").write_text("4 1")
+    assert qmcf.sweep(chain, protocol=Measured(), output=file).rows[0]["value"] == pytest.approx(0.5)
+
+
+def test_a_second_sweep_into_one_file_is_refused(run, chain, folder, file, gate, until, rows_of):
+    with ThreadPoolExecutor() as background:
+        first = background.submit(qmcf.sweep, chain, {"swap_success": [0.5]}, protocol=gate.spec, output=file)
+        try:
+            until(gate.held)
+            assert not file.exists()
+            second = run("sweep", "figure-3", "--vary", "capacity=1,2", "-o", file.name)
+        finally:
+            gate.open()
+    assert (second.code, "another sweep is writing rows.csv" in second.err) == (2, True)
+    assert [row["swap_success"] for row in rows_of(file)] == ["0.5"] * len(first.result().rows)
+    assert list(folder.glob(".*")) == []

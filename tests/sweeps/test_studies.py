@@ -78,7 +78,7 @@ def test_a_row_for_each_demand_resumes_by_whole_solves(folder, solved):
         "".join((folder / "rows.csv").read_text().splitlines(keepends=True)[:-1])
     )
     assert qmcf.sweep(case, vary, per_demand=True, output="rows.csv").rows == whole.rows
-    assert [number for number, _ in solved] == [0, 1, 1]
+    assert [number for number, _ in solved] == [0, 1, 0, 1]  # The kept solve is checked first.
 
 
 def test_a_value_that_changes_nothing_is_named():
@@ -87,20 +87,13 @@ def test_a_value_that_changes_nothing_is_named():
     assert len(caught) == 1
 
 
-def test_a_sweep_begun_by_the_first_release_resumes(run, folder, solved):
-    shutil.copy(Path(__file__).parent.parent / "released/sweep-1.csv", "rows.csv")
-    (folder / "rows.csv").write_text(
-        "".join((folder / "rows.csv").read_text().splitlines(keepends=True)[:-1])
-    )
+def test_a_sweep_begun_by_the_first_release_is_left_as_it_is(run, folder):
+    old = Path(__file__).parent.parent / "released/sweep-1.csv"
+    shutil.copy(old, "rows.csv")
     options = "--vary swap-success=0.5,1 --vary protocol=prepare-and-swap,nested-swap --objective secret-key"
-    rows = run("sweep", "figure-3", *options.split(), "-o", "rows.csv", "--json").json["rows"]
-    assert [(row["total_rate"], row["served"]) for row in rows] == [
-        (0.25, None),
-        (0.5, None),
-        (2, None),
-        (2, 1),
-    ]
-    assert [number for number, _ in solved] == [3]
+    ran = run("sweep", "figure-3", *options.split(), "-o", "rows.csv")
+    assert (ran.code, "It is untouched" in ran.err) == (2, True)
+    assert (folder / "rows.csv").read_bytes() == old.read_bytes()
 
 
 def test_on_hardware(run, folder):

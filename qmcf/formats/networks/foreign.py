@@ -17,6 +17,7 @@ _BY_START = {  # Each may follow comments.
 _COMMENTS = rb"(?:\xef\xbb\xbf)?(?:\s++|(?:#|//|%).*+|/\*(?s:.*?)\*/)*+"
 _BY_MAGIC = {
     "Matrix Market": (b"%%MatrixMarket",),
+    "a compressed archive": (b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY"),
     "PDF": (b"%PDF",),
     "a NumPy array": (b"\x93NUMPY",),
     "a Python pickle": (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
@@ -33,6 +34,8 @@ _BY_SUFFIX = {
     ".ini": "an INI file",
     ".ods": "an OpenDocument spreadsheet",
     ".kmz": "KML",
+    ".zip": "a compressed archive",
+    ".tar": "an archive",
     ".shp": "a shapefile",
 }
 _TRIVIAL_GRAPH = re.compile(rb"(\d++[ \t]++[^\d\s].*+\n)++#\s++\d++[ \t]++\d")

@@ -1,7 +1,7 @@
 """GraphML.
 
-NetworkX decodes each element's data. The elements are walked here, because a NetworkX graph loses the
-order of the edges, merges those that share an id, and leaves the defaults of keys unapplied.
+NetworkX's reader is not used: its graph loses the order of the edges, merges those that share an id, and
+leaves the defaults of keys unapplied.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,24 +16,21 @@ from qmcf.formats.networks.graphs import Element, draft_graph
 from qmcf.formats.notes import Notes, shown
 
 _NAMESPACE = "{http://graphml.graphdrawing.org/xmlns}"
-_ARROWS = ".//{http://www.yworks.com/xml/graphml}Arrows"
+_YED = ".//{http://www.yworks.com/xml/graphml}"
 _IDS = {"node": ("id",), "edge": ("source", "target")}
 
 
 def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     """The network in GraphML text. Nodes are named by their ids."""
-    from networkx import GraphMLReader
-
     notes.add("GraphML. Nodes are named by their ids.")
-    reader = GraphMLReader()
-    keys: dict[str | None, dict[str, Any]] = {}
+    keys: dict[str | None, str] = {}  # The name of the attribute that each stands for.
     defaults: dict[str, dict[str, Any]] = {kind: {} for kind in _IDS}
     found: dict[str, list[Element]] = {kind: [] for kind in _IDS}
     graphs, directions, heads, whole = [], set(), [], {}
     for kind, xml in _elements(text, notes.place):
         if kind == "key":
             name = xml.get("attr.name") or xml.get("yfiles.type") or xml.get("id", "")
-            keys[xml.get("id")] = {"name": name, "type": str.strip}  # Numbers are parsed where they are used.
+            keys[xml.get("id")] = name
             for owner in _IDS:
                 if xml.get("for", "all") in (owner, "all") and (
                     text := xml.findtext(f"{_NAMESPACE}default", "")
@@ -44,8 +41,9 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
         elif kind in _IDS:
             place = f"{notes.place}, {kind} {len(found[kind]) + 1}"
             ids = tuple(xml.get(key, "") for key in _IDS[kind])
-            _check(xml, ids, kind, keys, place)
-            found[kind].append((place, ids, defaults[kind] | reader.decode_data_elements(keys, xml)))
+            if not all(map(str.strip, ids)):
+                raise InputError(f"{place}: it needs {' and '.join(map(shown, _IDS[kind]))}.")
+            found[kind].append((place, ids, defaults[kind] | _attributes(xml, keys, place)))
             if kind == "edge":
                 directions.add(xml.get("directed"))
                 heads.append(_arrowheads(xml))
@@ -53,7 +51,7 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
         elif kind == "graph":
             graphs.append(xml.get("edgedefault") == "directed")
             own = (data for data in xml.findall(f"{_NAMESPACE}data") if data.get("key") in keys)
-            whole = {keys[data.get("key")]["name"]: (data.text or "").strip() for data in own}
+            whole = {keys[data.get("key")]: (data.text or "").strip() for data in own}
         elif kind == "hyperedge":
             raise InputError(f"{notes.place} has a hyperedge. A link joins two nodes.")
     if len(graphs) != 1:
@@ -65,22 +63,25 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     return draft_graph(found["node"], found["edge"], fields, notes, one_way, whole)
 
 
-def _check(xml: Xml, ids: tuple[str, ...], kind: str, keys: Mapping[str | None, Any], place: str) -> None:
-    if not all(map(str.strip, ids)):
-        raise InputError(f"{place}: it needs {' and '.join(map(shown, _IDS[kind]))}.")
-    used = [data.get("key") for data in xml.findall(f"{_NAMESPACE}data")]
-    for key in used:
-        if key not in keys:
+def _attributes(xml: Xml, keys: Mapping[str | None, str], place: str) -> dict[str, str]:
+    """The data of a node or an edge, as text. Of a drawing from yEd, only the label is kept."""
+    attributes = {}
+    for data in xml.findall(f"{_NAMESPACE}data"):
+        if (key := data.get("key")) not in keys:
             raise InputError(
                 f"{place}: its data has the key {shown(key)}. Declare that <key> before the graph."
             )
-    if len({keys[key]["name"] for key in used}) < len(used):
-        raise InputError(f"{place}: it gives one attribute twice. Keep one.")
+        if keys[key] in attributes:
+            raise InputError(f"{place}: it gives one attribute twice. Keep one.")
+        if not len(data):
+            attributes[keys[key]] = (data.text or "").strip()
+    label = xml.findtext(f"{_YED}NodeLabel") or xml.findtext(f"{_YED}EdgeLabel")
+    return attributes | ({"label": label} if label else {})
 
 
 def _arrowheads(edge: Xml) -> tuple[bool, bool] | None:
     """Whether yEd draws one at the edge's source, and at its target."""
-    if (arrows := edge.find(_ARROWS)) is None:
+    if (arrows := edge.find(f"{_YED}Arrows")) is None:
         return None
     return arrows.get("source", "none") != "none", arrows.get("target", "none") != "none"
 

@@ -1,12 +1,14 @@
-"""Writing a file so that it is either whole or untouched."""
+"""Writing a file so that it is either whole or untouched, and by one process at a time."""
 
 import errno
+import hashlib
 import os
 import secrets
 import shutil
+import sqlite3
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from qmcf.base.errors import InputError
@@ -30,6 +32,30 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
+
+
+@contextmanager
+def reserved(path: Path) -> Iterator[None]:
+    """Refuse whoever else would reserve `path` meanwhile.
+
+    The lock is SQLite's, on an empty file beside it: that works on every system, and ends with the process.
+    """
+    target = Path(os.path.realpath(path))
+    lock = target.with_name(f".qmcf-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}.lock")
+    with closing(sqlite3.connect(lock, timeout=0, isolation_level=None)) as holder:
+        try:
+            holder.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise InputError(
+                    f"another sweep is writing {path}. Let it finish, or choose another name."
+                ) from None
+            raise InputError(f"cannot lock {path}: {error}. Choose a place on a local disk.") from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows keeps a file that is open.
+                lock.unlink()
 
 
 @contextmanager
@@ -57,7 +83,7 @@ def _drafted(path: str | os.PathLike[str], data: bytes) -> Iterator[tuple[Path, 
 
 
 def _check_replaceable(target: Path, path: str | os.PathLike[str]) -> None:
-    """Renaming asks only the folder's leave, so it would replace a read-only file or a device too."""
+    """Renaming needs only write permission on the folder, so it would replace a read-only file too."""
     try:
         mode = target.stat().st_mode
     except FileNotFoundError:

@@ -8,13 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qmcf.base.errors import InputError, warn
+from qmcf.base.errors import InputError
 from qmcf.formats.output.atomic import write_atomically
 from qmcf.formats.output.csv_cells import csv_line, csv_text
 
 Rows = list[dict[str, Any]]  # What one solve gave: a row, or one for each demand. No cell holds a line break.
 
-_FIRST_COLUMNS = ["trial", "status", "value", "total_rate", "reason", "sweep_id"]  # of a file begun by 1.0.0
 _TEXT, _WHOLE = ("status", "reason", "source", "target"), ("served", "demand")
 
 
@@ -33,7 +32,7 @@ class SweepFile:
         keys: The varied keys.
         columns: Those of the results.
         labels: For each solve, the values of the keys and then the trial.
-        ids: What tells this sweep's rows from any other's: as it is written, and as 1.0.0 wrote it.
+        sweep_id: What tells this sweep's rows from any other's.
         count: How many rows a solve has.
     """
 
@@ -43,12 +42,12 @@ class SweepFile:
         keys: Sequence[str],
         columns: Sequence[str],
         labels: Iterable[Sequence[Any]],
-        ids: tuple[str, str],
+        sweep_id: str,
         count: Callable[[int], int],
     ) -> None:
         self.path, self._keys, self._columns = path, list(keys), columns
         self._header = csv_line([*keys, "trial", *columns, "sweep_id"])
-        self._labels, self._ids, self._count = list(labels), ids, count
+        self._labels, self._id, self._count = list(labels), sweep_id, count
 
     def read(self) -> dict[int, Rows]:
         """The solves that the file holds, less one that was cut short. It may hold nothing else."""
@@ -61,32 +60,25 @@ class SweepFile:
         if self._header.startswith(text):
             return {}
         first, *lines = text.split("\n")
-        header, keys = _cells(first), _cells(csv_line(self._keys)) if self._keys else []
-        old = header == keys + _FIRST_COLUMNS and "demand" not in self._columns
-        if header != _cells(self._header) and not old:
+        if (header := _cells(first)) != _cells(self._header):
             sweep = header[-2:] == ["reason", "sweep_id"]
-            raise self._refusal(
+            raise self.refusal(
                 "holds a sweep over other keys or columns" if sweep else "is not a sweep's file"
             )
         if lines and (
-            len(last := _cells(lines[-1].rstrip("\0"))) < len(header) or len(last[-1]) < len(self._ids[0])
+            len(last := _cells(lines[-1].rstrip("\0"))) < len(header) or len(last[-1]) < len(self._id)
         ):
             lines.pop()
         numbers = {tuple(_cells(csv_line(labels))): number for number, labels in enumerate(self._labels)}
         solves: dict[int, dict[Any, Any]] = defaultdict(dict)
         for place, line in enumerate(lines, 2):
             if line.strip():
-                labels, row = self._row(place, _cells(line.rstrip("\0")), header, self._ids[old])
+                labels, row = self._row(place, _cells(line.rstrip("\0")))
                 if labels not in numbers:
-                    raise self._refusal(
+                    raise self.refusal(
                         f"has a row on line {place} that is beyond this sweep's trials or values"
                     )
                 solves[numbers[labels]][row.get("demand")] = row
-        if old and solves:
-            warn(
-                f"{self.path} was begun by qmcf 1.0.0, whose rows have no fidelity or served. "
-                "Delete a row to solve it again."
-            )
         return {
             number: list(rows.values()) for number, rows in solves.items() if len(rows) == self._count(number)
         }
@@ -107,32 +99,22 @@ class SweepFile:
 
     def _lines(self, number: int, rows: Rows) -> str:
         return "".join(
-            csv_line([*self._labels[number], *map(row.get, self._columns), self._ids[0]]) for row in rows
+            csv_line([*self._labels[number], *map(row.get, self._columns), self._id]) for row in rows
         )
 
-    def _row(
-        self, place: int, cells: list[str], header: list[str], sweep_id: str
-    ) -> tuple[tuple[str, ...], dict[str, Any]]:
-        damaged, first = self._refusal(f"is damaged on line {place}"), len(self._keys) + 1
-        if len(cells) != len(header):
+    def _row(self, place: int, cells: list[str]) -> tuple[tuple[str, ...], dict[str, Any]]:
+        damaged, first = self.refusal(f"is damaged on line {place}"), len(self._keys) + 1
+        if len(cells) != first + len(self._columns) + 1:
             raise damaged
-        if cells[-1] != sweep_id:
-            raise self._refusal(
+        if cells[-1] != self._id:
+            raise self.refusal(
                 "holds a different sweep: the scenario, the values, the seed, the method, "
                 "a component or the version of qmcf has changed"
             )
-        row: dict[str, Any] = dict.fromkeys(self._columns)
         try:
-            for name, cell in zip(header[first:-1], cells[first:-1], strict=True):
-                row[name] = (
-                    None
-                    if not cell
-                    else csv_text(cell)
-                    if name in _TEXT
-                    else int(cell)
-                    if name in _WHOLE
-                    else float(cell)
-                )
+            row = {
+                name: _value(name, cell) for name, cell in zip(self._columns, cells[first:-1], strict=True)
+            }
         except ValueError:
             raise damaged from None
         planned = {"optimal": True, "feasible": True, "infeasible": False, "failed": False}.get(row["status"])
@@ -141,8 +123,17 @@ class SweepFile:
             raise damaged
         return tuple(cells[:first]), row
 
-    def _refusal(self, problem: str) -> InputError:
+    def refusal(self, problem: str) -> InputError:
+        """The error for a file that cannot be gone on from."""
         return InputError(f"{self.path} {problem}. It is untouched: delete it, or choose another name.")
+
+
+def _value(column: str, cell: str) -> Any:
+    if not cell:
+        return None
+    if column in _TEXT:
+        return csv_text(cell)
+    return int(cell) if column in _WHOLE else float(cell)
 
 
 def _cells(line: str) -> list[str]:

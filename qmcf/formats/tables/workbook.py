@@ -35,7 +35,7 @@ _LAST_CELL = re.compile(rb' r="([A-Z]{1,3})\d')
 
 def is_workbook(data: bytes, suffix: str) -> bool:
     """Whether a file is meant as a spreadsheet program's own."""
-    zipped = data.startswith(b"PK\x03\x04") and suffix != ".zip"
+    zipped = data.startswith(b"PK\x03\x04")
     return zipped or data.startswith(b"\xd0\xcf\x11\xe0") or suffix in (".xlsx", ".xlsm")
 
 
