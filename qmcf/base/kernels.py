@@ -23,12 +23,17 @@ def kernel(function: Callable[_Arguments, _Result]) -> "Kernel[_Arguments, _Resu
     It may call other kernels by their bare names. Its constants and named tuples must come from its own
     folder, or from that of a kernel it calls: a change to any file there has it compiled again.
     """
-    return Kernel(function, inline=False)
+    return Kernel(function)
 
 
 def inlined(function: Callable[_Arguments, _Result]) -> "Kernel[_Arguments, _Result]":
     """A small `kernel` that is compiled into each caller, which spares counting references to its arrays."""
-    return Kernel(function, inline=True)
+    return Kernel(function, forceinline=True)
+
+
+def subroutine(function: Callable[_Arguments, _Result]) -> "Kernel[_Arguments, _Result]":
+    """A part of a `kernel` that makes no array, and so is compiled without any counting of references."""
+    return Kernel(function, _nrt=False)
 
 
 class Kernel(Generic[_Arguments, _Result]):
@@ -38,8 +43,8 @@ class Kernel(Generic[_Arguments, _Result]):
         function: As it was written.
     """
 
-    def __init__(self, function: Callable[_Arguments, _Result], *, inline: bool) -> None:
-        self.function, self._inline = function, inline
+    def __init__(self, function: Callable[_Arguments, _Result], **options: bool) -> None:
+        self.function, self._options = function, options
         self._dispatcher: Any = None
         update_wrapper(self, function)
         _UNDECLARED.append(self)
@@ -70,7 +75,7 @@ class Kernel(Generic[_Arguments, _Result]):
     def _declare(self) -> None:
         from numba.extending import overload
 
-        options = {**_OPTIONS, "forceinline": self._inline}
+        options = {**_OPTIONS, **self._options}
         overload(self, jit_options=options, strict=False)(lambda *_, **__: self.function)
 
     def _cached(self, *, damaged: bool = False) -> Any:

@@ -3,21 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
 
 import attrs
 
 from qmcf.base.errors import InputError
-from qmcf.domain.chain import Chain
 from qmcf.domain.fibre import capacity
 from qmcf.domain.network import Network, Node
 from qmcf.domain.plan import DemandResult, Plan, Route
-from qmcf.domain.recipe import Recipe
 from qmcf.domain.schedule import Share, Slot, schedule_faults, slots_by_route
 from qmcf.domain.state import State
 from qmcf.domain.steps import DEJMPS, NOT_WERNER, PAIR, RULE, SWAP, TUNE, from_text
+from qmcf.hardware.unfolding import Use, pairs_along, unfolded
 from qmcf.simulation.emission import Emitter, emitters
-from qmcf.simulation.unfolding import Use, unfolded
 
 Key = tuple[int, int]  # A demand's index, and a route's among those of the demand.
 
@@ -153,13 +150,6 @@ def _is_path(network: Network, route: Route, demand: DemandResult) -> bool:
     )
 
 
-def pairs_along(network: Network, route: Route) -> Sequence[Recipe]:
-    """The elementary pairs of a route."""
-    links: Any = tuple(network.links[index] for index in route.links)
-    repeaters: Any = tuple(map(network.node, route.nodes[1:-1]))
-    return Chain(links, repeaters).pairs
-
-
 def sources_of(uses: Sequence[Use]) -> dict[Use, float]:
     """The uses that take pairs straight from a link, each with its part of that link's work for the route."""
     tuned = {use.parts[0] for use in uses if use.step.kind == TUNE}
@@ -176,7 +166,7 @@ def sources_of(uses: Sequence[Use]) -> dict[Use, float]:
 
 def _tree(plan: Plan, key: Key, route: Route, slots: Mapping[int, Sequence[Slot]]) -> Step:
     network = plan.scenario.network
-    uses = unfolded(from_text(str(route.steps)), pairs_along(network, route))
+    uses = unfolded(from_text(str(route.steps)), pairs_along(network, route.links, route.nodes))
     sources = sources_of(uses)
     links = [route.links[use.start] for use in sources]
     speeds = [

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qmcf
-from qmcf.simulation.hardware.lanes import dealt
+from qmcf.hardware.lanes import dealt
 from tests.cases import line, protocol, scenario
 from tests.generated.algebra import bbpssw_rule, werner
 from tests.generated.protocols import Design, filtered

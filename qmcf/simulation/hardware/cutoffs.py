@@ -6,7 +6,7 @@ from qmcf.domain.network import Network
 from qmcf.domain.plan import Route
 from qmcf.domain.state import werner
 from qmcf.domain.steps import PAIR, SWAP, TUNE
-from qmcf.simulation.unfolding import Use
+from qmcf.hardware.unfolding import Use
 
 
 def automatic_cutoff(network: Network, route: Route, last: Use, min_fidelity: float | None) -> float | None:

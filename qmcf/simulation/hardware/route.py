@@ -11,11 +11,11 @@ from qmcf.domain.network import Network
 from qmcf.domain.plan import Route
 from qmcf.domain.state import eigenvalues, werner
 from qmcf.domain.steps import SWAP
-from qmcf.simulation.hardware.lanes import Needs, Supply
+from qmcf.hardware.lanes import Needs, Supply
+from qmcf.hardware.unfolding import Use
 from qmcf.simulation.hardware.memory import BATCHES, Lane, Memory, Pair, Source, ticks_per_second
 from qmcf.simulation.hardware.stations import Consumer, Operation, Site, Swap, SwapAsap, deliver
 from qmcf.simulation.options import Options
-from qmcf.simulation.unfolding import Use
 
 
 class RouteRun:

@@ -16,14 +16,14 @@ from qmcf.domain.plan import Plan, Route
 from qmcf.domain.recipe import has_choices, step_of
 from qmcf.domain.replay import pick_named
 from qmcf.domain.steps import RULE, from_text
+from qmcf.hardware.lanes import Needs, Supply, dealt
+from qmcf.hardware.unfolding import Use, pairs_along, unfolded
 from qmcf.simulation.hardware.cutoffs import automatic_cutoff
-from qmcf.simulation.hardware.lanes import Needs, Supply, dealt
 from qmcf.simulation.hardware.memory import BATCHES, DELIVERED, EXPIRED, FAILED, Tally
 from qmcf.simulation.hardware.route import RouteRun
-from qmcf.simulation.layout import Key, pairs_along, route_name, routes_of, scheduled_shares
+from qmcf.simulation.layout import Key, route_name, routes_of, scheduled_shares
 from qmcf.simulation.options import Options
 from qmcf.simulation.result import HardwareDemand, HardwareRoute, HardwareSimulation, planned_fidelity
-from qmcf.simulation.unfolding import Use, unfolded
 
 _USUAL_PAIRS = 1e6
 _MOST_PAIRS = 1e10
@@ -142,7 +142,7 @@ def _last_use(plan: Plan, key: Key, route: Route) -> Use:
                     f"{protocol.name} does not give its steps. Pass the protocol that made the plan."
                 )
             last = step_of(pick)
-        return unfolded(last, pairs_along(network, route))[-1]
+        return unfolded(last, pairs_along(network, route.links, route.nodes))[-1]
     except InputError as error:
         raise type(error)(f"cannot simulate {route_name(key)}: {error}") from None
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from qmcf.domain import state as states
 from qmcf.domain.operations import outcome
 from qmcf.domain.steps import DEJMPS, PURIFY
+from qmcf.hardware.unfolding import Use
 from qmcf.simulation.hardware.memory import BATCHES, DELIVERED, EXPIRED, FAILED, NEWS, Memory, Pair, Qubit
-from qmcf.simulation.unfolding import Use
 
 Consumer = Callable[[Pair], None]
 

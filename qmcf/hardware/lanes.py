@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from qmcf.domain.steps import PAIR, SWAP, TUNE
-from qmcf.simulation.unfolding import Use
+from qmcf.hardware.unfolding import Use
 
 Taker = TypeVar("Taker", bound=Hashable)
 
@@ -33,6 +33,7 @@ class Needs:
         lanes: By supply, the fewest on which the recipe can finish.
         work: By supply, the link's work for each delivered pair.
         order: By step, its parts in the order in which they are best made: the most demanding first.
+        supplies: Those of each link.
     """
 
     def __init__(self, last: Use) -> None:
@@ -40,6 +41,9 @@ class Needs:
         self.work: dict[Supply, float] = defaultdict(float)
         self.order: dict[Use, list[Use]] = {}
         self.lanes, _, _ = self._of(last, ())
+        self.supplies: list[list[Supply]] = [[] for _ in range(last.step.hops)]
+        for supply in self.work:
+            self.supplies[supply.place].append(supply)
 
     def _of(self, use: Use, branch: tuple[int, ...]) -> tuple[Counter[Supply], Supply, Supply]:
         """The lanes that a use needs, and the supplies of the two qubits that its pair then holds."""

@@ -1,10 +1,13 @@
 """A route's steps as a list, with what each makes on the route's hardware when nothing decays."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
 from qmcf.base.errors import InputError
+from qmcf.domain.chain import Chain
+from qmcf.domain.network import Network
 from qmcf.domain.operations import performed
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, Step
@@ -35,6 +38,13 @@ class Use:
     def copies(self) -> int:
         """The pairs that it takes from each part at once."""
         return 2 if self.step.kind in (PURIFY, DEJMPS) and len(self.parts) == 1 else 1
+
+
+def pairs_along(network: Network, links: Sequence[int], nodes: Sequence[str]) -> Sequence[Recipe]:
+    """The elementary pairs of a route."""
+    fibres: Any = tuple(network.links[index] for index in links)
+    repeaters: Any = tuple(map(network.node, nodes[1:-1]))
+    return Chain(fibres, repeaters).pairs
 
 
 def unfolded(last: Step, pairs: Sequence[Recipe]) -> list[Use]:

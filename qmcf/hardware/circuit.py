@@ -1,0 +1,118 @@
+"""One recipe on one route's hardware, ready to be run on any lanes and with any cutoff."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import attrs
+
+from qmcf.base.clock import Clock
+from qmcf.base.errors import InputError
+from qmcf.domain.network import Network
+from qmcf.domain.steps import EITHER, FORMULA, Step
+from qmcf.hardware.lanes import Needs, dealt
+from qmcf.hardware.measurement import Measurement
+from qmcf.hardware.simulator import Seed, Simulator
+from qmcf.hardware.unfolding import pairs_along, unfolded
+from qmcf.hardware.wiring import Wiring
+
+MOST_LANES = 1_000_000  # of one route
+_WARM_UP_SHARE = 0.25  # the most of a run's elementary pairs
+_FEWEST_PAIRS = 1000  # from which an error is trusted
+_FEWEST_PAIRS_PER_LANE = 100  # A batch must outlast the pairs that wait in memory.
+_OVERSHOOT = 1.2  # A run is lengthened by more than seems needed, since its error is itself an estimate.
+
+
+@attrs.frozen
+class Rules:
+    """How the nodes behave.
+
+    Attributes:
+        asap: Repeaters swap as soon as they can, whatever the recipe's order.
+        handshake: A link's ends agree before each pair.
+    """
+
+    asap: bool = False
+    handshake: bool = False
+
+
+class Circuit:
+    """The steps of a recipe on the given links, by index, and nodes, by name. Threads may share one.
+
+    Attributes:
+        last: The last use of a step, whose `recipe` is what ideal memories would give.
+        least_lanes: Link by link, the fewest on which the recipe can finish.
+    """
+
+    def __init__(
+        self, network: Network, links: Sequence[int], nodes: Sequence[str], step: Step, rules: Rules
+    ) -> None:
+        if step.uses & (EITHER | FORMULA):
+            raise InputError("only a recipe with steps and without choices can run on hardware.")
+        self.last, self._rules = unfolded(step, pairs_along(network, links, nodes))[-1], rules
+        needs = self._needs = Needs(self.last)
+        self.least_lanes = tuple(sum(needs.lanes[supply] for supply in own) for own in needs.supplies)
+        hardware = [network.links[index] for index in links], [network.node(name) for name in nodes]
+        self._wiring = Wiring(network, *hardware, self.last, needs, rules.asap)
+
+    def run(
+        self,
+        lanes: Sequence[int],
+        cutoff: float | None,
+        seed: Seed,
+        *,
+        pairs: int | None = None,
+        seconds: float | None = None,
+        most_made: float = 1e7,
+        clock: Clock | None = None,
+        watcher: Callable[[int], None] | None = None,
+    ) -> Measurement:
+        """Warm up, and then measure `pairs` or `seconds`, unless `most_made` elementary pairs come first.
+
+        Each lane and each step has a random stream of its own, so runs with one seed are correlated.
+        The run also ends with the `clock`. `watcher` is told of the elementary pairs as they are made.
+        """
+        simulator = self._simulator(lanes, cutoff, seed, clock, watcher)
+        simulator.warm_up(seconds, most_made * _WARM_UP_SHARE)
+        simulator.advance(pairs, seconds, most_made)
+        return simulator.measurement()
+
+    def run_to_precision(
+        self,
+        lanes: Sequence[int],
+        cutoff: float | None,
+        seed: Seed,
+        relative_error: float,
+        clock: Clock | None = None,
+        most_made: float = 1e8,
+    ) -> Measurement:
+        """Run until the rate's standard error is that share of it, or `most_made` or the clock ends it."""
+        simulator = self._simulator(lanes, cutoff, seed, clock, None)
+        simulator.warm_up(None, most_made * _WARM_UP_SHARE)
+        pairs = max(_FEWEST_PAIRS, _FEWEST_PAIRS_PER_LANE * max(lanes))
+        while simulator.advance(pairs, None, most_made):
+            measured = simulator.measurement()
+            if (excess := measured.rate_error / (relative_error * measured.rate)) <= 1:
+                return measured
+            pairs = math.ceil(measured.delivered * min(excess, 10) ** 2 * _OVERSHOOT)
+        return simulator.measurement()
+
+    def _simulator(
+        self,
+        lanes: Sequence[int],
+        cutoff: float | None,
+        seed: Seed,
+        clock: Clock | None,
+        watcher: Callable[[int], None] | None,
+    ) -> Simulator:
+        if sum(lanes) > MOST_LANES:
+            raise InputError(f"a route has over {MOST_LANES:,} lanes. Give its links fewer qubits.")
+        needs, given = self._needs, {}
+        for count, least, supplies in zip(lanes, self.least_lanes, needs.supplies, strict=True):
+            if count < least:
+                raise InputError(f"the recipe needs lanes {self.least_lanes}, and has {tuple(lanes)}.")
+            if len(supplies) == 1:
+                given[supplies[0]] = count
+            else:
+                given |= dealt(count, {supply: needs.work[supply] for supply in supplies}, needs.lanes)
+        by_source = [given[supply] for supply in self._wiring.sources]
+        return Simulator(self._wiring, by_source, cutoff, self._rules.handshake, seed, clock, watcher)
