@@ -54,3 +54,11 @@ def apart(*capacities):
     """Links that share no node, with a demand on each."""
     ends = [(2 * number, 2 * number + 1) for number in range(len(capacities))]
     return scenario([(*pair, capacity) for pair, capacity in zip(ends, capacities, strict=True)], ends)
+
+
+def brackets(plan, best):
+    """Whether the optimum lies between the value and the bound, and is the value if that is claimed."""
+    low, high, slack = *sorted([plan.value, plan.bound]), 1e-5 * abs(best)
+    return low - slack <= best <= high + slack and (
+        plan.status != "optimal" or abs(plan.value - best) <= slack
+    )

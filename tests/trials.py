@@ -105,7 +105,7 @@ def trial(seed, protocol, objective, formulation, *, mixed=False, wide=False, so
     assert not (verdict := qmcf.verify(plan)).faults, verdict.faults
     if plan.status == "optimal":
         assert abs(plan.value - best) <= slack, f"value {plan.value} is not {best}"
-        assert verdict.proven or objective not in ("max-rate", "secret-key")
+        assert verdict.proven or abs(best) < 1e-9, verdict.doubts
         if objective == "max-min-fair":
             fair = brute.fair_rates()
             assert all(math.isclose(a, b, rel_tol=1e-4) for a, b in zip(rates, fair, strict=True)), (

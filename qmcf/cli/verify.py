@@ -45,9 +45,7 @@ def command(
         elif verdict.doubts:
             lines += [f"It is not proven: {doubt}." for doubt in verdict.doubts[:_FAULTS_SHOWN]]
         elif plan.status == "optimal":
-            lines.append(
-                "Its bound was not checked: prices alone prove only a weighted sum of rates optimal."
-            )
+            lines.append("Its bound was not checked, as it has no certificate. Solve it again to get one.")
         else:
             lines.append("It does not claim to be optimal, and its bound was not checked.")
         console().print(*map(plain, lines), sep="\n", soft_wrap=True)

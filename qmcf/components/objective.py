@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.base.blame import blaming, fault
-from qmcf.components.forms import with_constants
+from qmcf.base.errors import InputError
 from qmcf.components.hooks import replaces
-from qmcf.components.inner_programs import opened
+from qmcf.convex.atoms import exact
 from qmcf.domain.state import from_eigenvalues, werner_state
 from qmcf.objectives import Model, Objective, Outcome
 
@@ -143,9 +143,9 @@ def _convex(objective: Objective, method: str, part: Any, complaint: str) -> lis
         if value is None or not np.isfinite(value).all():
             raise fault(objective, method, "holds a number that is infinite, NaN or unset.")
     hidden: list[Any] = []
-    plain = opened(part, hidden)
-    parts = [with_constants(own, {}) for own in (plain, *hidden)]
-    if not all(own.is_dcp() for own in parts) or (plain is not part and not part.is_dcp()):
+    with blaming(objective, InputError), np.errstate(all="ignore"):
+        parts = [exact(part, hidden), *hidden]
+    if not all(own.is_dcp() for own in parts) or (hidden and not part.is_dcp()):
         raise fault(objective, method, f"{complaint} by CVXPY's rules (DCP), so no optimum could be proven.")
     whole = any(v.attributes["integer"] or v.attributes["boolean"] for own in parts for v in own.variables())
     if whole or any(isinstance(own, cp.FiniteSet) for own in parts):

@@ -99,6 +99,21 @@ class MemoryResult:
     price: float
 
 
+@attrs.frozen
+class Certificate:
+    """Prices at which no route gains, and from which `verify` works out a plan's bound again.
+
+    Attributes:
+        rates: By demand, what one pair per second earns.
+        worth: By demand, what one unit of worth earns.
+        loads: By link, what one elementary pair per second costs, with its memories and the goal's own terms.
+    """
+
+    rates: tuple[float, ...]
+    worth: tuple[float, ...]
+    loads: tuple[float, ...]
+
+
 @attrs.frozen(repr=False)
 class Plan(Displayed):
     """The answer to a scenario.
@@ -116,6 +131,8 @@ class Plan(Displayed):
         memories: One for each node with a memory limit.
         schedule: When each link serves each route.
         scenario: The whole input, with the components that were used.
+        certificate: What `verify` needs to prove it optimal: `rates`, `worth` and `loads`. None where the
+            objective is a weighted sum, for which the links' prices are enough.
     """
 
     status: Literal["optimal", "feasible"]
@@ -129,6 +146,7 @@ class Plan(Displayed):
     memories: tuple[MemoryResult, ...]
     schedule: Schedule
     scenario: Scenario
+    certificate: Certificate | None = None
 
     @property
     def routes(self) -> tuple[Route, ...]:

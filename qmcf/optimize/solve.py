@@ -12,6 +12,7 @@ from qmcf.base.errors import InputError, SolverError, expect, suggestion, warn
 from qmcf.base.garbage import rarely_collected, reuse_memory
 from qmcf.components.hooks import warn_of_misspelt_hooks
 from qmcf.components.registry import KINDS, with_components
+from qmcf.convex.calls import solver_named
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.objectives import Model, Objective
@@ -22,7 +23,6 @@ from qmcf.optimize.formulations.allocation import optimum
 from qmcf.optimize.formulations.choice import FORMULATIONS, table_for
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.problem import Problem
-from qmcf.optimize.solvers.calls import solver_named
 from qmcf.proof.faults import flow_faults, named_routes
 from qmcf.proof.recipes import Rebuilder
 

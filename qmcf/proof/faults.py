@@ -29,6 +29,11 @@ def flow_faults(plan: Plan) -> Iterator[str]:
     if counts != (len(scenario.demands), len(scenario.network.links), tuple(times)):
         yield "its demands, links or memories are not those of its scenario"
         return
+    if (prices := plan.certificate) and (*map(len, (prices.rates, prices.loads)), len(prices.worth)) != (
+        *counts[:2],
+        counts[0],
+    ):
+        yield "its certificate does not have a price for each demand and link"
     sound = True
     for number, (wish, result) in enumerate(zip(scenario.demands, plan.demands, strict=True)):
         name = f"demand {number} ({wish.source} → {wish.target})"

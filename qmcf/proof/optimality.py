@@ -101,6 +101,17 @@ def room_of(plan: Plan) -> Any:
     return np.where(room > 1e-100, room, 0)
 
 
+def most_rates(plan: Plan, least_cost: Any) -> Any:
+    """By demand, a rate that no plan exceeds, if each route takes at least `least_cost` from each link."""
+    around: dict[str, float] = defaultdict(float)
+    for link, room in zip(plan.scenario.network.links, room_of(plan).tolist(), strict=True):
+        around[link.source] += room
+        around[link.target] += room
+    demands = plan.scenario.demands
+    ends = np.array([min(around[demand.source], around[demand.target]) for demand in demands])
+    return np.minimum([demand.rate or math.inf for demand in demands], ends / least_cost)
+
+
 def price_bound(
     plan: Plan, routes: Routes, served: list[int], goal: LinearGoal, worth: Worth, extra: float
 ) -> float | None:
@@ -130,13 +141,6 @@ def price_bound(
     at_least[served] = [-np.inf if demands[demand].min_rate else 0 for demand in served]
     if (best := routes.best(prices, goal, at_least)) is None:
         return None
-    around: dict[str, float] = defaultdict(float)
-    for link, own in zip(network.links, room.tolist(), strict=True):
-        around[link.source] += own
-        around[link.target] += own
-    for demand, gain, least in zip(
-        (demands[d] for d in served), best[0][served], best[1][served], strict=True
-    ):
-        most = min(demand.rate or math.inf, min(around[demand.source], around[demand.target]) / least)
-        total += gain * (most if gain > 0 else demand.min_rate)
+    for number, gain, most in zip(served, best[0][served], most_rates(plan, best[1])[served], strict=True):
+        total += gain * (most if gain > 0 else demands[number].min_rate)
     return float(total)

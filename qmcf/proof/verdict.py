@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import attrs
@@ -11,10 +12,13 @@ from qmcf.components.appraisal import Appraisal, Usage, appraise, linear_goal
 from qmcf.components.objective import needs_worth, worth_of
 from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError
 from qmcf.domain.plan import Plan
+from qmcf.proof.certificate import certificate_bound
 from qmcf.proof.faults import flow_faults, named_routes, slot_faults
 from qmcf.proof.optimality import ListedRoutes, Routes, price_bound
 from qmcf.proof.paths import TooManyRoutesError
 from qmcf.proof.recipes import Rebuilder
+
+Method = Literal["listing", "search"]
 
 
 @attrs.frozen
@@ -23,8 +27,7 @@ class Verdict:
 
     Attributes:
         faults: A sentence for each thing that is wrong.
-        proven: Whether the plan's own prices prove it optimal. They can where the objective is a
-            weighted sum of rates or worth, as `max-rate` is.
+        proven: Whether the plan's own prices prove it optimal: for an objective of several stages, its first.
         method: What the proof rests on: `listing`, where every route was tried, or `search`, where they
             were too many and the optimiser's own search was used. None without a proof.
         doubts: A sentence for each thing that could be neither confirmed nor refuted.
@@ -62,7 +65,7 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
             )
 
     routes: Routes
-    method: Literal["listing", "search"] = "listing"
+    method: Method = "listing"
     try:
         routes = ListedRoutes(plan, rebuilder, worth)
     except (TooManyRoutesError, TooManyRecipesError):
@@ -87,32 +90,47 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
         return Verdict((), doubts=tuple(doubts))
     if not served:
         return Verdict((), True, method)
+    carried = sorted({*served, *(number for number in idle if plan.demands[number].routes)})
+    if plan.certificate is not None:
+        bound_at = partial(certificate_bound, plan, routes, carried, served, usage, worth)
+        return _proof(plan, appraisal, bound_at, abs(plan.value) + appraisal.sensitivity, method)
     if (goal := linear_goal(scenario.objective, usage, served, len(plan.demands))) is None:
         return Verdict(())
     slopes = np.abs(goal.per_pair) + np.abs(goal.per_worth) * worth.of_werner(1.0)
     earned = np.abs(goal.per_pair)[served] @ usage.rates + np.abs(goal.per_worth)[served] @ usage.worth
     paid = sum(abs(link.price) * link.load for link in plan.links)
     paid += sum(abs(memory.price) * memory.occupancy for memory in plan.memories)
-    size = abs(plan.value) + float(min(slopes[served] @ usage.rates, earned + paid))  # for rounding
-    carried = sorted({*served, *(number for number in idle if plan.demands[number].routes)})
-    for extra in (2e-7 * abs(plan.value), 1e-9 * size, 1e-14 * size):
-        if (bound := price_bound(plan, routes, carried, goal, worth, extra)) is None:
+    size = abs(plan.value) + float(min(slopes[served] @ usage.rates, earned + paid))
+    return _proof(plan, appraisal, partial(price_bound, plan, routes, carried, goal, worth), size, method)
+
+
+def _proof(
+    plan: Plan, appraisal: Appraisal, bound_at: Callable[[float], float | None], size: float, method: Method
+) -> Verdict:
+    """`bound_at` takes what to spend on raising the prices. Rounding is measured against `size`."""
+    conic = [3e-6 * abs(plan.value)] * (not appraisal.linear)
+    for extra in (2e-7 * abs(plan.value), 1e-9 * size, *conic, 1e-14 * size):
+        if (gain := bound_at(extra)) is None:
             return Verdict((), doubts=("the search could not settle whether a better route exists",))
-        bound = appraisal.bound(bound)
-        if appraisal.agrees(bound) or max(abs(bound), abs(plan.value)) <= 1e-12 * size:
+        bound = appraisal.bound(gain)
+        if appraisal.agrees(bound) or max(abs(bound), abs(plan.value)) <= 1e-12 * size * (
+            not plan.certificate
+        ):
             return Verdict((), True, method)
-    if any(demand.min_worth for demand in scenario.demands):
+    finding = f"its prices only bound the value {plan.value:.9g} at {bound:.9g}"
+    if plan.certificate is not None:  # A solver's tolerance can leave a small gap, or no bound at all.
+        if not (size and 1e-2 * size < abs(bound - plan.value) and bound != appraisal.bound(math.inf)):
+            return Verdict((), doubts=(finding,))
+    elif any(demand.min_worth for demand in plan.scenario.demands):
         return Verdict((), doubts=("its prices do not say what each min_worth costs",))
-    return Verdict(
-        (f"its status is optimal, but its prices only bound the value {plan.value:.9g} at {bound:.9g}",)
-    )
+    return Verdict((f"its status is optimal, but {finding}",))
 
 
 def _value_fault(plan: Plan, appraisal: Appraisal) -> str | None:
     if not appraisal.admissible:
         return f"it does not meet the constraints of {type(plan.scenario.objective).__name__}"
     tolerance = 1e-9 if appraisal.linear else 1e-7
-    if not abs(plan.value - appraisal.value) <= tolerance * max(abs(appraisal.value), appraisal.swing):
+    if not abs(plan.value - appraisal.value) <= tolerance * max(abs(appraisal.value), appraisal.sensitivity):
         return f"its value is {plan.value:.9g}, and its routes give {appraisal.value:.9g}"
     if not appraisal.agrees(plan.bound):
         if not appraisal.sign * plan.bound > appraisal.gain:

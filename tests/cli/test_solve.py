@@ -70,7 +70,7 @@ def test_a_failure_has_its_status_and_one_line(run, folder, arguments, code, mes
 
 
 def test_a_solver_that_gives_nothing_exits_with_4(run, monkeypatch):
-    monkeypatch.setattr("qmcf.optimize.solvers.conic.call", lambda *_: ("failed", 0))
+    monkeypatch.setattr("qmcf.convex.conic.call", lambda *_: "failed")
     ran = run("solve", "figure-3", "--objective", "proportional-fair", "--solver", "clarabel")
     assert (ran.code, "found no optimum" in ran.err) == (4, True)
 

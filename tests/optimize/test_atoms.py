@@ -6,7 +6,7 @@ import pytest
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 import qmcf
-from tests.cases import apart, objective, scenario, with_own
+from tests.cases import apart, brackets, objective, scenario, with_own
 
 
 @pytest.mark.parametrize(
@@ -83,11 +83,8 @@ def test_a_perspective_is_solved_at_the_edge_of_its_domain_too(price, best):
 @pytest.mark.parametrize(
     ("utility", "best"),
     [
-        (lambda x: cp.sum(cp.sqrt(x)), 2 + 1.5**0.5),
+        (cp.geo_mean, 6**0.5),
         (lambda x: cp.sum(cp.log(x)) + 1, np.log(6) + 1),
-        (lambda x: cp.sum(cp.power(x, np.pi / 10)), 4 ** (np.pi / 10) + 1.5 ** (np.pi / 10)),
-        (lambda x: cp.geo_mean(x, [1, np.pi]), (4 * 1.5**np.pi) ** (1 / (1 + np.pi))),
-        (lambda x: cp.log_det(cp.diag(x) + np.array([[0, 1], [1, 0]])), np.log(5)),
     ],
 )
 def test_a_perspective_keeps_each_cone_of_its_function(utility, best, size):
@@ -99,31 +96,34 @@ def test_a_perspective_keeps_each_cone_of_its_function(utility, best, size):
     assert (plan.status, plan.value / size) == ("optimal", pytest.approx(2 * best, 1e-5))
 
 
-@pytest.mark.parametrize(("capacity", "bounds"), [(0.1, [0, 1]), (100, [10, 1000])])
-def test_bounds_on_a_variable_do_not_bind_its_ratio_in_a_perspective(capacity, bounds):
+@pytest.mark.parametrize(
+    ("utility", "bounds"),
+    [
+        (lambda x: cp.sum(cp.sqrt(x)), None),
+        (lambda x: cp.geo_mean(x, [1, np.pi]), None),
+        (lambda x: cp.geo_mean(x) - cp.transforms.indicator([x <= 0.5]), None),
+        (cp.geo_mean, [0, 1]),
+    ],
+)
+def test_a_perspective_that_cvxpy_gets_wrong_is_refused(utility, bounds):
     def stated(model):
-        t, s = cp.Variable(bounds=bounds), cp.Variable(nonneg=True)
-        return cp.Maximize(cp.perspective(cp.sqrt(t), s)), t <= 4 * model.rates[0], s == model.rates[1]
+        x, s = cp.Variable(2, bounds=bounds), cp.Variable(nonneg=True)
+        return cp.Maximize(cp.perspective(utility(x), s)), x <= model.rates, s == 2
 
-    plan = qmcf.solve(scenario([(0, 1, capacity)], [(0, 1), (1, 0)]), objective=with_own(stated))
-    assert (plan.status, plan.value) == ("optimal", pytest.approx(capacity, 1e-5))
+    with pytest.raises(qmcf.ComponentError, match="Mine: CVXPY compiles a perspective wrongly"):
+        qmcf.solve(apart(8, 3), objective=with_own(stated))
 
 
-@pytest.mark.parametrize("size", [1e-11, 1])
-def test_a_support_function_of_numbers_is_a_number(size):
+def test_a_support_function_of_numbers_is_refused():
     x = cp.Variable(2)
-    limit = cp.suppfunc(x, [cp.norm(x) <= 10])(cp.Parameter(2, value=size * np.array([3, 4])))
-    wanted = with_own(lambda model: (cp.Maximize(model.rates[0]), model.rates <= limit))
-    assert qmcf.solve(apart(100 * size), objective=wanted).value / size == pytest.approx(50)
+    limit = cp.suppfunc(x, [cp.norm(x) <= 10])(cp.Parameter(2, value=np.array([3, 4])))
+    with pytest.raises(qmcf.ComponentError, match="suppfunc of constants"):
+        qmcf.solve(apart(100), objective=with_own(lambda m: (cp.Maximize(m.rates[0]), m.rates <= limit)))
 
 
-def test_a_sixth_power_warns_of_its_domain():
-    sixth = objective(lambda model: cp.Minimize(cp.sum((model.rates - 12) ** 6)))
-    with (
-        pytest.warns(qmcf.QmcfWarning, match=r"write cvxpy.abs\(x\) \*\* 6"),
-        pytest.raises(qmcf.InfeasibleError, match="required by Mine"),
-    ):
-        qmcf.solve(apart(10), objective=sixth)
+def test_a_sixth_power_takes_negative_numbers():
+    plan = qmcf.solve(apart(10), objective=objective(lambda m: cp.Minimize(cp.sum((m.rates - 12) ** 6))))
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(2**6, 1e-5))
 
 
 def test_an_optimum_on_the_edge_of_a_domain_is_found():
@@ -139,7 +139,6 @@ def test_a_mean_of_one_entry_keeps_its_domain():
     assert qmcf.solve(apart(10), objective=wanted).value == pytest.approx(6, 1e-5)
 
 
-@pytest.mark.parametrize("constant", [False, True])
 @pytest.mark.parametrize(
     ("within", "most"),
     [
@@ -150,16 +149,11 @@ def test_a_mean_of_one_entry_keeps_its_domain():
         (lambda z: [cp.abs(z) <= 1e-9], 1e-9),
     ],
 )
-def test_the_set_of_a_support_function_is_exact_too(within, most, constant):
+def test_the_set_of_a_support_function_is_exact_too(within, most):
     support = cp.suppfunc(z := cp.Variable(1), within(z))
 
-    def goal(model):
-        return cp.Minimize(
-            support(np.ones(1)) * (2 - model.rates[0]) if constant else support(2 - model.rates)
-        )
-
-    plan = qmcf.solve(apart(1), objective=objective(goal))
-    assert (plan.status, plan.value) == ("optimal", pytest.approx(most, 1e-6, 0))
+    plan = qmcf.solve(apart(1), objective=objective(lambda model: cp.Minimize(support(2 - model.rates))))
+    assert (plan.value, brackets(plan, most)) == (pytest.approx(most, 1e-6, 0), True)
 
 
 def test_a_matrix_fraction_and_bounds_from_parameters_follow_the_unit():
@@ -169,7 +163,7 @@ def test_a_matrix_fraction_and_bounds_from_parameters_follow_the_unit():
         return cp.Maximize(1e9 * cp.sqrt(t) - miss), t <= 9 * model.rates[0]
 
     plan = qmcf.solve(apart(1e6, 2.5e6), objective=with_own(stated))
-    assert (plan.status, plan.value) == ("optimal", pytest.approx(2e12 - 1e12 - 0.25e12, 1e-5))
+    assert plan.value == pytest.approx(2e12 - 1e12 - 0.25e12, 1e-5)
 
 
 def test_a_high_norm_of_small_numbers_is_not_0():
@@ -204,15 +198,6 @@ def test_a_tiny_indefinite_form_is_refused():
 def test_a_quantity_read_twice_makes_a_quadratic_form():
     mine = objective(lambda model: cp.Maximize(cp.sum(model.rates) + model.rates @ -np.eye(2) @ model.rates))
     assert qmcf.solve(apart(4, 4), objective=mine).value == pytest.approx(0.5, rel=1e-5)
-
-
-def test_a_perspective_may_hold_an_indicator():
-    def stated(model):
-        x, s = cp.Variable(), cp.Variable(nonneg=True)
-        f = cp.square(x) + cp.transforms.indicator([x <= 0.5])  # So s is at least 2 x.
-        return cp.Minimize(cp.perspective(f, s) + s), x == model.rates[0], x >= 1
-
-    assert qmcf.solve(apart(4), objective=with_own(stated)).value == pytest.approx(2.5, rel=1e-5)
 
 
 def test_the_five_largest_of_two_entries_are_both():

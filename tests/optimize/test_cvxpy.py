@@ -1,11 +1,17 @@
-"""What has differed between the versions of CVXPY that qmcf allows."""
+"""What qmcf relies on in CVXPY's compiled form, and what has differed between its versions."""
 
 import attrs
 import cvxpy as cp
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qmcf
+from qmcf.base.clock import Clock
+from qmcf.convex.compiler import compile_program
+from qmcf.convex.conic import points
+from qmcf.convex.linear import certified_bound
 from tests.cases import apart, objective
 
 BROKEN_AT_5 = {
@@ -44,3 +50,36 @@ def test_a_perspective_is_an_atom_however_cvxpy_makes_it():
         constraints=lambda model: [x <= model.rates[0], s <= model.rates[1]],
     )
     assert qmcf.solve(apart(2, 8), objective=mine).value == pytest.approx(4, rel=1e-5)
+
+
+def test_the_compiled_form_has_the_layout_that_qmcf_reads():
+    x = cp.Variable(3)
+    gain = 7 + cp.log(x[0]) - cp.square(x[1]) - cp.norm(x) + cp.power(x[2], 0.3, approx=False)
+    program = compile_program(gain, [cp.bmat([[x[0], x[1]], [x[1], x[2]]]) >> 0], x)
+    cones = program.cones
+    assert (program.offset, program.ties, program.tied.sum()) == (-7, 3, 3)
+    assert sorted(cones.exponent[cones.exponent > 0]) == pytest.approx([0.3, 0.5, 0.5, 0.7, 1])
+    assert (cones.exponential.shape, [len(entries) for entries in cones.semidefinite]) == ((3, 1), [2])
+    point, columns = np.array([4.0, 1, 2]), program.columns.copy()
+    columns[:, program.matrix.indices[:3]] = point
+    fixed = attrs.evolve(program.without_ties(), columns=columns)
+    best = 7 + np.log(4) - 1 - 21**0.5 + 2**0.3
+    found = next(points(fixed, [cp.CLARABEL], Clock()))
+    assert (-found.cost, -certified_bound(fixed, found.cone_duals).cost) == pytest.approx((best, best), 1e-6)
+
+
+@given(st.lists(st.floats(-50, 50), min_size=26, max_size=26), st.floats(0.01, 100))
+def test_a_tangent_and_a_scaling_keep_every_point_of_the_cones(numbers, size):
+    x = cp.Variable(13)
+    within = [cp.ExpCone(x[0], x[1], x[2]), cp.PowCone3D(x[3], x[4], x[5], 0.3), cp.SOC(x[6], x[7:10])]
+    within.append(cp.SOC(x[10] + x[11], cp.hstack([x[10] - x[11], 2 * x[12]])))
+    program = compile_program(cp.sum(x), within, x)
+    edge = [2 * np.log(size), 2, 2 * size, size, 3, size**0.3 * 3**0.7, 3 * size, size, 2 * size, -2 * size]
+    values = np.empty(13)
+    values[program.matrix.indices[:13]] = [*edge, size, 4, -2 * size**0.5]
+    cones = program.cones.scaled(np.array(numbers[:13]) / 10)
+    normals = [cones.first_tangents(), cones.tangents(np.array(numbers[13:]))]
+    for normal in (*normals, cones.tangents_towards(np.array(numbers[13:]))):
+        slack = cones.slack(values)
+        assert (normal @ slack >= -1e-12 * (abs(normal) @ abs(slack))).all()
+    assert cones.contain(values, 1e-9)

@@ -73,7 +73,6 @@ def smallest_through_a_variable(model):
         (lambda model: cp.Maximize(cp.min(cp.cumsum(model.rates) / [1, 2])), 6),  # at 12 and 0
         (lambda model: cp.Maximize(model.rates[1:]), 6),
         (lambda model: cp.Maximize(cp.geo_mean(model.rates, approx=False)), math.sqrt(18)),
-        (lambda model: cp.Maximize(cp.log_det(cp.diag(model.rates))), math.log(18)),
     ],
 )
 def test_any_convex_objective_is_exact(goal, value, formulation):
@@ -139,7 +138,7 @@ def test_a_perfect_fit_is_optimal():
 
 
 def test_a_heavy_penalty_does_not_make_a_small_value_pass_for_zero():
-    appraisal = Appraisal(value=6e-5, sign=-1, linear=False, swing=1e4)
+    appraisal = Appraisal(value=6e-5, sign=-1, linear=False, sensitivity=1e4)
     assert not appraisal.agrees(3e-5)
     assert attrs.evolve(appraisal, value=1e-12).agrees(-1e-9)
 
@@ -313,6 +312,7 @@ def test_the_worth_of_a_pair_that_no_route_makes_sets_no_tolerance(guard, least)
     assert (plan.status, plan.value) == ("optimal", pytest.approx(4 / 3 / (1 - (2.96 / 3) ** 3)))
 
 
+@pytest.mark.filterwarnings("ignore:.*takes no cones")
 @pytest.mark.parametrize("solver", ["osqp", "highs", "clarabel", "scs"])
 def test_a_solver_of_quadratic_programs_takes_one(solver):
     near = objective(lambda model: cp.Minimize(cp.sum_squares(model.rates - 9)))

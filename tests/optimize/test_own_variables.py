@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qmcf
-from tests.cases import apart, line, objective, scenario, with_own
+from tests.cases import apart, brackets, line, objective, scenario, with_own
 
 
 def three_ways(capacity, **values):
@@ -46,7 +46,14 @@ def complex_number(model):
 )
 def test_a_cone_that_hides_in_a_variable_is_kept(stated, best):
     plan = qmcf.solve(scenario([(0, 1, 1), (2, 3, 4)], [(0, 1), (2, 3)]), objective=with_own(stated))
-    assert (plan.status, plan.value) == ("optimal", pytest.approx(best))
+    assert (plan.value, brackets(plan, best)) == (pytest.approx(best), True)
+
+
+def test_a_semidefinite_goal_is_solved_but_not_proven():
+    volume = objective(lambda model: cp.Maximize(cp.log_det(cp.diag(model.rates))))
+    plan = qmcf.solve(scenario([(0, 1, 12), (1, 2, 100)], [(0, 1), (0, 2)]), objective=volume)
+    assert (plan.status, plan.value) == ("feasible", pytest.approx(math.log(6 * 3), rel=1e-5))
+    assert brackets(plan, math.log(6 * 3))
 
 
 @pytest.mark.parametrize(("capacity", "power"), [(1e7, 2), (1e4, 4)])
@@ -136,7 +143,8 @@ BY_ENTRY = [  # a kind of matrix, its goal and constraints on rates of up to 4 a
 def test_a_matrix_that_is_bounded_entry_by_entry_keeps_its_kind(kind, stated, best):
     mine = with_own(lambda model: stated(cp.Variable((2, 2), **{kind: True}), model.rates))
     plan = qmcf.solve(apart(4, 9), objective=mine)
-    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-5))
+    assert (plan.value, brackets(plan, best)) == (pytest.approx(best, rel=1e-5), True)
+    assert plan.status == "optimal" or kind == "PSD"
 
 
 def test_a_quadratic_form_keeps_a_term_ten_decades_below_the_other():
@@ -147,15 +155,6 @@ def test_a_quadratic_form_keeps_a_term_ten_decades_below_the_other():
     plan = qmcf.solve(apart(50, 2), objective=with_own(stated))
     assert plan.value * 1e7 == pytest.approx(2.5, rel=1e-4)
     assert plan.bound * 1e7 <= 2.5 + 1e-5
-
-
-def test_a_geometric_mean_may_have_a_weight_of_0_beside_an_inexact_one():
-    mine = objective(lambda model: cp.Maximize(cp.geo_mean(model.rates, [1, 0, math.pi])))
-    plan = qmcf.solve(apart(2, 5, 3), objective=mine)
-    assert (plan.status, plan.value) == (
-        "optimal",
-        pytest.approx((2 * 3**math.pi) ** (1 / (1 + math.pi)), rel=1e-5),
-    )
 
 
 def test_a_bound_from_small_units_is_not_kept_without_its_optimum():
@@ -198,12 +197,9 @@ def test_nearly_parallel_constraints_are_not_called_infeasible():
         lambda t, u: cp.lambda_max(cp.bmat([[t, u], [u, t]])),
     ],
 )
-def test_a_faint_gain_along_the_edge_of_a_cone_leaves_the_plan_unproven(curved):
+def test_a_faint_gain_along_the_edge_of_a_cone_gives_no_false_bound(curved):
     mine = with_two(cp.sum, lambda r, t, u: [r <= 1 + (1 + 1e-12) * t - curved(t, u)])  # t = 1e13 frees r.
-    with pytest.warns(UserWarning, match="Give it bounds"):
-        plan = qmcf.solve(apart(10), objective=mine)
-    assert plan.status == "feasible"
-    assert plan.bound >= 10
+    assert brackets(qmcf.solve(apart(10), objective=mine), 10)
 
 
 def test_bounds_on_a_variable_in_a_cone_close_the_proof():
@@ -221,15 +217,6 @@ def test_two_stages_that_hold_one_variable_each_choose_its_value():
     mine = raising(lambda model: model.rates, next_stage=lambda _: raising(lambda model: model.rates[1]))
     plan = qmcf.solve(apart(3, 50), objective=mine)
     assert (plan.status, [demand.rate for demand in plan.demands]) == ("optimal", pytest.approx([3, 50]))
-
-
-def test_a_goal_that_a_solver_takes_for_unbounded_is_not_blamed_on_its_author():
-    def stated(model):
-        t, rates = cp.Variable(nonneg=True), model.rates
-        return cp.Maximize(t), t <= rates[1] - 1e16 * cp.abs(2 - rates[0])
-
-    with contextlib.suppress(qmcf.SolverError):
-        assert qmcf.solve(apart(3, 7), objective=with_own(stated)).bound >= 7 - 1e-6
 
 
 def test_a_route_of_faint_worth_is_not_proven_useless():

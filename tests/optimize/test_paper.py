@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qmcf
-from qmcf.optimize.solvers.calls import installed
+from qmcf.convex.calls import installed
 from tests.cases import line, scenario
 from tests.table_one import table_one
 

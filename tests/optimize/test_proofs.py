@@ -1,4 +1,4 @@
-"""What `optimal` may rest on: lawful protocols that a sample of their answers would misjudge."""
+"""What `optimal` may rest on: primal_feasible protocols that a sample of their answers would misjudge."""
 
 import contextlib
 import copy
@@ -18,8 +18,9 @@ import qmcf
 from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.components.registry import resolve
+from qmcf.convex import calls
 from qmcf.optimize.pricing.oracle import Oracle
-from qmcf.optimize.solvers import calls, conic
+from qmcf.optimize.solvers import conic
 from qmcf.testing.protocols import longer_is_no_better, monotone
 from tests.cases import line, objective, on_graph, protocol, scenario
 from tests.generated.protocols import contrary
@@ -208,7 +209,7 @@ def test_a_solver_is_given_the_time_that_is_left(solver, key, monkeypatch):
     monkeypatch.setattr(
         chain, "solve_via_data", lambda *a, **k: given.update(k["solver_opts"]) or solve(*a, **k)
     )
-    assert calls.call(logarithm(), solver, 1e-7, 1e-5, Clock(1000)).status == cp.OPTIMAL
+    assert calls.call(logarithm(), solver, 1e-7, 1e-5, Clock(1000)) == cp.OPTIMAL
     assert 0 < given[key] < 1000
 
 
@@ -349,12 +350,12 @@ def three_ways():
 def failing_after(count, monkeypatch):
     solved = itertools.count()
 
-    def solve(master, clock, real=conic.CvxpyMaster.solve):
+    def solve(master, clock, real=conic.ConicMaster.solve):
         if next(solved) >= count:
             raise qmcf.SolverError("ECOS found no optimum.")
         return real(master, clock)
 
-    monkeypatch.setattr(conic.CvxpyMaster, "solve", solve)
+    monkeypatch.setattr(conic.ConicMaster, "solve", solve)
 
 
 @pytest.mark.parametrize("rounds", [0, 1])

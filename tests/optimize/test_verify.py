@@ -160,3 +160,33 @@ def test_no_price_proves_a_plan_that_can_be_beaten(price):
         plan, scenario=line(10, min_rate=5), links=(attrs.evolve(plan.links[0], price=price),)
     )
     assert "only bound the value 5 at" in qmcf.verify(plan).faults[0]
+
+
+SHIPPED = [
+    "min-congestion",
+    "min-congestion:measure=total",
+    "max-min-fair",
+    "proportional-fair",
+    "secret-key:fairness=max-min",
+    "secret-key:fairness=proportional",
+]
+
+
+@pytest.mark.parametrize("objective", SHIPPED)
+def test_the_first_stage_of_a_shipped_objective_is_proven_from_the_saved_plan(objective, folder):
+    case = qmcf.load("surfnet").with_values(rate=1 if "congestion" in objective else None)
+    qmcf.save(qmcf.solve(case, objective=objective), "plan.json")
+    assert qmcf.verify(qmcf.load_plan("plan.json")) == qmcf.Verdict((), proven=True)
+
+
+@pytest.mark.parametrize("objective", SHIPPED[2:])
+@pytest.mark.parametrize("factor", [0, 0.5, 1, 2, -1])
+def test_no_certificate_proves_a_fair_plan_that_can_be_beaten(objective, factor):
+    plan = qmcf.solve(line(10, rate=4), objective=objective)
+    scaled = type(plan.certificate)(
+        *(tuple(factor * np.array(part)) for part in attrs.astuple(plan.certificate))
+    )
+    roomier = attrs.evolve(plan.scenario, demands=[qmcf.Demand(0, 1, rate=5)])
+    verdict = qmcf.verify(attrs.evolve(plan, scenario=roomier, certificate=scaled))
+    assert not verdict.proven
+    assert "only bound the value" in (verdict.faults + verdict.doubts)[0]

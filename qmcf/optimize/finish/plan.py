@@ -2,10 +2,19 @@
 
 import math
 
-from qmcf.base.errors import SolverError, warn
-from qmcf.components.appraisal import appraise
+from qmcf.base.errors import SolverError
+from qmcf.components.appraisal import appraise, linear_goal
 from qmcf.components.scheduler import schedule_of
-from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route, scheduled, shares
+from qmcf.domain.plan import (
+    Certificate,
+    DemandResult,
+    LinkResult,
+    MemoryResult,
+    Plan,
+    Route,
+    scheduled,
+    shares,
+)
 from qmcf.optimize.formulations.allocation import Allocation
 
 _CONIC_NOISE = 1e-7
@@ -21,13 +30,8 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
             f"the solver's plan does not meet the constraints of {type(scenario.objective).__name__}."
         )
     bound = appraisal.bound(allocation.bound)
-    if appraisal.vanishes(bound, allocation.zero) and not appraisal.agrees(bound):
+    if appraisal.is_zero(bound, allocation.zero) and not appraisal.agrees(bound):
         bound = appraisal.value
-    elif not (appraisal.confined or appraisal.agrees(bound)):
-        warn(
-            f"the plan is not proven optimal, because a variable that {type(scenario.objective).__name__} "
-            "adds could grow without end inside a curved term. Give it bounds."
-        )
     elif allocation.bound < appraisal.gain:
         if appraisal.agrees(bound):
             bound = appraisal.value  # They differ by rounding.
@@ -69,4 +73,18 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         memories=tuple(map(MemoryResult, problem.memory_nodes, *(part.tolist() for part in held))),
         schedule=schedule,
         scenario=scenario,
+        certificate=_certificate(allocation),
     )
+
+
+def _certificate(allocation: Allocation) -> Certificate | None:
+    problem, served = allocation.pool.problem, allocation.served
+    usage, objective = problem.usage(served, allocation.stacked), problem.scenario.objective
+    if allocation.gains is None or not usage.demands:
+        return None
+    if not problem.min_worth.any() and linear_goal(
+        objective, usage, problem.seen(served), len(problem.source)
+    ):
+        return None
+    rates, worth, relief = problem.split(allocation.gains)
+    return Certificate(*(tuple((part + 0.0).tolist()) for part in (rates, worth, -relief)))

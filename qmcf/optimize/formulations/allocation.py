@@ -12,7 +12,7 @@ from qmcf.components.objective import worth_of
 from qmcf.objectives import Objective
 from qmcf.optimize.formulations.columns import ColumnGeneration
 from qmcf.optimize.formulations.layered import TableOne
-from qmcf.optimize.formulations.stages import NarrowUnitsError, Optimum, Stages
+from qmcf.optimize.formulations.stages import Optimum, Stages
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing.branch_and_bound import CAREFUL
@@ -37,6 +37,7 @@ class Allocation:
     finished: bool = True  # whether every stage was solved
     staged: bool = False  # whether there was more than one
     zero: float = 0.0  # A gain this small is 0, to the accuracy of the solver.
+    gains: Floats | None = None  # by entry of the stacked vector, at the first stage's prices
 
     @property
     def stacked(self) -> Floats:
@@ -83,6 +84,7 @@ def optimum(
         best.finished,
         best.staged,
         solution.resolution,
+        solution.gains,
     )
 
 
@@ -102,22 +104,18 @@ def _rescaling(stages: Stages) -> Optimum:
     """The optimum. Where the units of the first routes fail, it tries larger ones, and then smaller."""
     pricing, pool, scales, clock = attrgetter("pricing", "pool", "scales", "clock")(stages.generation)
     found, least, bound, failure, passable = [], math.inf, math.inf, None, None
-    for _ in range(4 + scales.narrow):
+    for _ in range(4):
         rates = np.zeros(len(scales.served))
         try:
             best = stages.solve()
-        except NarrowUnitsError:
-            scales = scales.widened()
-            stages = attrs.evolve(stages, generation=ColumnGeneration(pricing, pool, scales, clock))
-            continue
         except SolverError as error:
             failure = failure or error
         else:
             solution, appraisal = best.first.solution, stages.appraise(stages.objective, best.rates)
             found.append((appraisal.gain, best))
             agrees = appraisal.agrees(stated := appraisal.bound(least := min(least, best.first.bound)))
-            # What vanishes, or is unproven, beside the capacities may not be so beside the plan's rates.
-            good = appraisal.admissible and (agrees or appraisal.vanishes(stated, solution.resolution))
+            # What is_zero, or is unproven, beside the capacities may not be so beside the plan's rates.
+            good = appraisal.admissible and (agrees or appraisal.is_zero(stated, solution.resolution))
             passable = best.bounded(least) if good else None
             bound = bound if scales.narrowed else least  # Small units prove only an optimum near them.
             if passable and best.finished and agrees:

@@ -12,7 +12,7 @@ from qmcf.optimize.solvers.master import Solution
 def jam(stretched: Solution, least: float) -> InfeasibleError:
     """The error for required rates that need more capacity than there is: at `least` so many times."""
     problem = stretched.program.quantities.scales.problem
-    network, relaxed = problem.scenario.network, stretched.program.relaxed or not stretched.lawful
+    network, relaxed = problem.scenario.network, not stretched.primal_feasible
     fraction = 1 / least if relaxed else -1 / stretched.gain
     sure = "at most" if relaxed else "only" if least * fraction >= 1 - 1e-5 else "at least"
     title = titles(network)

@@ -8,10 +8,11 @@ import cvxpy as cp
 import numpy as np
 
 from qmcf.base.blame import fault
-from qmcf.base.clock import OutOfTimeError
+from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import InfeasibleError, SolverError, warn
-from qmcf.components.appraisal import Appraisal, Usage, appraise, is_unbounded
+from qmcf.components.appraisal import Appraisal, Usage, appraise
 from qmcf.components.objective import has_stages, keeps_earlier_stages, next_stage_of
+from qmcf.convex.conic import UnboundedError
 from qmcf.objectives import Objective, Outcome
 from qmcf.optimize.formulations.columns import ColumnGeneration, Result
 from qmcf.optimize.formulations.infeasibility import jam
@@ -19,9 +20,9 @@ from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.repair import repaired, vertices
 from qmcf.optimize.model.builder import Program, Stage, elastic
 from qmcf.optimize.problem import Floats
-from qmcf.optimize.solvers.conic import CvxpyMaster, well_scaled
+from qmcf.optimize.solvers.conic import ConicMaster
 from qmcf.optimize.solvers.highs import HighsMaster
-from qmcf.optimize.solvers.master import Master, Solution, UnboundedError
+from qmcf.optimize.solvers.master import Master, Solution
 from qmcf.optimize.solvers.tangents import TangentMaster
 
 _FEASIBLE = -1e-10  # the gain of an elastic program whose ties all hold
@@ -34,10 +35,6 @@ _NO_PLAN = (
     "the solver found no plan, and no proof that there is none. The goal may be infinite "
     "in every plan, as the logarithm of a load that must be 0 is."
 )
-
-
-class NarrowUnitsError(Exception):
-    """A conic stage needs the scales `widened`."""
 
 
 @attrs.frozen(eq=False)
@@ -104,7 +101,9 @@ class Stages:
         """A later stage's result and its rates, unless the solver or the time fails."""
         generation = self.generation
         with suppress(SolverError):
-            if not generation.clock.expired and (result := self._generate(stage, self._program(stage))):
+            if not generation.clock.expired and (
+                result := self._generate(stage, stage.program(generation.scales))
+            ):
                 rates = self._tidy(stage, result)
                 if result.solution.program.linear or self.appraise(self.objective, rates).admissible:
                     return result, rates
@@ -128,7 +127,7 @@ class Stages:
         return appraise(objective, self.usage(rates))
 
     def _first(self, stage: Stage) -> Result:
-        program, generation = self._program(stage), self.generation
+        program, generation = stage.program(self.generation.scales), self.generation
         foreign = program.linear and self.solver not in (None, cp.HIGHS)
         solver, tangents = None, not (program.linear or self.solver)
         size = len(generation.scales.served) * len(generation.pool.problem.capacity)
@@ -164,14 +163,8 @@ class Stages:
             return self._by_tangents(program, result.solution.gain) or result
         return attrs.evolve(result, solver=solver or result.solver)
 
-    def _program(self, stage: Stage) -> Program:
-        program = stage.program(scales := self.generation.scales)
-        if scales.narrow and not program.linear:
-            raise NarrowUnitsError
-        return program
-
     def _master(self, program: Program, foreign: bool = False) -> Master:
-        return HighsMaster(program) if program.linear and not foreign else CvxpyMaster(program, self.solver)
+        return HighsMaster(program) if program.linear and not foreign else ConicMaster(program, self.solver)
 
     def _from_table(self, master: Master) -> Result | None:
         """Solve Table I and put its routes in the pool. They are the result if its prices prove them best."""
@@ -200,7 +193,9 @@ class Stages:
         """
         generation = self.generation
         with suppress(OutOfTimeError, UnboundedError, SolverError):
-            if (master := TangentMaster.of(program)) and (result := generation.run(master, first=True)):
+            if (master := TangentMaster(program)).cones.three_dimensional and (
+                result := generation.run(master, first=True)
+            ):
                 rates = repaired(generation.pool, generation.scales, result.rates)
                 appraisal = self.appraise(self.objective, rates)
                 proven = appraisal.agrees(appraisal.sign * result.bound)
@@ -231,14 +226,13 @@ class Stages:
                 except SolverError as error:
                     failure = error
         except UnboundedError:
-            pool, scales = generation.pool, generation.scales
-            if not is_unbounded(stage.objective, self.usage(repaired(pool, scales, scales.of_columns(pool)))):
-                raise SolverError(
-                    "the solver took the goal for unbounded. If it is not, "
-                    "state the objective's own variables in units that bring them near 1."
-                ) from None
+            if {v.id for v in program.gain.variables()} <= {v.id for v in program.tied.variables()}:
+                raise SolverError("the solver took the goal for unbounded, which it cannot be.") from None
             raise fault(
-                stage.objective, "goal", "is unbounded. Constrain the variables that it adds."
+                stage.objective,
+                "goal",
+                "is unbounded, as far as the solver can tell. Constrain the variables that it adds, "
+                "or state them in units that bring them near 1.",
             ) from None
         except OutOfTimeError:
             why = f": {generation.pricing.obstacle}" if generation.pricing.obstacle else ""
@@ -258,8 +252,10 @@ class Stages:
             with suppress(SolverError):
                 program = stage.stretched(scales)
                 if (result := stages._generate(Stage(self.objective, self.objective), program)) is None:
-                    if not well_scaled(program):
-                        continue
+                    if not program.linear:  # Only tangents prove that cones have no point in common.
+                        stages.generation.restricted(master := TangentMaster(elastic(program)))
+                        if master.solve(Clock()):
+                            continue
                     what = " and ".join(
                         [f"the constraints of {type(self.objective).__name__}"]
                         + ["every min_worth"] * bool(scales.problem.min_worth.any())
@@ -280,7 +276,7 @@ class Stages:
         for vertex in vertices(self.generation, rates):
             gains = (self.appraise(objective, vertex).gain for objective in objectives)
             if all(
-                gain > -math.inf and gain >= had.gain - 1e-6 * max(abs(had.value), 1e-3 * had.swing)
+                gain > -math.inf and gain >= had.gain - 1e-6 * max(abs(had.value), 1e-3 * had.sensitivity)
                 for gain, had in zip(gains, wanted, strict=True)
             ):
                 return vertex
@@ -308,7 +304,7 @@ def _proven(later: Result, appraisal: Appraisal) -> bool:
     """Whether a later stage's constraints hold and its bound meets its value, worked out afresh."""
     bound, solution = appraisal.bound(later.bound), later.solution
     close = abs(bound - appraisal.value) <= _LATER_GAP * abs(appraisal.value)
-    met = close or appraisal.agrees(bound) or appraisal.vanishes(bound, solution.resolution)
+    met = close or appraisal.agrees(bound) or appraisal.is_zero(bound, solution.resolution)
     return met and appraisal.admissible
 
 

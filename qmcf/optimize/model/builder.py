@@ -17,8 +17,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.components.forms import domain_of, is_linear, under_cones
 from qmcf.components.objective import has_stages, stated_by
+from qmcf.convex.compiler import domain_of, is_linear
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.model.columns import Pool
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
@@ -52,15 +52,16 @@ class Scales:
         if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
         probe = Quantities(scales)  # The links stay nearly idle. That matters if any stage looks at them.
-        stated_by(objective, probe.model)
+        gain, _, constraints = stated_by(objective, probe.model)
         looks = has_stages(objective) or probe.variables.keys() - {"rates", "worth"}
         load = (asked / seeds.bottlenecks(np.ones(len(problem.capacity)))).sum()
         diverted = np.minimum(1, load * inverse(problem.capacity)) / strain
-        return attrs.evolve(scales, utilisation=strain, span=np.maximum(1, diverted)) if looks else scales
+        idle = attrs.evolve(scales, utilisation=strain, span=np.maximum(1, diverted)) if looks else scales
+        return idle if is_linear(gain, constraints) or not idle.narrow else idle.widened()
 
     @property
     def narrow(self) -> bool:
-        """Whether a link may need many units of utilisation. Only a linear bound allows for that."""
+        """Whether a link may need many units of utilisation, which conic solvers do not cope with."""
         return bool(np.max(self.span) > 10)
 
     def widened(self) -> "Scales":
@@ -162,10 +163,6 @@ class Quantities:
         entries = matrix.data * (factor / unit).repeat(np.diff(matrix.indptr))
         return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
-    def own_in_cone(self, part: Any) -> bool:
-        """Whether an expression or a constraint puts a variable that is not tied into a cone."""
-        return bool(under_cones(part) - {variable.id for variable in self.variables.values()})
-
     def limits(self, stretch: Any = 1.0) -> list[Any]:
         """Each demand's limits, and each link's capacity and each memory times `stretch`."""
         problem, served = self.scales.problem, self.scales.served
@@ -194,8 +191,6 @@ class Program:
     constraints: list[Any]
     tied: Any
     ties: Any
-    unit: float | None = None  # the size of the gain, where it is known beforehand
-    relaxed: bool = False  # whether it leaves out constraints
 
     @property
     def linear(self) -> bool:
@@ -232,17 +227,10 @@ class Stage:
         return _program(quantities, gain, sign, constraints + quantities.limits())
 
     def stretched(self, scales: Scales) -> Program:
-        """The least factor on all capacities and memories that lets the constraints be met, or less.
-
-        It leaves out those that put the objective's own variables into a cone. Such a variable may need any
-        size, so a solver's word that none will do is no proof.
-        """
+        """The least factor on all capacities and memories that lets the constraints be met."""
         quantities, stretch = Quantities(scales), max(1, scales.utilisation) * cp.Variable()
         gain, _, constraints = self._stated(quantities)
-        constraints += domain_of(gain)
-        sure = [constraint for constraint in constraints if not quantities.own_in_cone(constraint)]
-        program = _program(quantities, -stretch, -1, sure + quantities.limits(stretch))
-        return attrs.evolve(program, relaxed=len(sure) < len(constraints))
+        return _program(quantities, -stretch, -1, constraints + domain_of(gain) + quantities.limits(stretch))
 
     def _stated(self, quantities: Quantities) -> tuple[Any, float, list[Any]]:
         gain, sign, constraints = stated_by(self.objective, quantities.model)
@@ -272,7 +260,6 @@ def elastic(program: Program, weight: float = 0.0) -> Program:
         gain=weight * program.gain - cp.sum(over + under) if weight else -cp.sum(over + under),
         constraints=[*program.constraints, *domain_of(program.gain), over >= 0, under >= 0],
         tied=program.tied + over - under,
-        unit=1.0,
     )
 
 

@@ -15,27 +15,19 @@ from highspy import HighsModelStatus as Status
 
 from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import SolverError
-from qmcf.components.residuals import condition
+from qmcf.convex.conic import UnboundedError
+from qmcf.convex.duality import dual_bound
+from qmcf.convex.linear import HIGHS_OPTIONS, LARGEST_COST
 from qmcf.optimize.model.builder import Program
-from qmcf.optimize.problem import Floats, dot, inverse
-from qmcf.optimize.solvers.linear_form import LinearForm, linear_form
-from qmcf.optimize.solvers.master import Solution, UnboundedError
+from qmcf.optimize.problem import Floats, inverse
+from qmcf.optimize.solvers.master import Solution
+from qmcf.optimize.solvers.matrix_form import MatrixForm
 from qmcf.optimize.solvers.presolve import Presolved
 
-_LARGEST_COST = 1e3  # With HiGHS's dual tolerance of 1e-7, terms ten decades below the largest still count.
 _MOST_COST = 1e18  # Smaller terms raise it up to this. HiGHS takes 1e20 for infinity.
 _MANY_STEPS = 2_000  # Below this, the simplex method is quick on any network.
 DUAL, PRIMAL = 1, 4  # values of simplex_strategy
-_OPTIONS = {
-    "output_flag": False,
-    "solver": "simplex",
-    "presolve": "off",
-    "simplex_scale_strategy": 0,  # The model is scaled so that the tolerances mean something.
-    "small_matrix_value": 1e-12,  # The lowest it accepts; smaller entries are dropped.
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-7,
-    "simplex_iteration_limit": 5000,  # Python regains control this often, to notice Ctrl-C.
-}
+_OPTIONS = HIGHS_OPTIONS | {"simplex_iteration_limit": 5000}  # Python regains control, to notice Ctrl-C.
 _LOOSE = 1.01  # A column's own bound is this far beyond what the rows allow, so that it is never reached.
 MANY_ROWS = 5_000
 # With a bound on each column, any basis is dual feasible. This beats the primal method on many rows, as long
@@ -55,28 +47,29 @@ _FAR = 1e3  # if it has to go so many units.
 
 
 class HighsMaster:
-    """Solves a `LinearForm`: the program's own variables, and then the columns."""
+    """Solves a `MatrixForm`: the program's own variables, and then the columns."""
 
     name = "highs"
-    _solved, _largest_cost = False, _LARGEST_COST
+    _solved, _largest_cost = False, LARGEST_COST
 
-    def __init__(self, program: Program, form: LinearForm | None = None) -> None:
+    def __init__(self, program: Program, form: MatrixForm | None = None) -> None:
         self.program, self._enlargements = program, 2 * (form is None)
         self._matrices: list[Any] = []
-        whole = form or linear_form(program)
+        whole = form or MatrixForm.of(program)
         self._load(whole, None if form else Presolved.of(whole))
-        if form is None and len(self._form.cones.upper):
+        if form is None and len(self._form.cones):
             raise SolverError("the objective looks linear, but CVXPY needs cones for it. State it otherwise.")
 
-    def _load(self, form: LinearForm, presolved: Presolved | None = None) -> None:
+    def _load(self, form: MatrixForm, presolved: Presolved | None = None) -> None:
         """Begin afresh, with the columns so far."""
-        self._form, self._own, self._rows = form, form.matrix, form.rows  # The last two grow with tangents.
+        self._form = form  # It grows with tangents.
         self._ties, self._cost = self.program.ties[form.live].tocsc(), form.carried @ self.program.ties
         self._unit, self._costs = 0.0, np.zeros(0)  # HiGHS sees each column's cost over the unit.
         self._steps = self._fresh = 0  # of the last solve by simplex; columns added since the last solve
         self._boxed, self._highs = not len(form.cost) and form.rows.shape[1] >= MANY_ROWS, highspy.Highs()
         self._configure(_OPTIONS | {"simplex_strategy": DUAL})
         self._presolved, self._given = presolved, presolved.form if presolved else form
+        self._whole_rows = form.rows.shape[1]
         self._add_rows(*self._given.rows)
         self._add_columns(
             self._given.cost, self._given.columns[0], self._given.columns[1], self._given.matrix
@@ -94,7 +87,7 @@ class HighsMaster:
         cost: Any = np.bincount(column, matrix.data * self._cost[matrix.indices], count)
         strain = np.zeros(count)
         if self._boxed and balance is None:  # No entry is negative, so each row's bound limits each column.
-            parts = entries.data * inverse(self._rows[1])[entries.indices]
+            parts = entries.data * inverse(self._form.rows[1])[entries.indices]
             np.maximum.at(strain, np.arange(count).repeat(np.diff(entries.indptr)), parts)
         self._boxed &= bool(strain.all())
         if balance is not None:
@@ -106,12 +99,14 @@ class HighsMaster:
         )
         self._matrices.append(matrix)
         self._fresh += count
-        self._configure(_BOXED if self._boxed and self._steps < self._rows.shape[1] / 2 else {})
+        self._configure(_BOXED if self._boxed and self._steps < self._form.rows.shape[1] / 2 else {})
 
     def solve(self, clock: Clock) -> Solution | None:
         """The optimum, or None if the variables so far allow no solution."""
         solution = self._optimum(clock)
-        if solution is None and self._enlargements and self._form.faint:  # HiGHS may have lost a variable.
+        if (
+            solution is None and self._enlargements and self._form.has_tiny_entries
+        ):  # HiGHS may have lost a variable.
             self._enlargements = 0
             self._load(self._form.in_units(self._form.largest_units()))
             solution = self._optimum(clock)
@@ -165,7 +160,7 @@ class HighsMaster:
 
     def _first_try(self, clock: Clock) -> Any:
         """Go on from the basis, unless that has meant changing all of it and many columns are new again."""
-        tangents = self._rows.shape[1] - self._form.rows.shape[1]
+        tangents = self._form.rows.shape[1] - self._whole_rows
         rows, fresh, self._fresh = self._highs.getNumRow() - tangents, self._fresh, 0
         if self._steps < max(_MANY_STEPS, rows) or fresh < rows / 40:
             self._steps = 0
@@ -190,60 +185,41 @@ class HighsMaster:
 
     def _solution(self) -> Solution | None:
         """None if it breaks a bound that presolving left out."""
-        form, found, rows = self._form, self._highs.getSolution(), self._rows
+        form, found = self._form, self._highs.getSolution()
         values, flows = np.split(_floats(found.col_value), [own := len(self._given.cost)])
-        duals, flows = _floats(found.row_dual)[: rows.shape[1]] * self._unit, np.maximum(flows, 0)
+        duals, flows = _floats(found.row_dual)[: form.rows.shape[1]] * self._unit, np.maximum(flows, 0)
         self._matrices = [sp.hstack(self._matrices, format="csc")]
         stacked = self._matrices[0] @ flows
         if self._presolved:
             if not (restored := self._presolved.restored(values, self._ties @ stacked, duals)):
                 return None
             values, duals = restored
-        pressed = np.where(duals > 0, rows[0], rows[1])
-        duals[np.isinf(pressed)] = 0  # One that presses on no bound is an error, and passes to the variables.
-        reduced, hidden, farthest = self._residuals(values, duals)
-        dual_cost = dot(duals, np.where(duals == 0, 0, pressed)) + dot(reduced, values) - float(hidden.sum())
-        dual_cost -= 1e-16 * float(np.abs(duals).sum())  # A gain that rounding loses beside these
-        gains = -form.carried
-        gains[form.live] += duals[: len(form.live)]
+        bound = dual_bound(form, values, duals)
+        gains = form.gains(bound.duals)
         first, self._solved = not self._solved, True
         solution = Solution(
             self.program,
             flows,
             stacked,
             gain=-form.offset - self._highs.getObjectiveValue() * self._unit,
-            dual_gain=-form.offset - dual_cost,
+            dual_gain=-bound.cost,
             duals=gains,
             steps=max(0, self._steps - own * first),  # Own variables enter the basis anyway.
             vertex=True,
             zero=min(1e-7, 1e-12 * float(np.abs(gains).sum())),
         )
-        needed = np.where(hidden > _HIDDEN * solution.magnitude, farthest, np.abs(values))
+        needed = np.where(bound.hidden > _HIDDEN * solution.magnitude, bound.distance, np.abs(values))
         self._better_units = np.where((needed > _FAR) & ~form.tied, needed, 1)
         return solution
-
-    def _residuals(self, values: Floats, duals: Floats) -> tuple[Floats, Floats, Floats]:
-        """By own variable: its reduced cost, what it could still gain, and how far it could have to go."""
-        form, own, farthest = self._form, self._own, np.maximum(np.abs(values), self._form.span)
-        terms = own.data * duals.repeat(np.diff(own.indptr))
-        paid, size = (np.bincount(own.indices, part, len(values)) for part in (terms, np.abs(terms)))
-        reduced: Any = np.where(np.abs(form.cost - paid) > 1e-13 * size, form.cost - paid, 0.0)
-        room = np.where(reduced > 0, values - form.columns[0], form.columns[1] - values)
-        together: Any = 1
-        if ((reduced != 0) & (room > 0) & ~form.tied).any():
-            farthest, together = (
-                form.reach(farthest, reduced < 0),
-                condition(own, form.cost, duals, form.tied),
-            )
-        return reduced, np.abs(reduced) * np.minimum(room, farthest * together), farthest
 
     def _configure(self, options: dict[str, Any]) -> None:
         for option, value in options.items():
             self._highs.setOptionValue(option, value)
 
-    def _add_rows(self, lower: Floats, upper: Floats) -> None:
-        none = np.zeros(0, np.int32)
-        accepted(self._highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), none, none))
+    def _add_rows(self, lower: Floats, upper: Floats, entries: Any = None) -> None:
+        entries = sp.csr_array((len(lower), 1)) if entries is None else entries
+        starts, columns = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
+        _accepted(self._highs.addRows(len(lower), lower, upper, entries.nnz, starts, columns, entries.data))
 
     def _scale_costs(self, largest: float) -> None:
         self._largest_cost, known = largest, self._highs.getNumCol()
@@ -257,10 +233,10 @@ class HighsMaster:
         self._scale_costs(self._largest_cost)
         entries, cost = entries.tocsc(), cost / self._unit
         starts, rows = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
-        accepted(self._highs.addCols(len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data))
+        _accepted(self._highs.addCols(len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data))
 
 
-def accepted(status: Any) -> None:
+def _accepted(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model: its numbers span too many decades.")
 

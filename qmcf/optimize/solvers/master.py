@@ -12,10 +12,6 @@ from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, dot
 
 
-class UnboundedError(Exception):
-    """The goal can grow without end."""
-
-
 @attrs.frozen(eq=False)
 class Solution:
     """A solver's claim about the variables it has been given so far.
@@ -27,11 +23,10 @@ class Solution:
         dual_gain: What the prices show no flow on these variables can beat.
         duals: By tie, the gain from one more unit of its variable.
         steps: Roughly how much work it took, in simplex iterations.
-        error: The part of `dual_gain` that allows for the solver's tolerance.
-        zero: A gain this small cannot be told from 0, for that tolerance.
+        zero: A gain this small cannot be told from 0, for the solver's tolerance.
         provisional: Whether solving again, with no new variables, would refine it.
         vertex: Whether it is known to be one, and so to use few routes.
-        lawful: Whether it keeps the constraints as they were stated. If not, only its bound is true.
+        primal_feasible: Whether it keeps the constraints. If not, only its bound is true.
     """
 
     program: Program
@@ -41,11 +36,10 @@ class Solution:
     dual_gain: float
     duals: Floats
     steps: int
-    error: float = 0.0
     zero: float = 0.0
     provisional: bool = False
     vertex: bool = False
-    lawful: bool = True
+    primal_feasible: bool = True
 
     @cached_property
     def gains(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.optimize.problem import Flags, Floats, Ints
-from qmcf.optimize.solvers.linear_form import LinearForm
+from qmcf.optimize.solvers.matrix_form import MatrixForm
 
 FEWEST = 300  # variables to substitute. Fewer are not worth the time.
 
@@ -18,14 +18,14 @@ FEWEST = 300  # variables to substitute. Fewer are not worth the time.
 class Presolved:
     """The `form` that is left of a `whole` one, and how its solution carries over."""
 
-    whole: LinearForm
-    form: LinearForm
+    whole: MatrixForm
+    form: MatrixForm
     _kept: Flags  # by variable of the whole
     _ties: Ints  # by variable that was substituted: its tie
     _sums: sp.csr_array  # from the whole's rows to the form's
 
     @classmethod
-    def of(cls, whole: LinearForm) -> "Presolved | None":
+    def of(cls, whole: MatrixForm) -> "Presolved | None":
         """None unless many tied variables cost nothing, and lead one other row each."""
         entries, ties, (height, width) = whole.matrix.tocoo(), len(whole.live), whole.matrix.shape
         twice = whole.tied & (whole.cost == 0) & (np.bincount(entries.col, minlength=width) == 2)

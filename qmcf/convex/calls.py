@@ -14,19 +14,16 @@ SCS and OSQP give theirs for whatever they have when iterations or time run out,
 import math
 import signal
 import warnings
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import InputError, suggestion
-from qmcf.components.forms import compiled, raw_solution
-from qmcf.components.residuals import conic_error
+from qmcf.convex.compiler import problem_data
 
 UNFIT, FAILED = "lacks a cone", "failed"
 _REFUSALS = cp.SolverError, ValueError  # The latter where CVXPY bounds a variable of its own wrongly.
@@ -35,19 +32,12 @@ _TIME_LIMITS = {cp.SCS: "time_limit_secs"} | dict.fromkeys([cp.CLARABEL, cp.OSQP
 installed = cache(cp.installed_solvers)
 
 
-class Answer(NamedTuple):
-    """A CVXPY status, `UNFIT` or `FAILED`; and for an optimum, by how much its value may be too low."""
-
-    status: str
-    error: float = math.inf
-
-
 def solver_named(name: str) -> str:
     """CVXPY's name for an installed solver given in any letter case."""
     if str(name).upper() in installed():
         return name.upper()
     known = [solver.lower() for solver in installed()]
-    if str(name).upper() in cp.settings.SOLVERS:
+    if getattr(cp, str(name).upper(), None) == str(name).upper():
         raise InputError(f'the solver "{name}" is not installed. These are: {", ".join(known)}.')
     raise InputError(f'no solver "{name}".{suggestion(str(name), known)}')
 
@@ -58,34 +48,32 @@ def default_solvers(clock: Clock) -> list[str]:
     return [name for name in order if name in installed()]
 
 
-def call(
-    problem: Any, solver: str, aim: float, nearly: float, clock: Clock, tied: Iterable[Any] = ()
-) -> Answer:
-    """Solve to the tolerance `aim`, or at least `nearly`. An optimum is left in the problem's variables.
+def call(problem: Any, solver: str, aim: float, nearly: float, clock: Clock) -> str:
+    """Solve to the tolerance `aim`, or at least `nearly`. Gives a CVXPY status, `UNFIT` or `FAILED`.
 
-    Those that are `tied` are known to be in a fitting unit.
+    An optimum is left in the problem's variables.
     """
     clock.check()
     options = _tolerances(solver, aim, nearly)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # The status tells all.
         try:
-            data, chain, inverse = compiled(problem, solver)
+            data, chain, inverse = problem_data(problem, solver)
         except _REFUSALS:
-            return Answer(UNFIT)
+            return UNFIT
         if solver in _TIME_LIMITS and clock.left < math.inf:
             options[_TIME_LIMITS[solver]] = max(clock.left, 1e-3)
         status = FAILED
         with suppress(*_REFUSALS):
-            raw = raw_solution(problem, data, chain, options)
+            raw = _raw_solution(problem, data, chain, options)
             if _interrupted(solver, raw):
                 signal.raise_signal(signal.SIGINT)  # Hand it on to Python's handler.
                 raise OutOfTimeError
             problem.unpack_results(raw, chain, inverse)
             status = problem.status
     if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and solver in (cp.ECOS, cp.CLARABEL)):
-        return Answer(cp.OPTIMAL, _error(solver, data, raw, aim if options else nearly, tied))
+        return cp.OPTIMAL
     clock.check()
-    return Answer(status)
+    return status
 
 
 def _tolerances(solver: str, aim: float, nearly: float) -> dict[str, Any]:
@@ -105,15 +93,10 @@ def _interrupted(solver: str, raw: Any) -> bool:
     return key is not None and raw["info"][key] == code
 
 
-def _error(solver: str, data: Any, raw: Any, claimed: float, tied: Iterable[Any]) -> float:
-    """From the solver's vectors, where they are known."""
-    if solver == cp.ECOS:
-        x, rows = raw["x"], [(data["A"], data["b"], raw["y"]), (data["G"], data["h"], raw["z"])]
-    elif solver == cp.CLARABEL:
-        x, rows = np.array(raw.x), [(data["A"], data["b"], np.array(raw.z))]
-    elif solver == cp.SCS:
-        x, rows = raw["x"], [(data["A"], data["b"], raw["y"])]
-    else:
-        return claimed
-    matrices, limits, duals = zip(*(row for row in rows if row[0] is not None), strict=True)
-    return conic_error(data, sp.vstack(matrices), np.concatenate(limits), x, np.concatenate(duals), tied)
+def _raw_solution(problem: Any, data: Any, chain: Any, options: dict[str, Any]) -> Any:
+    try:
+        return chain.solve_via_data(problem, data, solver_opts=options)
+    except BaseException as error:
+        if type(error).__module__ == "pyo3_runtime":  # Clarabel gave up. That type cannot be imported.
+            raise cp.SolverError(str(error)) from None
+        raise
