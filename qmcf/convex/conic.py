@@ -16,6 +16,7 @@ from qmcf.convex.program import ConeProgram
 
 _TOLERANCES = (1e-9, 1e-7), (1e-7, 1e-4)  # aimed at, and accepted. Aiming too high can derail a solver.
 _MOST_RESCALINGS = 5
+_FAR = 1e5  # units of a tied variable. A bound beyond that would only derail a solver.
 _FEASIBLE = 1e-7  # the part of its terms by which a row may be off
 
 
@@ -70,6 +71,8 @@ def _solved(program: ConeProgram, solvers: Sequence[str], clock: Clock) -> Point
     values, cones, unit = cp.Variable(len(program.cost)), program.cones, np.abs(program.cost).max() or 1.0
     matrix = sp.vstack([program.matrix, sp.eye_array(values.size)], format="csr")
     lower, upper = np.hstack([program.rows, program.columns])
+    far = np.r_[np.zeros(program.matrix.shape[0], bool), program.tied] & (upper < np.inf) & (lower < _FAR / 2)
+    upper[far] = np.minimum(upper[far], _FAR)
     limits: list[tuple[Any, int, Any]] = []  # a constraint, the sign of its multipliers, and its rows
     if (rows := lower == upper).any():
         limits.append((matrix[rows] @ values == upper[rows], -1, rows))

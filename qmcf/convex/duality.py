@@ -57,11 +57,15 @@ def dual_bound(program: ConeProgram, values: Floats, duals: Floats) -> DualBound
 def reach(program: ConeProgram, sizes: Floats, rising: Flags) -> Floats:
     """How far from 0 each variable can matter, upwards if it is `rising` and otherwise downwards.
 
-    The tied variables keep their `sizes`. Any other is as large as the most that it must balance in a row,
-    unless a row stops it before.
+    The tied variables keep their `sizes`. Any other is as large as the most that it must balance in a row
+    or a cone, unless a row stops it before.
     """
-    entries, constant = program.matrix.tocoo(), largest_finite(program.rows)
-    row, column, value = entries.row, entries.col, np.abs(entries.data)
+    cones, flat = program.cones, program.matrix.shape[0] - program.tangents
+    entries = sp.vstack([program.matrix[:flat], cones.matrix], format="coo")
+    bounds = np.hstack([program.rows[:, :flat], np.full((2, len(cones)), np.inf)])
+    group = np.r_[:flat, flat + cones.number]
+    constant = np.bincount(group, np.r_[largest_finite(bounds[:, :flat]), np.abs(cones.offset)]).astype(float)
+    row, column, value = group[entries.row], entries.col, np.abs(entries.data)
     largest, seen, free = sizes.copy(), program.tied.copy(), ~program.tied[column]
     with np.errstate(over="ignore", invalid="ignore"):
         while True:  # Each pass goes one row further from the tied variables, or else from the constants.
@@ -74,7 +78,7 @@ def reach(program: ConeProgram, sizes: Floats, rising: Flags) -> Floats:
             seen[further] = True
         terms = value * largest[column]
         rest = (constant + np.bincount(row, terms, len(constant)))[row] - terms * (1 - 1e-15)
-        stops = free & np.isfinite(program.rows[((entries.data > 0) == rising[column]).astype(int), row])
+        stops = free & np.isfinite(bounds[((entries.data > 0) == rising[column]).astype(int), row])
         np.fmin.at(largest, column[stops], (rest / value)[stops])
     return np.minimum(np.maximum(largest, sizes), 1e100)
 

@@ -33,7 +33,7 @@ def certified_bound(program: ConeProgram, cone_duals: Floats, seconds: float = m
     cones = program.cones
     if len(cones):
         program = program.with_tangents(sp.vstack([cones.first_tangents(), cones.tangents(cone_duals)]))
-    for attempt in ({"dual_feasibility_tolerance": 1e-10}, {"simplex_scale_strategy": 2}):
+    for attempt in ({"dual_feasibility_tolerance": 1e-10}, {}, {"simplex_scale_strategy": 2}):
         options = HIGHS_OPTIONS | attempt | {"time_limit": seconds}
         if found := _solved(program.cost, program.matrix, program.rows, program.columns, options):
             bound = dual_bound(program, *found)  # How far a variable could go is known only roughly.
@@ -71,7 +71,8 @@ def _solved(
 ) -> tuple[Floats, Floats] | None:
     """HiGHS's optimum and multipliers."""
     highs, unit, count = highspy.Highs(), np.abs(cost).max(initial=0) / LARGEST_COST or 1.0, len(cost)
-    for option, value in ({"output_flag": False} | options).items():
+    most = 1000 + 10 * (count + matrix.shape[0])  # At tight tolerances the simplex method can cycle.
+    for option, value in ({"output_flag": False, "simplex_iteration_limit": most} | options).items():
         highs.setOptionValue(option, value)
     highs.addVars(count, *columns)
     highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost / unit)

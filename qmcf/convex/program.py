@@ -27,6 +27,7 @@ class ConeProgram:
         tied: By variable, whether it is in a fitting unit already. The others are the objective's or CVXPY's.
         span: By variable, how many units it could have to reach if it is tied; or else 1.
         ties: So many of the first rows hold the tied variables, and keep their scale.
+        tangents: So many of the last rows are tangents of the cones.
     """
 
     matrix: Any
@@ -38,6 +39,7 @@ class ConeProgram:
     tied: Flags
     span: Floats
     ties: int
+    tangents: int = attrs.field(default=0, kw_only=True)
 
     def scaled(self) -> Self:
         """In units that are guessed from the tied variables."""
@@ -72,7 +74,8 @@ class ConeProgram:
         """With a row for each of these tangents of its cones."""
         bounds = [-(normals @ self.cones.offset), np.full(normals.shape[0], np.inf)]
         matrix = sp.vstack([self.matrix, normals @ self.cones.matrix], format="csr")
-        return attrs.evolve(self, matrix=matrix, rows=np.hstack([self.rows, bounds]))
+        count = self.tangents + normals.shape[0]
+        return attrs.evolve(self, matrix=matrix, rows=np.hstack([self.rows, bounds]), tangents=count)
 
     def _with_cones(self, cones: Cones, least: Floats) -> Self:
         """A unit comes from its variable's cones; or is the most that it balances in a row, or `least`."""

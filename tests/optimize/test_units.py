@@ -9,6 +9,7 @@ import pytest
 
 import qmcf
 from tests.cases import apart, objective, scenario, with_own
+from tests.generated.goals import GOALS, goal_trial
 from tests.generated.units import unit_trial
 
 
@@ -209,3 +210,8 @@ def test_a_square_whose_terms_cancel_at_equal_rates_is_scaled_by_the_others():
 
     plan = qmcf.solve(apart(2e-7, 2e-7), objective=objective(goal))
     assert (plan.status, plan.value) == ("optimal", pytest.approx(1.25e-8, 1e-5, 0))
+
+
+@pytest.mark.parametrize("seed", range(len(GOALS)), ids=list(GOALS))
+def test_a_goal_that_people_write_is_proven_at_any_size(seed):
+    assert goal_trial(seed) == "optimal"

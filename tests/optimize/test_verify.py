@@ -99,7 +99,7 @@ def test_a_malformed_plan_is_bad_input(document, folder, changes, message):
 
 def test_a_solvers_wrong_plan_is_never_returned(monkeypatch):
     monkeypatch.setattr(
-        "qmcf.optimize.formulations.stages.repaired", lambda pool, scales, rates, dust=0: 1.01 * rates
+        "qmcf.optimize.formulations.stages.repaired", lambda pool, scales, rates, negligible=0: 1.01 * rates
     )
     with pytest.raises(qmcf.QmcfError):
         qmcf.solve(line(10, 4), formulation="columns")

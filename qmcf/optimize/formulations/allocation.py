@@ -20,7 +20,7 @@ from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort
 from qmcf.optimize.problem import Floats, Ints, inverse
 
-_FAINT = 1e-5  # A demand whose pairs are worth this part of others' gets a unit of its own.
+_SMALL_WORTH = 1e-5  # A demand whose pairs are worth this part of others' gets a unit of its own.
 
 
 @attrs.define(eq=False)
@@ -67,7 +67,7 @@ def optimum(
     scales = Scales.of(pool, objective, _good_worth(pricing, pool, clock))
     if pricing.listing.always:
         pool.add(pricing.listing.columns)
-    best = _rescaling(Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table))
+    best = _with_fitting_units(Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table))
     if best.first.failure and not pricing.obstacle:
         pricing.obstacle = f"{best.first.failure.rstrip('.')} once routes were added. Try another solver"
     solution = best.first.solution
@@ -92,18 +92,18 @@ def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> Floats:
     """By demand, the worth of a perfect pair; or less, where no route comes near that."""
     count, served, perfect = len(seeds.problem.source), seeds.demands(), seeds.worth.of_werner(1.0)
     _, best, _ = seeds.problem.split(seeds.matrix() @ np.ones(len(seeds)))
-    poor = served if 0 < 100 * best.max() < perfect else served[best[served] < _FAINT * perfect]
+    poor = served if 0 < 100 * best.max() < perfect else served[best[served] < _SMALL_WORTH * perfect]
     if len(poor):
         incumbent = np.where(np.isin(np.arange(count), poor), best, np.inf)
         best[poor] = pricing.best_pairs(incumbent, seeds.worth, Effort(CAREFUL, clock)).bounds[poor]
     common = min(perfect, 100 * best.max() or math.inf) or 1.0
-    return np.where((best > 0) & (best < _FAINT * common), 100 * best, common)
+    return np.where((best > 0) & (best < _SMALL_WORTH * common), 100 * best, common)
 
 
-def _rescaling(stages: Stages) -> Optimum:
+def _with_fitting_units(stages: Stages) -> Optimum:
     """The optimum. Where the units of the first routes fail, it tries larger ones, and then smaller."""
     pricing, pool, scales, clock = attrgetter("pricing", "pool", "scales", "clock")(stages.generation)
-    found, least, bound, failure, passable = [], math.inf, math.inf, None, None
+    found, least, bound, failure, accepted = [], math.inf, math.inf, None, None
     for _ in range(4):
         rates = np.zeros(len(scales.served))
         try:
@@ -116,9 +116,9 @@ def _rescaling(stages: Stages) -> Optimum:
             agrees = appraisal.agrees(stated := appraisal.bound(least := min(least, best.first.bound)))
             # What is_zero, or is unproven, beside the capacities may not be so beside the plan's rates.
             good = appraisal.admissible and (agrees or appraisal.is_zero(stated, solution.resolution))
-            passable = best.bounded(least) if good else None
+            accepted = best.bounded(least) if good else None
             bound = bound if scales.narrowed else least  # Small units prove only an optimum near them.
-            if passable and best.finished and agrees:
+            if accepted and best.finished and agrees:
                 break
             rates = (pool.matrix() @ pool.padded(best.rates) if good else solution.stacked)[scales.served]
         if clock.expired or pricing.obstacle or ((rates > scales.rate / 3).all() and not scales.narrow):
@@ -127,4 +127,4 @@ def _rescaling(stages: Stages) -> Optimum:
         stages = attrs.evolve(stages, generation=ColumnGeneration(pricing, pool, scales, clock), table=None)
     if not found:
         raise failure or SolverError("the solver gave no plan.")
-    return passable or max(found, key=itemgetter(0))[1].bounded(bound)
+    return accepted or max(found, key=itemgetter(0))[1].bounded(bound)

@@ -9,16 +9,16 @@ from qmcf.objectives import Objective
 from qmcf.optimize.solvers.master import Solution
 
 
-def jam(stretched: Solution, least: float) -> InfeasibleError:
+def overload_error(least_overload: Solution, least: float) -> InfeasibleError:
     """The error for required rates that need more capacity than there is: at `least` so many times."""
-    problem = stretched.program.quantities.scales.problem
-    network, relaxed = problem.scenario.network, not stretched.primal_feasible
-    fraction = 1 / least if relaxed else -1 / stretched.gain
+    problem = least_overload.program.quantities.scales.problem
+    network, relaxed = problem.scenario.network, not least_overload.primal_feasible
+    fraction = 1 / least if relaxed else -1 / least_overload.gain
     sure = "at most" if relaxed else "only" if least * fraction >= 1 - 1e-5 else "at least"
     title = titles(network)
-    links = (network.links[link] for link in np.flatnonzero(stretched.scarcity("utilisation") > 0).tolist())
+    links = (network.links[link] for link in np.flatnonzero(least_overload.scarcity("utilisation") > 0).tolist())
     places = [f"link {title[link.source]} – {title[link.target]}" for link in links]
-    nodes = np.flatnonzero(stretched.scarcity("occupancy") > 0)
+    nodes = np.flatnonzero(least_overload.scarcity("occupancy") > 0)
     places += [f"the memory of {title[problem.memory_nodes[node]]}" for node in nodes]
     where = ", ".join(places[:6]) + (f" and {len(places) - 6} more" if len(places) > 6 else "")
     objective = type(problem.scenario.objective)

@@ -17,13 +17,13 @@ from qmcf.optimize.problem import Floats, inverse, ranks
 from qmcf.optimize.solvers.highs import HighsMaster
 
 
-def repaired(pool: Pool, scales: Scales, rates: Floats, dust: float = 1e-11) -> Floats:
-    """The rates without `dust`, within each demand's limits, and within every capacity and memory."""
+def repaired(pool: Pool, scales: Scales, rates: Floats, negligible: float = 1e-11) -> Floats:
+    """The rates without `negligible`, within each demand's limits, and within every capacity and memory."""
     problem, demands, matrix = pool.problem, pool.demands(), pool.matrix()
     rates = pool.padded(rates)
     total, _, _ = problem.split(matrix @ rates)
     relative = rates / scales.of_columns(pool)
-    rates[(relative < dust) & ((rates < dust * total[demands]) | (relative < 1e-14))] = 0
+    rates[(relative < negligible) & ((rates < negligible * total[demands]) | (relative < 1e-14))] = 0
 
     total, _, _ = problem.split(matrix @ rates)
     rates *= np.where(total > problem.max_rate, np.minimum(problem.max_rate, total) * inverse(total), 1)[
@@ -50,7 +50,7 @@ def repaired(pool: Pool, scales: Scales, rates: Floats, dust: float = 1e-11) -> 
 
 @attrs.frozen(eq=False)
 class _SameService(Objective):
-    """The least strain that gives each demand the same rate and worth, and with `loads` no link more."""
+    """The least peak that gives each demand the same rate and worth, and with `loads` no link more."""
 
     rates: Floats
     value: Floats
@@ -85,4 +85,4 @@ def vertices(generation: ColumnGeneration, rates: Floats) -> Iterator[Floats]:
         except SolverError:
             continue
         if solution is not None:
-            yield repaired(pool, scales, restricted.rates(solution), dust=1e-7)
+            yield repaired(pool, scales, restricted.rates(solution), negligible=1e-7)

@@ -36,11 +36,11 @@ class RestrictedMaster:
         matrix, rate = self._pool.matrix()[:, self._places], np.zeros(len(self._pool.problem.source))
         rate[self._scales.served] = self._scales.rate
         units, full = self._units * _MAGNIFICATION, rate[self._pool.demands()[self._places]]
-        faint = (units < full) & ((solution.gains @ matrix) * full > 1e-7 * solution.magnitude)
-        faint &= ranks(self._places, units) == 0
-        if faint.any():
-            self._add(self._places[faint], units[faint], scaled(matrix[:, faint], units[faint]))
-        return bool(faint.any())
+        small = (units < full) & ((solution.gains @ matrix) * full > 1e-7 * solution.magnitude)
+        small &= ranks(self._places, units) == 0
+        if small.any():
+            self._add(self._places[small], units[small], scaled(matrix[:, small], units[small]))
+        return bool(small.any())
 
     def rates(self, solution: Solution) -> Floats:
         """The rates of the pool's columns in a solution."""

@@ -15,7 +15,7 @@ from qmcf.components.objective import has_stages, keeps_earlier_stages, next_sta
 from qmcf.convex.conic import UnboundedError
 from qmcf.objectives import Objective, Outcome
 from qmcf.optimize.formulations.columns import ColumnGeneration, Result
-from qmcf.optimize.formulations.infeasibility import jam
+from qmcf.optimize.formulations.infeasibility import overload_error
 from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.repair import repaired, vertices
 from qmcf.optimize.model.builder import Program, Stage, elastic
@@ -64,16 +64,16 @@ class Stages:
         """Every stage in turn, or as many as there is time for."""
         generation, scales, stage = self.generation, self.generation.scales, Stage(self.objective)
         first = result = self._first(stage)
-        rates = self._tidy(stage, result)
+        rates = self._sparse_rates(stage, result)
         if not has_stages(self.objective) or self._following(stage, result, rates) is None:
             return Optimum(rates, first, finished=True, staged=False)
-        solutions, doubted = [first.solution], dict[Result, Objective]()
+        solutions, unproven = [first.solution], dict[Result, Objective]()
         for _ in range(2 * (len(scales.served) + len(scales.problem.capacity)) + 100):
             if not result.finished:
                 break
-            for slack in _slacks(first.solution, result.solution):
+            for slack in _relaxations(first.solution, result.solution):
                 if (following := self._following(stage, result, rates * (1 - slack))) is None:
-                    checks = doubted | {result: stage.objective}
+                    checks = unproven | {result: stage.objective}
                     return self._last(first, rates, {} if stage.first is None else checks)
                 kept = solutions if (series := keeps_earlier_stages(following)) else solutions[:1]
                 generation.earlier.narrow(kept, series=series)
@@ -84,14 +84,14 @@ class Stages:
                 break
             stage, (result, rates), solutions = later, solved, [*kept, solved[0].solution]
             if not _proven(result, self.appraise(following, rates)):
-                doubted[result] = following  # The last plan may yet meet its bound.
+                unproven[result] = following  # The last plan may yet meet its bound.
         else:
             raise fault(stage.objective, "next_stage", "never returns None, so the stages do not end.")
         return Optimum(rates, first, finished=False)
 
     def _last(self, first: Result, rates: Floats, checks: dict[Result, Objective]) -> Optimum:
-        """The last stage's rates, without their dust unless that is what meets a bound in `checks`."""
-        clean = repaired(self.generation.pool, self.generation.scales, rates, dust=1e-9)
+        """The last stage's rates, without their negligible unless that is what meets a bound in `checks`."""
+        clean = repaired(self.generation.pool, self.generation.scales, rates, negligible=1e-9)
         for plan in (clean, rates):
             if all(_proven(own, self.appraise(wish, plan)) for own, wish in checks.items()):
                 return Optimum(plan, first, finished=True)
@@ -104,7 +104,7 @@ class Stages:
             if not generation.clock.expired and (
                 result := self._generate(stage, stage.program(generation.scales))
             ):
-                rates = self._tidy(stage, result)
+                rates = self._sparse_rates(stage, result)
                 if result.solution.program.linear or self.appraise(self.objective, rates).admissible:
                     return result, rates
         return None
@@ -128,24 +128,24 @@ class Stages:
 
     def _first(self, stage: Stage) -> Result:
         program, generation = stage.program(self.generation.scales), self.generation
-        foreign = program.linear and self.solver not in (None, cp.HIGHS)
+        named = program.linear and self.solver not in (None, cp.HIGHS)
         solver, tangents = None, not (program.linear or self.solver)
         size = len(generation.scales.served) * len(generation.pool.problem.capacity)
         large = size * (_LONG_ROUTES if generation.pricing.open_ended else 1) >= LARGE_CONIC
         try:  # Table I, tangents or another solver find the routes; where that proves nothing, go on.
             if self.table:
-                master = self._master(program, foreign)
+                master = self._master(program, named)
                 if result := self._from_table(master):
                     return result
-                solver = master.name if foreign else None
-            elif foreign and (result := generation.run(self._master(program, foreign), first=True)):
+                solver = master.name if named else None
+            elif named and (result := generation.run(self._master(program, named), first=True)):
                 solver = result.solver
             elif tangents and large and (result := self._by_tangents(program)):
                 return result
         except (OutOfTimeError, UnboundedError):
             pass
         except SolverError as error:
-            if foreign:
+            if named:
                 warn(f"{error} HiGHS is used instead.")
         try:
             result = self._generate(stage, program)
@@ -163,8 +163,8 @@ class Stages:
             return self._by_tangents(program, result.solution.gain) or result
         return attrs.evolve(result, solver=solver or result.solver)
 
-    def _master(self, program: Program, foreign: bool = False) -> Master:
-        return HighsMaster(program) if program.linear and not foreign else ConicMaster(program, self.solver)
+    def _master(self, program: Program, named: bool = False) -> Master:
+        return HighsMaster(program) if program.linear and not named else ConicMaster(program, self.solver)
 
     def _from_table(self, master: Master) -> Result | None:
         """Solve Table I and put its routes in the pool. They are the result if its prices prove them best."""
@@ -214,12 +214,12 @@ class Stages:
             for weight in (None, 0.0, *(_WEIGHTS if first and not program.linear else ())):
                 try:
                     if weight is not None:
-                        mended = generation.run(
+                        phase_one = generation.run(
                             self._master(elastic(program, weight)), None if weight else _decided
                         )
-                        if not weight and (mended is None or mended.bound < _INFEASIBLE):
+                        if not weight and (phase_one is None or phase_one.bound < _INFEASIBLE):
                             return None
-                        if mended and not weight and not mended.finished and mended.solution.gain < _FEASIBLE:
+                        if phase_one and not weight and not phase_one.finished and phase_one.solution.gain < _FEASIBLE:
                             raise OutOfTimeError
                     if result := generation.run(self._master(program), first=first):
                         return result
@@ -250,7 +250,7 @@ class Stages:
                 generation=ColumnGeneration(generation.pricing, generation.pool, scales, generation.clock),
             )
             with suppress(SolverError):
-                program = stage.stretched(scales)
+                program = stage.least_overload(scales)
                 if (result := stages._generate(Stage(self.objective, self.objective), program)) is None:
                     if not program.linear:  # Only tangents prove that cones have no point in common.
                         stages.generation.restricted(master := TangentMaster(elastic(program)))
@@ -263,10 +263,10 @@ class Stages:
                     return InfeasibleError(f"infeasible: no plan meets {what}, whatever the capacities.")
                 solution = result.solution
                 least = -max(solution.gain, solution.dual_gain if result.finished else result.bound)
-                return jam(solution, least) if least > 1 + 1e-6 * (not solution.program.linear) else None
+                return overload_error(solution, least) if least > 1 + 1e-6 * (not solution.program.linear) else None
         return None
 
-    def _tidy(self, stage: Stage, result: Result) -> Floats:
+    def _sparse_rates(self, stage: Stage, result: Result) -> Floats:
         """Rates that hold, on few routes if that costs nothing."""
         rates = repaired(self.generation.pool, self.generation.scales, result.rates)
         if result.solution.program.linear or result.solution.vertex:
@@ -312,7 +312,7 @@ def _decided(gain: float, bound: float) -> bool:
     return gain >= _FEASIBLE or bound < _INFEASIBLE
 
 
-def _slacks(first: Solution, last: Solution) -> tuple[float, ...]:
+def _relaxations(first: Solution, last: Solution) -> tuple[float, ...]:
     """By how much to ease what the next stage must keep, try by try.
 
     Earlier stages may leave a single feasible point, which rounding hides from the solver. That is

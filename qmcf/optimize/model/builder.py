@@ -49,14 +49,14 @@ class Scales:
         problem, served = seeds.problem, seeds.demands()
         asked = problem.max_rate[served]
         scales = cls(problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), worth)
-        if (strain := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
+        if (peak := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
         probe = Quantities(scales)  # The links stay nearly idle. That matters if any stage looks at them.
         gain, _, constraints = stated_by(objective, probe.model)
         looks = has_stages(objective) or probe.variables.keys() - {"rates", "worth"}
         load = (asked / seeds.bottlenecks(np.ones(len(problem.capacity)))).sum()
-        diverted = np.minimum(1, load * inverse(problem.capacity)) / strain
-        idle = attrs.evolve(scales, utilisation=strain, span=np.maximum(1, diverted)) if looks else scales
+        diverted = np.minimum(1, load * inverse(problem.capacity)) / peak
+        idle = attrs.evolve(scales, utilisation=peak, span=np.maximum(1, diverted)) if looks else scales
         return idle if is_linear(gain, constraints) or not idle.narrow else idle.widened()
 
     @property
@@ -163,13 +163,13 @@ class Quantities:
         entries = matrix.data * (factor / unit).repeat(np.diff(matrix.indptr))
         return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
-    def limits(self, stretch: Any = 1.0) -> list[Any]:
-        """Each demand's limits, and each link's capacity and each memory times `stretch`."""
+    def limits(self, overload: Any = 1.0) -> list[Any]:
+        """Each demand's limits, and each link's capacity and each memory times `overload`."""
         problem, served = self.scales.problem, self.scales.served
         rates, unit = self.variable("rates"), self.scales.rate
-        limits = [self.expression("utilisation") <= stretch]
+        limits = [self.expression("utilisation") <= overload]
         if len(problem.memory):
-            limits.append(self.variable("occupancy") <= stretch)
+            limits.append(self.variable("occupancy") <= overload)
         if len(some := np.flatnonzero(problem.max_rate[served] < np.inf)):
             limits.append(cp.multiply((unit / problem.max_rate[served])[some], rates[some]) <= 1)
         if len(some := np.flatnonzero(problem.min_rate[served])):
@@ -226,11 +226,11 @@ class Stage:
         gain, sign, constraints = self._stated(quantities)
         return _program(quantities, gain, sign, constraints + quantities.limits())
 
-    def stretched(self, scales: Scales) -> Program:
+    def least_overload(self, scales: Scales) -> Program:
         """The least factor on all capacities and memories that lets the constraints be met."""
-        quantities, stretch = Quantities(scales), max(1, scales.utilisation) * cp.Variable()
+        quantities, overload = Quantities(scales), max(1, scales.utilisation) * cp.Variable()
         gain, _, constraints = self._stated(quantities)
-        return _program(quantities, -stretch, -1, constraints + domain_of(gain) + quantities.limits(stretch))
+        return _program(quantities, -overload, -1, constraints + domain_of(gain) + quantities.limits(overload))
 
     def _stated(self, quantities: Quantities) -> tuple[Any, float, list[Any]]:
         gain, sign, constraints = stated_by(self.objective, quantities.model)

@@ -42,7 +42,7 @@ _RETRIES: list[dict[str, Any]] = [
     {"simplex_strategy": DUAL, "simplex_scale_strategy": 2, "presolve": "on"},
     {"simplex_strategy": PRIMAL, "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-5},
 ]
-_HIDDEN = 1e-8  # A variable that may hide this part of the gain needs a larger unit,
+_RESIDUAL = 1e-8  # A variable that may hide this part of the gain needs a larger unit,
 _FAR = 1e3  # if it has to go so many units.
 
 
@@ -53,7 +53,7 @@ class HighsMaster:
     _solved, _largest_cost = False, LARGEST_COST
 
     def __init__(self, program: Program, form: MatrixForm | None = None) -> None:
-        self.program, self._enlargements = program, 2 * (form is None)
+        self.program, self._unit_changes = program, 2 * (form is None)
         self._matrices: list[Any] = []
         whole = form or MatrixForm.of(program)
         self._load(whole, None if form else Presolved.of(whole))
@@ -69,7 +69,6 @@ class HighsMaster:
         self._boxed, self._highs = not len(form.cost) and form.rows.shape[1] >= MANY_ROWS, highspy.Highs()
         self._configure(_OPTIONS | {"simplex_strategy": DUAL})
         self._presolved, self._given = presolved, presolved.form if presolved else form
-        self._whole_rows = form.rows.shape[1]
         self._add_rows(*self._given.rows)
         self._add_columns(
             self._given.cost, self._given.columns[0], self._given.columns[1], self._given.matrix
@@ -85,17 +84,17 @@ class HighsMaster:
         count, entries = matrix.shape[1], (self._ties @ matrix).tocsc()
         column = np.arange(count).repeat(np.diff((matrix := matrix.tocsc()).indptr))
         cost: Any = np.bincount(column, matrix.data * self._cost[matrix.indices], count)
-        strain = np.zeros(count)
+        peak = np.zeros(count)
         if self._boxed and balance is None:  # No entry is negative, so each row's bound limits each column.
             parts = entries.data * inverse(self._form.rows[1])[entries.indices]
-            np.maximum.at(strain, np.arange(count).repeat(np.diff(entries.indptr)), parts)
-        self._boxed &= bool(strain.all())
+            np.maximum.at(peak, np.arange(count).repeat(np.diff(entries.indptr)), parts)
+        self._boxed &= bool(peak.all())
         if balance is not None:
             gap = sp.csc_array((self._highs.getNumRow() - entries.shape[0], count))
             self._add_rows(*np.zeros((2, balance.shape[0])))
-            entries, self._enlargements = sp.vstack([entries, gap, balance]), 0
+            entries, self._unit_changes = sp.vstack([entries, gap, balance]), 0
         self._add_columns(
-            cost, np.zeros(count), np.where(strain > 0, _LOOSE * inverse(strain), np.inf), entries
+            cost, np.zeros(count), np.where(peak > 0, _LOOSE * inverse(peak), np.inf), entries
         )
         self._matrices.append(matrix)
         self._fresh += count
@@ -105,36 +104,36 @@ class HighsMaster:
         """The optimum, or None if the variables so far allow no solution."""
         solution = self._optimum(clock)
         if (
-            solution is None and self._enlargements and self._form.has_tiny_entries
+            solution is None and self._unit_changes and self._form.has_tiny_entries
         ):  # HiGHS may have lost a variable.
-            self._enlargements = 0
+            self._unit_changes = 0
             self._load(self._form.in_units(self._form.largest_units()))
             solution = self._optimum(clock)
-        while solution and self._enlargements and (self._better_units > 1).any():
-            form, self._enlargements = self._form, self._enlargements - 1
+        while solution and self._unit_changes and (self._better_units > 1).any():
+            form, self._unit_changes = self._form, self._unit_changes - 1
             try:
-                self._load(form.in_units(self._better_units if self._enlargements else form.largest_units()))
+                self._load(form.in_units(self._better_units if self._unit_changes else form.largest_units()))
                 solution = self._optimum(clock)
             except (SolverError, UnboundedError):
                 solution = None
             if solution is None:
-                self._enlargements = 0
+                self._unit_changes = 0
                 self._load(form)
                 solution = self._optimum(clock)
-        return solution and self._sharpened(solution, clock)
+        return solution and self._with_larger_costs(solution, clock)
 
-    def _sharpened(self, solution: Solution, clock: Clock) -> Solution:
-        """The solution, or a better one where gains were too faint for HiGHS beside an unused penalty."""
-        faint, before = self._highs.getInfo().max_dual_infeasibility, self._largest_cost
-        if not 1e-7 * solution.magnitude < faint * self._unit < np.inf:
+    def _with_larger_costs(self, solution: Solution, clock: Clock) -> Solution:
+        """The solution, or a better one where gains were too small for HiGHS beside an unused penalty."""
+        small, before = self._highs.getInfo().max_dual_infeasibility, self._largest_cost
+        if not 1e-7 * solution.magnitude < small * self._unit < np.inf:
             return solution
-        if faint <= 1e-13 * np.abs(self._highs.getSolution().row_dual).max(initial=0):
+        if small <= 1e-13 * np.abs(self._highs.getSolution().row_dual).max(initial=0):
             return solution  # It is rounding.
         if before < _MOST_COST:
-            self._scale_costs(min(before * max(100, 1e-4 / faint), _MOST_COST))
+            self._scale_costs(min(before * max(100, 1e-4 / small), _MOST_COST))
             with suppress(SolverError, UnboundedError):
-                if sharper := self._optimum(clock):
-                    return self._sharpened(sharper, clock)
+                if better := self._optimum(clock):
+                    return self._with_larger_costs(better, clock)
             self._scale_costs(before)
         return attrs.evolve(solution, zero=0.0)
 
@@ -160,8 +159,7 @@ class HighsMaster:
 
     def _first_try(self, clock: Clock) -> Any:
         """Go on from the basis, unless that has meant changing all of it and many columns are new again."""
-        tangents = self._form.rows.shape[1] - self._whole_rows
-        rows, fresh, self._fresh = self._highs.getNumRow() - tangents, self._fresh, 0
+        rows, fresh, self._fresh = self._highs.getNumRow() - self._form.tangents, self._fresh, 0
         if self._steps < max(_MANY_STEPS, rows) or fresh < rows / 40:
             self._steps = 0
             return self._run(clock)
@@ -208,7 +206,7 @@ class HighsMaster:
             vertex=True,
             zero=min(1e-7, 1e-12 * float(np.abs(gains).sum())),
         )
-        needed = np.where(bound.hidden > _HIDDEN * solution.magnitude, bound.distance, np.abs(values))
+        needed = np.where(bound.hidden > _RESIDUAL * solution.magnitude, bound.distance, np.abs(values))
         self._better_units = np.where((needed > _FAR) & ~form.tied, needed, 1)
         return solution
 
