@@ -67,7 +67,9 @@ def optimum(
     scales = Scales.of(pool, objective, _good_worth(pricing, pool, clock))
     if pricing.listing.always:
         pool.add(pricing.listing.columns)
-    best = _with_fitting_units(Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table))
+    best = _with_fitting_units(
+        Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table)
+    )
     if best.first.failure and not pricing.obstacle:
         pricing.obstacle = f"{best.first.failure.rstrip('.')} once routes were added. Try another solver"
     solution = best.first.solution

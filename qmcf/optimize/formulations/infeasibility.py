@@ -16,7 +16,9 @@ def overload_error(least_overload: Solution, least: float) -> InfeasibleError:
     fraction = 1 / least if relaxed else -1 / least_overload.gain
     sure = "at most" if relaxed else "only" if least * fraction >= 1 - 1e-5 else "at least"
     title = titles(network)
-    links = (network.links[link] for link in np.flatnonzero(least_overload.scarcity("utilisation") > 0).tolist())
+    links = (
+        network.links[link] for link in np.flatnonzero(least_overload.scarcity("utilisation") > 0).tolist()
+    )
     places = [f"link {title[link.source]} – {title[link.target]}" for link in links]
     nodes = np.flatnonzero(least_overload.scarcity("occupancy") > 0)
     places += [f"the memory of {title[problem.memory_nodes[node]]}" for node in nodes]

@@ -18,7 +18,7 @@ from qmcf.optimize.solvers.highs import HighsMaster
 
 
 def repaired(pool: Pool, scales: Scales, rates: Floats, negligible: float = 1e-11) -> Floats:
-    """The rates without `negligible`, within each demand's limits, and within every capacity and memory."""
+    """The rates but for `negligible` ones, within each demand's limits, and within every capacity and memory."""
     problem, demands, matrix = pool.problem, pool.demands(), pool.matrix()
     rates = pool.padded(rates)
     total, _, _ = problem.split(matrix @ rates)
@@ -50,7 +50,7 @@ def repaired(pool: Pool, scales: Scales, rates: Floats, negligible: float = 1e-1
 
 @attrs.frozen(eq=False)
 class _SameService(Objective):
-    """The least peak that gives each demand the same rate and worth, and with `loads` no link more."""
+    """The least utilisation that gives each demand the same rate and worth, and with `loads` no link more."""
 
     rates: Floats
     value: Floats

@@ -90,7 +90,7 @@ class Stages:
         return Optimum(rates, first, finished=False)
 
     def _last(self, first: Result, rates: Floats, checks: dict[Result, Objective]) -> Optimum:
-        """The last stage's rates, without their negligible unless that is what meets a bound in `checks`."""
+        """The last stage's rates, without negligible ones unless they are what meets a bound in `checks`."""
         clean = repaired(self.generation.pool, self.generation.scales, rates, negligible=1e-9)
         for plan in (clean, rates):
             if all(_proven(own, self.appraise(wish, plan)) for own, wish in checks.items()):
@@ -219,7 +219,12 @@ class Stages:
                         )
                         if not weight and (phase_one is None or phase_one.bound < _INFEASIBLE):
                             return None
-                        if phase_one and not weight and not phase_one.finished and phase_one.solution.gain < _FEASIBLE:
+                        if (
+                            phase_one
+                            and not weight
+                            and not phase_one.finished
+                            and phase_one.solution.gain < _FEASIBLE
+                        ):
                             raise OutOfTimeError
                     if result := generation.run(self._master(program), first=first):
                         return result
@@ -263,7 +268,11 @@ class Stages:
                     return InfeasibleError(f"infeasible: no plan meets {what}, whatever the capacities.")
                 solution = result.solution
                 least = -max(solution.gain, solution.dual_gain if result.finished else result.bound)
-                return overload_error(solution, least) if least > 1 + 1e-6 * (not solution.program.linear) else None
+                return (
+                    overload_error(solution, least)
+                    if least > 1 + 1e-6 * (not solution.program.linear)
+                    else None
+                )
         return None
 
     def _sparse_rates(self, stage: Stage, result: Result) -> Floats:

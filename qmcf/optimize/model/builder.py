@@ -49,14 +49,14 @@ class Scales:
         problem, served = seeds.problem, seeds.demands()
         asked = problem.max_rate[served]
         scales = cls(problem, served, np.minimum(asked, seeds.bottlenecks(problem.room)), worth)
-        if (peak := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
+        if (busiest := (asked / seeds.bottlenecks(problem.capacity)).sum()) >= 1:
             return scales
         probe = Quantities(scales)  # The links stay nearly idle. That matters if any stage looks at them.
         gain, _, constraints = stated_by(objective, probe.model)
         looks = has_stages(objective) or probe.variables.keys() - {"rates", "worth"}
         load = (asked / seeds.bottlenecks(np.ones(len(problem.capacity)))).sum()
-        diverted = np.minimum(1, load * inverse(problem.capacity)) / peak
-        idle = attrs.evolve(scales, utilisation=peak, span=np.maximum(1, diverted)) if looks else scales
+        diverted = np.minimum(1, load * inverse(problem.capacity)) / busiest
+        idle = attrs.evolve(scales, utilisation=busiest, span=np.maximum(1, diverted)) if looks else scales
         return idle if is_linear(gain, constraints) or not idle.narrow else idle.widened()
 
     @property
@@ -230,7 +230,9 @@ class Stage:
         """The least factor on all capacities and memories that lets the constraints be met."""
         quantities, overload = Quantities(scales), max(1, scales.utilisation) * cp.Variable()
         gain, _, constraints = self._stated(quantities)
-        return _program(quantities, -overload, -1, constraints + domain_of(gain) + quantities.limits(overload))
+        return _program(
+            quantities, -overload, -1, constraints + domain_of(gain) + quantities.limits(overload)
+        )
 
     def _stated(self, quantities: Quantities) -> tuple[Any, float, list[Any]]:
         gain, sign, constraints = stated_by(self.objective, quantities.model)

@@ -93,9 +93,7 @@ class HighsMaster:
             gap = sp.csc_array((self._highs.getNumRow() - entries.shape[0], count))
             self._add_rows(*np.zeros((2, balance.shape[0])))
             entries, self._unit_changes = sp.vstack([entries, gap, balance]), 0
-        self._add_columns(
-            cost, np.zeros(count), np.where(peak > 0, _LOOSE * inverse(peak), np.inf), entries
-        )
+        self._add_columns(cost, np.zeros(count), np.where(peak > 0, _LOOSE * inverse(peak), np.inf), entries)
         self._matrices.append(matrix)
         self._fresh += count
         self._configure(_BOXED if self._boxed and self._steps < self._form.rows.shape[1] / 2 else {})
