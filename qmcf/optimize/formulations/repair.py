@@ -18,7 +18,7 @@ from qmcf.optimize.solvers.highs import HighsMaster
 
 
 def repaired(pool: Pool, scales: Scales, rates: Floats, negligible: float = 1e-11) -> Floats:
-    """The rates but for `negligible` ones, within each demand's limits, and within every capacity and memory."""
+    """The rates but for `negligible` ones, within all limits of demands, links and memories."""
     problem, demands, matrix = pool.problem, pool.demands(), pool.matrix()
     rates = pool.padded(rates)
     total, _, _ = problem.split(matrix @ rates)
