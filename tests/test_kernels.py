@@ -83,3 +83,18 @@ def test_a_kernel_that_raises_is_not_run_again(load):
     with pytest.raises(ValueError, match="negative"):
         load()(values := np.array([-5, 3]))
     assert values[0] == -4
+
+
+@kernels.subroutine
+def _new_array(size):
+    return np.zeros(size)
+
+
+@kernels.kernel
+def _allocating(size):
+    return _new_array(size)
+
+
+def test_numba_still_compiles_a_subroutine_without_reference_counts():
+    with pytest.raises(numba.core.errors.NumbaError, match="NRT"):
+        _allocating(3)

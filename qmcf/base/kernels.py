@@ -32,7 +32,11 @@ def inlined(function: Callable[_Arguments, _Result]) -> "Kernel[_Arguments, _Res
 
 
 def subroutine(function: Callable[_Arguments, _Result]) -> "Kernel[_Arguments, _Result]":
-    """A part of a `kernel` that makes no array, and so is compiled without any counting of references."""
+    """A part of a `kernel` that makes no array, and so is compiled without any counting of references.
+
+    Inlining leaves counts in a large kernel that make it two to three times slower. numba has no public name
+    for this option, which only the docstring of its `register_jitable` shows, so a test watches it.
+    """
     return Kernel(function, _nrt=False)
 
 

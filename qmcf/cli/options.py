@@ -152,7 +152,7 @@ class Running:
     """How to simulate."""
 
     seconds: Annotated[
-        float | None, _running("S", "The time to simulate. By default, that of some millions of pairs.")
+        float | None, _running("S", "The time to simulate. By default, enough for a precise result.")
     ] = None
     cutoff: Annotated[
         str | None,

@@ -52,7 +52,9 @@ class Link:
         attenuation: Decibels per kilometre.
         congestion_weight: Its weight under `min-congestion:measure=total`.
         loss: Decibels over the whole link, in place of `attenuation · length`.
-        qubits: Memory qubits at each end. Only a simulation on hardware reads it.
+        qubits: Memory qubits at each end. None takes the smaller `memory` of its ends.
+        clicks: 2, or 1 for single-click heralding, where one photon travels half the way and so meets half
+            the loss.
     """
 
     source: str = values.name()
@@ -66,6 +68,7 @@ class Link:
     congestion_weight: float = values.number(1.0)
     loss: float | None = values.number(None)
     qubits: int | None = values.count(None)
+    clicks: int = values.count(2, high=2)
 
     def __attrs_post_init__(self) -> None:
         if self.source == self.target:

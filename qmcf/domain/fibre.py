@@ -37,7 +37,7 @@ def capacity(network: Network, link: Link) -> float:
         )
     if (loss := link.loss) is None:
         loss = link.attenuation * length(network, link, "its attempt_rate") if link.attenuation else 0.0
-    return link.attempt_rate * link.efficiency * 10 ** (-loss / 10)
+    return link.attempt_rate * link.efficiency * 10 ** (-loss * link.clicks / 20)
 
 
 def holding_time(kilometres: float, node: Node) -> float:

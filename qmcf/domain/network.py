@@ -107,7 +107,8 @@ class Network:
         nodes = [attrs.evolve(node, **of_nodes) for node in cables.nodes] if of_nodes else cables.nodes
         on_hardware = any(link.qubits for link in links)  # There an attempt rate matters beside a capacity.
         fibre = sorted(
-            of_links.keys() & {"efficiency", "attenuation", "loss", *["attempt_rate"] * (not on_hardware)}
+            of_links.keys()
+            & {"efficiency", "attenuation", "loss", "clicks", *["attempt_rate"] * (not on_hardware)}
         )
         if fibre and (fixed := sum(link.capacity is not None for link in links)):
             warn(f"{fibre[0]} does not change the capacity of the {fixed} links that state their own.")

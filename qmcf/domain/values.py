@@ -41,15 +41,16 @@ def number(default: Any, low: float = 0.0, high: float = math.inf, *, above: boo
     return _field(convert, default)
 
 
-def count(default: Any, low: int = 1) -> Any:
-    """A whole-number field of at least `low`. It may be None if its default is."""
+def count(default: Any, low: int = 1, high: float = math.inf) -> Any:
+    """A whole-number field from `low` to `high`. It may be None if its default is."""
+    expected = f" from {low} to {high}" if high < math.inf else f", {low} or more"
 
     def convert(value: Any, field: Any) -> int | None:
         if value is default:
             return value
-        if (given := _finite(value)) >= low and given.is_integer():
+        if low <= (given := _finite(value)) <= high and given.is_integer():
             return int(given)
-        raise InputError(f"{field.name} must be a whole number, {low} or more, not {_shown(value)}.")
+        raise InputError(f"{field.name} must be a whole number{expected}, not {_shown(value)}.")
 
     return _field(convert, default)
 

@@ -9,7 +9,7 @@ from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError
 from qmcf.domain.network import Network
 from qmcf.domain.steps import EITHER, FORMULA, Step
-from qmcf.hardware.lanes import Needs, dealt
+from qmcf.hardware.lanes import Requirements, apportion
 from qmcf.hardware.measurement import Measurement
 from qmcf.hardware.simulator import Seed, Simulator
 from qmcf.hardware.unfolding import pairs_along, unfolded
@@ -41,6 +41,7 @@ class Circuit:
     Attributes:
         last: The last use of a step, whose `recipe` is what ideal memories would give.
         least_lanes: Link by link, the fewest on which the recipe can finish.
+        calls_python: Whether a user's rule is applied pair by pair, which makes a run far slower.
     """
 
     def __init__(
@@ -49,10 +50,11 @@ class Circuit:
         if step.uses & (EITHER | FORMULA):
             raise InputError("only a recipe with steps and without choices can run on hardware.")
         self.last, self._rules = unfolded(step, pairs_along(network, links, nodes))[-1], rules
-        needs = self._needs = Needs(self.last)
+        needs = self._needs = Requirements(self.last)
         self.least_lanes = tuple(sum(needs.lanes[supply] for supply in own) for own in needs.supplies)
         hardware = [network.links[index] for index in links], [network.node(name) for name in nodes]
         self._wiring = Wiring(network, *hardware, self.last, needs, rules.asap)
+        self.calls_python = bool(self._wiring.rules)
 
     def run(
         self,
@@ -113,6 +115,6 @@ class Circuit:
             if len(supplies) == 1:
                 given[supplies[0]] = count
             else:
-                given |= dealt(count, {supply: needs.work[supply] for supply in supplies}, needs.lanes)
+                given |= apportion(count, {supply: needs.work[supply] for supply in supplies}, needs.lanes)
         by_source = [given[supply] for supply in self._wiring.sources]
         return Simulator(self._wiring, by_source, cutoff, self._rules.handshake, seed, clock, watcher)

@@ -1,4 +1,4 @@
-"""How many lanes a recipe needs at once, and how a link's lanes are dealt."""
+"""How many lanes a recipe needs at once, and how a link's lanes are apportioned."""
 
 import heapq
 from collections import Counter, defaultdict
@@ -25,7 +25,7 @@ class Supply(NamedTuple):
     branch: tuple[int, ...]
 
 
-class Needs:
+class Requirements:
     """What a recipe asks of its links.
 
     Attributes:
@@ -68,8 +68,8 @@ class Needs:
         return most, *first[1:]
 
 
-def dealt(lanes: int, loads: Mapping[Taker, float], least: Mapping[Taker, int]) -> dict[Taker, int]:
-    """All the lanes, as nearly in proportion to the loads as giving each its `least` allows."""
+def apportion(lanes: int, loads: Mapping[Taker, float], least: Mapping[Taker, int]) -> dict[Taker, int]:
+    """All the lanes, in proportion to the loads by largest remainders, but for each at least its `least`."""
     takers: Sequence[Taker] = list(loads)
     free = set(takers)
     while True:  # Those whose share falls short of their least get that, and the others share the rest.

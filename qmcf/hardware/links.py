@@ -1,9 +1,10 @@
 """A link's lanes: how many there are, and how fast each makes pairs."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from qmcf.base.errors import InputError
+from qmcf.base.errors import InputError, warn
 from qmcf.domain.fibre import LIGHT_IN_FIBRE, capacity, known_length
 from qmcf.domain.network import Link, Network, titles
 
@@ -28,7 +29,8 @@ class Attempts(NamedTuple):
 def link_name(network: Network, link: Link) -> str:
     """What messages call a link."""
     title = titles(network)
-    return f"link {network.links.index(link)} ({title[link.source]} – {title[link.target]})"
+    index = next(index for index, own in enumerate(network.links) if own is link)
+    return f"link {index} ({title[link.source]} – {title[link.target]})"
 
 
 def qubits_of(network: Network, link: Link) -> int:
@@ -50,6 +52,16 @@ def qubits_of(network: Network, link: Link) -> int:
 def flight_time(network: Network, link: Link) -> float:
     """τ, the seconds that news takes over a link; 0 where its length is unknown."""
     return (known_length(network, link) or 0.0) / LIGHT_IN_FIBRE
+
+
+def warn_of_unknown_lengths(network: Network, links: Iterable[int]) -> None:
+    """Say so if any of these links, by index, has no length and so no flight time."""
+    if lacking := [index for index in sorted(links) if known_length(network, network.links[index]) is None]:
+        others = f" and {len(lacking) - 1:,} more" * (len(lacking) > 1)
+        warn(
+            f"no length is known for {link_name(network, network.links[lacking[0]])}{others}, so news takes "
+            "no time there, which overstates rate and fidelity. Give a length, or 0 if that is meant."
+        )
 
 
 def attempts_of(network: Network, link: Link, speed: float = 1.0) -> Attempts:

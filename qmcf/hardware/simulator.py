@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qmcf.base.clock import Clock
+from qmcf.base.errors import InputError
 from qmcf.domain.operations import outcome
 from qmcf.domain.state import checked_state, eigenvalues, from_eigenvalues
 from qmcf.hardware.kernel import records
@@ -18,12 +19,12 @@ Seed = int | tuple[int, ...]
 _STRETCH = 200_000  # elementary pairs between two looks at the clock and at Ctrl-C
 _STRETCH_WITH_RULES = 2_000
 _UNLIMITED = 2**62
-_BELL_WEIGHTS = np.array([from_eigenvalues(*row) for row in np.eye(4)[:, 1:]])  # from a count and eigenvalues
-_BELL_WEIGHTS[1:] -= 0.25
+# Bell weights are linear in a count of pairs and the sums of their eigenvalues.
+_BELL_WEIGHTS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 4
 
 
 class Simulator:
-    """A route's lanes, from empty memories on. `watcher` is told the number of pairs made in each stretch."""
+    """A route's lanes, from empty memories on. `lanes` are counted by source, as the wiring numbers them."""
 
     def __init__(
         self,
@@ -96,6 +97,8 @@ class Simulator:
                     self._apply_rule()
                 else:
                     self._arrays = self._arrays._replace(events=np.tile(self._arrays.events, 2))
+            if status == records.DEADLOCKED:
+                raise InputError("a recipe's steps hold all its lanes and none can run. Give it more qubits.")
             if self._watcher:
                 self._watcher(int(run["made"]) - before)
             if status == records.FINISHED:

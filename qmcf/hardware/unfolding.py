@@ -12,7 +12,7 @@ from qmcf.domain.operations import performed
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, Step
 
-_DEEPEST = 200  # Steps run by recursion.
+_MAX_DEPTH = 200  # Steps run by recursion.
 
 
 @attrs.define(eq=False)
@@ -54,8 +54,8 @@ def unfolded(last: Step, pairs: Sequence[Recipe]) -> list[Use]:
     uses: list[Use] = []
 
     def unfold(step: Step, start: int, depth: int) -> Use:
-        if depth > _DEEPEST:
-            raise InputError(f"its steps nest more than {_DEEPEST} deep. Lower max_hops.")
+        if depth > _MAX_DEPTH:
+            raise InputError(f"its steps nest more than {_MAX_DEPTH} deep. Lower max_hops.")
         parts = tuple([unfold(part, at, depth + 1) for part, at in step.placed_parts(start)])
         uses.append(
             Use(step, len(uses), start, parts, performed(step, [p.recipe for p in parts], pairs, start))

@@ -14,7 +14,7 @@ from qmcf.domain.recipe import step_of
 from qmcf.domain.state import eigenvalues, werner
 from qmcf.hardware.kernel import records
 from qmcf.hardware.kernel.records import NONE
-from qmcf.hardware.lanes import Needs, Supply
+from qmcf.hardware.lanes import Requirements, Supply
 from qmcf.hardware.links import Attempts, attempts_of, flight_time, link_name
 from qmcf.hardware.ticks import ticks_per_second
 from qmcf.hardware.unfolding import Use
@@ -41,7 +41,7 @@ class Wiring:
         links: Sequence[Link],
         nodes: Sequence[Node],
         last: Use,
-        needs: Needs,
+        needs: Requirements,
         asap: bool,
     ) -> None:
         uses = {supply: use for use, supply in needs.supply_of.items()}
@@ -50,7 +50,9 @@ class Wiring:
         }
         for supply, own in attempts.items():
             if own.rate < _SLOWEST:
-                raise InputError(f"{link_name(network, links[supply.place])} makes no pairs.")
+                raise InputError(
+                    f"{link_name(network, links[supply.place])} has no capacity or no whole qubit."
+                )
         flights = [flight_time(network, link) for link in links]
         durations = [
             *(own.duration for own in attempts.values()),

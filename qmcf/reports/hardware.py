@@ -5,10 +5,20 @@ from collections.abc import Iterator
 from rich.console import Console
 
 from qmcf.base.text import counted, figure, plain
+from qmcf.domain.fibre import known_length
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
+from qmcf.hardware import qubits_of
 from qmcf.reports import summary
-from qmcf.reports.simulation import FAULTS_SHOWN, ROWS_ON_SCREEN, print_hidden, row
+from qmcf.reports.simulation import (
+    FAULTS_SHOWN,
+    ROWS_ON_SCREEN,
+    print_hidden,
+    row,
+    share_of,
+    total_worth,
+    worth_row,
+)
 from qmcf.reports.terminal import print_facts
 from qmcf.simulation.result import HardwareDemand, HardwareSimulation
 
@@ -25,10 +35,10 @@ def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation)
     measured = "not simulated, as some recipes are only formulas;"
     if simulation.total_rate is not None:
         measured = f"{figure(simulation.total_rate)} ± {figure(simulation.rate_error or 0, 2)} pairs/s,"
-    share = f" ({simulation.total_rate / simulation.planned_rate:.0%} of it)" if simulation.total_rate else ""
-    print_facts(
-        console, [("Total rate", f"{measured} planned {figure(simulation.planned_rate, 8)}{share}")], "bold"
-    )
+    measured += f" planned {figure(simulation.planned_rate, 8)}"
+    if simulation.total_rate and simulation.planned_worth is None:  # Otherwise pairs are not what counts.
+        measured += share_of(simulation.total_rate, simulation.planned_rate)
+    print_facts(console, [*total_worth(simulation), ("Total rate", measured)], "bold")
     for fault in simulation.faults[:FAULTS_SHOWN]:
         print_facts(console, [("Shortfall", fault)], "yellow")
     print_hidden(console, len(simulation.faults) - FAULTS_SHOWN, "more shortfall")
@@ -49,12 +59,15 @@ def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation)
 
 def _hardware_of(plan: Plan) -> str:
     network = plan.scenario.network
-    qubits = [link.qubits for link in network.links if link.qubits]
+    used = [network.links[index] for index in {index for route in plan.routes for index in route.links}]
+    qubits = [qubits_of(network, link) for link in used]
     times = [node.coherence_time for node in network.nodes if node.coherence_time]
     decay = f"coherence time {summary.span(times)} s" if times else "no coherence_time, so nothing decays"
     if 0 < len(times) < len(network.nodes):
         decay += f" at {counted(len(times), 'node')}"
-    return f"qubits at a link's end {summary.span(qubits) if qubits else 'unknown'}; {decay}"
+    unknown = sum(known_length(network, link) is None for link in used)
+    delays = f"; no length, so no delay, on {counted(unknown, 'link')}" if unknown else ""
+    return f"qubits at a link's end {summary.span(qubits) if qubits else 'unused'}; {decay}{delays}"
 
 
 def run_of(simulation: HardwareSimulation) -> str:
@@ -62,8 +75,9 @@ def run_of(simulation: HardwareSimulation) -> str:
     cutoff = (
         simulation.cutoff if simulation.cutoff in (None, "auto") else f"{figure(float(simulation.cutoff))} s"
     )
+    seconds = [demand.seconds for demand in simulation.demands if demand.seconds] or [simulation.seconds]
     words = [
-        f"{figure(simulation.seconds)} s on hardware",
+        f"{summary.span(seconds)} s on hardware",
         counted(simulation.elementary_pairs, "elementary pair"),
         f"seed {simulation.seed}",
     ]
@@ -101,6 +115,7 @@ def _comparison(demand: HardwareDemand, *, automatic: bool) -> Iterator[str]:
     error = demand.fidelity_error and round(demand.fidelity_error, 9)
     missed = f"  misses {demand.min_fidelity:g}" if demand.misses_fidelity else ""
     yield row("fidelity", f"{demand.planned_fidelity:.5f}", fidelity, error) + missed
+    yield from worth_row(demand)
     if idle := sum(not any(route.lanes) for route in demand.routes):
         yield f"  {'without lanes':<18}{idle:,} of {counted(len(demand.routes), 'route')}"
     if automatic and (cutoffs := [route.cutoff for route in demand.routes if route.cutoff is not None]):

@@ -8,6 +8,7 @@ from qmcf.domain.plan import Plan
 from qmcf.domain.views import flat
 from qmcf.reports import summary
 from qmcf.reports.markup import Html, element, facts_table, routes_table, table, text_cell
+from qmcf.reports.simulation import total_worth
 from qmcf.simulation.result import Simulation
 from qmcf.sweeps.results import Sweep
 
@@ -33,7 +34,7 @@ def as_html(result: Plan | Simulation | Sweep) -> str:
             )
         ]
         parts = [
-            facts_table(facts + [("Note", fault) for fault in result.faults[:20]]),
+            facts_table([*total_worth(result), *facts, *(("Note", fault) for fault in result.faults[:20])]),
             _rows(list(map(flat, result.demands))),
         ]
     else:

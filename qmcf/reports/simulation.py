@@ -64,6 +64,7 @@ def _totals(simulation: Simulation) -> Iterator[tuple[str, str]]:
     else:
         measured = f"{figure(simulation.total_rate)} ± {figure(simulation.rate_error or 0, 2)}"
         yield "Total rate", f"{measured} pairs/s, {planned}"
+    yield from total_worth(simulation)
     if simulation.faults:
         yield "Verdict", f"the run contradicts the plan: {counted(len(simulation.faults), 'fault')}"
     elif discarded := sum(demand.discarded or 0 for demand in simulation.demands):
@@ -75,6 +76,25 @@ def _totals(simulation: Simulation) -> Iterator[tuple[str, str]]:
         yield "Verdict", "no rate, cost or fidelity of the plan is contradicted"
     else:
         yield "Verdict", "none, as no pair was delivered"
+
+
+def total_worth(simulation: Simulation) -> Iterator[tuple[str, str]]:
+    """The delivered worth beside the planned, if the objective has a worth of its own."""
+    if simulation.total_worth is not None and simulation.planned_worth is not None:
+        measured = f"{figure(simulation.total_worth)} ± {figure(simulation.worth_error or 0, 2)} per second"
+        share = share_of(simulation.total_worth, simulation.planned_worth)
+        yield "Total worth", f"{measured}, planned {figure(simulation.planned_worth)}{share}"
+
+
+def share_of(measured: float, planned: float) -> str:
+    """A phrase to follow the planned figure."""
+    return f" ({measured / planned:.0%} of it)" if planned else ""
+
+
+def worth_row(demand: SimulatedDemand) -> Iterator[str]:
+    """A demand's line for its worth, if it has one."""
+    if demand.worth is not None:
+        yield row("worth/s", figure(demand.planned_worth or 0), figure(demand.worth), demand.worth_error)
 
 
 def row(name: str, planned: str, measured: str, error: float | None = None) -> str:
@@ -89,6 +109,7 @@ def _comparison(demand: SimulatedDemand, storage_time: float, cutoff: object) ->
     fidelity = "none" if demand.fidelity is None else f"{demand.fidelity:.5f}"
     yield row("pairs/s", figure(demand.planned_rate), figure(demand.rate), demand.rate_error)
     yield row("fidelity", f"{demand.planned_fidelity:.5f}", fidelity, demand.fidelity_error)
+    yield from worth_row(demand)
     yield row("longest wait (s)", figure(storage_time, 4), figure(demand.max_wait or 0, 4))
     if cutoff is not None:
         yield row("discarded pairs", "", f"{demand.discarded:,}")

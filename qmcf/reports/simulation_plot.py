@@ -21,7 +21,7 @@ _PLANNED, _LEFT_OVER = "0.78", "0.88"
 
 
 def plot_simulation(simulation: Simulation, plan: Plan | None = None, ax: Axes | None = None) -> list[Axes]:
-    """Plot planned beside delivered rate and fidelity and, on hardware, where lanes' time and pairs went.
+    """Plot planned beside delivered rate, fidelity and any worth; on hardware, also the causes.
 
     Args:
         simulation: What `qmcf.simulate` returned. The 40 fastest demands are shown.
@@ -33,17 +33,20 @@ def plot_simulation(simulation: Simulation, plan: Plan | None = None, ax: Axes |
     title, rows = titles(plan.scenario.network) if plan else {}, np.arange(len(demands))
     with lettering():
         whole: Any = ax or new_axes(*_size(simulation))
-        grid = whole.get_subplotspec().subgridspec(1, 4 if isinstance(simulation, HardwareSimulation) else 2)
-        rate, fidelity, *causes = panels = list(grid.subplots(sharey=True))
+        labels = _panels(simulation)
+        panels = list(whole.get_subplotspec().subgridspec(1, len(labels)).subplots(sharey=True))
+        named = dict(zip(labels, panels, strict=True))
+        rate, fidelity = named["pairs/s"], named["fidelity"]
         whole.remove()
 
         def numbers(name: str) -> Any:
             return np.array([getattr(demand, name, None) for demand in demands], float)
 
-        rate.barh(rows - 0.19, numbers("planned_rate"), 0.36, color=_PLANNED, label="planned")
-        rate.barh(
-            rows + 0.19, numbers("rate"), 0.36, xerr=numbers("rate_error"), color=colour(0), label="delivered"
-        )
+        for label, name in (("pairs/s", "rate"), ("worth/s", "worth")):
+            if bars := named.get(label):
+                errors = numbers(f"{name}_error")
+                bars.barh(rows - 0.19, numbers(f"planned_{name}"), 0.36, color=_PLANNED, label="planned")
+                bars.barh(rows + 0.19, numbers(name), 0.36, xerr=errors, color=colour(0), label="delivered")
         fidelity.hlines(rows, numbers("fidelity"), numbers("planned_fidelity"), color=_PLANNED)
         fidelity.plot(numbers("planned_fidelity"), rows, "o", color=_PLANNED, markersize=8, label="planned")
         fidelity.errorbar(
@@ -59,19 +62,17 @@ def plot_simulation(simulation: Simulation, plan: Plan | None = None, ax: Axes |
             fidelity.plot(
                 least, rows, "|", color=colour(1), markersize=11, markeredgewidth=1.5, label="min_fidelity"
             )
-        if causes:
+        if isinstance(simulation, HardwareSimulation):
             _stacked(
-                causes[0], LANE_TIMES, [lane_times_of(d) for d in demands], [colour(2), colour(5), colour(4)]
+                panels[-2], LANE_TIMES, [lane_times_of(d) for d in demands], [colour(2), colour(5), colour(4)]
             )
             _stacked(
-                causes[1],
+                panels[-1],
                 FATES,
                 [fates_of(d) for d in demands],
                 [colour(0), colour(1), colour(3), _LEFT_OVER],
             )
-        for panel, name in zip(
-            panels, ("pairs/s", "fidelity", "time of the lanes", "elementary pairs"), strict=False
-        ):
+        for name, panel in named.items():
             panel.set_xlabel(name)
             panel.spines[["top", "right"]].set_visible(False)
             panel.tick_params(labelsize="small")
@@ -114,8 +115,14 @@ def _shown(simulation: Simulation) -> list[Any]:
     ]
 
 
+def _panels(simulation: Simulation) -> list[str]:
+    worth = ["worth/s"] * (simulation.planned_worth is not None)
+    causes = ["time of the lanes", "elementary pairs"] * isinstance(simulation, HardwareSimulation)
+    return ["pairs/s", "fidelity", *worth, *causes]
+
+
 def _size(simulation: Simulation) -> tuple[float, float]:
-    return 11.5 if isinstance(simulation, HardwareSimulation) else 7, 1.4 + 0.36 * len(_shown(simulation))
+    return 2.5 + 2.25 * len(_panels(simulation)), 1.4 + 0.36 * len(_shown(simulation))
 
 
 def _stacked(ax: Axes, names: Sequence[str], shares: list[list[float]], colours: Sequence[str]) -> None:

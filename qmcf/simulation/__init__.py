@@ -4,7 +4,7 @@
 the trees one window of time after another, with `matching` to choose the pairs of each attempt and
 `occupancy` to count qubits. `estimates` turns the counts into errors and faults.
 
-`hardware` runs the same steps, as `unfolding` lists them, on memories that block and decay.
+`hardware` runs the same routes on memories that block and decay. `worth` values what either delivers.
 """
 
 from qmcf.simulation.result import Simulation

@@ -62,13 +62,13 @@ def emitters(slots: Sequence[Sequence[Slot]], capacities: Sequence[float], frame
     """The emitters of a route, from its slots and capacities link by link.
 
     Where links differ only by rounding, in their pairs per frame or in the work at which they change
-    slot, they get the very same number. Otherwise a pair could fall a whole turn behind its partners.
+    slot, they get the very same number. Otherwise a pair could come a whole frame after its partners.
     """
     durations = [np.array([slot.duration for slot in own]) for own in slots]
     busy = np.array([own.sum() for own in durations])
-    per_frame = _equalised(busy * capacities, relative=2e-7)  # A valid schedule is within 1e-7 of its shares.
+    per_frame = _snapped(busy * capacities, relative=2e-7)  # A valid schedule is within 1e-7 of its shares.
     marks = [np.append(0.0, own[:-1].cumsum()) / own.sum() for own in durations]
-    done = np.split(_equalised(np.concatenate(marks), absolute=1e-12), np.cumsum(list(map(len, marks))))
+    done = np.split(_snapped(np.concatenate(marks), absolute=1e-12), np.cumsum(list(map(len, marks))))
     return [
         Emitter(
             frame,
@@ -82,7 +82,7 @@ def emitters(slots: Sequence[Sequence[Slot]], capacities: Sequence[float], frame
     ]
 
 
-def _equalised(values: Floats, relative: float = 0.0, absolute: float = 0.0) -> Floats:
+def _snapped(values: Floats, relative: float = 0.0, absolute: float = 0.0) -> Floats:
     """Each value replaced by the least of those that lie this close together."""
     ordered = np.sort(values)
     least = ordered[np.diff(ordered, prepend=-np.inf) > absolute + relative * ordered]

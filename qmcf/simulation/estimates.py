@@ -24,7 +24,7 @@ class Delivery:
 
     Attributes:
         made: Delivered pairs.
-        flawed: Those that carry an error.
+        with_error: Those that carry an error.
         discarded: Pairs lost to the cutoff, at any step.
         wait: The greatest age of a pair at any step.
         variance: Of `made`, from run to run.
@@ -32,7 +32,7 @@ class Delivery:
     """
 
     made: int
-    flawed: int
+    with_error: int
     discarded: int
     wait: float
     variance: float
@@ -41,11 +41,11 @@ class Delivery:
     @classmethod
     def of(cls, last: Step, tallies: Tallies, random: np.random.Generator) -> "Delivery":
         """That of the route which ends in this step."""
-        counts, expected = _resampled(last, tallies, random)
+        counts, expected = _bootstrap(last, tallies, random)
         own = [tallies[step] for step in last.walk()]
         discarded, wait = sum(tally.discarded for tally in own), max(tally.wait for tally in own)
         spread = float(np.var(counts)), expected - float(np.mean(counts))
-        return cls(tallies[last].made, tallies[last].flawed, discarded, wait, *spread)
+        return cls(tallies[last].made, tallies[last].with_error, discarded, wait, *spread)
 
     @classmethod
     def together(cls, routes: Iterable["Delivery"]) -> "Delivery":
@@ -64,44 +64,44 @@ class Delivery:
     @property
     def fidelity(self) -> float:
         """The share of delivered pairs without an error."""
-        return 1 - self.flawed / self.made
+        return 1 - self.with_error / self.made
 
     @property
     def fidelity_error(self) -> float:
         """The binomial error, with one more pair of each kind, so that a few pairs never look certain."""
-        share = (self.flawed + 1) / (self.made + 2)
+        share = (self.with_error + 1) / (self.made + 2)
         return math.sqrt(share * (1 - share) / self.made)
 
 
-def _resampled(step: Step, tallies: Tallies, random: np.random.Generator) -> tuple[Any, float]:
-    """The pairs that a step might make in other runs, and would make if chance evened out.
+def _bootstrap(step: Step, tallies: Tallies, random: np.random.Generator) -> tuple[Any, float]:
+    """A parametric bootstrap of the pairs that a step makes, and their number in the fluid limit.
 
-    Queues tie a run's stretches together, so its scatter over time does not tell its error. Counts do:
+    Queues correlate a run's batches, so batch means would not give its error. Instead,
     a step runs as often as its scarcest part allows, and each attempt succeeds independently.
     """
     tally = tallies[step]
     if isinstance(step, Emit):
         return tally.made, tally.made
-    counts, means = zip(*(_resampled(part, tallies, random) for part in step.parts), strict=True)
+    counts, means = zip(*(_bootstrap(part, tallies, random) for part in step.parts), strict=True)
     copies = step.copies
     if isinstance(step, Swap):
-        chance = math.prod(joint.swap_success for joint in step.joints)
+        probability = math.prod(joint.swap_success for joint in step.joints)
     else:
-        chance = tally.made / tally.attempts if tally.attempts else 0.5
-    # Measured chances are noisy, so parts whose means differ by no more than noise count as balanced.
+        probability = tally.made / tally.attempts if tally.attempts else 0.5
+    # Measured probabilities are noisy, so parts whose means differ by no more than noise count as balanced.
     noise = _SIGMAS * max(map(np.std, counts))
     supplies = [own - round(min(mean - min(means), noise)) for own, mean in zip(counts, means, strict=True)]
     attempts, mean = np.min(np.broadcast_arrays(*supplies), axis=0).clip(0) // copies, min(means) / copies
     if all(isinstance(part, Emit) for part in step.parts):
-        attempts = mean = tally.attempts  # Links leave nothing to chance, even with a cutoff.
+        attempts = mean = tally.attempts  # Links are deterministic, even with a cutoff.
     elif tally.discarded:
-        chance *= tally.attempts / max(1, min(tallies[part].made for part in step.parts) // copies)
-    return random.binomial(attempts, chance, _RESAMPLES), mean * chance
+        probability *= tally.attempts / max(1, min(tallies[part].made for part in step.parts) // copies)
+    return random.binomial(attempts, probability, _RESAMPLES), mean * probability
 
 
 def contradictions(route: Route, last: Step, got: Delivery, tallies: Tallies, seconds: float) -> list[str]:
     """Each figure of a route that the run contradicts, or else that its slots do."""
-    faults = list(_beyond_chance(route, last, got, tallies, seconds))
+    faults = list(_significant_deviations(route, last, got, tallies, seconds))
     work: dict[int, float] = defaultdict(float)
     for source in links_of(last):
         work[source.link] += source.emitter.per_frame / source.emitter.frame / source.speed
@@ -112,10 +112,10 @@ def contradictions(route: Route, last: Step, got: Delivery, tallies: Tallies, se
     return faults
 
 
-def _beyond_chance(
+def _significant_deviations(
     route: Route, last: Step, got: Delivery, tallies: Tallies, seconds: float
 ) -> Iterator[str]:
-    """Each figure of a route that is too far from its measurement to be chance."""
+    """Each figure of a route that differs significantly from its measurement."""
     worked = min(link.emitter.frames_done(seconds) * link.emitter.frame for link in links_of(last))
     due = route.rate * worked  # The run may end within a frame.
     allowed = _SIGMAS * got.error + 3 + 1e-6 * due  # Pairs are whole, and a few are far from Gaussian.
@@ -127,7 +127,7 @@ def _beyond_chance(
         if abs(math.log(cost / planned)) > _SIGMAS * math.sqrt(variance) + 10 / got.made:
             yield f"costs {cost:.4g} pairs of link {link} per delivered pair, and the plan says {planned:.4g}"
             break
-    if got.made * _divergence(got.fidelity, route.fidelity) > _SIGMAS**2 / 2:
+    if got.made * _relative_entropy(got.fidelity, route.fidelity) > _SIGMAS**2 / 2:
         yield f"has fidelity {got.fidelity:.5f}, and the plan says {route.fidelity:.5f}"
 
 
@@ -148,6 +148,6 @@ def _costs(step: Step, tallies: Tallies) -> list[tuple[float, float]]:
     return [(cost * factor, own + spread) for part in parts for cost, own in part]
 
 
-def _divergence(seen: float, stated: float) -> float:
-    """The Kullback-Leibler divergence of two coins, which bounds the tails also where errors are rare."""
+def _relative_entropy(seen: float, stated: float) -> float:
+    """The Kullback-Leibler divergence of two Bernoulli laws. It bounds the tails even for rare errors."""
     return sum(p * math.log(p / max(q, 1e-300)) for p, q in ((seen, stated), (1 - seen, 1 - stated)) if p)

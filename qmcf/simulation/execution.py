@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qmcf.domain.state import State, werner_state
 from qmcf.simulation.emission import Floats
 from qmcf.simulation.layout import Emit, Operate, Purify, Step, Swap
-from qmcf.simulation.matching import Places, one_of_each, two_in_turn
+from qmcf.simulation.matching import Indices, match_across_queues, match_within_queue
 from qmcf.simulation.occupancy import Occupancy
 
 _BIT_FLIP, _PHASE_FLIP = 1, 2
@@ -42,8 +42,12 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.ready)
 
-    def __getitem__(self, which: slice | Places | Flags) -> "Pairs":
+    def __getitem__(self, which: slice | Indices | Flags) -> "Pairs":
         return Pairs(self.ready[which], self.born[which], self.errors[which])
+
+    def pauli_counts(self) -> NDArray[np.intp]:
+        """How many carry each of I, X, Y and Z."""
+        return np.bincount(self.errors, minlength=4)[[0, _BIT_FLIP, _BIT_FLIP | _PHASE_FLIP, _PHASE_FLIP]]
 
 
 _NONE = Pairs(np.empty(0), np.empty(0), np.empty(0, np.uint8))
@@ -63,14 +67,14 @@ class Tally:
     Attributes:
         attempts: How often it ran.
         made: The pairs it made.
-        flawed: Those of them that carry an error.
+        with_error: Those of them that carry an error.
         discarded: The pairs that expired while they waited for it.
         wait: The greatest age of a pair that it used.
     """
 
     attempts: int = 0
     made: int = 0
-    flawed: int = 0
+    with_error: int = 0
     discarded: int = 0
     wait: float = 0.0
 
@@ -83,7 +87,7 @@ class Execution:
         edges: The end of each window.
         seed: The seed of everything random.
         cutoff: The age at which a pair expires; infinite for never.
-        occupancy: Where freed qubits are counted. None in a replay, which leaves no trace.
+        occupancy: Where freed qubits are counted. None in a replay, which counts nothing twice.
         tallies: What has happened at each step.
     """
 
@@ -102,7 +106,7 @@ class Execution:
         tally, random = self.tallies[step], self.random(*step.key)
         for pairs in self._emitted(step, random) if isinstance(step, Emit) else self._built(step, random):
             tally.made += len(pairs)
-            tally.flawed += int(np.count_nonzero(pairs.errors))
+            tally.with_error += int(np.count_nonzero(pairs.errors))
             yield pairs
 
     def _emitted(self, link: Emit, random: np.random.Generator) -> Iterator[Pairs]:
@@ -121,24 +125,24 @@ class Execution:
                 elif not sum(self._expire(step, queue, edge) for queue in queues):
                     break
                 for queue in queues:
-                    queue.top_up()
+                    queue.refill()
             yield _joined(made)
 
     def _matched(self, step: Step, queues: "Sequence[_Queue]") -> list[Pairs]:
         """Take out the inputs of as many attempts as the queues allow."""
         ready, expiry = [q.pairs.ready for q in queues], [q.pairs.born + self.cutoff for q in queues]
         if step.copies == 1:
-            places, reached = one_of_each(ready, expiry)
+            places, reached = match_across_queues(ready, expiry)
             inputs = [self._take(step, queue, own) for queue, own in zip(queues, places, strict=True)]
         else:
-            firsts, reached = two_in_turn(ready[0], expiry[0])
+            firsts, reached = match_within_queue(ready[0], expiry[0])
             both = self._take(step, queues[0], np.column_stack([firsts, firsts + 1]).ravel())
             inputs = [both[::2], both[1::2]]
         for queue in queues:
             self._expire(step, queue, reached)
         return inputs
 
-    def _take(self, step: Step, queue: "_Queue", places: Places) -> Pairs:
+    def _take(self, step: Step, queue: "_Queue", places: Indices) -> Pairs:
         """Take these pairs out of a queue. Any that they pass over have expired."""
         front = queue.pop(int(places[-1]) + 1 if len(places) else 0)
         if len(front) == len(places):
@@ -181,7 +185,7 @@ class Execution:
 class _Queue:
     """The pairs that one step has made and the next has yet to use. Only the first few are held.
 
-    A queue can grow without end. Once it is long, the step that feeds it runs on for the record alone,
+    A queue can grow without end. Once it is long, the step that feeds it runs on only for its tallies,
     and a replay of that step makes the same pairs again when their turn comes.
     """
 
@@ -189,20 +193,20 @@ class _Queue:
         self.step, self.pairs = step, _NONE
         self._execution = execution
         self._source = execution.windows(step)
-        self._for_the_record: Iterator[Pairs] | None = None
+        self._original: Iterator[Pairs] | None = None
         self._opened = self._read = 0  # windows
 
     def open_window(self) -> None:
         """Let the next window's pairs join."""
         self._opened += 1
-        self.top_up()
-        if self._read < self._opened and self._execution.occupancy and not self._for_the_record:
+        self.refill()
+        if self._read < self._opened and self._execution.occupancy and not self._original:
             replay = attrs.evolve(self._execution, occupancy=None).windows(self.step)
-            self._for_the_record, self._source = self._source, islice(replay, self._read, None)
-        if self._for_the_record:
-            next(self._for_the_record)
+            self._original, self._source = self._source, islice(replay, self._read, None)
+        if self._original:
+            next(self._original)
 
-    def top_up(self) -> None:
+    def refill(self) -> None:
         """Hold more of the waiting pairs, if there is room."""
         while self._read < self._opened and len(self.pairs) < _LONG_QUEUE:
             self.pairs = _joined([self.pairs, next(self._source)])
@@ -236,7 +240,6 @@ def _swapped(step: Swap, inputs: Sequence[Pairs], random: np.random.Generator) -
 
 def _operated(step: Step, inputs: Sequence[Errors], random: np.random.Generator) -> tuple[Flags, Errors]:
     """In a round of purification the bit flips must agree, and a phase flip passes to the kept pair."""
-
     if isinstance(step, Operate):
         uniform = random.random((len(inputs[0]), 2))
         return uniform[:, 0] < step.success, _errors(uniform[:, 1], step.state)

@@ -108,33 +108,33 @@ def scheduled_shares(plan: Plan) -> list[Share]:
     """What the slots give each route on each link. Refuses a plan that no network could run."""
     network, frame, slots = plan.scenario.network, plan.schedule.frame, slots_by_route(plan.schedule)
     if not 1e-100 < frame < 1e100:
-        raise _broken(f"its frame is {frame:g} s")
+        raise _invalid_plan(f"its frame is {frame:g} s")
     routes, shares = routes_of(plan), []
     for key in sorted(slots.keys() - routes.keys()):
-        raise _broken(f"a slot is for {route_name(key)}, which it does not have")
+        raise _invalid_plan(f"a slot is for {route_name(key)}, which it does not have")
     for key, route in routes.items():
         name, demand = route_name(key), plan.demands[key[0]]
         if not _is_path(network, route, demand):
-            raise _broken(
+            raise _invalid_plan(
                 f"the nodes and links of {name} are no path from {demand.source} to {demand.target}"
             )
         if len(route.cost) != len(route.links) or not all(0 < x < 1e100 for x in (route.rate, *route.cost)):
-            raise _broken(f"{name} needs a rate above 0, and a cost above 0 for each link")
+            raise _invalid_plan(f"{name} needs a rate above 0, and a cost above 0 for each link")
         if not 0 <= route.fidelity <= 1 + 1e-9:
-            raise _broken(f"{name} has fidelity {route.fidelity:g}")
+            raise _invalid_plan(f"{name} has fidelity {route.fidelity:g}")
         for link in sorted(slots[key].keys() - set(route.links)):
-            raise _broken(f"{name} has a slot on link {link}, which it does not use")
+            raise _invalid_plan(f"{name} has a slot on link {link}, which it does not use")
         for link in route.links:
             speed = capacity(network, network.links[link])
             if not (pairs := speed * sum(slot.duration for slot in slots[key][link])) > 1e-100:
-                raise _broken(f"link {link} makes no pairs for {name}")
+                raise _invalid_plan(f"link {link} makes no pairs for {name}")
             shares.append(Share(link, *key, pairs / frame, speed))
     for fault in schedule_faults(plan.schedule, shares):
-        raise _broken(fault)
+        raise _invalid_plan(fault)
     return shares
 
 
-def _broken(fault: str) -> InputError:
+def _invalid_plan(fault: str) -> InputError:
     return InputError(f"cannot simulate this plan: {fault}. Solve its scenario again.")
 
 

@@ -13,22 +13,22 @@ from numpy.typing import NDArray
 
 from qmcf.simulation.emission import Floats
 
-Places = NDArray[np.intp]
+Indices = NDArray[np.intp]
 
 
-def one_of_each(ready: Sequence[Floats], expiry: Sequence[Floats]) -> tuple[list[Places], float]:
+def match_across_queues(ready: Sequence[Floats], expiry: Sequence[Floats]) -> tuple[list[Indices], float]:
     """For each queue, its pair in each swap; and a time before which no later swap can be."""
     count = min(map(len, ready))
     times = np.max([own[:count] for own in ready], axis=0)
     if all((times <= own[:count]).all() for own in expiry):
         return [np.arange(count)] * len(ready), float(times[-1])
-    meetings, reached = _meetings(ready, expiry)
+    swaps, reached = _swap_times(ready, expiry)
     # Each swap takes the first pair that has not expired and that comes after the last swap's.
-    times, order = np.array(meetings), np.arange(len(meetings))
+    times, order = np.array(swaps), np.arange(len(swaps))
     return [order + np.maximum.accumulate(own.searchsorted(times) - order) for own in expiry], reached
 
 
-def _meetings(ready: Sequence[Floats], expiry: Sequence[Floats]) -> tuple[list[float], float]:
+def _swap_times(ready: Sequence[Floats], expiry: Sequence[Floats]) -> tuple[list[float], float]:
     """The times of the swaps where pairs expire. Each depends on the last, so this is a plain loop."""
     queues = [zip(a.tolist(), b.tolist(), strict=True) for a, b in zip(ready, expiry, strict=True)]
     size, times, now, present = len(queues), [], 0.0, 0
@@ -50,7 +50,7 @@ def _meetings(ready: Sequence[Floats], expiry: Sequence[Floats]) -> tuple[list[f
     return times, now
 
 
-def two_in_turn(ready: Floats, expiry: Floats) -> tuple[Places, float]:
+def match_within_queue(ready: Floats, expiry: Floats) -> tuple[Indices, float]:
     """The first of the two pairs in each purification; and a time before which no later one can be."""
     meets_next = ready[1:] <= expiry[:-1]
     places = np.arange(len(meets_next))

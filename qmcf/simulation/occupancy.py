@@ -31,12 +31,12 @@ class Occupancy:
         self._instant = instant
         self._in_use: Counter[str] = Counter()
         self._freed: dict[str, list[Floats]] = defaultdict(list)
-        self._takers: list[tuple[list[str], Iterator[Floats]]] = []
+        self._arrivals: list[tuple[list[str], Iterator[Floats]]] = []
         for link in links:
-            leads = {end: _lead(network, link, end) for end in link.ends}
+            leads = {end: _lead_time(network, link, end) for end in link.ends}
             for lead in set(leads.values()):
                 ends = [end for end in leads if leads[end] == lead]
-                self._takers.append((ends, link.emitter.times(edges, lead)))
+                self._arrivals.append((ends, link.emitter.times(edges, lead)))
 
     def free(self, nodes: Iterable[str], times: Floats) -> None:
         """Free one qubit of each node at each of these times, which lie in the present window."""
@@ -46,7 +46,7 @@ class Occupancy:
     def close_window(self) -> None:
         """Bring the peaks up to the end of the window, once all steps have run in it."""
         taken_at: dict[str, list[Floats]] = defaultdict(list)
-        for ends, windows in self._takers:
+        for ends, windows in self._arrivals:
             times = next(windows)
             for end in ends:
                 taken_at[end].append(times)
@@ -62,7 +62,7 @@ def _merged(parts: Sequence[Floats]) -> Floats:
     return np.sort(np.concatenate(parts), kind="stable")  # This sort gains from each part being in order.
 
 
-def _lead(network: Network, link: Emit, node: str) -> float:
+def _lead_time(network: Network, link: Emit, node: str) -> float:
     """The seconds for which a pair holds a qubit of this node before it appears."""
     kilometres = known_length(network, network.links[link.link]) or 0.0
     lead, emitter = holding_time(kilometres, network.node(node)), link.emitter

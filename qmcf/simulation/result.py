@@ -24,6 +24,9 @@ class SimulatedDemand:
         fidelity_error: One standard error of `fidelity`.
         max_wait: The most seconds from the making of an elementary pair to a step that used it.
         discarded: The pairs lost to the cutoff.
+        planned_worth: `Σ route rate · worth of its state`, as planned; None if only pairs count.
+        worth: The same of the delivered rates and mean states: for a key, bits per second.
+        worth_error: One standard error of `worth`.
     """
 
     source: str
@@ -36,6 +39,9 @@ class SimulatedDemand:
     fidelity_error: float | None = None
     max_wait: float | None = None
     discarded: int | None = None
+    planned_worth: float | None = None
+    worth: float | None = None
+    worth_error: float | None = None
 
 
 @attrs.frozen
@@ -58,7 +64,7 @@ class Simulation(Displayed):
     """What a plan delivered when its schedule was run pair by pair.
 
     Attributes:
-        seconds: The simulated time.
+        seconds: The simulated time; on hardware, the longest of any demand.
         seed: The seed of everything random.
         cutoff: The seconds after which a waiting pair was discarded, `auto`, or None.
         elementary_pairs: How many the links made.
@@ -67,8 +73,12 @@ class Simulation(Displayed):
         rate_error: One standard error of `total_rate`.
         faults: A sentence for each rate, cost or fidelity of the plan that the run contradicts.
         demands: One for each of the plan's, in order, with `source`, `target`, `planned_rate`, `rate`,
-            `rate_error`, `planned_fidelity`, `fidelity`, `fidelity_error`, `max_wait` and `discarded`.
+            `rate_error`, `planned_fidelity`, `fidelity`, `fidelity_error`, `max_wait`, `discarded`,
+            `planned_worth`, `worth` and `worth_error`.
         memories: One for each node on a route, with `node`, `memory` and `peak`.
+        planned_worth: The demands' worth per second, as planned; None if the objective only counts pairs.
+        total_worth: The same, as delivered: for a key, bits per second.
+        worth_error: One standard error of `total_worth`.
 
     On hardware it has no `memories`, and each demand has further attributes; see the manual.
     """
@@ -83,6 +93,9 @@ class Simulation(Displayed):
     faults: tuple[str, ...]
     demands: tuple[SimulatedDemand, ...]
     memories: tuple[SimulatedMemory, ...]
+    planned_worth: float | None = None
+    total_worth: float | None = None
+    worth_error: float | None = None
 
     def to_dataframe(self) -> Any:
         """The demands as a pandas table, with the names of the JSON."""
@@ -117,6 +130,7 @@ class HardwareDemand(SimulatedDemand):
     """What a demand got on hardware. Its `fidelity` is the mean of the delivered states'.
 
     Attributes:
+        seconds: The time for which its routes were simulated; None if none was.
         min_fidelity: What it asks for, or None.
         misses_fidelity: Whether `fidelity` is below that.
         lanes_blocked: The share of its lanes' time in which a qubit was in use, so that they stood idle.
@@ -128,6 +142,7 @@ class HardwareDemand(SimulatedDemand):
         routes: One for each of the plan's.
     """
 
+    seconds: float | None = None
     min_fidelity: float | None = None
     misses_fidelity: bool = False
     lanes_blocked: float | None = None
@@ -139,7 +154,7 @@ class HardwareDemand(SimulatedDemand):
     routes: tuple[HardwareRoute, ...] = ()
 
 
-@attrs.frozen(repr=False)
+@attrs.frozen(repr=False, kw_only=True)
 class HardwareSimulation(Simulation):
     """What a plan delivered on memories that block and decay. `faults` are where it falls short."""
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
+import numpy as np
 
 from qmcf.base.errors import InputError, expect
 from qmcf.components.registry import resolve
@@ -18,8 +19,9 @@ from qmcf.simulation.layout import Emit, Key, Step, lay_out, links_of, route_nam
 from qmcf.simulation.occupancy import Occupancy
 from qmcf.simulation.options import Options
 from qmcf.simulation.result import SimulatedDemand, SimulatedMemory, Simulation, planned_fidelity
+from qmcf.simulation.worth import StateWorth, own_worth, planned_worth, sample_worth, total_worth
 
-_USUAL_PAIRS = 1e7
+_DEFAULT_PAIRS = 1e7
 _MOST_PAIRS = 1e10
 _MOST_FRAMES = 1e10  # Beyond this, a float can no longer place a pair within its slot.
 _WINDOW = 2**18  # pairs
@@ -45,7 +47,7 @@ def simulate(
     Args:
         plan: A plan, or a scenario to solve first.
         seconds: The time to simulate. By default 1, 10, 100, ... frames: the most that make no more
-            than ten million elementary pairs. On hardware, the power of ten that makes up to a million.
+            than ten million elementary pairs. On hardware, until each demand's rate is known to 1%.
         seed: The same seed gives the same result.
         cutoff: A waiting pair is discarded once the oldest elementary pair in it is this many seconds old.
             On hardware, `"auto"` takes for each route the age at which it would miss its `min_fidelity`.
@@ -88,15 +90,25 @@ def simulate_by(options: Options, plan: Plan, progress: Callable[[float], None] 
     edges = window_edges([link.emitter for link in links], window, seconds + instant, lifetime)
     occupancy = Occupancy(plan.scenario.network, links, edges, instant)
     execution = Execution(edges, seed, lifetime, occupancy)
-    deliveries = [(last, execution.windows(last)) for last in trees.values()]
+    deliveries = {key: execution.windows(last) for key, last in trees.items()}
+    worth, errors = own_worth(plan, decays=False), {key: np.zeros(4, int) for key in trees}
     for _ in edges:
-        for last, windows in deliveries:
-            occupancy.free(last.ends, next(windows).ready)
+        for key, windows in deliveries.items():
+            pairs = next(windows)
+            occupancy.free(trees[key].ends, pairs.ready)
+            if worth:
+                errors[key] += pairs.pauli_counts()
         occupancy.close_window()
 
     tallies, routes = execution.tallies, routes_of(plan)
     got = {key: Delivery.of(last, tallies, execution.random(*key)) for key, last in trees.items()}
     total = Delivery.together(got.values()) if len(got) == len(routes) else None
+    demands = tuple(_demand(number, own, got, seconds, instant) for number, own in enumerate(plan.demands))
+    if worth:
+        demands = tuple(
+            _with_worth(own, plan.demands[number], number, got, errors, seconds, worth)
+            for number, own in enumerate(demands)
+        )
     return Simulation(
         seconds=seconds,
         seed=seed,
@@ -110,8 +122,9 @@ def simulate_by(options: Options, plan: Plan, progress: Callable[[float], None] 
             for key, last in trees.items()
             for fault in contradictions(routes[key], last, got[key], tallies, seconds)
         ),
-        demands=tuple(_demand(number, own, got, seconds, instant) for number, own in enumerate(plan.demands)),
+        demands=demands,
         memories=_memories(plan, trees, occupancy),
+        **total_worth(demands),
     )
 
 
@@ -119,7 +132,7 @@ def _duration(seconds: float | None, links: Sequence[Emit], frame: float) -> flo
     """The seconds to simulate, if that can be done."""
     per_frame = sum(link.emitter.per_frame for link in links)
     if seconds is None:
-        frames = min(max(1.0, _USUAL_PAIRS / per_frame), _MOST_FRAMES / 100) if links else 1.0
+        frames = min(max(1.0, _DEFAULT_PAIRS / per_frame), _MOST_FRAMES / 100) if links else 1.0
         seconds = frame * 10 ** math.floor(math.log10(frames))
     if seconds / frame > _MOST_FRAMES:
         raise InputError(
@@ -130,7 +143,7 @@ def _duration(seconds: float | None, links: Sequence[Emit], frame: float) -> flo
     if pairs > _MOST_PAIRS:
         raise InputError(
             f"in {seconds:g} seconds the links make {pairs:.2g} pairs, and at most {_MOST_PAIRS:.0e} can be "
-            f"simulated. Give fewer seconds: about {_USUAL_PAIRS / per_frame * frame:.1g} make ten million."
+            f"simulated. Give fewer seconds: about {_DEFAULT_PAIRS / per_frame * frame:.1g} make ten million."
         )
     return float(seconds)
 
@@ -152,6 +165,26 @@ def _demand(
         max_wait=max(0.0, total.wait - instant),
         discarded=total.discarded,
     )
+
+
+def _with_worth(
+    result: SimulatedDemand,
+    demand: DemandResult,
+    number: int,
+    got: Mapping[Key, Delivery],
+    errors: Mapping[Key, Any],
+    seconds: float,
+    worth: StateWorth,
+) -> SimulatedDemand:
+    result = attrs.evolve(result, planned_worth=planned_worth(demand, worth))
+    if result.rate is None:
+        return result
+    total, deviations = 0.0, list[float]()
+    for key in ((number, place) for place in range(len(demand.routes))):
+        each, error = sample_worth(errors[key].tolist(), worth)
+        total += got[key].made * each
+        deviations += got[key].error * each, got[key].made * error
+    return attrs.evolve(result, worth=total / seconds, worth_error=math.hypot(*deviations) / seconds)
 
 
 def _memories(plan: Plan, trees: Mapping[Key, Step], occupancy: Occupancy) -> tuple[SimulatedMemory, ...]:

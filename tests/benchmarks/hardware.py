@@ -28,6 +28,8 @@ def cases():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for name, plan, options in cases():
-        start = time.perf_counter()
-        pairs = qmcf.simulate(plan, hardware=True, **options).elementary_pairs
-        print(f"| {name} | {round(pairs / (time.perf_counter() - start), -3):,.0f} |", flush=True)
+        first = qmcf.simulate(plan, hardware=True, **options)  # It also loads the kernel.
+        seconds = 1e7 / sum(own.pairs_made / own.seconds for own in first.demands if own.seconds)
+        start = time.process_time()
+        pairs = qmcf.simulate(plan, hardware=True, seconds=seconds, **options).elementary_pairs
+        print(f"| {name} | {round(pairs / (time.process_time() - start), -5):,.0f} |", flush=True)

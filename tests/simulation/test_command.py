@@ -48,7 +48,7 @@ def test_a_saved_plan_a_scenario_and_python_agree(run, saved):
 
 
 def test_the_default_is_a_power_of_ten_of_frames(run, monkeypatch):
-    monkeypatch.setattr("qmcf.simulation.run._USUAL_PAIRS", 1e4)
+    monkeypatch.setattr("qmcf.simulation.run._DEFAULT_PAIRS", 1e4)
     result = run("simulate", "figure-3", "--scheduler", "round-robin:frame=3", "--json").json
     assert (result["seconds"], result["elementary_pairs"]) == (300, 2400)
 

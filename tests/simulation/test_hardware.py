@@ -11,7 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qmcf
-from qmcf.hardware.lanes import dealt
+from qmcf.hardware import Rules
+from qmcf.hardware.lanes import apportion
+from qmcf.simulation.hardware.assignment import Assignment, circuit_of
+from qmcf.simulation.hardware.run import simulate_assignments
+from qmcf.simulation.options import Options
 from tests.cases import line, protocol, scenario
 from tests.generated.algebra import bbpssw_rule, werner
 from tests.generated.protocols import Design, filtered
@@ -131,7 +135,7 @@ def test_a_route_without_lanes_is_reported():
 )
 def test_all_lanes_are_dealt_and_none_gets_too_few(takers, spare):
     loads, least = (dict(enumerate(part)) for part in zip(*takers, strict=True))
-    given = dealt(lanes := sum(least.values()) + spare, loads, least)
+    given = apportion(lanes := sum(least.values()) + spare, loads, least)
     assert sum(given.values()) == lanes
     assert all(
         least[t] <= given[t] <= max(least[t], lanes * loads[t] / sum(loads.values()) + 1) for t in loads
@@ -192,7 +196,7 @@ def test_memory_does_not_grow_with_the_run(cutoff):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("--hardware", "link 0 (s – u) has no qubits"),
+        ("--hardware", "has no qubits, and its ends have no memory"),
         ("--hardware --set qubits=2 --set attempt_rate=1", "above its attempt_rate of 1"),
         ("--asap", "Add --hardware"),
         ("--cutoff auto", "Add --hardware"),
@@ -210,3 +214,67 @@ def test_the_report_and_the_picture(run, folder):
     report = run("simulate", "surfnet", "--hardware", *options.split()).out
     assert all(words in report for words in ("misses 0.9", "% blocked", "% failed steps"))
     assert "time of the lanes" in (folder / "run.svg").read_text("utf-8")
+
+
+def test_a_nodes_memory_limits_its_lanes_over_all_links():
+    links = [qmcf.Link("a", "b", 80, length=0), qmcf.Link("b", "c", 240, length=0)]
+    case = qmcf.Scenario(qmcf.Network(links, [qmcf.Node("b", memory=8)]), [qmcf.Demand("a", "c")])
+    assert ran(case, seconds=1).routes[0].lanes == (6, 2)  # Both links then make 60 pairs/s.
+    with pytest.warns(qmcf.QmcfWarning, match="needs 2 qubits at b, whose memory has 1 to spare"):
+        assert ran(case.with_values(memory=1), seconds=1).rate == 0
+
+
+def test_a_demand_gets_no_more_than_its_rate():
+    got = ran(scenario([(0, 1, 100)], [(0, 1, {"rate": 7})], qubits=2, length=0))
+    assert (got.rate, got.rate_error, got.routes[0].rate) == (7, 0, pytest.approx(7))
+
+
+def test_a_route_that_runs_part_of_the_time():
+    plan = qmcf.solve(line(100, qubits=4, length=0))
+    assignment = Assignment(circuit_of(plan, (0, 0), Rules()), lanes=(2,), share=0.3)
+    run = simulate_assignments(plan, {(0, 0): assignment}, Options(hardware=True))
+    assert run.total_rate == pytest.approx(15, abs=4 * run.rate_error)
+
+
+def test_the_default_length_gives_each_demand_its_precision():
+    case = scenario([(0, 1, 1e9), (2, 3, 1e-3)], [(0, 1), (2, 3)], qubits=1, length=0)
+    run = qmcf.simulate(case, hardware=True)
+    for got, rate in zip(run.demands, (1e9, 1e-3), strict=True):
+        assert got.rate_error <= 0.01 * got.rate == pytest.approx(0.01 * rate, rel=0.04)
+    blocked = ran(line(1e9, 1, qubits=1, length=0, swap_success=1))  # The fast link mostly waits.
+    assert blocked.rate == pytest.approx(1, rel=0.04)
+
+
+def test_a_run_that_delivers_nothing_says_so(monkeypatch):
+    monkeypatch.setattr("qmcf.simulation.hardware.run._EFFORT", 0)
+    run = qmcf.simulate(line(5, 5, qubits=1, length=10), hardware=True, cutoff=0)
+    assert (run.total_rate, run.rate_error < 1e-5, "gets no pair in" in run.faults[0]) == (0, True, True)
+
+
+def key_fraction(fidelity):
+    """Of BB84 on Werner pairs."""
+    error = 2 * (1 - fidelity) / 3
+    return max(0, 1 + 2 * (error * math.log2(error) + (1 - error) * math.log2(1 - error)))
+
+
+@pytest.mark.parametrize("hardware", [False, True])
+def test_the_delivered_key_and_its_error(hardware):
+    plan = qmcf.solve(
+        line(50, 50, qubits=1, length=0, fidelity=0.97, swap_success=0.8), objective="secret-key"
+    )
+    each = key_fraction((1 + 3 * 0.96**2) / 4)
+    runs = [qmcf.simulate(plan, hardware=hardware, seconds=200, seed=seed) for seed in range(80)]
+    worths = [run.total_worth for run in runs]
+    assert runs[0].planned_worth == pytest.approx(40 * each)
+    assert statistics.fmean(worths) == pytest.approx(40 * each * (2 / 3 if hardware else 1), rel=0.01)
+    assert statistics.fmean(run.worth_error for run in runs) == pytest.approx(
+        statistics.stdev(worths), rel=0.3
+    )
+
+
+def test_pairs_too_noisy_for_key_are_reported_as_no_key(run, folder):
+    case = line(50, 50, qubits=8, length=10, coherence_time=0.001)
+    qmcf.save(qmcf.solve(case, objective="secret-key"), "plan.json")
+    report = run("simulate", "plan.json", "--hardware", "-o", "run.svg").out
+    assert ("0 ± 0 per second, planned 25 (0% of it)" in report, report.count("% of it")) == (True, 1)
+    assert "worth/s" in (folder / "run.svg").read_text("utf-8")

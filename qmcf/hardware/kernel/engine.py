@@ -61,7 +61,9 @@ def _advance(sim: Arrays, until: float, delivered: int, made: int) -> int:
                 lane = run.idle_lane
                 run.idle_lane = sim.lanes[lane].next_idle
                 start_attempts(sim, lane)
-            time = heap[0].time if run.events else math.inf
+            if not run.events:
+                return records.DEADLOCKED
+            time = heap[0].time
             if time > until or (run.delivered >= delivered and time > run.now) or run.made >= made:
                 break
             kind, subject, serial = next_event(run, heap)

@@ -1,1 +1,5 @@
-"""Running a plan on memories that block and decay, one route at a time and event by event."""
+"""A whole plan on memories that block and decay.
+
+`allocation` gives the routes of a plan for ideal memories their lanes. `run` simulates any such
+`Assignment`s, each on its own with `qmcf.hardware`, and `summary` adds up what a demand's routes measured.
+"""
