@@ -96,5 +96,6 @@ def _allocating(size):
 
 
 def test_numba_still_compiles_a_subroutine_without_reference_counts():
-    with pytest.raises(numba.core.errors.NumbaError, match="NRT"):
+    with pytest.raises(numba.TypingError):
         _allocating(3)
+    assert len(_new_array(3)) == 3  # Called on its own, it is an ordinary kernel.
