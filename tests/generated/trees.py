@@ -2,8 +2,7 @@
 
 import math
 import random
-import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import cache
 from unittest.mock import patch
 
@@ -15,7 +14,7 @@ from qmcf.components.objective import worth_of
 from qmcf.components.registry import with_components
 from qmcf.optimize.pricing.choice import Pricing
 from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.pricing.swap_trees import joining, kernels, method, min_plus, search, stretches
+from qmcf.optimize.pricing.swap_trees import joining, method, pruning, search, stretches
 from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.problem import Problem
 from tests.generated.algebra import Algebra, TooManyPicksError
@@ -24,26 +23,9 @@ from tests.generated.protocols import CHOICES, ORDERED
 from tests.generated.trials import routes_of, scenario_of
 
 BATCHES = [
-    *((kernels, "_PLAIN_STEPS"), (kernels, "_STEPS"), (min_plus, "_JOINTS")),
+    *((module, "STEPS_AT_ONCE") for module in (stretches, joining, pruning)),
     *((stretches, "_WAVE"), (stretches, "_FIRST_ROWS"), (joining, "_FIRST_ROWS"), (search, "_WALKS")),
 ]
-KERNELS = [
-    own
-    for name, module in sys.modules.items()
-    if name.startswith(method.__package__)
-    for own in vars(module).values()
-    if isinstance(own, kernels.Kernel)
-]
-
-
-@contextmanager
-def running(compiled):
-    """Have all kernels run compiled, or all in Python."""
-    with ExitStack() as stack:
-        stack.enter_context(patch.object(kernels.Kernel, "waited", math.inf if compiled else -math.inf))
-        for kernel in () if compiled else KERNELS:
-            stack.enter_context(patch.object(kernel, "_compiled", None))
-        yield
 
 
 def mesh(seed):
@@ -125,7 +107,7 @@ def tree_trial(seed):
         sub = Subproblem(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0, np.inf), **duals)
         ties = Ties(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0.7 * best, np.inf), **duals)
         with ExitStack() as small:  # A third of the cases also work in many small batches.
-            small.enter_context(running(compiled=seed % 2))
+            small.enter_context(patch.object(method, "FEW_PATHS", -1))
             small.enter_context(patch.object(method, "WHOLE", 0))
             if seed % 7 < 3:  # The exact search gets no help, so it has to find the best route itself.
                 small.enter_context(patch.object(search.Search, "quick", lambda _: np.inf))

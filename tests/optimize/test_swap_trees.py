@@ -1,75 +1,53 @@
-"""The search over long trees of swaps, and its kernels. The generated trees hold it to brute force."""
+"""The search over long trees of swaps. The generated trees hold it to brute force."""
 
 import math
+import os
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import attrs
 import networkx as nx
-import numba
 import numpy as np
 import pytest
 
 import qmcf
-from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.shortest import ShortestPaths
-from qmcf.optimize.pricing.swap_trees import kernels, method, search, stretches
+from qmcf.optimize.pricing.swap_trees import method, search, stretches
 from qmcf.optimize.pricing.swap_trees.hops import most_hops
 from qmcf.optimize.problem import Problem
 from tests.benchmarks import instances
 from tests.cases import on_graph, scenario
-from tests.generated.trees import mesh, running
+from tests.generated.trees import mesh
 
 
 def study(nodes, protocol, objective="max-rate", demands=3):
     return instances.study(lambda: instances.gabriel(nodes), demands, protocol, objective, min_fidelity=0.8)()
 
 
-@pytest.mark.parametrize(
-    ("protocol", "objective"), [("nested-swap", "max-min-fair"), ("optimal-swap", "secret-key")]
-)
-def test_python_and_machine_code_give_the_same_plan(protocol, objective):
-    plans = []
-    for compiled in (False, True):
-        with running(compiled):
-            plans.append(qmcf.solve(study(30, protocol, objective), formulation="columns"))
-    assert plans[0].status == "optimal"
-    assert (plans[0].routes, plans[0].bound) == (plans[1].routes, plans[1].bound)
+def output_of(code):
+    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")  # Each reserves memory.
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | one_thread).stdout
 
 
-def test_numba_is_not_loaded_while_kernels_run_in_python():
-    code = (
-        "import sys, qmcf; from qmcf.optimize.pricing.swap_trees import kernels; kernels.PATIENCE = 1e9;"
-        "qmcf.solve(qmcf.load('surfnet'), protocol='optimal-swap');"
-        "print(kernels.Kernel.waited > 0, 'numba' in sys.modules)"
-    )
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "True False\n"
-    )
+def test_small_solves_do_not_load_numba():
+    code = """import sys, qmcf
+for protocol in "sequential-swap", "nested-swap", "optimal-swap":
+    print(qmcf.solve(qmcf.load("surfnet"), protocol=protocol).status, "numba" in sys.modules)"""
+    assert output_of(code) == "optimal False\n" * 3
 
 
-@pytest.fixture
-def kernel(monkeypatch, tmp_path):
-    """One that is due to be compiled, has never been, and tells how it ran by the steps that it got."""
-
-    def steps_given(steps):
-        return steps
-
-    monkeypatch.setattr(kernels.Kernel, "waited", math.inf)
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    return kernels.Kernel(steps_given)
-
-
-def test_a_kernel_is_compiled_only_while_there_is_time(kernel):
-    hurried = SimpleNamespace(left=0.5, check=lambda: None)
-    in_python = kernel(hurried)
-    assert kernel(hurried) == in_python < kernel(Clock()) == kernel(hurried)
-
-
-def test_a_kernel_is_compiled_where_it_cannot_be_kept(kernel, monkeypatch, tmp_path):
-    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
-    assert (kernel(Clock()), list(tmp_path.iterdir())) == (kernels._STEPS, [])
+@pytest.mark.skipif(sys.platform != "linux", reason="Other systems do not enforce the limit.")
+@pytest.mark.parametrize("protocol", ["nested-swap", "optimal-swap"])
+def test_a_chain_of_a_thousand_links_fits_in_three_gigabytes(protocol):
+    code = f"""import resource, qmcf
+resource.setrlimit(resource.RLIMIT_AS, (3_072_000_000,) * 2)
+links = [qmcf.Link(v, v + 1, 100) for v in range(1000)]
+network = qmcf.Network(links, [qmcf.Node(v, swap_success=0.9) for v in range(1001)])
+print(qmcf.solve(qmcf.Scenario(network, [qmcf.Demand(0, 1000)]), protocol={protocol!r}).value)"""
+    value, depth = float(output_of(code)), math.ceil(math.log2(1000))
+    # A tree of swaps is a prefix code, so by Kraft's inequality its mean depth is at least log2 of its links.
+    assert 100 * 0.9**depth * (1 - 1e-9) <= value <= 100 * 0.9 ** math.log2(1000)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -80,8 +58,7 @@ def test_no_path_within_a_budget_has_more_than_the_most_hops(seed):
     graph = nx.empty_graph(size, nx.DiGraph)
     graph.add_weighted_edges_from(zip(paths.tail.tolist(), paths.head.tolist(), paths.length, strict=True))
     limit = np.full(len(budget), 1000)
-    with running(seed % 2):
-        found = most_hops(paths, paths.length, problem.source, problem.target, budget, limit, Clock())
+    found = most_hops(paths, paths.length, problem.source, problem.target, budget, limit)
     for source, target, most, hops in zip(problem.source, problem.target, budget, found, strict=True):
         every = nx.all_simple_paths(graph, source, target)
         longest = max((len(p) - 1 for p in every if nx.path_weight(graph, p, "weight") <= most), default=0)
@@ -104,6 +81,7 @@ def test_first_routes_by_shortest_paths_lead_to_the_optimum_at_any_capacities(pr
     case = attrs.evolve(case, network=attrs.evolve(case.network, links=links), protocol=protocol)
     listed = qmcf.solve(case, objective="max-min-fair", formulation="paths")
     monkeypatch.setattr(method, "WHOLE", 0)
+    monkeypatch.setattr(method, "FEW_PATHS", -1)
     grown = qmcf.solve(case, objective="max-min-fair", formulation="columns")
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
 
@@ -121,8 +99,7 @@ def test_the_stretches_do_not_depend_on_the_order_in_which_they_are_split(monkey
         return found
 
     monkeypatch.setattr(search, "stretches", both_ways)
-    with running(compiled=True):
-        qmcf.solve(study(50, "optimal-swap", "secret-key", demands=6))
+    qmcf.solve(study(50, "optimal-swap", "secret-key", demands=6))
     assert set(compared) == {True}
 
 

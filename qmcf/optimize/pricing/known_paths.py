@@ -9,7 +9,7 @@ import numpy as np
 
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.branch_and_bound import by_protocol, joined, settle
-from qmcf.optimize.pricing.lengths import Lengths
+from qmcf.optimize.pricing.lengths import SHORT, Lengths
 from qmcf.optimize.pricing.subproblem import Effort, Routes, Subproblem
 from qmcf.optimize.problem import Ints, ranks
 
@@ -34,8 +34,9 @@ class KnownPaths:
         """Keep the paths that gained, and in place of the last near misses any new ones."""
         oracle, gained = self._lengths.oracle, defaultdict(list)
         for column in sub.improving:
-            if oracle.protocol.chooses or oracle.picked_in_bulk(len(column.links)):
-                gained[len(column.links)].append(column)
+            hops = len(column.links)  # A hook's bound for a long path takes more work than it can save.
+            if hops <= SHORT if oracle.protocol.chooses else oracle.picked_in_bulk(hops):
+                gained[hops].append(column)
         for hops, columns in gained.items():
             self._chosen[hops] = _latest(self._chosen.get(hops), columns)
         by_length = defaultdict(list)

@@ -5,8 +5,7 @@
 A route is a walk, so this bounds every route. An entry is infinite where no route that can gain has it.
 """
 
-import mmap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +15,31 @@ from qmcf.base.clock import Clock
 from qmcf.optimize.pricing.swap_trees.min_plus import product, swap_at
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem
+
+
+class Table(NamedTuple):
+    """The rows of a matrix that have been needed so far. On a long chain, that is a few of each shape's."""
+
+    rows: Floats
+    place: Ints  # by node, among the `rows`; -1 if it has none yet
+
+    @classmethod
+    def of(cls, matrix: Floats) -> "Table":
+        """With all its rows."""
+        return cls(np.ascontiguousarray(matrix), np.arange(len(matrix)))
+
+    def at(self, nodes: Any) -> Floats:
+        """These nodes' rows."""
+        return self.rows[self.place[nodes]]
+
+    def extended(self, nodes: Ints, rows: Floats) -> "Table":
+        """With the rows of more nodes. It takes the place of this one."""
+        count, own = int(self.place.max()) + 1, self.rows
+        if count + len(nodes) > len(own):
+            own = np.empty((min(2 * count + len(nodes), len(self.place)), len(self.place)))
+            own[:count] = self.rows[:count]
+        own[count : count + len(nodes)], self.place[nodes] = rows, count + np.arange(len(nodes))
+        return Table(own, self.place)
 
 
 class TreeCosts:
@@ -30,7 +54,7 @@ class TreeCosts:
     ) -> None:
         self.problem, self.shapes, self.prices, self.tries = problem, shapes, prices, tries
         self._most, self._clock = most, clock
-        self._tables: dict[tuple[int, bool], tuple[Floats, Flags]] = {}
+        self._tables: dict[tuple[int, bool], Table] = {}
 
     def of_links(self, shape: int) -> Floats:
         """The table of a shape's ways on one link."""
@@ -42,11 +66,11 @@ class TreeCosts:
 
     def starting(self, shape: int, nodes: Any) -> Floats:
         """C(shape, i, ·) for each i of `nodes`."""
-        return self.table(shape, nodes, ending=False)[nodes]
+        return self.table(shape, nodes, ending=False).at(nodes)
 
     def ending(self, shape: int, nodes: Any) -> Floats:
         """C(shape, ·, j) for each j of `nodes`."""
-        return self.table(shape, nodes, ending=True)[nodes]
+        return self.table(shape, nodes, ending=True).at(nodes)
 
     def between(self, shape: int, starts: Ints, ends: Ints) -> Floats:
         """C(shape, i, j) for each i of `starts` with its j of `ends`."""
@@ -99,40 +123,38 @@ class TreeCosts:
         while falling:
             falling = False
             for k in order[tries[order] < np.inf].tolist():
-                falling |= swap_at(self._clock, least, caps, seen, k, tries.item(k), low[k], high[k])
+                self._clock.check()
+                falling |= swap_at(least, caps, seen, k, tries.item(k), low[k], high[k])
         table.fill(np.inf)
         table[among] = np.where(least < cap, least, np.inf)
-        known = np.ones(len(table), bool)
-        self._tables = {(0, False): (table, known), (0, True): (table.T.copy(), known)}
+        self._tables = {(0, False): Table.of(table), (0, True): Table.of(table.T)}
         return table
 
-    def table(self, shape: int, nodes: Any, *, ending: bool) -> Floats:
-        """C(shape, ·, ·), turned round if `ending`, with at least these rows filled in."""
-        size = len(self.tries)
-        if (shape, ending) not in self._tables:
-            leaf = not self.shapes.splits[shape]
-            table = self.of_links(shape) if leaf else _untouched(size)
-            self._tables[shape, ending] = table.T.copy() if leaf and ending else table, np.full(size, leaf)
-        table, known = self._tables[shape, ending]
-        if known[nodes].all():
-            return table
-        missing = np.setdiff1d(nodes, known.nonzero()[0])
-        if ending and len(missing) > size / 4:
-            table[:], known[:] = self.table(shape, np.arange(size), ending=False).T, True
-            return table
-        least = np.full((len(missing), size), np.inf)
+    def table(self, shape: int, nodes: Any, *, ending: bool) -> Table:
+        """C(shape, ·, ·), transposed if `ending`, with at least these nodes' rows."""
+        size, key = len(self.tries), (shape, ending)
+        if key not in self._tables and self.shapes.splits[shape]:
+            self._tables[key] = Table(np.empty((0, size)), np.full(size, -1))
+        elif key not in self._tables:
+            self._tables[key] = Table.of(self.of_links(shape).T if ending else self.of_links(shape))
+        table = self._tables[key]
+        if (table.place[nodes] < 0).any():
+            missing = np.setdiff1d(nodes, np.flatnonzero(table.place >= 0))
+            if ending and len(missing) > size / 4:
+                self._tables[key] = Table.of(self.starting(shape, np.arange(size)).T)
+            else:
+                self._tables[key] = table.extended(missing, self._rows(shape, missing, ending=ending))
+        return self._tables[key]
+
+    def _rows(self, shape: int, nodes: Ints, *, ending: bool) -> Floats:
+        least = np.full((len(nodes), len(self.tries)), np.inf)
         for split in self.shapes.splits[shape]:
             first, second = split[::-1] if ending else split
-            near = self.table(first, missing, ending=ending)[missing] * self.tries
+            near = self.table(first, nodes, ending=ending).at(nodes) * self.tries
             joints = np.flatnonzero((near < self._most).any(axis=0))
             far, done = self.table(second, joints, ending=ending), 0
-            while done < len(missing):
-                done += product(self._clock, least[done:], near[done:], far, joints, self.tries, self._most)
-        least[least >= self._most] = least[np.arange(len(missing)), missing] = np.inf
-        table[missing], known[missing] = least, True
-        return table
-
-
-def _untouched(size: int) -> Floats:
-    """A table whose rows take memory only once they are set. NumPy would ask for it in huge pages."""
-    return np.frombuffer(mmap.mmap(-1, 8 * size * size, access=mmap.ACCESS_COPY)).reshape(size, size)
+            while done < len(nodes):
+                self._clock.check()
+                done += product(least[done:], near[done:], *far, joints, self.tries, self._most)
+        least[least >= self._most] = least[np.arange(len(nodes)), nodes] = np.inf
+        return least

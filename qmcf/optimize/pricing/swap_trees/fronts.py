@@ -6,13 +6,14 @@ that it swaps at. It beats another of its stretch that is no better in any of th
 
 from typing import NamedTuple
 
-from qmcf.optimize.pricing.swap_trees.kernels import helper
+from qmcf.base.kernels import inlined
 from qmcf.optimize.problem import Floats, Ints
 
 SPENT, FADING, HOPS = range(3)  # the columns of `Labels.marks`
 WATCHED, LEFT, RIGHT, MADE = range(4)  # of `Labels.tags`
 BEGIN, STOP, JOINED, CHANGED = range(4)  # of `Labels.fronts`
 LABELS, TURNS, STEPS = range(3)  # the entries of `Labels.counts`
+_Label = tuple[float, float, float, int]  # its marks, and its watched nodes
 
 
 class Labels(NamedTuple):
@@ -33,32 +34,33 @@ class Labels(NamedTuple):
     counts: Ints
 
 
-@helper
-def beaten(labels: Labels, low: int, high: int, own: tuple[float, float, float, int]) -> bool:
-    """Whether a label from `low` up to `high` is as good. It then moves forward, to be tried sooner."""
-    marks, tags, (spent, fading, hops, watched) = labels.marks, labels.tags, own
-    for other in range(low, high):
-        if (
-            (marks[other, SPENT] <= spent)
-            & (marks[other, FADING] <= fading)
-            & (marks[other, HOPS] <= hops)
-            & (tags[other, WATCHED] & ~watched == 0)
-        ):
-            labels.counts[STEPS] += other - low
-            if other > low + 3 and high < len(marks):
-                sooner = (other + 3 * low) // 4
-                copy(labels, other, high)
-                copy(labels, sooner, other)
-                copy(labels, high, sooner)
-            return True
-    labels.counts[STEPS] += high - low
-    return False
+@inlined
+def beaten(marks: Floats, tags: Ints, counts: Ints, low: int, high: int, own: _Label) -> bool:
+    """Whether a label from `low` up to `high` is as good. It then moves forward, to be tried sooner.
+
+    The row `high` must be free.
+    """
+    (spent, fading, hops, watched), other = own, low
+    while (other < high) & ~(
+        (marks[other, SPENT] <= spent)
+        & (marks[other, FADING] <= fading)
+        & (marks[other, HOPS] <= hops)
+        & (tags[other, WATCHED] & ~watched == 0)
+    ):
+        other += 1
+    sooner = (other + 3 * low) // 4
+    if low + 3 < other < high:
+        copy(marks, tags, other, high)
+        copy(marks, tags, sooner, other)
+        copy(marks, tags, high, sooner)
+    counts[STEPS] += other - low
+    return other < high
 
 
-@helper
-def without_beaten(labels: Labels, low: int, high: int, own: tuple[float, float, float, int]) -> int:
+@inlined
+def without_beaten(marks: Floats, tags: Ints, low: int, high: int, own: _Label) -> int:
     """Drop the labels from `low` up to `high` that are no better, and give their new end."""
-    marks, tags, (spent, fading, hops, watched) = labels.marks, labels.tags, own
+    spent, fading, hops, watched = own
     for other in range(high - 1, low - 1, -1):
         if (
             (marks[other, SPENT] >= spent)
@@ -67,14 +69,13 @@ def without_beaten(labels: Labels, low: int, high: int, own: tuple[float, float,
             & (watched & ~tags[other, WATCHED] == 0)
         ):
             high -= 1
-            copy(labels, high, other)
+            copy(marks, tags, high, other)
     return high
 
 
-@helper
-def copy(labels: Labels, label: int, to: int) -> None:
+@inlined
+def copy(marks: Floats, tags: Ints, label: int, to: int) -> None:
     """Write one label over another."""
-    for column in range(3):
-        labels.marks[to, column] = labels.marks[label, column]
-    for column in range(4):
-        labels.tags[to, column] = labels.tags[label, column]
+    marks[to, SPENT], marks[to, FADING] = marks[label, SPENT], marks[label, FADING]
+    marks[to, HOPS], tags[to, WATCHED] = marks[label, HOPS], tags[label, WATCHED]
+    tags[to, LEFT], tags[to, RIGHT], tags[to, MADE] = tags[label, LEFT], tags[label, RIGHT], tags[label, MADE]

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from qmcf.base.clock import Clock
+from qmcf.base.kernels import kernel
 from qmcf.optimize.pricing.shortest import ShortestPaths
-from qmcf.optimize.pricing.swap_trees.kernels import Kernel
 from qmcf.optimize.problem import Floats, Ints
 
 
@@ -15,7 +14,6 @@ def most_hops(
     targets: Ints,
     most: Floats,
     limit: Ints,
-    clock: Clock,
 ) -> Ints:
     """By source and target, the most hops up to `limit` of a path whose arcs add up to at most `most`.
 
@@ -24,10 +22,10 @@ def most_hops(
     allowed = most[:, None] * (1 + 1e-12) - graph.search(targets, length)[0]
     arcs, walks = (graph.tail, graph.head, length), np.empty((2, allowed.shape[1], 3))
     each = zip(sources.tolist(), targets.tolist(), allowed, limit.tolist(), strict=True)
-    return np.array([_longest(clock, *arcs, walks, *own) for own in each], int)
+    return np.array([_longest(*arcs, walks, *own) for own in each], int)
 
 
-@Kernel
+@kernel
 def _longest(
     tail: Ints,
     head: Ints,
@@ -37,7 +35,6 @@ def _longest(
     target: int,
     allowed: Floats,
     limit: int,
-    _: int,
 ) -> int:
     """The most hops of a walk to the target that is within what is `allowed` at each node that it reaches.
 

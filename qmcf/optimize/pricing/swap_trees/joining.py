@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf.base.clock import Clock
+from qmcf.base.kernels import inlined, kernel
 from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.swap_trees.fronts import (
     BEGIN,
@@ -31,7 +32,6 @@ from qmcf.optimize.pricing.swap_trees.fronts import (
     copy,
     without_beaten,
 )
-from qmcf.optimize.pricing.swap_trees.kernels import Kernel, enlarged, helper
 from qmcf.optimize.pricing.swap_trees.request import Request, earnings, hops_left
 from qmcf.optimize.pricing.swap_trees.stretches import (
     END,
@@ -39,8 +39,10 @@ from qmcf.optimize.pricing.swap_trees.stretches import (
     LAST,
     SHAPE,
     START,
+    STEPS_AT_ONCE,
     Stretches,
     TooLargeError,
+    enlarged,
 )
 from qmcf.optimize.problem import Floats, Ints, members
 
@@ -131,7 +133,8 @@ class Joining:
 
     def _join_all(self, now: Ints, rules: _Rules, most: float, clock: Clock) -> None:
         while len(now):
-            done = _join(clock, self.labels, now, rules)
+            clock.check()
+            done = _join(self.labels, now, rules, STEPS_AT_ONCE)
             if done < 0 or self.steps > most or len(self.labels.marks) > _MOST_LABELS:
                 raise TooLargeError
             if not done:
@@ -163,13 +166,13 @@ class Joining:
         return Labels(marks, tags, fronts, least, np.array([count, 0, 0]))
 
 
-@Kernel
+@kernel
 def _join(labels: Labels, now: Ints, rules: _Rules, steps: int) -> int:
     """Give the stretches `now` a turn each, for so many `steps`, and return how many have had it.
 
     That is 0 only if the labels need more room, and -1 if one stretch takes too long.
     """
-    marks, _, fronts, _, counts = labels
+    marks, tags, fronts, _, counts = labels
     stretches, until = rules.stretches, counts[STEPS] + steps
     for done in range(len(now)):
         whole, high, begun = now[done], counts[LABELS], counts[STEPS]
@@ -178,70 +181,68 @@ def _join(labels: Labels, now: Ints, rules: _Rules, steps: int) -> int:
             return done
         for old in range(front[BEGIN], front[STOP]):
             if marks[old, SPENT] < share * earnings(rules.request, outside + marks[old, FADING]):
-                copy(labels, old, high)
+                copy(marks, tags, old, high)
                 high += 1
-        for swap in range(stretches.rows[whole, FIRST], stretches.rows[whole, LAST]):
-            left, right = stretches.swaps[swap, 0], stretches.swaps[swap, 1]
-            counts[STEPS] += 1
-            if max(fronts[left, CHANGED], fronts[right, CHANGED]) > front[JOINED]:
-                high = _swap(labels, rules, whole, left, right, high, begun + _MOST_OF_ONE)
-                if counts[STEPS] > begun + _MOST_OF_ONE:
-                    return -1
-                if high == len(marks):
-                    counts[STEPS] = begun
-                    return done
+        high = _combine(labels, rules, whole, high, begun + _MOST_OF_ONE)
+        if counts[STEPS] > begun + _MOST_OF_ONE:
+            return -1
+        if high == len(marks):
+            counts[STEPS] = begun
+            return done
         _end_turn(labels, whole, high)
     return len(now)
 
 
-@helper
-def _swap(labels: Labels, rules: _Rules, whole: int, left: int, right: int, high: int, until: int) -> int:
-    """Add to the front that ends at `high` what two halves newly give, and return its new end."""
+@inlined
+def _combine(labels: Labels, rules: _Rules, whole: int, high: int, until: int) -> int:
+    """Add to a stretch's front, which ends at `high`, what its halves newly give. Returns the new end."""
     marks, tags, fronts, least, counts = labels
-    stretches, request, tries, watch, ties = rules
-    start, joint, end = stretches.rows[left, START], stretches.rows[left, END], stretches.rows[right, END]
-    share, outside, joined = stretches.share[whole], stretches.outside[whole], fronts[whole, JOINED]
-    ends, memory = watch.bit[start] | watch.bit[end], watch.memory[start] | watch.memory[end]
-    low, partners = (
-        high if whole < stretches.wholes else counts[LABELS],
-        fronts[right, STOP] - fronts[right, BEGIN],
-    )
-    for one in range(fronts[left, BEGIN], fronts[left, STOP]):
-        spent = (marks[one, SPENT] + least[right, SPENT]) * tries[joint]  # with the best of all partners
-        faded, taken = marks[one, FADING] + request.noise[joint], tags[one, WATCHED] | watch.bit[joint]
-        own = spent, faded + least[right, FADING], marks[one, HOPS], taken & memory
-        if (
-            tags[one, WATCHED] & (ends | watch.bit[joint])
-            or not spent < share * earnings(request, outside + own[FADING])
-            or (partners > 2 and not ties and beaten(labels, low, high, own))
-        ):
+    (rows, shares, outsides, swaps, _, wholes), request, tries, (bit, memories), ties = rules
+    start, end, noise = rows[whole, START], rows[whole, END], request.noise
+    share, outside, joined = shares[whole], outsides[whole], fronts[whole, JOINED]
+    ends, memory = bit[start] | bit[end], memories[start] | memories[end]
+    most_hops = hops_left(request, start, end)
+    for swap in range(rows[whole, FIRST], rows[whole, LAST]):
+        left, right = swaps[swap, 0], swaps[swap, 1]
+        counts[STEPS] += 1
+        if max(fronts[left, CHANGED], fronts[right, CHANGED]) <= joined:
             continue
-        for other in range(fronts[right, BEGIN], fronts[right, STOP]):
-            if tags[other, WATCHED] & (ends | taken) or max(tags[one, MADE], tags[other, MADE]) <= joined:
-                continue
-            spent = (marks[one, SPENT] + marks[other, SPENT]) * tries[joint]
-            fading, hops = faded + marks[other, FADING], marks[one, HOPS] + marks[other, HOPS]
-            if not spent < share * earnings(request, outside + fading) or hops > hops_left(
-                request, start, end
+        joint, partners = rows[left, END], fronts[right, STOP] - fronts[right, BEGIN]
+        low = high if whole < wholes else counts[LABELS]
+        for one in range(fronts[left, BEGIN], fronts[left, STOP]):
+            spent = (marks[one, SPENT] + least[right, SPENT]) * tries[joint]  # with the best of all partners
+            faded, taken = marks[one, FADING] + noise[joint], tags[one, WATCHED] | bit[joint]
+            own = spent, faded + least[right, FADING], marks[one, HOPS], taken & memory
+            if (
+                tags[one, WATCHED] & (ends | bit[joint])
+                or not spent < share * earnings(request, outside + own[FADING])
+                or (partners > 2 and not ties and beaten(marks, tags, counts, low, high, own))
             ):
                 continue
-            own = spent, fading, hops, (taken | tags[other, WATCHED]) & memory
-            if not ties:
-                if beaten(labels, low, high, own):
+            for other in range(fronts[right, BEGIN], fronts[right, STOP]):
+                if tags[other, WATCHED] & (ends | taken) or max(tags[one, MADE], tags[other, MADE]) <= joined:
                     continue
-                high = without_beaten(labels, low, high, own)
-            marks[high, SPENT], marks[high, FADING], marks[high, HOPS], tags[high, WATCHED] = own
-            tags[high, LEFT], tags[high, RIGHT], tags[high, MADE] = one, other, counts[TURNS] + 1
-            high += 1
-            if high == len(marks):
+                spent = (marks[one, SPENT] + marks[other, SPENT]) * tries[joint]
+                fading, hops = faded + marks[other, FADING], marks[one, HOPS] + marks[other, HOPS]
+                if not spent < share * earnings(request, outside + fading) or hops > most_hops:
+                    continue
+                own = spent, fading, hops, (taken | tags[other, WATCHED]) & memory
+                if not ties:
+                    if beaten(marks, tags, counts, low, high, own):
+                        continue
+                    high = without_beaten(marks, tags, low, high, own)
+                marks[high, SPENT], marks[high, FADING], marks[high, HOPS], tags[high, WATCHED] = own
+                tags[high, LEFT], tags[high, RIGHT], tags[high, MADE] = one, other, counts[TURNS] + 1
+                high += 1
+                if high == len(marks):
+                    return high
+            counts[STEPS] += partners
+            if counts[STEPS] > until:
                 return high
-        counts[STEPS] += partners
-        if counts[STEPS] > until:
-            break
     return high
 
 
-@helper
+@inlined
 def _end_turn(labels: Labels, whole: int, high: int) -> None:
     """Make the labels up to `high` a stretch's front, if they are its first or some are new."""
     front, low, turn = labels.fronts[whole], labels.counts[LABELS], labels.counts[TURNS] + 1

@@ -28,8 +28,10 @@ from qmcf.optimize.pricing.swap_trees.request import Request
 from qmcf.optimize.pricing.swap_trees.search import TOO_DEAR, Search
 from qmcf.optimize.pricing.swap_trees.shapes import Shapes, fading_of, fidelity_at
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
+from qmcf.proof.paths import TooManyRoutesError, simple_paths
 
 FEW_NODES = 100  # The work grows with the cube of the nodes. Up to this many, it pays on short routes too.
+FEW_PATHS = 2000  # Other methods search so many in less time than it takes to load the kernels.
 _MANY_NODES, _MOST_NODES = 1200, 4000  # Between these, it pays only if even a shortest route is long.
 _MOST_ENTRIES = 320_000_000  # lengths × nodes². About two thirds of them are held at once.
 _DETOUR = 10  # hops past the longest route so far, to which a quick search goes
@@ -40,7 +42,10 @@ _ROUNDING = 1e-13  # in a sum of fadings
 
 
 class SwapTrees:
-    """Applies where routes may be long, and on small networks where the order of swaps is free."""
+    """Applies where routes may be long, and on small networks where the order of swaps is free.
+
+    It leaves a small network with few paths to the other methods, which need no compiler.
+    """
 
     exact = False
 
@@ -55,7 +60,14 @@ class SwapTrees:
         shapes = Shapes.of(self._problem, self._lengths, longest, self._clock)
         if shapes is None or not (shapes.any_order or longest > WHOLE):
             return None
-        return _Trees(self._problem, shapes, self._limit)
+        return None if size <= FEW_NODES and self._few_paths() else _Trees(self._problem, shapes, self._limit)
+
+    def _few_paths(self) -> bool:
+        try:
+            simple_paths(self._problem.scenario, self._problem.room > 0, self._limit, FEW_PATHS)
+        except TooManyRoutesError:
+            return False
+        return True
 
     def _local(self) -> bool:
         """Whether each demand that can have a route has a short one."""
@@ -210,7 +222,7 @@ class _Trees:
         if self._shapes.any_order:
             spent = costs.starting(0, sources)[np.arange(len(demands)), targets, None]
             return spent, np.zeros(len(demands), bool)
-        needed = self._most_hops(costs, demands, requests, effort.clock)
+        needed = self._most_hops(costs, demands, requests)
         reach = np.maximum(self._reach[demands], self._hops[sources, targets])
         last = np.minimum(needed, reach + _DETOUR) if effort.sweeps < CAREFUL else needed
         last = np.minimum(last, _MOST_ENTRIES // len(self._tries) ** 2)
@@ -223,16 +235,16 @@ class _Trees:
             spent[rows, shape] = costs.between(shape, sources[rows], targets[rows])
         return spent, np.minimum(last, len(shapes)) < needed
 
-    def _most_hops(self, costs: TreeCosts, demands: Ints, requests: list[Request], clock: Clock) -> Ints:
+    def _most_hops(self, costs: TreeCosts, demands: Ints, requests: list[Request]) -> Ints:
         """By demand, a length beyond which a route fades too much, or pays too much for its links alone."""
         problem, graph, limit = self._problem, self._graph, self._limit[demands]
         sources, targets = problem.source[demands], problem.target[demands]
         limit = np.minimum(limit, [len(request.joints) + 1 for request in requests])
         most = np.array([request.most_fading for request in requests]) + self._noise[targets]
-        limit = most_hops(graph, graph.length + self._noise[graph.head], sources, targets, most, limit, clock)
+        limit = most_hops(graph, graph.length + self._noise[graph.head], sources, targets, most, limit)
         paid = ShortestPaths(problem, costs.prices * self._shapes.at_best[0])
         earned = np.array([request.most_earnings for request in requests])
-        return most_hops(paid, paid.length, sources, targets, earned, limit, clock)
+        return most_hops(paid, paid.length, sources, targets, earned, limit)
 
     def _consider(self, sub: Subproblem, demand: int, nodes: list[int], links: list[int]) -> None:
         usable = self._problem.relays[nodes[1:-1]].all() and (sub.prices[links] < np.inf).all()

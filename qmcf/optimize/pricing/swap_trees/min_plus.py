@@ -1,21 +1,23 @@
-"""The two inner loops of the tables of costs, each for the compiler and in NumPy."""
+"""The two inner loops of the tables of costs."""
 
 import numpy as np
 
-from qmcf.optimize.pricing.swap_trees.kernels import Kernel, helper
+from qmcf.base.kernels import inlined, kernel
 from qmcf.optimize.problem import Floats, Ints
 
+_PRODUCTS = 200_000_000  # between two looks at the clock
 _JOINTS = 32  # rows of `far` at once, so that they stay in the processor's cache
 
 
-def _product(
-    least: Floats, near: Floats, far: Floats, joints: Ints, tries: Floats, most: float, steps: int
+@kernel
+def product(
+    least: Floats, near: Floats, far: Floats, row_of: Ints, joints: Ints, tries: Floats, most: float
 ) -> int:
-    """Lower `least[i, j]` to `near[i, k] + far[k, j] · tries[k]` at joints k, where that is below `most`.
+    """Lower `least[i, j]` to `near[i, k] + far[row_of[k], j] · tries[k]` at joints k, if below `most`.
 
     Returns how many rows are done.
     """
-    rows = min(len(least), max(16, 10 * steps // (1 + len(joints) * len(far))))
+    rows = min(len(least), max(16, _PRODUCTS // (1 + len(joints) * len(tries))))
     for low in range(0, len(joints), _JOINTS):
         for i in range(rows):
             row, held = least[i], -1
@@ -26,28 +28,18 @@ def _product(
                 if held < 0:
                     held = k
                     continue
-                one, other, a, b, s, t = far[held], far[k], near[i, held], near[i, k], tries[held], tries[k]
+                one, other = far[row_of[held]], far[row_of[k]]
+                a, b, s, t = near[i, held], near[i, k], tries[held], tries[k]
                 for j in range(len(row)):  # Two at once take fewer stores.
                     row[j] = _lesser(row[j], _lesser(a + one[j] * s, b + other[j] * t))
                 held = -1
             if held >= 0:
-                _lower(row, near[i, held], far[held], tries[held])
+                _lower(row, near[i, held], far[row_of[held]], tries[held])
     return rows
 
 
-def _plain_product(
-    least: Floats, near: Floats, far: Floats, joints: Ints, tries: Floats, most: float, steps: int
-) -> int:
-    least, near = least[:64], near[:64]
-    for low in range(0, len(joints), _JOINTS):
-        own = joints[low : low + _JOINTS]
-        np.fmin(least, np.fmin.reduce(near[:, own, None] + far[own] * tries[own, None], axis=1), out=least)
-    return len(least)
-
-
-def _swap_at(
-    least: Floats, caps: Floats, seen: Floats, k: int, tries: float, low: int, high: int, _: int
-) -> bool:
+@kernel
+def swap_at(least: Floats, caps: Floats, seen: Floats, k: int, tries: float, low: int, high: int) -> bool:
     """Try node k as the last swap between the nodes `low` to `high`, on its entries that are below their cap.
 
     `caps` and `seen` have k's column at `[0, k]` and its row at `[1, k]`. Returns whether one of those fell.
@@ -65,28 +57,12 @@ def _swap_at(
     return fell or first < last
 
 
-def _plain_swap_at(
-    least: Floats, caps: Floats, seen: Floats, k: int, tries: float, low: int, high: int, _: int
-) -> bool:
-    band = slice(low, high)
-    now = np.array([least[band, k], least[k, band]])
-    if not (fallen := now < np.minimum(seen[:, k, band], caps[:, k, band])).any():
-        return False
-    seen[:, k, band][fallen] = now[fallen]
-    into, onward = seen[:, k, band] * tries
-    np.minimum(least[band, band], into[:, None] + onward, out=least[band, band])
-    return True
-
-
-@helper
+@inlined
 def _lower(row: Floats, near: float, far: Floats, tries: float) -> None:
     for j in range(len(row)):
         row[j] = _lesser(row[j], near + far[j] * tries)
 
 
-@helper
+@inlined
 def _lesser(one: float, other: float) -> float:
     return other if other < one else one  # Unlike `min`, this is one instruction for many numbers.
-
-
-product, swap_at = Kernel(_product, _plain_product), Kernel(_swap_at, _plain_swap_at)

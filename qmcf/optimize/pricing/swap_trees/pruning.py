@@ -8,10 +8,10 @@ what is dropped here stays of no use, and the stretches are joined again for a s
 import numpy as np
 
 from qmcf.base.clock import Clock
+from qmcf.base.kernels import inlined, kernel
 from qmcf.optimize.pricing.swap_trees.fronts import BEGIN, FADING, SPENT, STOP, WATCHED, Labels
-from qmcf.optimize.pricing.swap_trees.kernels import Kernel, helper
 from qmcf.optimize.pricing.swap_trees.request import Request, earnings
-from qmcf.optimize.pricing.swap_trees.stretches import END, FIRST, LAST, Stretches
+from qmcf.optimize.pricing.swap_trees.stretches import END, FIRST, LAST, STEPS_AT_ONCE, Stretches
 from qmcf.optimize.problem import Floats, Ints
 
 _BINS = 8  # of fading. The surroundings in one are merged, into the best share and the least fading of any.
@@ -27,7 +27,8 @@ def pruned(stretches: Stretches, labels: Labels, request: Request, tries: Floats
         now = order
         while len(now):
             given = stretches, labels, request, tries, rows, share, outside, waiting
-            now = now[_surround(clock, now, *given) :]
+            clock.check()
+            now = now[_surround(now, *given, STEPS_AT_ONCE) :]
     used = order[share[order].max(axis=1) > 0]
     most, least = np.zeros(len(rows)), np.zeros(len(rows))
     most[used] = np.minimum(share[used].max(axis=1), stretches.share[used])
@@ -37,7 +38,7 @@ def pruned(stretches: Stretches, labels: Labels, request: Request, tries: Floats
     )
 
 
-@Kernel
+@kernel
 def _surround(
     now: Ints,
     stretches: Stretches,
@@ -106,7 +107,7 @@ def _surround(
     return len(now)
 
 
-@helper
+@inlined
 def _widen(shares: Floats, fadings: Floats, level: int, share: float, fading: float) -> int:
     """Merge surroundings into one stretch's. Gives the bit of their bin, or 0 if it had as good."""
     for lower in range(level, -1, -1):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qmcf.optimize.pricing.swap_trees.kernels import helper
+from qmcf.base.kernels import inlined
 from qmcf.optimize.problem import Floats, Ints
 
 
@@ -33,18 +33,17 @@ class Request(NamedTuple):
     @property
     def most_earnings(self) -> float:
         """Those of the path that fades least."""
-        return float(earnings(self, self.fading[self.source, self.target]))
+        return float(earnings.function(self, self.fading[self.source, self.target]))
 
 
-@helper
+@inlined
 def earnings(request: Request, fading: float) -> float:
     """Those of a route that fades so much."""
-    if fading > request.most_fading:
-        return 0.0
-    return request.by_level[min(int(fading * request.per_level), len(request.by_level) - 1)]
+    level = int(min(fading * request.per_level, len(request.by_level) - 1))
+    return request.by_level[level] * (fading <= request.most_fading)
 
 
-@helper
+@inlined
 def hops_left(request: Request, start: int, end: int) -> float:
     """The most hops that a route can have between these two of its nodes."""
     return request.most_hops - request.hops[request.source, start] - request.hops[end, request.target]

@@ -4,20 +4,23 @@ A *stretch* is a shape between two nodes. Its *share* is the most that it may sp
 route earns. A swap at k leaves each half `share · swap_success[k]`, less the least that the other spends.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmcf.base.clock import Clock
-from qmcf.optimize.pricing.swap_trees.costs import TreeCosts
-from qmcf.optimize.pricing.swap_trees.kernels import Kernel, enlarged, helper
+from qmcf.base.kernels import inlined, kernel
+from qmcf.optimize.pricing.swap_trees.costs import Table, TreeCosts
 from qmcf.optimize.pricing.swap_trees.request import Request, earnings, hops_left
 from qmcf.optimize.pricing.swap_trees.shapes import FEW_SPLITS
 from qmcf.optimize.problem import Flags, Floats, Ints
 
 _WAVE = 100  # stretches that are worth a turn
+STEPS_AT_ONCE = 20_000_000  # of a kernel, between two looks at the clock
 _FIRST_ROWS = 4096
 SHAPE, START, END, FIRST, LAST = range(5)  # the columns of `Stretches.rows`
+# Of a candidate swap: the share that it needs, its fading, which it is, and the least that each half spends.
+_SHARE, _LOSS, _SPLIT, _JOINT, _LEFT, _RIGHT = range(6)
 
 
 class TooLargeError(Exception):
@@ -59,8 +62,8 @@ class _Splits(NamedTuple):
     """One shape's splits. The tables are padded to one length, so that one compiled kernel takes all."""
 
     shapes: Ints
-    starting: tuple[Floats, ...]  # of each left half
-    ending: tuple[Floats, ...]  # of each right half
+    starting: tuple[Table, ...]  # of each left half
+    ending: tuple[Table, ...]  # of each right half
     tries: Floats
 
 
@@ -72,7 +75,7 @@ def stretches(
     The largest shapes and shares go first, since a half never has more than its whole. Few are split twice.
     """
     count, room = len(wholes), FEW_SPLITS * len(request.joints) + 1
-    rows, choices = np.zeros((count, 5), np.int32), np.empty((room, 3))
+    rows, choices = np.zeros((count, 5), np.int32), np.empty((room, 6))
     rows[:, SHAPE], rows[:, START], rows[:, END] = wholes, request.source, request.target
     swaps, slots, counts = np.empty((0, 2), np.int32), np.empty(0, np.int32), np.array([count, 0, 0])
     found = _Found(rows, np.ones(count), np.ones(count, bool), swaps, slots, counts)
@@ -94,7 +97,8 @@ def stretches(
         own = _Splits(np.array(splits), _padded(starting), _padded(ending), costs.tries)
         while len(now):
             found = _with_room(found, room)
-            now = now[_split(clock, found, now, own, request, before, after, float(width), choices) :]
+            clock.check()
+            now = now[_split(found, now, own, request, before, after, float(width), choices, STEPS_AT_ONCE) :]
             if counts[2] > most:
                 raise TooLargeError
     rows = found.rows[: counts[0]]
@@ -108,7 +112,16 @@ def stretches(
     return Stretches(rows, found.share[: len(rows)], before[start] + after[end], found.swaps, order, count)
 
 
-def _padded(tables: list[Floats]) -> tuple[Floats, ...]:
+def enlarged(array: Any, rows: int) -> Any:
+    """The array, with at least so many rows. New ones are not set."""
+    if len(array) >= rows:
+        return array
+    larger = np.empty((max(rows, 3 * len(array)), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def _padded(tables: list[Table]) -> tuple[Table, ...]:
     return tuple((tables * FEW_SPLITS)[:FEW_SPLITS])
 
 
@@ -122,7 +135,7 @@ def _with_room(found: _Found, room: int) -> _Found:
     return found._replace(swaps=enlarged(found.swaps, max(swaps + room, 4 * _FIRST_ROWS)))
 
 
-@Kernel
+@kernel
 def _split(
     found: _Found,
     now: Ints,
@@ -135,44 +148,53 @@ def _split(
     steps: int,
 ) -> int:
     """Give the stretches `now` their swaps, while there are steps and room. Returns how many have them."""
-    rows, counts = found.rows, found.counts
+    rows, shares, waiting, swaps, slots, counts = found
     for own in range(counts[1], counts[0]):
-        found.slots[_slot(found, rows[own, SHAPE], rows[own, START], rows[own, END])] = own
+        slots[_slot(rows, slots, rows[own, SHAPE], rows[own, START], rows[own, END])] = own
     counts[1] = counts[0]
     for done in range(len(now)):
-        if (
-            steps <= 0
-            or counts[0] + 2 * len(choices) > len(rows)
-            or counts[2] + len(choices) > len(found.swaps)
-        ):
+        if steps <= 0 or counts[0] + 2 * len(choices) > len(rows) or counts[2] + len(choices) > len(swaps):
             return done
         whole = now[done]
-        start, end, share = rows[whole, START], rows[whole, END], found.share[whole]
+        start, end, share = rows[whole, START], rows[whole, END], shares[whole]
         count = _affordable(splits, request, start, end, share, before[start] + after[end], choices)
         if count > width:
             count = _promising(choices, count, int(width))
-        found.waiting[whole], rows[whole, FIRST], rows[whole, LAST] = False, counts[2], counts[2] + count
+        waiting[whole], rows[whole, FIRST], rows[whole, LAST] = False, counts[2], counts[2] + count
         for place in range(count):
-            split, joint = divmod(int(choices[place, 2]), len(splits.tries))
-            left, right = splits.starting[split][start, joint], splits.ending[split][end, joint]
-            both, earned = share / splits.tries[joint], earnings(request, choices[place, 1])
-            swap = found.swaps[counts[2] + place]
-            swap[0] = _half(found, splits.shapes[split, 0], start, joint, both - right / earned, width)
-            swap[1] = _half(found, splits.shapes[split, 1], joint, end, both - left / earned, width)
+            split, joint = int(choices[place, _SPLIT]), int(choices[place, _JOINT])
+            both, earned = share / splits.tries[joint], earnings(request, choices[place, _LOSS])
+            for side in range(2):
+                first = joint if side else start
+                last = end if side else joint
+                shape = splits.shapes[split, side]
+                own_share = both - choices[place, _RIGHT - side] / earned
+                slot = _slot(rows, slots, shape, first, last)
+                half = np.int64(slots[slot])
+                if half < 0:
+                    half = slots[slot] = counts[0]
+                    counts[0] = counts[1] = half + 1
+                    rows[half, SHAPE], rows[half, START], rows[half, END] = shape, first, last
+                    rows[half, FIRST], rows[half, LAST], shares[half], waiting[half] = 0, 0, own_share, True
+                elif own_share > shares[half]:
+                    shares[half] = own_share
+                    waiting[half] |= width == np.inf
+                swaps[counts[2] + place, side] = half
         counts[2] += count
         steps -= len(request.joints) + 10 * count
     return len(now)
 
 
-@helper
+@inlined
 def _affordable(
     splits: _Splits, request: Request, start: int, end: int, share: float, outside: float, choices: Floats
 ) -> int:
-    """Note in `choices` each swap that a stretch can afford: the share it needs, its fading, and which."""
+    """Note in `choices` each swap that a stretch can afford, and give their number."""
     allowed, count = share * earnings(request, outside + request.fading[start, end]), 0
     tries, hops = splits.tries, hops_left(request, start, end)
     for split in range(len(splits.shapes)):
-        left, right = splits.starting[split][start], splits.ending[split][end]
+        starting, ending = splits.starting[split], splits.ending[split]
+        left, right = starting.rows[starting.place[start]], ending.rows[ending.place[end]]
         for joint in request.joints:
             spent = (left[joint] + right[joint]) * tries[joint]
             if spent < allowed:
@@ -186,58 +208,41 @@ def _affordable(
                 if spent < share * earned and (
                     hops == np.inf or request.hops[start, joint] + request.hops[joint, end] <= hops
                 ):
-                    choices[count, 0], choices[count, 1] = spent / earned, fading
-                    choices[count, 2] = split * len(tries) + joint
+                    choices[count, _SHARE], choices[count, _LOSS] = spent / earned, fading
+                    choices[count, _SPLIT], choices[count, _JOINT] = split, joint
+                    choices[count, _LEFT], choices[count, _RIGHT] = left[joint], right[joint]
                     count += 1
     return count
 
 
-@helper
+@inlined
 def _promising(choices: Floats, count: int, width: int) -> int:
     """Move `width` choices to the front: the cheapest, and then the cheapest under falling caps on fading."""
     least, most = np.inf, np.inf
     for own in range(count):
-        least = min(least, choices[own, 1])
+        least = min(least, choices[own, _LOSS])
     for place in range(width):
         best = place
         for other in range(place + 1, count):
-            if choices[other, 1] <= most and (
-                choices[other, 0] < choices[best, 0] or choices[best, 1] > most
+            if choices[other, _LOSS] <= most and (
+                choices[other, _SHARE] < choices[best, _SHARE] or choices[best, _LOSS] > most
             ):
                 best = other
-        for column in range(3):
+        for column in range(6):
             choices[place, column], choices[best, column] = choices[best, column], choices[place, column]
-        most = least + (min(most, choices[place, 1]) - least) * (width - 2 - place) / max(
+        most = least + (min(most, choices[place, _LOSS]) - least) * (width - 2 - place) / max(
             1, width - 1 - place
         )
     return width
 
 
-@helper
-def _half(found: _Found, shape: int, start: int, end: int, share: float, width: float) -> int:
-    """The number of a stretch, which is added if it is new, and has at least this share."""
-    slot = _slot(found, shape, start, end)
-    own = int(found.slots[slot])
-    if own < 0:
-        own = found.slots[slot] = found.counts[0]
-        found.counts[0] = found.counts[1] = own + 1
-        row = found.rows[own]
-        row[SHAPE], row[START], row[END], row[FIRST], row[LAST] = shape, start, end, 0, 0
-        found.share[own], found.waiting[own] = share, True
-    elif share > found.share[own]:
-        found.share[own] = share
-        found.waiting[own] |= width == np.inf
-    return own
-
-
-@helper
-def _slot(found: _Found, shape: int, start: int, end: int) -> int:
+@inlined
+def _slot(rows: Ints, slots: Ints, shape: int, start: int, end: int) -> int:
     """Where a stretch is in the hash table, or would go."""
-    rows, last = found.rows, len(found.slots) - 1
-    slot = int(((np.int64(shape) * 1223 + start) * 1229 + end) * 40_503_001 >> 11 & last)
-    while found.slots[slot] >= 0:
-        row = rows[found.slots[slot]]
-        if row[END] == end and row[START] == start and row[SHAPE] == shape:
-            break
-        slot = slot + 1 & last
-    return slot
+    slot, searching = ((np.int64(shape) * 1223 + start) * 1229 + end) * 40_503_001 >> 11, True
+    while searching:
+        slot = slot + 1 & len(slots) - 1
+        own = slots[slot]  # An empty slot reads the last row, to no effect.
+        differs = (rows[own, END] != end) | (rows[own, START] != start) | (rows[own, SHAPE] != shape)
+        searching = (own >= 0) & differs
+    return int(slot)
