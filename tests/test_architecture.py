@@ -7,9 +7,11 @@ from graphlib import TopologicalSorter
 from importlib.metadata import distribution
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import qmcf
+from qmcf.optimize import pricing
 
 ROOT = Path(__file__).parent.parent
 CORE = sorted(path for path in (ROOT / "qmcf").rglob("*.py") if not path.match("qmcf/__*__.py"))
@@ -95,3 +97,22 @@ def test_help_and_bad_input_import_nothing_slow(arguments):
     lines = subprocess.run(command, capture_output=True, encoding="utf-8").stderr.splitlines()
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert imported & {"typer", "cvxpy", "matplotlib"} == {"typer"}
+
+
+def test_nothing_outside_pricing_reaches_into_its_rooms():
+    outside = [path for path in CORE if ROOT / "qmcf/optimize/pricing" not in path.parents]
+    used = {name[2] for path in outside for name in used_names(path) if name[:2] == ["optimize", "pricing"]}
+    assert {"Pricing"} <= used <= {*pricing.__all__}
+
+
+def test_the_modules_of_the_optimiser_import_each_other_in_no_circle():
+    paths = (ROOT / "qmcf/optimize").rglob("*.py")
+    modules = {path.relative_to(ROOT / "qmcf").with_suffix("").parts: path for path in paths}
+    modules = {name[:-1] if name[-1] == "__init__" else name: path for name, path in modules.items()}
+    imports = nx.DiGraph(
+        (module, tuple(name) if tuple(name) in modules else tuple(name[:-1]))
+        for module, path in modules.items()
+        for name in used_names(path)
+    )
+    assert imports.has_edge(("optimize", "solve"), ("optimize", "pricing"))
+    assert list(nx.simple_cycles(imports)) == []

@@ -21,7 +21,7 @@ from qmcf.optimize.finish.plan import plan_of
 from qmcf.optimize.finish.small_demands import serve_small_demands
 from qmcf.optimize.formulations.allocation import optimum
 from qmcf.optimize.formulations.choice import FORMULATIONS, table_for
-from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Problem
 from qmcf.proof.faults import flow_faults, named_routes
 from qmcf.proof.recipes import Rebuilder
@@ -93,9 +93,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
             raise reasons.unmet(problem, demand, reason)
     objective = scenario.objective if seeds else _AnyPlan()
     if owed.any():
-        pricing = Pricing(
-            problem.leaving_out(worthless[owed]), clock, pricing.lengths, listed=pricing.listing.always
-        )
+        pricing = Pricing(problem.leaving_out(worthless[owed]), clock, pricing.lengths, listed=pricing.listed)
         seeds = dict(sorted((seeds | pricing.wide_routes(worthless[owed], problem.room, Clock())[0]).items()))
 
     clock.keep_back(1.5 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.

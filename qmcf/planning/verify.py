@@ -21,7 +21,7 @@ def verify(plan: Plan, *, protocol: Any = None, objective: Any = None, scheduler
     warn_of_other_parameters(plan.scenario, scenario)
 
     def search() -> Routes:
-        from qmcf.optimize.pricing.searched import SearchedRoutes
+        from qmcf.optimize.pricing import SearchedRoutes
 
         return SearchedRoutes(scenario)
 

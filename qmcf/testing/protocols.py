@@ -26,8 +26,7 @@ from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import Recipe, has_choices, step_of
 from qmcf.domain.steps import EITHER, PAIR, PURIFY, RULE, SWAP, UNORDERED
-from qmcf.optimize.pricing.lengths import Lengths
-from qmcf.optimize.pricing.oracle import Oracle, on
+from qmcf.optimize.pricing import Lengths, Oracle, on
 from qmcf.protocols import Protocol
 from qmcf.testing.samples import chains, disagreement, listed, shown
 

@@ -1,6 +1,5 @@
 """Pricing by trees of swaps, at random prices and at each effort, against every pick on every simple path."""
 
-import math
 import random
 from contextlib import ExitStack
 from functools import cache
@@ -12,9 +11,9 @@ import qmcf
 from qmcf.base.clock import Clock
 from qmcf.components.objective import worth_of
 from qmcf.components.registry import with_components
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.pricing.swap_trees import joining, method, pruning, search, stretches
+from qmcf.optimize.pricing import Effort, Prices, Pricing
+from qmcf.optimize.pricing.methods.swap_trees import joining, method, pruning, search, segments
+from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.pricing.ties import Ties
 from qmcf.optimize.problem import Problem
 from tests.generated.algebra import Algebra, TooManyPicksError
@@ -23,8 +22,8 @@ from tests.generated.protocols import CHOICES, ORDERED
 from tests.generated.trials import routes_of, scenario_of
 
 BATCHES = [
-    *((module, "STEPS_AT_ONCE") for module in (stretches, joining, pruning)),
-    *((stretches, "_WAVE"), (stretches, "_FIRST_ROWS"), (joining, "_FIRST_ROWS"), (search, "_WALKS")),
+    *((module, "STEPS_AT_ONCE") for module in (segments, joining, pruning)),
+    *((segments, "_BATCH"), (segments, "_FIRST_ROWS"), (joining, "_FIRST_ROWS"), (search, "_WALKS")),
 ]
 
 
@@ -90,8 +89,8 @@ def tree_trial(seed):
     pricing = Pricing(problem, Clock())
     if not len(demands := np.flatnonzero(pricing.limit)):
         return "skipped"
-    trees = method.SwapTrees(problem, pricing.lengths, pricing.limit, Clock())
-    for sweeps in (1, 3, math.inf):
+    trees = method.SwapTrees(pricing._known._space)
+    for effort in (Effort.QUICK, Effort.CAREFUL, Effort.EXHAUSTIVE):
         prices = rng.random(len(problem.room)) * (rng.random(len(problem.room)) < rng.choice([0.3, 1]))
         prices += rng.choice([0, 1e-6, 1e-4]) * rng.random(len(prices))  # as a floor does
         rate, worth = 10 ** rng.uniform(-1, 3, (2, len(problem.source))) * (rng.random((2, 1)) < 0.7)
@@ -103,20 +102,20 @@ def tree_trial(seed):
         best, slack = np.zeros(len(rate)), 1e-9 * (rate + worth)
         for demand, _, gain in gains:
             best[demand] = max(best[demand], gain)
-        duals = {"rate_dual": rate, "worth_dual": worth, "worth": worth_of(case.objective)}
-        sub = Subproblem(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0, np.inf), **duals)
-        ties = Ties(problem, pricing.oracle, prices, np.where(pricing.limit > 0, 0.7 * best, np.inf), **duals)
+        given = problem, pricing.oracle, Prices(prices, rate, worth, worth_of(case.objective))
+        sub = Subproblem(*given, np.where(pricing.limit > 0, 0, np.inf), effort, Clock())
+        ties = Ties(*given, np.where(pricing.limit > 0, 0.7 * best, np.inf), effort, Clock())
         with ExitStack() as small:  # A third of the cases also work in many small batches.
             small.enter_context(patch.object(method, "FEW_PATHS", -1))
-            small.enter_context(patch.object(method, "WHOLE", 0))
+            small.enter_context(patch.object(method, "MAX_LAYERED_HOPS", 0))
             if seed % 7 < 3:  # The exact search gets no help, so it has to find the best route itself.
                 small.enter_context(patch.object(search.Search, "quick", lambda _: np.inf))
             for module, name in BATCHES if seed % 3 == 1 else ():
                 small.enter_context(patch.object(module, name, 2))
-            if not trees.price(sub, demands, Effort(sweeps)):
+            if not trees.price(sub, demands):
                 return "skipped"
-            if lists := sweeps == 3 and not design.shipped:
-                trees.price(ties, demands, Effort(sweeps))
+            if lists := effort == Effort.CAREFUL and not design.shipped:
+                trees.price(ties, demands)
         assert (sub.incumbent <= best + slack)[demands].all(), f"{sub.incumbent} beats {best}"
         assert (sub.bounds >= best - slack).all(), f"{sub.bounds} is beaten by {best}"
         if lists:

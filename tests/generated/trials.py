@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import qmcf
 from qmcf.optimize.formulations import stages
-from qmcf.optimize.pricing import layers
+from qmcf.optimize.pricing.graph import layers
 from qmcf.optimize.solvers import highs, presolve
 from tests.generated.algebra import TooManyPicksError
 from tests.generated.objectives import Goal

@@ -10,10 +10,9 @@ import pytest
 import qmcf
 from qmcf.base.clock import Clock
 from qmcf.components.registry import with_components
-from qmcf.optimize.formulations import columns
-from qmcf.optimize.pricing import bellman_ford, labels, layers, walks
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing import Effort, Prices, Pricing, pricer
+from qmcf.optimize.pricing.graph import layers
+from qmcf.optimize.pricing.methods import bellman_ford, labels, walks
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solve import solve_by
 from qmcf.optimize.solvers import highs, presolve
@@ -37,13 +36,12 @@ def grid(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_regions_batches_guesses_and_boxed_columns_keep_the_optimum(seed, monkeypatch):
+def test_regions_batches_and_boxed_columns_keep_the_optimum(seed, monkeypatch):
     rng = random.Random(seed)
     monkeypatch.setattr(layers, "_SCRATCH", rng.choice([1, 50, 10_000]))
     monkeypatch.setattr(layers, "_REGION_ARCS", rng.choice([1, 60, 10_000]))
     monkeypatch.setattr(bellman_ford, "_AT_ONCE", rng.choice([1, 3, 100]))
     monkeypatch.setattr(bellman_ford, "FEW_ROUTES", rng.choice([0, 5, 200]))
-    monkeypatch.setattr(columns, "_MANY_DEMANDS", 0)
     monkeypatch.setattr(highs, "MANY_ROWS", 0)
     plan = qmcf.solve(case := grid(seed), formulation="columns")
     best = Brute(case, "prepare-and-swap").optimum("max-rate")
@@ -62,10 +60,10 @@ def test_skipping_the_blocks_of_hopeless_targets_hides_no_route(seed, monkeypatc
     least = np.full(len(case.demands), 100.0)
     for demand, cost, _ in all_routes(case, protocol):
         least[demand] = min(least[demand], sum(prices[link] * float(own) for link, own in cost.items()))
-    pricing = Pricing(problem := Problem.of(case), Clock())
-    sub = Subproblem(problem, pricing.oracle, prices, np.zeros(len(least)), rate_dual=least + 0.01)
-    pricing.walks.price(sub, np.flatnonzero(pricing.limit), Effort())
-    assert sub.incumbent == pytest.approx(0.01 * (least < 100))
+    monkeypatch.setattr(pricer, "METHODS", [walks.Walks])
+    pricing = Pricing(Problem.of(case), Clock())
+    priced = pricing.price(Prices(prices, least + 0.01), np.arange(len(least)), Effort.EXHAUSTIVE)
+    assert priced.reduced_costs == pytest.approx(0.01 * (least < 100))
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_the_search_agrees_with_the_list_of_all_paths(name):
 def test_too_many_picks_give_a_plan_and_a_true_bound(monkeypatch):
     case, name = line(9, 20, 30, 40, 50, fidelity=0.93, min_fidelity=0.9), "purify-anywhere:method=dejmps"
     best = qmcf.solve(case, protocol=name).value
-    monkeypatch.setattr("qmcf.optimize.pricing.pareto.MOST_CANDIDATES", 60)
+    monkeypatch.setattr("qmcf.optimize.pricing.oracle.pareto.MOST_CANDIDATES", 60)
     with pytest.warns(qmcf.QmcfWarning, match="too many picks"):
         plan = qmcf.solve(case, protocol=name)
     assert plan.status == "feasible"

@@ -7,9 +7,7 @@ import pytest
 import qmcf
 from qmcf.base.clock import Clock
 from qmcf.components.registry import with_components
-from qmcf.optimize.pricing.bounds import dual_slack
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing import Effort, Prices, Pricing
 from qmcf.optimize.problem import Problem
 from tests.cases import objective, scenario
 
@@ -35,7 +33,6 @@ def test_a_penalty_that_is_not_paid_hides_no_gain(unit, ratio, penalty):
 @pytest.mark.parametrize("floor", [1e-9, 3e-11, 7e-13, 2e-14])
 def test_the_bound_holds_where_a_route_pays_next_to_nothing(floor):
     case = with_components(scenario([(0, 1, 10)], [(0, 1)]))
-    pricing = Pricing(problem := Problem.of(case), Clock())
-    sub = Subproblem(problem, pricing.oracle, np.array([floor]), np.zeros(1), rate_dual=np.ones(1))
-    pricing.price(sub, Effort())
-    assert 10 * floor + dual_slack(sub) >= 10 * (1 - 1e-14)
+    pricing = Pricing(Problem.of(case), Clock())
+    priced = pricing.price(Prices(np.array([floor]), 1.0), np.arange(1), Effort.EXHAUSTIVE)
+    assert 10 * floor + priced.most_gain >= 10 * (1 - 1e-14)

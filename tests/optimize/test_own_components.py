@@ -293,7 +293,7 @@ def test_cheapest_on_the_best_hardware_says_nothing_where_a_step_prefers_worse(m
     def cheapest(_, chain, prices):
         return sorted(recipes(chain), key=lambda recipe: recipe.fidelity)[-1:]
 
-    monkeypatch.setattr("qmcf.optimize.pricing.listing.MOST_ROUTES", 0)
+    monkeypatch.setattr("qmcf.optimize.pricing.methods.listing.MOST_ROUTES", 0)
     case = scenario([(0, 1, 100, 0.95), (0, 1, 5, 0.8)], [(0, 1, {"min_fidelity": 0.99})])
     with warnings.catch_warnings(action="ignore"):
         plan = qmcf.solve(case, protocol=protocol(recipes, cheapest=cheapest), formulation="columns")

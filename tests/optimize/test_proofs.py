@@ -19,7 +19,7 @@ from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.components.registry import resolve
 from qmcf.convex import calls
-from qmcf.optimize.pricing.oracle import Oracle
+from qmcf.optimize.pricing.oracle.answers import Oracle
 from qmcf.optimize.solvers import conic
 from qmcf.testing.protocols import longer_is_no_better, monotone
 from tests.cases import line, objective, on_graph, protocol, scenario
@@ -99,7 +99,7 @@ def test_a_promise_is_not_inherited_by_another_recipes():
 
 
 def test_lengths_that_were_not_asked_about_leave_the_plan_unproven(monkeypatch):
-    monkeypatch.setattr("qmcf.optimize.pricing.lengths.MOST_WORK", 0)
+    monkeypatch.setattr("qmcf.optimize.pricing.oracle.lengths.MOST_WORK", 0)
     with pytest.warns(qmcf.QmcfWarning, match="up to 64 links.*Give max_hops, or set longer_is_no_better"):
         plan = qmcf.solve(ladder(70), protocol=protocol(only_long))
     assert (plan.status, plan.value, plan.bound >= 201) == ("feasible", 1, True)

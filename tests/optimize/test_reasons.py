@@ -3,7 +3,7 @@
 import pytest
 
 import qmcf
-from qmcf.optimize.pricing.swap_trees import method
+from qmcf.optimize.pricing.methods.swap_trees import method
 from tests.cases import line, rates, scenario
 
 BLOCKED = "no connection: every chain of links between its ends has a"

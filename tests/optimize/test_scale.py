@@ -51,25 +51,10 @@ def test_optimal_swap_does_not_list_its_orders_where_links_differ_in_length():
 
 @pytest.mark.parametrize("mixed", [False, True])
 def test_optimal_swap_on_a_network_too_large_for_the_table_of_all_pairs(mixed, monkeypatch):
-    monkeypatch.setattr("qmcf.optimize.pricing.swap_trees.method.FEW_NODES", 0)
+    monkeypatch.setattr("qmcf.optimize.pricing.methods.swap_trees.method.FEW_NODES", 0)
     case = instances.scenario(instances.gabriel(30), 8, mixed=mixed, apart=(2, 5), max_hops=6)
     grown, listed = (qmcf.solve(case, protocol="optimal-swap", formulation=f) for f in ("columns", "paths"))
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
-
-
-def test_guessing_routes_ahead_saves_rounds_and_changes_no_value(monkeypatch):
-    case, found = with_components(instances.scenario(instances.hubs(60), 30, apart=(2, 3), max_hops=4)), []
-    monkeypatch.setattr("qmcf.optimize.formulations.columns._FEW_STEPS", 1)
-    for method in ("bellman_ford", "walks"):  # Runners-up would save the same rounds.
-        monkeypatch.setattr(f"qmcf.optimize.pricing.{method}.FEW_ROUTES", 0)
-    for guesses in (0, 10):
-        monkeypatch.setattr("qmcf.optimize.formulations.columns._MOST_GUESSES", guesses)
-        found.append(rounds := [])
-        solve_by(
-            Clock(watcher=lambda _, value, __, rounds=rounds: rounds.append(value)), case, "columns", None
-        )
-    assert len(found[1]) < len(found[0])
-    assert found[1][-1] == pytest.approx(found[0][-1])
 
 
 def test_rounds_by_the_interior_point_method_change_no_value(monkeypatch):

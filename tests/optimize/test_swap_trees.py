@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import qmcf
-from qmcf.optimize.pricing.shortest import ShortestPaths
-from qmcf.optimize.pricing.swap_trees import method, search, stretches
-from qmcf.optimize.pricing.swap_trees.hops import most_hops
+from qmcf.optimize.pricing.graph.shortest import ShortestPaths
+from qmcf.optimize.pricing.methods.swap_trees import method, search, segments
+from qmcf.optimize.pricing.methods.swap_trees.hops import most_hops
 from qmcf.optimize.problem import Problem
 from tests.benchmarks import instances
 from tests.cases import on_graph, scenario
@@ -44,7 +44,8 @@ def test_a_chain_of_a_thousand_links_fits_in_three_gigabytes(protocol):
 resource.setrlimit(resource.RLIMIT_AS, (3_072_000_000,) * 2)
 links = [qmcf.Link(v, v + 1, 100) for v in range(1000)]
 network = qmcf.Network(links, [qmcf.Node(v, swap_success=0.9) for v in range(1001)])
-print(qmcf.solve(qmcf.Scenario(network, [qmcf.Demand(0, 1000)]), protocol={protocol!r}).value)"""
+chain = qmcf.Scenario(network, [qmcf.Demand(0, 1000)])
+print(qmcf.solve(chain, protocol={protocol!r}, time_limit=8).value)"""
     value, depth = float(output_of(code)), math.ceil(math.log2(1000))
     # A tree of swaps is a prefix code, so by Kraft's inequality its mean depth is at least log2 of its links.
     assert 100 * 0.9**depth * (1 - 1e-9) <= value <= 100 * 0.9 ** math.log2(1000)
@@ -80,25 +81,25 @@ def test_first_routes_by_shortest_paths_lead_to_the_optimum_at_any_capacities(pr
     links = [attrs.evolve(link, capacity=10 ** rng.uniform(-3, 6)) for link in case.network.links]
     case = attrs.evolve(case, network=attrs.evolve(case.network, links=links), protocol=protocol)
     listed = qmcf.solve(case, objective="max-min-fair", formulation="paths")
-    monkeypatch.setattr(method, "WHOLE", 0)
+    monkeypatch.setattr(method, "MAX_LAYERED_HOPS", 0)
     monkeypatch.setattr(method, "FEW_PATHS", -1)
     grown = qmcf.solve(case, objective="max-min-fair", formulation="columns")
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
 
 
-def test_the_stretches_do_not_depend_on_the_order_in_which_they_are_split(monkeypatch):
+def test_the_segments_do_not_depend_on_the_order_in_which_they_are_split(monkeypatch):
     compared = []
 
-    def both_ways(costs, request, wholes, width, *limits):
+    def both_ways(costs, request, roots, width, *limits):
         shares = []
         for wave in (1, 10**9):
-            monkeypatch.setattr(stretches, "_WAVE", wave)
-            found = stretches.stretches(costs, request, wholes, width, *limits)
+            monkeypatch.setattr(segments, "_BATCH", wave)
+            found = segments.segments(costs, request, roots, width, *limits)
             shares.append(dict(zip(map(tuple, found.rows[:, :3].tolist()), found.share, strict=True)))
         compared.extend([shares[0] == shares[1]] * (width == math.inf))
         return found
 
-    monkeypatch.setattr(search, "stretches", both_ways)
+    monkeypatch.setattr(search, "segments", both_ways)
     qmcf.solve(study(50, "optimal-swap", "secret-key", demands=6))
     assert set(compared) == {True}
 

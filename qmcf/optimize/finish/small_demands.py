@@ -11,7 +11,7 @@ from qmcf.components.appraisal import linear_goal
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.finish import reasons
 from qmcf.optimize.formulations.allocation import Allocation, optimum
-from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Floats, Ints, Problem
 
 _NEGLIGIBLE = 1e-6  # A demand that earns less of the value than this may have been lost in tolerances.
@@ -59,21 +59,21 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> Ints:
     if allocation.staged:
         return allocation.served[:0]
     problem, pool, objective = pricing.problem, allocation.pool, pricing.problem.scenario.objective
-    earned = linear_goal(
+    weights = linear_goal(
         objective,
         problem.usage(allocation.served, allocation.stacked),
         problem.seen(allocation.served),
         len(problem.source),
     )
-    if earned is None or (earned.per_pair < 0).any() or (earned.per_worth < 0).any():
+    if weights is None or (weights.per_pair < 0).any() or (weights.per_worth < 0).any():
         return allocation.served[:0]
     rates, worth, _ = problem.split(allocation.stacked)
-    total = scale = (earned.per_pair * rates + earned.per_worth * worth).sum()
-    small = earned.per_pair + earned.per_worth > 0
+    total = scale = (weights.per_pair * rates + weights.per_worth * worth).sum()
+    small = weights.per_pair + weights.per_worth > 0
     while scale > 0 and not clock.expired:
         rest = _remaining(allocation)
         rates, worth, _ = problem.split(allocation.stacked)
-        small &= (earned.per_pair * rates + earned.per_worth * worth < _NEGLIGIBLE * scale) & (
+        small &= (weights.per_pair * rates + weights.per_worth * worth < _NEGLIGIBLE * scale) & (
             rest.max_rate > 0
         )
         seeds, doubtful = pricing.wide_routes(np.flatnonzero(small), rest.room, clock)
@@ -83,7 +83,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> Ints:
             rest, max_rate=np.where(np.isin(np.arange(len(small)), list(seeds)), rest.max_rate, 0)
         )
         served = np.array(list(seeds))
-        part = _Earnings(earned.per_pair[served], earned.per_worth[served])
+        part = _WeightedSum(weights.per_pair[served], weights.per_worth[served])
         extra = optimum(Pricing(rest, clock, pricing.lengths), seeds, part, clock)
         routes = extra.routes()
         places = pool.add(column for column, _ in routes)
@@ -99,7 +99,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> Ints:
 
 
 @attrs.frozen(eq=False)
-class _Earnings(Objective):
+class _WeightedSum(Objective):
     per_pair: Floats
     per_worth: Floats
 

@@ -15,9 +15,7 @@ from qmcf.optimize.formulations.layered import TableOne
 from qmcf.optimize.formulations.stages import Optimum, Stages
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column, Pool
-from qmcf.optimize.pricing.branch_and_bound import CAREFUL
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort
+from qmcf.optimize.pricing import Effort, Pricing
 from qmcf.optimize.problem import Floats, Ints, inverse
 
 _SMALL_WORTH = 1e-5  # A demand whose pairs are worth this part of others' gets a unit of its own.
@@ -65,8 +63,8 @@ def optimum(
         return Allocation(pool, served, (solver or "highs").lower(), *nothing)
     pool.add(seeds.values())
     scales = Scales.of(pool, objective, _good_worth(pricing, pool, clock))
-    if pricing.listing.always:
-        pool.add(pricing.listing.columns)
+    if pricing.listed:
+        pool.add(pricing.listed_columns)
     best = _with_fitting_units(
         Stages(ColumnGeneration(pricing, pool, scales, clock), objective, solver, table)
     )
@@ -92,12 +90,11 @@ def optimum(
 
 def _good_worth(pricing: Pricing, seeds: Pool, clock: Clock) -> Floats:
     """By demand, the worth of a perfect pair; or less, where no route comes near that."""
-    count, served, perfect = len(seeds.problem.source), seeds.demands(), seeds.worth.of_werner(1.0)
+    served, perfect = seeds.demands(), seeds.worth.of_werner(1.0)
     _, best, _ = seeds.problem.split(seeds.matrix() @ np.ones(len(seeds)))
     poor = served if 0 < 100 * best.max() < perfect else served[best[served] < _SMALL_WORTH * perfect]
     if len(poor):
-        incumbent = np.where(np.isin(np.arange(count), poor), best, np.inf)
-        best[poor] = pricing.best_pairs(incumbent, seeds.worth, Effort(CAREFUL, clock)).bounds[poor]
+        best[poor] = pricing.best_pairs(seeds.worth, poor, Effort.CAREFUL, clock, at_least=best).bounds[poor]
     common = min(perfect, 100 * best.max() or math.inf) or 1.0
     return np.where((best > 0) & (best < _SMALL_WORTH * common), 100 * best, common)
 

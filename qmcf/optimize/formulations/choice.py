@@ -2,7 +2,7 @@
 
 from qmcf.domain.recipe import has_choices
 from qmcf.optimize.formulations.layered import TableOne, UnfitError
-from qmcf.optimize.pricing.choice import Pricing
+from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Ints
 
 FORMULATIONS = ("auto", "layered", "paths", "columns")
@@ -23,7 +23,7 @@ def table_for(pricing: Pricing, served: Ints, formulation: str) -> TableOne | No
         for hops in lengths
     ):
         return None
-    if sum(len(region.arcs.head) for region in pricing.layers.regions) > _SMALL_TABLE / 2:
+    if pricing.count_arcs() > _SMALL_TABLE / 2:
         return None
     try:
         return TableOne(pricing, served, _SMALL_TABLE)

@@ -1,4 +1,8 @@
-"""Column generation: solve over the routes at hand, price all others, add those that gain, and repeat."""
+"""Column generation: solve over the routes at hand, price all others, add those that gain, and repeat.
+
+Every link's price is first raised by a *floor*, whose whole cost is a known small part of the value. It makes
+rounding errors harmless, breaks ties towards short routes on wide links, and ends long detours.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,16 +12,13 @@ import numpy as np
 
 from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import SolverError
-from qmcf.optimize.formulations.detours import detours, tax
+from qmcf.optimize.formulations.detours import detours
 from qmcf.optimize.formulations.earlier_stages import EarlierStages
 from qmcf.optimize.formulations.restricted import RestrictedMaster, scaled
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Pool
-from qmcf.optimize.pricing.bounds import dual_slack, with_floor
-from qmcf.optimize.pricing.branch_and_bound import CAREFUL
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.problem import Floats, dot
+from qmcf.optimize.pricing import Effort, Priced, Prices, Pricing
+from qmcf.optimize.problem import Floats, Problem, dot
 from qmcf.optimize.solvers.master import Master, Solution
 
 _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
@@ -28,7 +29,6 @@ _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let 
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 # Floors at which a careful search ends soon, each with the part of a time limit after which it is due.
 _COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.1: 0.4, 0.01: 0.45}
-_MOST_GUESSES, _FEW_STEPS, _MANY_DEMANDS = 10, 200, 5000
 _LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
@@ -105,7 +105,6 @@ class ColumnGeneration:
                 solution.provisional or (unproven and restricted.magnify(solution))
             ):
                 return result
-            self._look_ahead(solution, floor, restricted.known)
             if first and floor > _FINE_FLOOR:
                 self.pool.add(detours(self.pool, self.pricing, solution, self.clock))
             restricted.catch_up()
@@ -122,16 +121,16 @@ class ColumnGeneration:
         Where negative prices leave routes unexplored, they are `clipped` to 0: a weaker but true bound.
         """
         known = len(self.pool)
-        sweeps = 1 if floor >= _FINE_FLOOR else CAREFUL if floor > _COVERING_FLOORS[-1] else math.inf
-        effort, again = Effort(sweeps, self.clock, any_gain=True), True
+        effort = Effort.CAREFUL if floor > _COVERING_FLOORS[-1] else Effort.EXHAUSTIVE
+        effort, any_gain, again = Effort.QUICK if floor >= _FINE_FLOOR else effort, True, True
         while again:
-            sub, base = self._priced(solution, floor, effort, clipped)
-            hidden, again = self._take(sub, solution)
-            if effort.any_gain and sub.improving and sub.unsettled.any() and not again:
-                effort, again = effort._replace(any_gain=False), True  # What gains may be nothing new.
+            priced, bound, prices = self._priced(solution, floor, effort, clipped=clipped, any_gain=any_gain)
+            hidden, again = self._take(priced, solution)
+            if any_gain and priced.improving and priced.unsettled.any() and not again:
+                any_gain, again = False, True  # What gains may be nothing new.
             again &= len(self.pool) == known and not self.clock.expired
-        bound, settled = base + dual_slack(sub), not (hidden or sub.unsettled.any())
-        if sub.negative_prices and not settled:
+        settled = not (hidden or priced.unsettled.any())
+        if (prices < 0).any() and not settled:
             bound = min(bound, self.bound(solution, floor, clipped=True))
         self._settled = settled
         return bound
@@ -175,9 +174,9 @@ class ColumnGeneration:
             wanted = self.clock.used > due or (current < _FINE_FLOOR and floor > _FIRST_FLOOR)
             wanted &= current < 3 * floor**2  # Far from the optimum, too many routes gain at a low floor.
             if wanted and bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
-                sub, base = self._priced(solution, floor, Effort(CAREFUL, self.clock))
-                bound = min(bound, base + dual_slack(sub))
-                self._take(sub, solution)
+                priced, latest, _ = self._priced(solution, floor, Effort.CAREFUL)
+                bound = min(bound, latest)
+                self._take(priced, solution)
                 if len(self.pool) > known:
                     break
                 del floors[floor]
@@ -185,82 +184,70 @@ class ColumnGeneration:
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:
         """Add what gains on known paths, unless the `last` round won little of all since it `searched`."""
-        if not self.pricing.known or solution.gain - last < _LITTLE * (solution.gain - searched):
+        if not self.pricing.knows_paths or solution.gain - last < _LITTLE * (solution.gain - searched):
             return False
         known = len(self.pool)
-        self._take(self._priced(solution, floor, Effort(0, self.clock))[0], solution)
+        self._take(self._priced(solution, floor, Effort.KNOWN_PATHS)[0], solution)
         return len(self.pool) > known
 
-    def _look_ahead(self, solution: Solution, floor: float, known: int) -> None:
-        """Guess the next rounds' routes: tax the newest routes' links until they gain nothing, and search.
+    def _priced(
+        self,
+        solution: Solution,
+        floor: float,
+        effort: Effort,
+        *,
+        clipped: bool = False,
+        any_gain: bool = False,
+    ) -> tuple[Priced, float, Floats]:
+        """Price at a solution's duals. Gives what was found, a bound on any plan's gain, and the link prices.
 
-        That pays where the master is large, or takes many steps for each new route.
+        The prices have the floor, and a penalty on the routes that earlier stages rule out.
         """
-        problem, gains = self.pool.problem, solution.gains.copy()
-        guesses = min(_MOST_GUESSES, solution.steps // max(4 * (len(self.pool) - known), _FEW_STEPS))
-        for _ in range(max(guesses, 2 * (len(self.scales.served) >= _MANY_DEMANDS))):
-            if len(self.pool) == known or self.earlier or self.clock.expired:
-                break
-            problem.split(gains)[2][:] -= tax(self.pool, known, solution)
-            sub, _ = self._subproblem(solution, gains, floor)
-            sub.incumbent[np.bincount(self.pool.demands(known), minlength=len(sub.incumbent)) == 0] = np.inf
-            known = len(self.pool)
-            self.pricing.price(sub, Effort(1, self.clock))
-            self.pool.add(sub.improving)
-
-    def _subproblem(
-        self, solution: Solution, gains: Floats, floor: float, clipped: bool = False
-    ) -> tuple[Subproblem, float]:
-        """The subproblem at a solution's prices, and what raising them to the floor adds to the bound."""
         problem, served = self.pool.problem, self.scales.served
-        rate_dual, worth_dual, relief = problem.split(gains.copy())
+        rate_dual, worth_dual, load_dual = problem.split(self._penalised(solution))
         tolerance = math.inf if clipped else 1e-7 if solution.program.linear else 1e-6
         own = problem.split(solution.gains)[2]  # What earlier stages add to the prices sets no tolerance.
         noise = max(solution.magnitude, dot(np.abs(own), problem.room)) * tolerance
-        prices, charge = with_floor(problem, -relief, floor * solution.magnitude, noise)
+        prices, charge = _with_floor(problem, -load_dual, floor * solution.magnitude, noise)
         if (
             -dot(np.minimum(worth_dual[served], 0), self.scales.rate * self.scales.worth[served])
             <= noise / 100
         ):
             np.maximum(worth_dual, 0, out=worth_dual)  # Rounding errors, and a higher dual is always safe.
-        incumbent = np.full(len(rate_dual), np.inf)
-        incumbent[served[~self.earlier.listed[served]]] = 0
+        demands = served[~self.earlier.listed[served]]
         if not (prices < 0).any():
-            incumbent[(rate_dual <= 0) & (worth_dual <= 0)] = np.inf
-        duals = {"rate_dual": rate_dual, "worth_dual": worth_dual}
-        return Subproblem(
-            problem, self.pricing.oracle, prices, incumbent, **duals, worth=self.pool.worth
-        ), charge
+            demands = demands[(rate_dual[demands] > 0) | (worth_dual[demands] > 0)]
+        tie_scale = problem.split(solution.gains)[:2] if self.earlier else None
+        duals = Prices(prices, rate_dual, worth_dual, self.pool.worth, tie_scale)
+        priced = self.pricing.price(duals, demands, effort, self.clock, any_gain=any_gain)
+        return priced, solution.dual_gain + charge + priced.most_gain, prices
 
-    def _priced(
-        self, solution: Solution, floor: float, effort: Effort, clipped: bool = False
-    ) -> tuple[Subproblem, float]:
-        """The subproblem, searched, and the bound that holds if no route gains.
+    def _penalised(self, solution: Solution) -> Floats:
+        return solution.gains + self.earlier.penalty * (solution.magnitude or 1)
 
-        Its prices deter the routes that earlier stages rule out.
-        """
-        sub, charge = self._subproblem(solution, self._deterred(solution), floor, clipped)
-        if self.earlier:
-            sub.measure_ties_by(*self.pool.problem.split(solution.gains)[:2])
-        self.pricing.price(sub, effort)
-        self.pricing.walks.parallel.offer_variants(sub)
-        return sub, solution.dual_gain + charge
-
-    def _deterred(self, solution: Solution) -> Floats:
-        return solution.gains + self.earlier.deterrent * (solution.magnitude or 1)
-
-    def _take(self, sub: Subproblem, solution: Solution) -> tuple[bool, bool]:
+    def _take(self, priced: Priced, solution: Solution) -> tuple[bool, bool]:
         """Add the improving routes to the pool.
 
-        Gives whether earlier stages rule out some, which may hide others; and whether they are now deterred.
+        Gives whether earlier stages rule out some, which may hide others; and whether they are now penalised.
         """
-        if not (self.earlier and sub.improving):
-            self.pool.add(sub.improving)
+        if not (self.earlier and priced.improving):
+            self.pool.add(priced.improving)
             return False, False
         found = Pool(self.pool.problem, self.pool.worth)
-        found.add(sub.improving)
+        found.add(priced.improving)
         matrix = scaled(found.matrix(), self.scales.of_columns(found))
         allowed = self.earlier.allows(matrix)
         self.pool.add(column for column, fits in zip(found.columns, allowed, strict=True) if fits)
-        gains = (self._deterred(solution) @ matrix)[~allowed] / (solution.magnitude or 1)
-        return not allowed.all(), self.earlier.deter(matrix[:, ~allowed], gains)
+        gains = (self._penalised(solution) @ matrix)[~allowed] / (solution.magnitude or 1)
+        return not allowed.all(), self.earlier.raise_penalty(matrix[:, ~allowed], gains)
+
+
+def _with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0.0) -> tuple[Floats, float]:
+    """Higher prices, and the most that any plan pays for the rise: `budget`, and a little for `noise`.
+
+    Negative prices that come to less than `noise` are taken for rounding errors, and start from 0.
+    """
+    room, negative = problem.room, np.minimum(prices, 0)
+    rise = problem.scarcity * budget / max(1, int(np.count_nonzero(room)))
+    rise -= negative if -dot(negative, room) <= noise else negative * (room == 0)
+    return prices + rise, dot(rise, room)

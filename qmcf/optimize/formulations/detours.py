@@ -4,9 +4,7 @@ import numpy as np
 
 from qmcf.base.clock import Clock
 from qmcf.optimize.model.columns import Column, Pool
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
-from qmcf.optimize.problem import Floats
+from qmcf.optimize.pricing import Effort, Prices, Pricing
 from qmcf.optimize.solvers.master import Solution
 
 _FEW_PRICED = 0.1  # links with a price, for each demand
@@ -24,21 +22,5 @@ def detours(pool: Pool, pricing: Pricing, solution: Solution, clock: Clock) -> l
         return []
     prices, least = ((busy / busy.max()) ** 4 + 0.01) * problem.scarcity, np.full(count, np.inf)
     np.minimum.at(least, pool.demands(), np.r_[np.zeros(2 * count), prices] @ pool.matrix())
-    incumbent, affordable = (
-        np.where(least < np.inf, 0, np.inf),
-        np.nan_to_num(least, posinf=0) * (1 - _SAVING),
-    )
-    pricing.price(
-        sub := Subproblem(problem, pricing.oracle, prices, incumbent, rate_dual=affordable), Effort(1, clock)
-    )
-    return list(sub.columns.values())
-
-
-def tax(pool: Pool, start: int, solution: Solution) -> Floats:
-    """By link, a rise in price that ends the gain of the columns from `start` on. Scarce links bear most."""
-    problem, matrix = pool.problem, pool.matrix(start)
-    scarcity = np.r_[np.zeros(first := 2 * len(problem.source)), problem.scarcity]
-    per_strain = (solution.gains @ matrix) / (scarcity @ matrix)
-    rise = np.zeros(len(scarcity))
-    np.maximum.at(rise, matrix.indices, per_strain.repeat(np.diff(matrix.indptr)) * scarcity[matrix.indices])
-    return rise[first:]
+    affordable = Prices(prices, per_pair=np.nan_to_num(least, posinf=0) * (1 - _SAVING))
+    return list(pricing.price(affordable, np.flatnonzero(least < np.inf), Effort.QUICK, clock).best.values())

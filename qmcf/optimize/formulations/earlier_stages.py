@@ -14,13 +14,12 @@ import numpy as np
 from qmcf.base.clock import Clock
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Pool
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.ties import Ties
+from qmcf.optimize.pricing import Prices, Pricing
 from qmcf.optimize.problem import Flags, Floats
 from qmcf.optimize.solvers.master import Solution
 
 _LOSS = 1e-9  # A route is left out if, at its full rate, it would lose this part of a stage's value.
-_HEAVIEST = 1e10
+_MOST_WEIGHT = 1e10
 
 
 class EarlierStages:
@@ -58,11 +57,11 @@ class EarlierStages:
         return self._losing(columns).sum(axis=0) == 0 if self else np.ones(columns.shape[1], bool)
 
     @property
-    def deterrent(self) -> Floats:
+    def penalty(self) -> Floats:
         """Gains that are 0 for allowed routes, to add in pricing."""
         return self._weights @ self._gains
 
-    def deter(self, columns: Any, gains: Floats) -> bool:
+    def raise_penalty(self, columns: Any, gains: Floats) -> bool:
         """Weigh more the first stage that each column loses by, to cancel its gain. False if none can."""
         losses = -(self._gains @ columns)
         stage = self._losing(columns).argmax(axis=0)
@@ -70,7 +69,7 @@ class EarlierStages:
         np.maximum.at(
             wanted, stage, 4 * (self._weights[stage] + gains / losses[stage, np.arange(len(stage))])
         )
-        wanted = np.minimum(wanted, _HEAVIEST)
+        wanted = np.minimum(wanted, _MOST_WEIGHT)
         changed, self._weights = (wanted > self._weights).any(), wanted
         return bool(changed)
 
@@ -81,21 +80,20 @@ class EarlierStages:
     def _list(self, gains: Floats) -> Flags:
         """Pool the routes that lose nothing at the last of these stages, for the demands it first prices.
 
-        Such a demand earned nothing at the stages before, so it may use no link that had a price then.
+        Such a demand revenue nothing at the stages before, so it may use no link that had a price then.
         """
         problem, scales = self._pool.problem, self._scales
-        rate, worth, relief = (part.T for part in problem.split(gains.T))
+        rate, worth, load_dual = (part.T for part in problem.split(gains.T))
         unit, incumbent = np.zeros(len(problem.source)), np.full(len(problem.source), np.inf)
         unit[scales.served] = scales.rate
-        earned = (np.abs(rate) + np.abs(worth) * scales.worth) * unit
-        new = (earned[-1] > 1e3 * _LOSS) & (earned[:-1] <= 1e-3 * _LOSS).all(axis=0)
-        if not new.any() or (relief * problem.room > 1e-3 * _LOSS).any():
+        revenue = (np.abs(rate) + np.abs(worth) * scales.worth) * unit
+        new = (revenue[-1] > 1e3 * _LOSS) & (revenue[:-1] <= 1e-3 * _LOSS).all(axis=0)
+        if not new.any() or (load_dual * problem.room > 1e-3 * _LOSS).any():
             return np.zeros_like(new)
-        barred = (-relief[:-1] * problem.room > 1e3 * _LOSS).any(axis=0)
-        prices = np.where(barred, np.inf, np.maximum(-relief[-1], 0))
-        incumbent[new] = -10 * _LOSS * (1 + earned[-1, new]) / unit[new]
-        duals = {"rate_dual": rate[-1], "worth_dual": worth[-1]}
-        sub = Ties(problem, self._pricing.oracle, prices, incumbent, **duals, worth=self._pool.worth)
-        listed = self._pricing.list_ties(sub, self._clock)
-        self._pool.add(column for column in sub.improving if listed[column.demand])
+        barred = (-load_dual[:-1] * problem.room > 1e3 * _LOSS).any(axis=0)
+        prices = np.where(barred, np.inf, np.maximum(-load_dual[-1], 0))
+        incumbent[new] = -10 * _LOSS * (1 + revenue[-1, new]) / unit[new]
+        duals = Prices(prices, rate[-1], worth[-1], self._pool.worth)
+        columns, listed = self._pricing.all_routes_above(duals, np.flatnonzero(new), incumbent, self._clock)
+        self._pool.add(columns)
         return listed

@@ -5,10 +5,9 @@ graph that lies on a walk of just that many hops: the delivered pairs per second
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 import scipy.sparse as sp
 
@@ -19,10 +18,7 @@ from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import MOST_RECIPES, Recipe, step_of
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Column
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.layers import Region
-from qmcf.optimize.pricing.oracle import on
-from qmcf.optimize.pricing.shortest import without_loops
+from qmcf.optimize.pricing import LayeredArcs, Pricing, on
 from qmcf.optimize.problem import Floats, Ints
 
 MOST_ARCS = 400_000
@@ -35,22 +31,6 @@ class UnfitError(InputError):
         super().__init__(f"the layered formulation {reason}. Use the columns formulation, which takes any.")
 
 
-@attrs.frozen(eq=False)
-class _Walks:
-    """The arcs on each demand's walks of one length. A *stop* is a demand's node in one layer."""
-
-    hops: int
-    demand: Ints
-    layer: Ints
-    link: Ints
-    node: Ints  # where it leads
-    tail: Ints  # stops, numbered from 0; -1 for the source
-    head: Ints  # and for the target
-
-    def only(self, arcs: Any) -> "_Walks":
-        return _Walks(self.hops, *(part[arcs] for part in attrs.astuple(self, recurse=False)[1:]))
-
-
 class TableOne:
     """The variables of Table I, as far as the pricing's layers reach."""
 
@@ -58,14 +38,13 @@ class TableOne:
         problem = self._problem = pricing.problem
         self._oracle, needed = pricing.oracle, np.full(len(problem.fidelity), np.inf)
         needed[served] = problem.fidelity[served]  # Other demands may have walks, but have no route.
-        self._blocks: list[tuple[_Walks, Recipe]] = []
-        for region in pricing.layers.regions:
-            for walks in _walks(region, len(problem.capacity)):
-                for recipe in self._recipes(walks.hops):
-                    if len((block := walks.only(recipe.fidelity >= needed[walks.demand])).link):
-                        self._blocks.append((block, recipe))
-                    if (most_arcs := most_arcs - len(block.link)) < 0:
-                        raise UnfitError(f"would need over {MOST_ARCS:,} variables for this scenario")
+        self._blocks: list[tuple[LayeredArcs, Recipe]] = []
+        for walks in pricing.layered_arcs():
+            for recipe in self._recipes(walks.hops):
+                if len((block := walks.only(recipe.fidelity >= needed[walks.demand])).link):
+                    self._blocks.append((block, recipe))
+                if (most_arcs := most_arcs - len(block.link)) < 0:
+                    raise UnfitError(f"would need over {MOST_ARCS:,} variables for this scenario")
 
     def _recipes(self, hops: int) -> list[Recipe]:
         """Those of every route this long, to judge by the extremes. The table only proposes routes."""
@@ -133,7 +112,7 @@ class TableOne:
                         left[walk] -= rate
                         yield from self._simple(demand, block.only(walk), recipe, rate)
 
-    def _units(self, block: _Walks, recipe: Recipe, scales: Scales) -> tuple[Floats, Floats]:
+    def _units(self, block: LayeredArcs, recipe: Recipe, scales: Scales) -> tuple[Floats, Floats]:
         """Each arc's unit of flow, in pairs per second and relative to its demand's."""
         of_demand = scales.rate[np.searchsorted(scales.served, block.demand)]
         bottleneck = scales.load[block.link] / np.take(recipe.cost, block.layer)
@@ -141,11 +120,11 @@ class TableOne:
         return unit, unit / of_demand
 
     def _simple(
-        self, demand: int, walk: _Walks, recipe: Recipe, rate: float
+        self, demand: int, walk: LayeredArcs, recipe: Recipe, rate: float
     ) -> Iterator[tuple[Column, float]]:
         """The walk as a route. Any loops are cut, and the protocol is asked about what is left."""
         visited = [int(self._problem.source[demand]), *walk.node.tolist()]
-        places = without_loops(visited)
+        places = _without_loops(visited)
         nodes = [visited[place] for place in places]
         links = [int(walk.link[place - 1]) for place in places[1:]]
         chain = self._oracle.hardware.chain(links, nodes[1:-1], len(links))
@@ -167,35 +146,11 @@ class TableOne:
             )
 
 
-def _walks(region: Region, links: int) -> Iterator[_Walks]:
-    """For each length, the arcs of every demand's walks of that length."""
-    arcs, states, reach = region.arcs, len(region.node), [region.arrived()]
-    for hops in range(1, region.horizon.max() + 1):
-        reach.append(region.extend(reach[-1], hops, np.zeros(links)))
-        who = np.flatnonzero((hops <= region.horizon) & (reach[hops][region.start] == 0))
-        state, stop, stops, layers = region.start[who], np.full(len(who), -1), 0, []
-        for layer in range(hops if len(who) else 0):
-            which, out = arcs.leaving(state)
-            useful = reach[hops - layer - 1][arcs.head[out]] == 0
-            which, out = which[useful], out[useful]
-            keys, head = np.unique(who[which] * states + arcs.head[out], return_inverse=True)
-            head = head + stops if layer + 1 < hops else np.full(len(out), -1)
-            node = region.node[arcs.head[out]]
-            layers.append(
-                (
-                    region.demands[who[which]],
-                    np.full(len(out), layer),
-                    arcs.link[out],
-                    node,
-                    stop[which],
-                    head,
-                )
-            )
-            who, state, stop, stops = (
-                keys // states,
-                keys % states,
-                stops + np.arange(len(keys)),
-                stops + len(keys),
-            )
-        if layers:
-            yield _Walks(hops, *map(np.concatenate, zip(*layers, strict=True)))
+def _without_loops(walk: Sequence[int]) -> list[int]:
+    """The places of a walk's nodes that are left when its loops are cut out."""
+    first: dict[int, int] = {}
+    for place, node in enumerate(walk):
+        first.setdefault(node, place)
+        while next(reversed(first)) != node:
+            first.popitem()
+    return list(first.values())

@@ -2,36 +2,19 @@
 
 Charge any price for each pair that a link makes. If no route gains at those prices, no plan beats what
 the links would earn when full. Whatever a route does gain is added, times the most rate it could have.
-Every price is first raised by a *floor*, whose whole cost is a known small part of the value. The floor
-makes rounding errors harmless, breaks ties towards short routes on wide links, and ends long detours.
 """
 
 import numpy as np
 
-from qmcf.optimize.pricing.subproblem import Subproblem
-from qmcf.optimize.problem import Floats, Problem, dot
+from qmcf.optimize.pricing.incumbents import Incumbents
+from qmcf.optimize.problem import dot
 
 
-def with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0.0) -> tuple[Floats, float]:
-    """Higher prices, and the most that any plan pays for the rise: `budget`, and a little for `noise`.
-
-    Negative prices that come to less than `noise` are taken for rounding errors, and start from 0.
-    """
-    room, negative = problem.room, np.minimum(prices, 0)
-    rise = problem.scarcity * budget / max(1, int(np.count_nonzero(room)))
-    rise -= negative if -dot(negative, room) <= noise else negative * (room == 0)
-    return prices + rise, dot(rise, room)
-
-
-def most_rate(sub: Subproblem) -> Floats:
-    """By demand, a rate that no plan exceeds."""
-    return np.minimum(sub.problem.max_rate, sub.problem.end_room / sub.least_cost)
-
-
-def dual_slack(sub: Subproblem) -> float:
+def dual_slack(sub: Incumbents) -> float:
     """The most that any plan gains at the subproblem's prices, which were searched with an incumbent of 0."""
     open_ = np.flatnonzero((sub.bounds > 0) & (sub.incumbent < np.inf))
-    gains, rates, rate_dual = sub.bounds[open_], most_rate(sub)[open_], sub.rate_dual[open_]
+    gains, rate_dual = sub.bounds[open_], sub.rate_dual[open_]
+    rates = np.minimum(sub.problem.max_rate[open_], sub.problem.end_room[open_] / sub.least_cost[open_])
     if np.isinf(gains).any():
         return np.inf
     total = dot(gains, rates)

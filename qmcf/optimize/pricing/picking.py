@@ -1,21 +1,19 @@
 """The picks of highest reduced cost on paths whose recipes have choices."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from qmcf.components.objective import PERFECT
 from qmcf.domain.picks import pairs_of
 from qmcf.domain.recipe import Recipe, step_of
-from qmcf.optimize.pricing.hardware import Chains
-from qmcf.optimize.pricing.oracle import on
-from qmcf.optimize.pricing.pareto import Fronts, TooManyPicksError, state_of
-from qmcf.optimize.pricing.relaxation import Circuit
+from qmcf.optimize.pricing.incumbents import Incumbents
+from qmcf.optimize.pricing.oracle.answers import on
+from qmcf.optimize.pricing.oracle.hardware import Chains
+from qmcf.optimize.pricing.oracle.pareto import Fronts, TooManyPicksError, state_of
+from qmcf.optimize.pricing.oracle.relaxation import Circuit
 from qmcf.optimize.problem import Ints, ranks
-
-if TYPE_CHECKING:
-    from qmcf.optimize.pricing.subproblem import Subproblem
 
 _KEPT = 8  # So many picks of each demand are built.
 _UNAFFORDABLE = 1e100  # the price of the links that pad a short path
@@ -30,7 +28,7 @@ class Path(NamedTuple):
     bound: float
 
 
-def picks_in_bulk(sub: "Subproblem", paths: Sequence[Path]) -> Iterator[tuple[Path, Recipe]]:
+def picks_in_bulk(sub: Incumbents, paths: Sequence[Path]) -> Iterator[tuple[Path, Recipe]]:
     """The best picks that beat the incumbent, on paths that the templates cover.
 
     Note each before taking the next: they go on for as long as one might still beat it.
@@ -49,7 +47,7 @@ def picks_in_bulk(sub: "Subproblem", paths: Sequence[Path]) -> Iterator[tuple[Pa
         yield path, fronts.recipe(index, hardware.chain(path.links, path.nodes[1:-1], len(path.links)).pairs)
 
 
-def picks_of(sub: "Subproblem", path: Path, choice: Recipe) -> Iterator[Recipe]:
+def picks_of(sub: Incumbents, path: Path, choice: Recipe) -> Iterator[Recipe]:
     """The same for a recipe that the protocol gave for a path."""
     chain = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], len(path.links))
     with sub.oracle.protocol.blamed():
@@ -64,7 +62,7 @@ def picks_of(sub: "Subproblem", path: Path, choice: Recipe) -> Iterator[Recipe]:
 
 
 def _best(
-    sub: "Subproblem", circuit: Circuit, chains: Chains, paths: Sequence[Path], pairs: Sequence[Recipe] = ()
+    sub: Incumbents, circuit: Circuit, chains: Chains, paths: Sequence[Path], pairs: Sequence[Recipe] = ()
 ) -> tuple[Fronts, Iterator[tuple[Path, int]]]:
     demands, links = np.array([path.demand for path in paths]), _padded([path.links for path in paths])
     prices, most = np.where(links < 0, _UNAFFORDABLE, sub.prices[links]).T, sub.bound(demands, 0.0, 1.0)

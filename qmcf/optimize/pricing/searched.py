@@ -6,8 +6,8 @@ from qmcf.base.clock import Clock
 from qmcf.components.appraisal import LinearGoal
 from qmcf.components.objective import worth_of
 from qmcf.domain.scenario import Scenario
-from qmcf.optimize.pricing.choice import Pricing
-from qmcf.optimize.pricing.subproblem import Effort, Subproblem
+from qmcf.optimize.pricing.interface import Effort, Prices
+from qmcf.optimize.pricing.pricer import Pricing
 from qmcf.optimize.problem import Floats, Problem
 
 
@@ -22,7 +22,9 @@ class SearchedRoutes:
         return None if len(doubtful) else list(found)
 
     def best(self, prices: Floats, goal: LinearGoal, at_least: Floats) -> tuple[Floats, Floats] | None:
-        pricing, duals = self._pricing, {"rate_dual": goal.per_pair, "worth_dual": goal.per_worth}
-        sub = Subproblem(pricing.problem, pricing.oracle, prices, at_least, **duals, worth=self._worth)
-        pricing.price(sub, Effort())
-        return None if sub.unsettled.any() else (sub.bounds, sub.least_cost)
+        demands, duals = (
+            np.flatnonzero(at_least < np.inf),
+            Prices(prices, goal.per_pair, goal.per_worth, self._worth),
+        )
+        found = self._pricing.price(duals, demands, Effort.EXHAUSTIVE, at_least=at_least)
+        return None if found.unsettled.any() else (found.bounds, found.least_cost)

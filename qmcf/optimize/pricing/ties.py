@@ -10,7 +10,7 @@ from qmcf.base.clock import Clock
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import step_of
 from qmcf.optimize.model.columns import Column
-from qmcf.optimize.pricing.oracle import on
+from qmcf.optimize.pricing.oracle.answers import on
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.subproblem import Subproblem
 

@@ -1,0 +1,1 @@
+"""The network as pricing searches it: layered by hops, and by shortest paths."""

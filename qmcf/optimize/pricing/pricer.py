@@ -1,0 +1,240 @@
+"""The one call that prices routes, and the order in which it tries the methods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from qmcf.base.clock import Clock
+from qmcf.components.objective import Worth, needs_worth, worth_of
+from qmcf.components.protocol import LEAST_COST, CheckedProtocol
+from qmcf.optimize.model.columns import Column
+from qmcf.optimize.pricing.bounds import dual_slack
+from qmcf.optimize.pricing.graph.commodities import LayeredArcs, layered_arcs
+from qmcf.optimize.pricing.graph.layers import MAX_LAYERED_HOPS, Layers, regions
+from qmcf.optimize.pricing.interface import Effort, Priced, Prices
+from qmcf.optimize.pricing.methods.bellman_ford import BellmanFord
+from qmcf.optimize.pricing.methods.known_paths import KnownPaths
+from qmcf.optimize.pricing.methods.labels import LabelSetting
+from qmcf.optimize.pricing.methods.listing import Listing
+from qmcf.optimize.pricing.methods.method import Method, SearchSpace
+from qmcf.optimize.pricing.methods.parallel import ParallelLinks
+from qmcf.optimize.pricing.methods.swap_trees.method import SwapTrees
+from qmcf.optimize.pricing.methods.walks import Walks
+from qmcf.optimize.pricing.oracle.answers import Oracle
+from qmcf.optimize.pricing.oracle.lengths import SHORT, Lengths
+from qmcf.optimize.pricing.subproblem import Subproblem
+from qmcf.optimize.pricing.ties import Ties
+from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
+
+# Each takes the demands that those before it left unsettled.
+METHODS: tuple[type[Method], ...] = Listing, BellmanFord, LabelSetting, SwapTrees, Walks
+
+
+class Pricing:
+    """All routes of a problem. With `listed`, they are looked at one by one.
+
+    Attributes:
+        limit: By demand, the most hops that are searched.
+        obstacle: Why routes were left that no more time would have settled, and what would; or None.
+    """
+
+    def __init__(
+        self, problem: Problem, clock: Clock, lengths: Lengths | None = None, *, listed: bool = False
+    ) -> None:
+        scenario = problem.scenario
+        self.problem, self.listed = problem, listed
+        self.lengths = lengths or Lengths(
+            Oracle(
+                scenario.network,
+                CheckedProtocol(scenario.protocol),
+                worth_of(scenario.objective).by_state,
+                (problem.room > 0).tolist(),
+            )
+        )
+        self.oracle = self.lengths.oracle
+        self.limit, self._longer = self.lengths.hop_limits(problem.fidelity, problem.hop_limit, clock)
+        self.obstacle: str | None = None
+        self._layers, self._parallel = (
+            Layers(problem, self.limit),
+            ParallelLinks(problem, self.oracle.hardware),
+        )
+        space = SearchSpace(problem, self.lengths, self.limit, self._layers, self._parallel, clock, listed)
+        self._known = KnownPaths(space)
+        self._methods: dict[type[Method], Any] = {kind: kind(space) for kind in METHODS}
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether routes may be far longer than the shortest."""
+        return not self.listed and bool((self.limit > MAX_LAYERED_HOPS).any())
+
+    @property
+    def knows_paths(self) -> bool:
+        """Whether `Effort.KNOWN_PATHS` has any to try."""
+        return bool(self._known)
+
+    @property
+    def listed_columns(self) -> list[Column]:
+        """Where they are `listed`, the routes; but not those of a path that has very many picks."""
+        return self._methods[Listing].columns
+
+    def price(
+        self,
+        prices: Prices,
+        demands: Ints,
+        effort: Effort,
+        clock: Clock | None = None,
+        *,
+        at_least: Floats | float = 0.0,
+        any_gain: bool = False,
+    ) -> Priced:
+        """These demands' routes of highest reduced cost above `at_least`, and a bound on all their others.
+
+        With `any_gain`, it may stop at the first method that finds a positive reduced cost.
+        """
+        incumbent, clock = self._incumbent(demands, at_least), clock or Clock()
+        sub = Subproblem(self.problem, self.oracle, prices, incumbent, effort, clock, any_gain=any_gain)
+        self._search(sub, np.flatnonzero((incumbent < np.inf) & (self.limit > 0)))
+        if len(longer := np.flatnonzero((incumbent < np.inf) & self._longer)):
+            sub.leave(longer, np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0))
+            sub.least_cost[longer] = LEAST_COST
+            self.obstacle = (
+                f"{self.lengths.cut_short}, and routes may be longer. Give max_hops, or set "
+                "longer_is_no_better on the protocol if that holds"
+            )
+        self._parallel.offer_variants(sub)
+        return Priced(
+            sub.columns,
+            sub.improving,
+            sub.incumbent,
+            sub.bounds,
+            sub.unsettled,
+            sub.least_cost,
+            dual_slack(sub),
+        )
+
+    def all_routes_above(
+        self, prices: Prices, demands: Ints, at_least: Floats, clock: Clock
+    ) -> tuple[list[Column], Flags]:
+        """Every route above `at_least`, of the demands that have few; and by demand, whether it is one."""
+        # Labels price so quickly that a search over trees would not repay its time.
+        by_trees = self.open_ended and not self._methods[LabelSetting].applies
+        sub = Ties(
+            self.problem, self.oracle, prices, self._incumbent(demands, at_least), Effort.CAREFUL, clock
+        )
+        listed = (
+            (sub.incumbent < np.inf) & (self.limit > 0) & ~self._longer & (not self.oracle.protocol.chooses)
+        )
+        if len(demands := np.flatnonzero(listed)) and not (
+            by_trees and self._methods[SwapTrees].price(sub, demands)
+        ):
+            sub.effort = Effort.MODERATE
+            self._methods[Walks].price(sub, demands)
+        listed &= (sub.incumbent < np.inf) & ~sub.unsettled
+        return [column for column in sub.improving if listed[column.demand]], listed
+
+    def wide_routes(self, demands: Ints, room: Floats, clock: Clock) -> tuple[dict[int, Column], Ints]:
+        """A route that takes little of `room` for each demand that has one, and the demands left in doubt."""
+        prices = Prices(np.where(room > 0, inverse(room), np.inf))
+        found: dict[int, Column] = {}
+        for effort, deadline in _rising_efforts(clock):
+            if len(demands):
+                priced = self.price(prices, demands, effort, deadline, at_least=-np.inf)
+                found |= priced.best
+                demands = np.flatnonzero((priced.reduced_costs == -np.inf) & (priced.bounds > -np.inf))
+        return dict(sorted(found.items())), demands
+
+    def best_pairs(
+        self,
+        worth: Worth,
+        demands: Ints,
+        effort: Effort,
+        clock: Clock | None = None,
+        *,
+        at_least: Floats | float = 0.0,
+    ) -> Priced:
+        """`price`, where a route's reduced cost is the worth of its pair."""
+        prices = Prices(np.zeros(len(self.problem.room)), per_worth=1.0, worth=worth)
+        return self.price(prices, demands, effort, clock, at_least=at_least)
+
+    def first_routes(self, demands: Ints, clock: Clock) -> tuple[dict[int, Column], Ints, Ints]:
+        """`wide_routes` on the empty network; and last the demands left out as worthless."""
+        found, doubtful = self.wide_routes(demands, self.problem.room, clock)
+        if not needs_worth(objective := self.problem.scenario.objective):
+            return found, doubtful, demands[:0]
+        worth = worth_of(objective)
+        lacking = np.array([d for d, column in found.items() if not worth.of(column.recipe)], int)
+        for effort, deadline in _rising_efforts(clock):
+            priced = self.best_pairs(worth, lacking, effort, deadline)
+            found |= priced.best
+            lacking = np.setdiff1d(lacking, list(priced.best)).astype(int)
+            if not (unknown := priced.unsettled[lacking]).any():
+                break
+        routes = {demand: column for demand, column in found.items() if demand not in lacking}
+        return routes, np.r_[doubtful, lacking[unknown]], lacking[~unknown]
+
+    def fewest_hops(self, demands: Ints) -> Floats:
+        """By demand, those of any path over live links and repeaters; infinite for all but these demands."""
+        limit, fewest = np.zeros_like(self.limit), np.full(len(self.limit), np.inf)
+        limit[demands] = np.where(self.problem.hop_limit[demands] > 0, len(self.problem.relays), 0)
+        for region in regions(self.problem, limit, np.zeros_like(limit)):
+            fewest[region.demands] = region.shortest
+        return fewest
+
+    def count_arcs(self) -> int:
+        """Those that lie on a route within the hop limit, counted once for each target."""
+        return sum(len(region.arcs.head) for region in self._layers.regions)
+
+    def layered_arcs(self) -> Iterator[LayeredArcs]:
+        """The arcs of the paper's layered graph, a few demands and one length at a time."""
+        for region in self._layers.regions:
+            yield from layered_arcs(region, len(self.problem.capacity))
+
+    def _incumbent(self, demands: Ints, at_least: Floats | float) -> Floats:
+        incumbent = np.full(len(self.limit), np.inf)
+        incumbent[demands] = np.broadcast_to(at_least, len(incumbent))[demands]
+        return incumbent
+
+    def _search(self, sub: Subproblem, demands: Ints) -> None:
+        """Try the methods in turn, and keep the least of their bounds."""
+        bounds, exhaustive = np.full(len(self.limit), -np.inf), sub.effort == Effort.EXHAUSTIVE
+        bounds[demands] = np.inf
+        if (sub.effort == Effort.KNOWN_PATHS or self.oracle.protocol.chooses) and len(demands):
+            self._known.price(sub, demands)
+        for method in self._methods.values() if sub.effort > Effort.KNOWN_PATHS else ():
+            sub.unexplored[demands] = -np.inf
+            if len(demands) and method.price(sub, demands):
+                bounds[demands] = np.minimum(bounds[demands], sub.unexplored[demands])
+                demands = demands[sub.beats(demands, bounds[demands])]
+                if method.exact or not exhaustive or (sub.any_gain and sub.improving):
+                    break
+        sub.unexplored = bounds
+        if not self.listed:
+            self._known.learn(sub)
+        if exhaustive and len(demands) and not (sub.clock.expired or (sub.any_gain and sub.improving)):
+            self.obstacle = self._why_unsettled(sub)
+
+    def _why_unsettled(self, sub: Subproblem) -> str:
+        too_many = "and the routes are too many to list. Lower max_hops"
+        if not all(
+            b.known for hops in range(1, min(self.limit.max(), SHORT) + 1) if (b := self.lengths.bound(hops))
+        ):
+            value = " or ".join(sorted(self.oracle.hardware.links.unordered))
+            name = self.oracle.protocol.name
+            if not value:
+                return (
+                    f"{name} has cheapest and may use DEJMPS or a step, {too_many}, or use either for choices"
+                )
+            return (
+                f"{name} reads the {value}, which only some links have, {too_many}, or give it to every link"
+            )
+        if sub.negative_prices or sub.negative_worth:
+            return f"the objective rewards load or worse pairs, {too_many}"
+        if sub.steep_worth:
+            return "the worth tells error rates below 1e-12 apart. Let it stop rising there, or use paths"
+        return "a route has too many picks that DEJMPS or a step tell apart. Lower max_hops, or offer fewer"
+
+
+def _rising_efforts(clock: Clock) -> list[tuple[Effort, Clock]]:
+    """The efforts of a search for first routes. The quick one runs to its end, whatever the time."""
+    return [(Effort.QUICK, Clock()), (Effort.CAREFUL, clock), (Effort.EXHAUSTIVE, clock)]
