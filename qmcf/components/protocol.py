@@ -29,7 +29,7 @@ from qmcf.protocols import Protocol
 
 LISTED = 4  # hops up to which `recipes` is asked of a protocol that has `cheapest`
 LEAST_COST = 1 / FASTEST  # No valid recipe takes less from a link.
-DEAREST = 1e150  # A recipe that costs more delivers nothing that floating point could plan with.
+MAX_COST = 1e150  # A recipe that costs more delivers nothing that floating point could plan with.
 
 
 class TooManyRecipesError(ComponentError):
@@ -192,7 +192,7 @@ class CheckedProtocol:
 
 
 def _delivers(recipe: Recipe) -> bool:
-    return has_choices(recipe) or max(recipe.cost) < DEAREST
+    return has_choices(recipe) or max(recipe.cost) < MAX_COST
 
 
 def paid(recipe: Any, prices: Sequence[float]) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 
 from qmcf.components.appraisal import LinearGoal
 from qmcf.components.objective import Worth, needs_worth
-from qmcf.components.protocol import DEAREST
+from qmcf.components.protocol import MAX_COST
 from qmcf.domain.fibre import holding_times
 from qmcf.domain.picks import count_picks
 from qmcf.domain.plan import Plan
@@ -63,7 +63,7 @@ class ListedRoutes:
             rows = [
                 (p.fidelity, worth.of(p), *p.cost)
                 for p in picks
-                if p.fidelity > 0.5 and max(p.cost) < DEAREST
+                if p.fidelity > 0.5 and max(p.cost) < MAX_COST
             ]
             tables[key] = np.array(rows, float).reshape(-1, 2 + len(key[0]))
         if sum(len(tables[key]) for key in keys) > _MOST_TRIED:

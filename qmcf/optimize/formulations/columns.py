@@ -29,7 +29,7 @@ _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let 
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 # Floors at which a careful search ends soon, each with the part of a time limit after which it is due.
 _COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.1: 0.4, 0.01: 0.45}
-_LITTLE = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
+_LEAST_GAIN = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
@@ -184,7 +184,7 @@ class ColumnGeneration:
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:
         """Add what gains on known paths, unless the `last` round won little of all since it `searched`."""
-        if not self.pricing.knows_paths or solution.gain - last < _LITTLE * (solution.gain - searched):
+        if not self.pricing.knows_paths or solution.gain - last < _LEAST_GAIN * (solution.gain - searched):
             return False
         known = len(self.pool)
         self._take(self._priced(solution, floor, Effort.KNOWN_PATHS)[0], solution)

@@ -16,7 +16,7 @@ from qmcf.optimize.pricing.oracle.relaxation import Circuit
 from qmcf.optimize.problem import Ints, ranks
 
 _KEPT = 8  # So many picks of each demand are built.
-_UNAFFORDABLE = 1e100  # the price of the links that pad a short path
+_PADDING_PRICE = 1e100  # the price of the links that pad a short path
 
 
 class Path(NamedTuple):
@@ -65,7 +65,7 @@ def _best(
     sub: Incumbents, circuit: Circuit, chains: Chains, paths: Sequence[Path], pairs: Sequence[Recipe] = ()
 ) -> tuple[Fronts, Iterator[tuple[Path, int]]]:
     demands, links = np.array([path.demand for path in paths]), _padded([path.links for path in paths])
-    prices, most = np.where(links < 0, _UNAFFORDABLE, sub.prices[links]).T, sub.bound(demands, 0.0, 1.0)
+    prices, most = np.where(links < 0, _PADDING_PRICE, sub.prices[links]).T, sub.bound(demands, 0.0, 1.0)
     given = (
         circuit,
         chains,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf.base.clock import Clock
-from qmcf.components.protocol import DEAREST, paid
+from qmcf.components.protocol import MAX_COST, paid
 from qmcf.domain.recipe import Recipe, has_choices
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.incumbents import Incumbents
@@ -115,7 +115,7 @@ class Subproblem(Incumbents):
         demand, nodes, links, _ = path
         prices, best, chosen = list(map(self._price_of.__getitem__, links)), -math.inf, None
         for recipe in recipes:
-            if recipe.fidelity >= self.problem.fidelity.item(demand) and max(recipe.cost) < DEAREST:
+            if recipe.fidelity >= self.problem.fidelity.item(demand) and max(recipe.cost) < MAX_COST:
                 reduced_cost = self.rate_dual.item(demand) - paid(recipe, prices)
                 if self._values_pairs:
                     reduced_cost += self.worth_dual.item(demand) * self.worth.of(recipe)

@@ -22,7 +22,7 @@ from qmcf.optimize.problem import Floats, Ints, ranks
 _DETOUR = 2  # hops past the fewest, which one sweep tries where any route will do
 _AT_ONCE = 1500  # demands
 _MOST_ARCS = 8  # for each state. For more, `Walks` is quicker: it has them sorted by layer.
-_MOST_ALIKE = 16  # demands with one target. For more, `Walks` is quicker: it searches once for them all.
+_MOST_PER_TARGET = 16  # demands with one target. For more, `Walks` is quicker: it searches once for them all.
 
 
 class _Walks(NamedTuple):
@@ -64,7 +64,7 @@ class BellmanFord(Method):
     def _recipes(self) -> list[Recipe]:
         """The recipe of each length from 1; none if the method does not apply."""
         problem, longest, recipes = self._problem, self._limit.max(), []
-        if longest > MAX_LAYERED_HOPS or self._rank.max() >= _MOST_ALIKE or self._rank.mean() > 2:
+        if longest > MAX_LAYERED_HOPS or self._rank.max() >= _MOST_PER_TARGET or self._rank.mean() > 2:
             return []
         link, relay = int(problem.room.argmax()), int(problem.relays.argmax())
         for hops in range(1, longest + 1):

@@ -21,10 +21,10 @@ from qmcf.optimize.problem import Flags, Floats, Ints, narrowed, ranks
 
 _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000
-_WORTH_A_PASS = 100  # Fewer unfinished routes are not worth a pass over a template with choices.
+_FEWEST_FOR_TEMPLATE = 100  # Fewer unfinished routes are not worth a pass over a template with choices.
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
 SWEEPS = {Effort.QUICK: 1, Effort.MODERATE: 2, Effort.CAREFUL: 3, Effort.EXHAUSTIVE: math.inf}
-_NEAR = 0.06  # A route nearly wins if it misses by this part of what it earns.
+_NEAR_MISS = 0.06  # A route nearly wins if it misses by this part of what it earns.
 
 
 def joined(parts: list[Routes]) -> Routes:
@@ -75,7 +75,7 @@ class BranchAndBound:
         It notes the routes that nearly won, which are the likely winners at the next prices. Where each is
         a call to the protocol, only a careful search does.
         """
-        margin = _NEAR * (np.abs(self.sub.rate_dual) + np.abs(self.sub.worth_dual))
+        margin = _NEAR_MISS * (np.abs(self.sub.rate_dual) + np.abs(self.sub.worth_dual))
         nodes, links = self.region.node[start, None], np.zeros((len(start), 0), int)
         waiting: list[list[Routes]] = [[] for _ in range(self.hops + 1)]
         ones = np.ones(len(start))
@@ -148,7 +148,7 @@ class BranchAndBound:
         )
         if self.length.exact or not self.length.known or self.sub.negative_prices or not len(rows):
             return longer
-        if len(rows) < _WORTH_A_PASS and self.sub.oracle.picked_in_bulk(self.hops):
+        if len(rows) < _FEWEST_FOR_TEMPLATE and self.sub.oracle.picked_in_bulk(self.hops):
             return longer
         if done < self.hops and np.bincount(which).max() == 1:
             return longer  # No route forks here, so there is nothing to choose between.

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError
-from qmcf.components.protocol import DEAREST, TooManyRecipesError
+from qmcf.components.protocol import MAX_COST, TooManyRecipesError
 from qmcf.domain.picks import count_picks
 from qmcf.domain.recipe import step_of
 from qmcf.optimize.model.columns import Column
@@ -118,7 +118,7 @@ class Listing(Method):
                 continue
             chain = oracle.hardware.chain(links, nodes[1:-1], hops)
             for pick in oracle.protocol.picks(recipes):
-                if pick.fidelity >= problem.fidelity[demand] and max(pick.cost) < DEAREST:
+                if pick.fidelity >= problem.fidelity[demand] and max(pick.cost) < MAX_COST:
                     self.columns.append(Column(demand, nodes, links, on(chain, pick)))
             if len(self.columns) > MOST_ROUTES:
                 raise TooManyRoutesError

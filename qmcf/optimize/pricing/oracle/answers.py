@@ -9,7 +9,7 @@ import numpy as np
 
 from qmcf.base.errors import ComponentError
 from qmcf.base.text import counted
-from qmcf.components.protocol import DEAREST, CheckedProtocol, unmatched
+from qmcf.components.protocol import MAX_COST, CheckedProtocol, unmatched
 from qmcf.domain.chain import Chain, UnknownLengthError
 from qmcf.domain.fibre import length
 from qmcf.domain.network import Network
@@ -73,7 +73,7 @@ class Oracle:
     def limits_of(self, recipe: Recipe) -> tuple[Sequence[float], float]:
         """The least cost and the highest fidelity of a recipe's picks, on its own hardware or worse."""
         if _plain(recipe):
-            return [min(cost, DEAREST) for cost in recipe.cost], self.grade(recipe)
+            return [min(cost, MAX_COST) for cost in recipe.cost], self.grade(recipe)
         last, hops = step_of(recipe), hops_of(recipe)
         chains, fixed = Chains.of(recipe._origin, hops, hops), not last.uses & UNORDERED
         best = on_chains(

@@ -14,7 +14,7 @@ import numpy as np
 
 from qmcf.base.clock import Clock
 from qmcf.base.errors import ComponentError
-from qmcf.components.protocol import DEAREST, LEAST_COST, LISTED
+from qmcf.components.protocol import LEAST_COST, LISTED, MAX_COST
 from qmcf.domain.chain import Chain
 from qmcf.domain.recipe import has_choices, step_of
 from qmcf.domain.steps import EITHER, UNORDERED
@@ -169,7 +169,7 @@ class Lengths:
         for place in np.flatnonzero(least < 1).tolist():
             if (own := oracle.ask(self._protocol.unless_read, chain, units[place].tolist())) is None:
                 return self._unknown(hops)
-            least[place] = min((oracle.limits_of(recipe)[0][place] for recipe in own), default=DEAREST)
+            least[place] = min((oracle.limits_of(recipe)[0][place] for recipe in own), default=MAX_COST)
         fidelity = max(oracle.limits_of(recipe)[1] for recipe in recipes)
         return LengthBound(least, np.ones(1), np.array([fidelity]))
 
@@ -201,7 +201,7 @@ class Lengths:
 def _joined(
     limits: Sequence[tuple[Sequence[float] | Floats, float]], exact: bool, ordered: bool
 ) -> LengthBound | None:
-    if not (limits := [(cost, fidelity) for cost, fidelity in limits if np.max(cost) < DEAREST]):
+    if not (limits := [(cost, fidelity) for cost, fidelity in limits if np.max(cost) < MAX_COST]):
         return None
     cost, fidelity = (np.array(part, float) for part in zip(*limits, strict=True))
     # Proportional costs give one profile for all recipes and lengths, and so one table of walks.

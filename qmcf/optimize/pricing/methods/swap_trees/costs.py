@@ -81,18 +81,18 @@ class TreeCosts:
         return np.min(joined, axis=(0, 2), initial=np.inf, where=self.tries < np.inf)
 
     def cheapest_path(
-        self, shape: int, ends: tuple[int, int], joints: Ints
+        self, shape: int, ends: tuple[int, int], pivots: Ints
     ) -> tuple[list[int], list[int]] | None:
-        """The nodes and links that come of taking the cheapest unused joint each time; None at a dead end."""
+        """The nodes and links that come of taking the cheapest unused pivot each time; None at a dead end."""
         arcs, nodes, links, waiting = self.problem.arcs, [ends[0]], [], [(shape, ends[1])]
         tries = np.full(len(self.tries), np.nan)
-        tries[joints] = self.tries[joints]
+        tries[pivots] = self.tries[pivots]
         while waiting:
             (shape, end), start, least, best = waiting.pop(), nodes[-1], np.inf, None
             for left, right in self.shapes.splits[shape]:
                 spent = np.fmin((self.starting(left, start) + self.ending(right, end)) * tries, np.inf)
-                if spent[joint := int(spent.argmin())] < least:
-                    least, best = spent[joint], [(right, end), (left, joint)]
+                if spent[pivot := int(spent.argmin())] < least:
+                    least, best = spent[pivot], [(right, end), (left, pivot)]
             own = range(arcs.first[start], arcs.first[start + 1]) if self.shapes.ways[shape] else ()
             direct = [int(arcs.link[arc]) for arc in own if arcs.head[arc] == end]
             if direct and self.prices[link := min(direct, key=self.prices.item)] <= least:
@@ -151,10 +151,10 @@ class TreeCosts:
         for split in self.shapes.splits[shape]:
             first, second = split[::-1] if ending else split
             near = self.table(first, nodes, ending=ending).at(nodes) * self.tries
-            joints = np.flatnonzero((near < self._most).any(axis=0))
-            far, done = self.table(second, joints, ending=ending), 0
+            pivots = np.flatnonzero((near < self._most).any(axis=0))
+            far, done = self.table(second, pivots, ending=ending), 0
             while done < len(nodes):
                 self._clock.check()
-                done += product(least[done:], near[done:], *far, joints, self.tries, self._most)
+                done += product(least[done:], near[done:], *far, pivots, self.tries, self._most)
         least[least >= self._most] = least[np.arange(len(nodes)), nodes] = np.inf
         return least

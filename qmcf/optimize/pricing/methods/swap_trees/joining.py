@@ -207,14 +207,14 @@ def _combine(labels: Labels, rules: _Rules, whole: int, high: int, until: int) -
         counts[STEPS] += 1
         if max(fronts[left, CHANGED], fronts[right, CHANGED]) <= joined:
             continue
-        joint, partners = rows[left, END], fronts[right, STOP] - fronts[right, BEGIN]
+        pivot, partners = rows[left, END], fronts[right, STOP] - fronts[right, BEGIN]
         low = high if whole < roots else counts[LABELS]
         for one in range(fronts[left, BEGIN], fronts[left, STOP]):
-            spent = (marks[one, SPENT] + least[right, SPENT]) * tries[joint]  # with the best of all partners
-            lost, taken = marks[one, LOSS] + noise[joint], tags[one, VISITED] | bit[joint]
+            spent = (marks[one, SPENT] + least[right, SPENT]) * tries[pivot]  # with the best of all partners
+            lost, taken = marks[one, LOSS] + noise[pivot], tags[one, VISITED] | bit[pivot]
             own = spent, lost + least[right, LOSS], marks[one, HOPS], taken & memory
             if (
-                tags[one, VISITED] & (ends | bit[joint])
+                tags[one, VISITED] & (ends | bit[pivot])
                 or not spent < share * budget_at(request, outside + own[LOSS])
                 or (partners > 2 and not ties and dominated(marks, tags, counts, low, high, own))
             ):
@@ -222,7 +222,7 @@ def _combine(labels: Labels, rules: _Rules, whole: int, high: int, until: int) -
             for other in range(fronts[right, BEGIN], fronts[right, STOP]):
                 if tags[other, VISITED] & (ends | taken) or max(tags[one, MADE], tags[other, MADE]) <= joined:
                     continue
-                spent = (marks[one, SPENT] + marks[other, SPENT]) * tries[joint]
+                spent = (marks[one, SPENT] + marks[other, SPENT]) * tries[pivot]
                 loss, hops = lost + marks[other, LOSS], marks[one, HOPS] + marks[other, HOPS]
                 if not spent < share * budget_at(request, outside + loss) or hops > most_hops:
                     continue

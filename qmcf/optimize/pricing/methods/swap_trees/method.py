@@ -202,13 +202,13 @@ class _Trees:
         )
 
     def _costs(self, sub: Subproblem, requests: list[Request], clock: Clock) -> TreeCosts:
-        joints = np.unique(np.concatenate([request.joints for request in requests]))
+        pivots = np.unique(np.concatenate([request.pivots for request in requests]))
         tries = np.full(len(self._tries), np.inf)
-        tries[joints] = self._tries[joints]
+        tries[pivots] = self._tries[pivots]
         most = max(request.most_budget for request in requests)
         costs = TreeCosts(self._problem, self._shapes, sub.prices, tries, most, clock)
         if self._shapes.any_order:
-            nodes = np.union1d(joints, [(request.source, request.target) for request in requests])
+            nodes = np.union1d(pivots, [(request.source, request.target) for request in requests])
             sub.least_spent = costs.close(nodes, self._loss <= max(request.most_loss for request in requests))
         return costs
 
@@ -237,7 +237,7 @@ class _Trees:
         """By demand, a length beyond which a route loses too much, or pays too much for its links alone."""
         problem, graph, limit = self._problem, self._graph, self._limit[demands]
         sources, targets = problem.source[demands], problem.target[demands]
-        limit = np.minimum(limit, [len(request.joints) + 1 for request in requests])
+        limit = np.minimum(limit, [len(request.pivots) + 1 for request in requests])
         most = np.array([request.most_loss for request in requests]) + self._noise[targets]
         limit = most_hops(graph, graph.length + self._noise[graph.head], sources, targets, most, limit)
         paid = ShortestPaths(problem, costs.prices * self._shapes.at_best[0])

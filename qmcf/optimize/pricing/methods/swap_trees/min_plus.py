@@ -6,23 +6,23 @@ from qmcf.base.kernels import inlined, kernel
 from qmcf.optimize.problem import Floats, Ints
 
 _PRODUCTS = 200_000_000  # between two looks at the clock
-_JOINTS = 32  # rows of `far` at once, so that they stay in the processor's cache
+_PIVOTS = 32  # rows of `far` at once, so that they stay in the processor's cache
 
 
 @kernel
 def product(
-    least: Floats, near: Floats, far: Floats, row_of: Ints, joints: Ints, tries: Floats, most: float
+    least: Floats, near: Floats, far: Floats, row_of: Ints, pivots: Ints, tries: Floats, most: float
 ) -> int:
-    """Lower `least[i, j]` to `near[i, k] + far[row_of[k], j] · tries[k]` at joints k, if below `most`.
+    """Lower `least[i, j]` to `near[i, k] + far[row_of[k], j] · tries[k]` at pivots k, if below `most`.
 
     Returns how many rows are done.
     """
-    rows = min(len(least), max(16, _PRODUCTS // (1 + len(joints) * len(tries))))
-    for low in range(0, len(joints), _JOINTS):
+    rows = min(len(least), max(16, _PRODUCTS // (1 + len(pivots) * len(tries))))
+    for low in range(0, len(pivots), _PIVOTS):
         for i in range(rows):
             row, held = least[i], -1
-            for place in range(low, min(low + _JOINTS, len(joints))):
-                k = joints[place]
+            for place in range(low, min(low + _PIVOTS, len(pivots))):
+                k = pivots[place]
                 if not near[i, k] < most:
                     continue
                 if held < 0:

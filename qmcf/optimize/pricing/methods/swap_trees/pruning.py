@@ -71,8 +71,8 @@ def _propagate(
                 continue
             for swap in range(segments.rows[whole, FIRST], segments.rows[whole, LAST]):
                 left, right = swaps[swap, 0], swaps[swap, 1]
-                joint, used = segments.rows[left, END], False
-                factor, beside = tries[joint], rest + request.noise[joint]
+                pivot, used = segments.rows[left, END], False
+                factor, beside = tries[pivot], rest + request.noise[pivot]
                 for one in range(fronts[left, BEGIN], fronts[left, STOP]):
                     spent, lost = marks[one, SPENT], beside + marks[one, LOSS]
                     steps -= 1

@@ -10,7 +10,7 @@ class Request(NamedTuple):
     """A route's *loss* is `-ln W`, and its *budget* is the most that it may spend and still win.
 
     Attributes:
-        joints: The nodes that it could pass through.
+        pivots: The nodes at which it could swap.
         by_level: The budget at losses `1 / per_level` apart, from 0. The last holds up to `most_loss`.
         most_hops: Infinite where it cannot bind.
         loss: By start and end, the least of any path; `loss_to` has it by end and start.
@@ -20,7 +20,7 @@ class Request(NamedTuple):
 
     source: int
     target: int
-    joints: Ints
+    pivots: Ints
     by_level: Floats
     per_level: float
     most_loss: float

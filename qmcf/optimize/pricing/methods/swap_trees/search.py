@@ -58,7 +58,7 @@ class Search:
         sub, request, careful = self.sub, self.request(), self.sub.effort >= Effort.CAREFUL
         found, first = len(sub.improving), sub.incumbent[self.demand] < 0
         ends = request.source, request.target
-        if path := self.costs.cheapest_path(int(self.spent.argmin()), ends, request.joints):
+        if path := self.costs.cheapest_path(int(self.spent.argmin()), ends, request.pivots):
             self.consider(*path)
         for width in _WIDTHS[-1:] if careful else _WIDTHS:
             if careful or not (len(sub.improving) > found or (first and self.demand in sub.columns)):
@@ -86,8 +86,8 @@ class Search:
                 self.costs, sub.prices, request, parts, self._critical, _STEPS * _CAREFUL, clock
             )
             parts = pruned(parts, joining.labels, request, self.costs.tries, clock)
-            joints = np.argsort(-np.bincount(parts.rows[parts.order, END]), kind="stable")
-            for node in joints[:MOST_CRITICAL].tolist():
+            pivots = np.argsort(-np.bincount(parts.rows[parts.order, END]), kind="stable")
+            for node in pivots[:MOST_CRITICAL].tolist():
                 self._critical.add(node, slice(None))
             joining = Joining(self.costs, sub.prices, request, parts, self._critical, _TIES, clock, ties=True)
             for label in joining.roots()[0].tolist():

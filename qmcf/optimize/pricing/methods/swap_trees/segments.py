@@ -20,7 +20,7 @@ STEPS_AT_ONCE = 20_000_000  # of a kernel, between two looks at the clock
 _FIRST_ROWS = 4096
 SHAPE, START, END, FIRST, LAST = range(5)  # the columns of `Segments.rows`
 # Of a candidate swap: the share that it needs, its loss, which it is, and the least that each half spends.
-_SHARE, _LOSS, _SPLIT, _JOINT, _LEFT, _RIGHT = range(6)
+_SHARE, _LOSS, _SPLIT, _PIVOT, _LEFT, _RIGHT = range(6)
 
 
 class TooLargeError(Exception):
@@ -74,7 +74,7 @@ def segments(
 
     The largest shapes and shares go first, since a half never has more than its whole. Few are split twice.
     """
-    count, room = len(roots), FEW_SPLITS * len(request.joints) + 1
+    count, room = len(roots), FEW_SPLITS * len(request.pivots) + 1
     rows, choices = np.zeros((count, 5), np.int32), np.empty((room, 6))
     rows[:, SHAPE], rows[:, START], rows[:, END] = roots, request.source, request.target
     swaps, slots, counts = np.empty((0, 2), np.int32), np.empty(0, np.int32), np.array([count, 0, 0])
@@ -162,11 +162,11 @@ def _split(
             count = _promising(choices, count, int(width))
         waiting[whole], rows[whole, FIRST], rows[whole, LAST] = False, counts[2], counts[2] + count
         for place in range(count):
-            split, joint = int(choices[place, _SPLIT]), int(choices[place, _JOINT])
-            both, budget = share / splits.tries[joint], budget_at(request, choices[place, _LOSS])
+            split, pivot = int(choices[place, _SPLIT]), int(choices[place, _PIVOT])
+            both, budget = share / splits.tries[pivot], budget_at(request, choices[place, _LOSS])
             for side in range(2):
-                first = joint if side else start
-                last = end if side else joint
+                first = pivot if side else start
+                last = end if side else pivot
                 shape = splits.shapes[split, side]
                 own_share = both - choices[place, _RIGHT - side] / budget
                 slot = _slot(rows, slots, shape, first, last)
@@ -181,7 +181,7 @@ def _split(
                     waiting[half] |= width == np.inf
                 swaps[counts[2] + place, side] = half
         counts[2] += count
-        steps -= len(request.joints) + 10 * count
+        steps -= len(request.pivots) + 10 * count
     return len(now)
 
 
@@ -195,19 +195,19 @@ def _affordable(
     for split in range(len(splits.shapes)):
         starting, ending = splits.starting[split], splits.ending[split]
         left, right = starting.rows[starting.place[start]], ending.rows[ending.place[end]]
-        for joint in request.joints:
-            spent = (left[joint] + right[joint]) * tries[joint]
+        for pivot in request.pivots:
+            spent = (left[pivot] + right[pivot]) * tries[pivot]
             if spent < allowed:
                 loss = (
-                    outside + request.loss[start, joint] + request.noise[joint] + request.loss_to[end, joint]
+                    outside + request.loss[start, pivot] + request.noise[pivot] + request.loss_to[end, pivot]
                 )
                 budget = budget_at(request, loss)
                 if spent < share * budget and (
-                    hops == np.inf or request.hops[start, joint] + request.hops[joint, end] <= hops
+                    hops == np.inf or request.hops[start, pivot] + request.hops[pivot, end] <= hops
                 ):
                     choices[count, _SHARE], choices[count, _LOSS] = spent / budget, loss
-                    choices[count, _SPLIT], choices[count, _JOINT] = split, joint
-                    choices[count, _LEFT], choices[count, _RIGHT] = left[joint], right[joint]
+                    choices[count, _SPLIT], choices[count, _PIVOT] = split, pivot
+                    choices[count, _LEFT], choices[count, _RIGHT] = left[pivot], right[pivot]
                     count += 1
     return count
 
