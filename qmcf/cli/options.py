@@ -77,7 +77,7 @@ class Input:
         list[str] | None,
         _every(
             "KEY=VALUE",
-            "Any key of a link, node or demand, or detour or repeater_spacing. Repeatable.",
+            "Any key of a link, node or demand, or reach, detour or repeater_spacing. Repeatable.",
             "--set",
         ),
     ] = None

@@ -24,6 +24,8 @@ class Node:
         operation_time: Seconds that each pair occupies a qubit here, beyond its link's round trip.
         coherence_time: On hardware, a qubit held for t multiplies its pair's W by `exp(-t / coherence_time)`.
             None is unlimited.
+        repeater_cost: In a design, it swaps only if a repeater is bought for it at this cost. None or 0 means
+            that it has one.
     """
 
     name: str = values.name()
@@ -34,6 +36,7 @@ class Node:
     memory: float | None = values.number(None)
     operation_time: float = values.number(0.0)
     coherence_time: float | None = values.number(None, above=True)
+    repeater_cost: float | None = values.number(None)
 
 
 @attrs.frozen
@@ -55,6 +58,7 @@ class Link:
         qubits: Memory qubits at each end. None takes the smaller `memory` of its ends.
         clicks: 2, or 1 for single-click heralding, where one photon travels half the way and so meets half
             the loss.
+        link_cost: In a design, it exists only if it is bought at this cost. None or 0 means that it is there.
     """
 
     source: str = values.name()
@@ -69,10 +73,16 @@ class Link:
     loss: float | None = values.number(None)
     qubits: int | None = values.count(None)
     clicks: int = values.count(2, high=2)
+    link_cost: float | None = values.number(None)
 
     def __attrs_post_init__(self) -> None:
         if self.source == self.target:
             raise InputError(f'source and target are both "{self.source}". A link joins two nodes.')
+
+    @property
+    def fibres(self) -> tuple[int, ...]:
+        """For a link that `reach` laid, the indices of the links that it runs over, in order; else empty."""
+        return ()
 
 
 NODE_VALUES = tuple(attrs.fields_dict(Node))[3:]

@@ -3,6 +3,7 @@
 from qmcf.base.errors import InputError
 from qmcf.domain.elements import Link, Node, great_circle
 from qmcf.domain.network import Network, titles
+from qmcf.domain.reach import micrometres
 
 LIGHT_IN_FIBRE = 200_000.0  # km/s
 
@@ -28,6 +29,11 @@ def length(network: Network, link: Link, needed_by: str) -> float:
 
 def capacity(network: Network, link: Link) -> float:
     """The link's pairs per second, as stated or from its fibre."""
+    if link.capacity and network.reach:
+        raise InputError(
+            f"link {link.source} – {link.target} states a capacity, and reach needs rates that follow from "
+            "the fibre. Give an attempt_rate in its place, as with --attempt-rate HZ --set capacity=none."
+        )
     if link.capacity is not None:
         return link.capacity
     if link.attempt_rate is None:
@@ -35,6 +41,9 @@ def capacity(network: Network, link: Link) -> float:
             f"link {link.source} – {link.target} has no capacity. Give it a capacity or an attempt_rate, "
             "or set one for all links in network.defaults or with --capacity."
         )
+    reach = None if link.fibres else network.reach
+    if reach and micrometres(length(network, link, "reach")) > micrometres(reach):
+        return 0.0
     if (loss := link.loss) is None:
         loss = link.attenuation * length(network, link, "its attempt_rate") if link.attenuation else 0.0
     return link.attempt_rate * link.efficiency * 10 ** (-loss * link.clicks / 20)

@@ -11,9 +11,10 @@ import attrs
 from qmcf.base.errors import InputError, suggestion, warn
 from qmcf.domain import values
 from qmcf.domain.elements import LINK_VALUES, NODE_VALUES, Link, Node
+from qmcf.domain.reach import FibreGraph
 from qmcf.domain.repeaters import stretched, with_repeaters
 
-LAYOUT_VALUES = ("detour", "repeater_spacing")
+LAYOUT_VALUES = ("detour", "repeater_spacing", "reach")
 
 
 @attrs.frozen
@@ -23,16 +24,18 @@ class Layout:
     Attributes:
         detour: Stretches each great-circle length.
         repeater_spacing: The most kilometres in a span.
+        reach: As in `Network`.
         fields: Which column of its file held which value.
         defaults: The values that filled what its nodes and links left out.
         merged: Whether a cable listed once per direction was read as one link.
         settings: Those that were then set on all of them.
         repeater: Has the values that new nodes get.
-        cables: The network before these two; None if neither was ever applied.
+        cables: The network before these three; None if none was ever applied.
     """
 
     detour: float | None = values.number(None, 1)
     repeater_spacing: float | None = values.number(None, above=True)
+    reach: float | None = values.number(None, above=True)
     fields: Mapping[str, str] = attrs.Factory(dict)
     defaults: Mapping[str, Any] = attrs.Factory(dict)
     merged: bool = False
@@ -49,11 +52,14 @@ class Network:
         links: In order; plans refer to them by index. Parallel links stay distinct.
         nodes: Those given, then any other end of a link, with default hardware.
         directed: If false, both directions share each link's capacity.
+        reach: The most kilometres in an elementary link. With it, the given links are fibres, and `links`
+            goes on with one along each shortest path of several fibres that is within reach.
     """
 
     links: Sequence[Link] = values.all_of(Link)
     nodes: Sequence[Node] = values.all_of(Node, ())
     directed: bool = attrs.field(default=False, kw_only=True)
+    reach: float | None = attrs.field(default=None, kw_only=True)
     _layout: Layout = attrs.field(default=Layout(), init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -62,6 +68,18 @@ class Network:
             raise InputError(f'two nodes are named "{listed.most_common(1)[0][0]}". Rename or remove one.')
         ends = dict.fromkeys(end for link in self.links for end in (link.source, link.target))
         object.__setattr__(self, "nodes", (*self.nodes, *(Node(end) for end in ends if end not in listed)))
+        links = self.fibres
+        if self.reach is not None:
+            object.__setattr__(self, "_layout", Layout(reach=self.reach))
+            object.__setattr__(self, "reach", self._layout.reach)
+            graph = FibreGraph(links, self._by_name, self.reach, self.directed)
+            links = (*links, *graph.links(graph.paths()))
+        object.__setattr__(self, "links", links)
+
+    @cached_property
+    def fibres(self) -> tuple[Link, ...]:
+        """The links that were given, without those that `reach` laid."""
+        return tuple(link for link in self.links if not link.fibres)
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
@@ -92,18 +110,18 @@ class Network:
 
         graph = nx.MultiDiGraph() if self.directed else nx.MultiGraph()
         graph.add_nodes_from((node.name, _attributes(node, 1)) for node in self.nodes)
-        keys = [graph.add_edge(link.source, link.target, **_attributes(link, 2)) for link in self.links]
+        keys = [graph.add_edge(link.source, link.target, **_attributes(link, 2)) for link in self.fibres]
         return graph if any(keys) else (nx.DiGraph if self.directed else nx.Graph)(graph)
 
     def with_values(self, **changes: float | None) -> "Network":
         """A copy with each value, such as `swap_success=0.9`, set on every node or link.
 
-        `detour` and `repeater_spacing` replace any that the network has, and are set last.
+        `detour`, `repeater_spacing` and `reach` replace any that the network has, and are set last.
         """
         stated: dict[str, Any] = {key: changes.pop(key) for key in LAYOUT_VALUES if key in changes}
         layout = attrs.evolve(self._layout, **stated)
         cables, (of_nodes, of_links) = cables_of(self), split_values(changes)
-        links = [attrs.evolve(link, **of_links) for link in cables.links] if of_links else cables.links
+        links = [attrs.evolve(link, **of_links) for link in cables.fibres] if of_links else cables.fibres
         nodes = [attrs.evolve(node, **of_nodes) for node in cables.nodes] if of_nodes else cables.nodes
         on_hardware = any(link.qubits for link in links)  # There an attempt rate matters beside a capacity.
         fibre = sorted(
@@ -148,14 +166,15 @@ class Network:
 
 def laid_out(cables: Network, layout: Layout) -> Network:
     """The network that these cables make. It remembers them, so that a later change starts from them."""
-    links, nodes = cables.links, cables.nodes
+    links: Sequence[Link] = cables.fibres
+    nodes = cables.nodes
     if layout.detour is not None:
         links = stretched(links, cables._by_name, layout.detour)
     if layout.repeater_spacing is not None:
         links, nodes = with_repeaters(links, cables._by_name, layout.repeater_spacing, layout.repeater)
         if len(nodes) > len(cables.nodes):
             _check_repeater(cables, layout)
-    network = Network(links, nodes, directed=cables.directed)
+    network = Network(links, nodes, directed=cables.directed, reach=layout.reach)
     object.__setattr__(network, "_layout", attrs.evolve(layout, cables=cables))
     return network
 

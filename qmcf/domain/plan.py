@@ -67,7 +67,9 @@ class LinkResult:
         target: A node's name.
         capacity: Elementary pairs per second, as stated or from its fibre.
         load: Elementary pairs per second that routes take.
-        price: How much the objective improves per extra pair per second of capacity.
+        price: How much the objective improves per extra pair per second of capacity. Under `reach`, the
+            fibres bear the prices, and a link over several has 0.
+        fibres: For a link that passes nodes, the indices of the links that it runs over; else empty.
     """
 
     source: str
@@ -75,6 +77,7 @@ class LinkResult:
     capacity: float
     load: float
     price: float
+    fibres: tuple[int, ...] = ()
 
     @property
     def utilisation(self) -> float:
@@ -127,7 +130,7 @@ class Plan(Displayed):
         formulation: `layered`, `paths` or `columns`.
         solver: Its name, in lower case.
         demands: One for each of the scenario's, in order.
-        links: One for each of the scenario's, in order.
+        links: One for each of the scenario's, in order, and then for each that `reach` laid.
         memories: One for each node with a memory limit.
         schedule: When each link serves each route.
         scenario: The whole input, with the components that were used.

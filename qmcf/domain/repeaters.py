@@ -45,6 +45,7 @@ def with_repeaters(
         repeaters = _repeaters(nodes[cable.source], nodes[cable.target], count, like, taken)
         ends = [cable.source, *(node.name for node in repeaters), cable.target]
         share: dict[str, Any] = {"length": km / count, "loss": cable.loss and cable.loss / count}
+        share["link_cost"] = cable.link_cost and cable.link_cost / count
         links += [attrs.evolve(cable, source=u, target=v, **share) for u, v in pairwise(ends)]
         every += repeaters
     return links, every

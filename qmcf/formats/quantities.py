@@ -29,7 +29,7 @@ _UNITS = {
     **dict.fromkeys(("capacity", "attempt_rate", "rate", "min_rate"), _RATE),
     **dict.fromkeys(("fidelity", "efficiency", "swap_success", "swap_fidelity", "min_fidelity"), _FRACTION),
     **dict.fromkeys(("longitude", "latitude"), _DEGREES),
-    **dict.fromkeys(("length", "repeater_spacing"), _LENGTH),
+    **dict.fromkeys(("length", "repeater_spacing", "reach"), _LENGTH),
     "loss": {"db": "1"},
     "attenuation": {"db/km": "1", "db/m": "1e3"},
     **dict.fromkeys(("operation_time", "coherence_time"), _TIME),

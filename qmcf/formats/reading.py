@@ -60,7 +60,7 @@ class Reading:
             self._refuse_doubts(network)
             return
         link = network.links[gaps[0]]
-        others = f" ({len(gaps):,} of {len(network.links):,} links have none)" if len(gaps) > 1 else ""
+        others = f" ({len(gaps):,} of {len(network.fibres):,} links have none)" if len(gaps) > 1 else ""
         message = (
             f"{self.first_gap or self.source}: link {link.source} – {link.target} has no capacity{others}. "
             "Give it one in pairs per second, or set every link's with --capacity or --attempt-rate."
@@ -91,4 +91,4 @@ class Reading:
 
 
 def _without_capacity(network: Network) -> list[int]:
-    return [i for i, link in enumerate(network.links) if link.capacity is None and link.attempt_rate is None]
+    return [i for i, link in enumerate(network.fibres) if link.capacity is None and link.attempt_rate is None]

@@ -41,12 +41,13 @@ _NAMES = ("name", "label", "source", "target")
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
     """The whole scenario as plain data, without the values that are at their defaults."""
     network: dict[str, Any] = {"directed": True} if scenario.network.directed else {}
+    network |= {"reach": scenario.network.reach} if scenario.network.reach else {}
     nodes, repeater = scenario.network.nodes, _stated(scenario.network._layout.repeater)
     kept = [key for key in NODE_VALUES if key in repeater and all(getattr(n, key) is not None for n in nodes)]
     if kept:  # Repeaters that are added later take these.
         network["defaults"] = {key: repeater[key] for key in kept}
     network["nodes"] = [_stated(node) | {key: getattr(node, key) for key in kept} for node in nodes]
-    network["links"] = [_stated(link) for link in scenario.network.links]
+    network["links"] = [_stated(link) for link in scenario.network.fibres]
     data = {"version": VERSION, "network": network, "demands": [_stated(d) for d in scenario.demands]}
     return data | {key: value for key, value in _stated(scenario).items() if key in _COMPONENTS}
 

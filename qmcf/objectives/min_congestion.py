@@ -15,6 +15,8 @@ class MinCongestion(Objective):
 
     `peak` minimises `max utilisation`, then `Σ utilisation` so that nothing is wasted elsewhere.
     `total` minimises `Σ congestion_weight · utilisation`.
+
+    Under `reach`, these are the utilisations of the fibres, each by all the links over it.
     """
 
     measure: str = attrs.field(default="peak")
@@ -30,7 +32,7 @@ class MinCongestion(Objective):
         import numpy as np
 
         if self.measure == "peak":
-            return cp.Minimize(cp.max(model.utilisation))
+            return cp.Minimize(cp.max(_of_fibres(model)))
         return cp.Minimize(np.array([link.congestion_weight for link in model.links]) @ model.utilisation)
 
     def constraints(self, model: Model) -> Iterator[Expression]:
@@ -52,4 +54,13 @@ class _WasteNothing(Objective):
     def goal(self, model: Model) -> Expression:
         import cvxpy as cp
 
-        return cp.Minimize(cp.sum(model.utilisation))
+        return cp.Minimize(cp.sum(_of_fibres(model)))
+
+
+def _of_fibres(model: Model) -> Expression:
+    import scipy.sparse as sp
+
+    if not any(link.fibres for link in model.links):
+        return model.utilisation
+    pairs = [(fibre, index) for index, link in enumerate(model.links) for fibre in link.fibres or [index]]
+    return sp.csr_array(([1.0] * len(pairs), tuple(zip(*pairs, strict=True)))) @ model.utilisation

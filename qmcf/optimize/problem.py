@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qmcf.components.appraisal import Usage
 from qmcf.domain.fibre import capacity, holding_times
+from qmcf.domain.reach import shared_fibres
 from qmcf.domain.scenario import Scenario, least_fidelity
 
 Floats = NDArray[np.float64]
@@ -65,25 +66,29 @@ class Problem:
     min_worth: Floats
     left_out: Flags  # whether the objective does not see it, though it is to get its min_rate
     memory_nodes: tuple[str, ...]  # the nodes with a memory limit
-    memory: Floats
-    holding: Any  # sparse, memory by link: qubits in use per unit of load
+    shared_fibres: Ints  # the links that others run over
+    supply: Floats  # by resource that links share: the qubits of each memory, then 1 for each shared fibre
+    holding: Any  # sparse, resource by link: how much is in use per unit of load
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Problem":
         """The arrays of a scenario. Fails where a capacity or a needed length is unknown."""
         network, demands = scenario.network, scenario.demands
         index = {node.name: number for number, node in enumerate(network.nodes)}
-        times = holding_times(network)
-        rows = [row for row, links in enumerate(times.values()) for _ in links]
-        columns = [link for links in times.values() for link in links]
-        seconds = [time for links in times.values() for time in links.values()]
+        capacities = np.array([capacity(network, link) for link in network.links], float)
+        times, shared = holding_times(network), shared_fibres(network.links)
+        pulses = inverse(np.where(capacities > 1e-100, capacities, 0)).tolist()
+        uses = [*times.values(), *({link: pulses[link] for link in links} for links in shared.values())]
+        rows = [row for row, links in enumerate(uses) for _ in links]
+        columns = [link for links in uses for link in links]
+        seconds = [time for links in uses for time in links.values()]
         return cls(
             scenario=scenario,
             relays=np.array([node.swap_success > 0 for node in network.nodes], bool),
             ends=np.array([index[end] for k in network.links for end in (k.source, k.target)], int).reshape(
                 -1, 2
             ),
-            capacity=np.array([capacity(network, link) for link in network.links], float),
+            capacity=capacities,
             source=np.array([index[demand.source] for demand in demands], int),
             target=np.array([index[demand.target] for demand in demands], int),
             fidelity=np.array([least_fidelity(demand) for demand in demands], float),
@@ -93,16 +98,17 @@ class Problem:
             min_worth=np.array([demand.min_worth for demand in demands], float),
             left_out=np.zeros(len(demands), bool),
             memory_nodes=tuple(times),
-            memory=np.array([network.node(name).memory for name in times], float),
-            holding=sp.csr_array((seconds, (rows, columns)), (len(times), len(network.links)), dtype=float),
+            shared_fibres=np.array(list(shared), int),
+            supply=np.array([*(network.node(name).memory for name in times), *[1] * len(shared)], float),
+            holding=sp.csr_array((seconds, (rows, columns)), (len(uses), len(network.links)), dtype=float),
         )
 
     @cached_property
     def room(self) -> Floats:
-        """The most load each link could carry alone: its capacity, or less where a memory is short."""
+        """The most load each link could carry alone: its capacity, or less where a resource is short."""
         room, held = self.capacity.copy(), self.holding.tocoo()
         some = held.data > 0
-        np.minimum.at(room, held.col[some], self.memory[held.row[some]] / held.data[some])
+        np.minimum.at(room, held.col[some], self.supply[held.row[some]] / held.data[some])
         return np.where(room > 1e-100, room, 0.0)
 
     @cached_property
@@ -134,6 +140,17 @@ class Problem:
         """The load that the links at a demand's narrower end can carry together."""
         around = np.bincount(self.ends.ravel(), np.repeat(self.room, 2), len(self.relays))
         return np.minimum(around[self.source], around[self.target])
+
+    def on_fibres(self, by_link: Floats, by_resource: Floats) -> Floats:
+        """By link, what all its capacity earns, given that of each link's own limit and of each resource.
+
+        A through link's limit follows from that of any of its fibres, so its first takes over its earnings.
+        """
+        links = self.scenario.network.links
+        bearers = [link.fibres[0] if link.fibres else index for index, link in enumerate(links)]
+        earnings = np.bincount(bearers, by_link, len(links)).astype(float)
+        earnings[self.shared_fibres] += by_resource[len(self.memory_nodes) :]
+        return earnings
 
     def arcs_of(self, links: Ints) -> Arcs:
         """The directions in which these links can be crossed."""

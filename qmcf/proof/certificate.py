@@ -19,6 +19,7 @@ from qmcf.components.objective import Worth, stated_by
 from qmcf.convex.evaluation import upper_bound
 from qmcf.domain.fibre import holding_times
 from qmcf.domain.plan import Plan
+from qmcf.domain.reach import shared_fibres
 from qmcf.objectives import Model
 from qmcf.proof.optimality import Routes, most_rates, room_of
 
@@ -71,6 +72,8 @@ def certificate_bound(
     seen = np.searchsorted(carried, served)
     quantities = {"rates": rates[seen], "worth": worths[seen], "loads": loads}
     quantities["utilisation"] = cp.multiply(1 / np.where(capacity > 0, capacity, np.inf), loads)
+    shared = shared_fibres(plan.scenario.network.links)
+    limits += [cp.sum(quantities["utilisation"][users]) <= 1 for users in shared.values()]
     weights = np.array([demand.weight for demand in usage.demands])
     model = Model(usage.demands, usage.links, weights, quantities.__getitem__)
     gain, _, constraints = stated_by(plan.scenario.objective, model)

@@ -7,6 +7,7 @@ from itertools import pairwise
 from qmcf.domain.fibre import capacity, holding_times
 from qmcf.domain.network import Network
 from qmcf.domain.plan import Plan, Route, shares
+from qmcf.domain.reach import shared_fibres
 from qmcf.domain.scenario import Demand, least_fidelity
 from qmcf.domain.schedule import schedule_faults, storage_times
 
@@ -65,14 +66,20 @@ def _load_faults(plan: Plan, times: dict[str, dict[int, float]]) -> Iterator[str
     for route in plan.routes:
         for number, cost in zip(route.links, route.cost, strict=True):
             loads[number] += cost * route.rate
+    capacities, shared = [capacity(network, link) for link in network.links], shared_fibres(network.links)
     for number, (link, shown) in enumerate(zip(plan.scenario.network.links, plan.links, strict=True)):
-        load, most, faults = loads[number], capacity(network, link), []
+        load, most, faults = loads[number], capacities[number], []
         if load > most * (1 + _ROUNDING):
             faults.append(f"carries {load:.9g}, over its capacity {most:.9g}")
         if not _close(load, shown.load):
             faults.append(f"is shown with load {shown.load:.9g}, and its routes take {load:.9g}")
         if (shown.source, shown.target) != (link.source, link.target) or not _close(most, shown.capacity):
             faults.append(f"is shown as {shown.source} – {shown.target} with capacity {shown.capacity:.9g}")
+        if shown.fibres != link.fibres:
+            faults.append(f"is shown over the fibres {list(shown.fibres)}, not {list(link.fibres)}")
+        users = [user for user in shared.get(number, ()) if capacities[user]]
+        if (busy := math.fsum(loads[user] / capacities[user] for user in users)) > 1 + _ROUNDING:
+            faults.append(f"is shared by links whose utilisations sum to {busy:.9g}")
         for fault in faults:
             yield f"link {number} ({link.source} – {link.target}) {fault}"
     for memory in plan.memories:

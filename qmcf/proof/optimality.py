@@ -18,6 +18,7 @@ from qmcf.components.protocol import MAX_COST
 from qmcf.domain.fibre import holding_times
 from qmcf.domain.picks import count_picks
 from qmcf.domain.plan import Plan
+from qmcf.domain.reach import shared_fibres
 from qmcf.domain.recipe import Recipe, step_of
 from qmcf.domain.scenario import least_fidelity
 from qmcf.proof.paths import TooManyRoutesError, simple_paths
@@ -117,8 +118,14 @@ def price_bound(
 ) -> float | None:
     """What no plan gains. Prices are first raised, at a total cost of `extra`, to absorb their rounding."""
     network, demands, room = plan.scenario.network, plan.scenario.demands, room_of(plan)
-    prices = np.maximum([link.price for link in plan.links], 0)
+    prices = np.maximum([link.price for link in plan.links], 0.0)
     total = goal.offset + extra + prices @ [link.capacity for link in plan.links]
+    for fibre, users in shared_fibres(
+        network.links
+    ).items():  # Each pays for its share of the fibre's pulses.
+        earnings = max(plan.links[fibre].price, 0) * plan.links[fibre].capacity
+        for user in users[1:]:
+            prices[user] += earnings / plan.links[user].capacity if room[user] else 0
     for memory, times in zip(plan.memories, holding_times(network).values(), strict=True):
         total += max(memory.price, 0) * memory.memory
         prices[list(times)] += max(memory.price, 0) * np.array(list(times.values()))

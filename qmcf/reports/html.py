@@ -53,6 +53,7 @@ def plan_to_html(plan: Plan) -> str:
         "Routes": [
             element("p", f"Wait is the longest that a pair waits for its partners. {summary.STEPS_LEGEND}"),
             routes_table(plan, _MOST_ROUTE_ROWS, recipes=True),
+            *_through_links(plan),
         ],
         "Bottlenecks": [*_bottlenecks(plan)] or [element("p", "No link or memory has a price.")],
         "Schedule": [
@@ -73,6 +74,18 @@ def plan_to_html(plan: Plan) -> str:
         ),
     )
     return f"{_HEAD}{body}\n</html>\n"
+
+
+def _through_links(plan: Plan) -> Iterator[Html]:
+    if through := summary.through_links(plan, titles(plan.scenario.network)):
+        rows = (
+            element(
+                "tr", *map(text_cell, texts), element("td", figure(km, 4)), element("td", figure(busy, 3))
+            )
+            for *texts, km, busy in through
+        )
+        headings = {"Through link": "left", "Passes": "left", "km": "right", "Utilisation": "right"}
+        yield table(headings, rows, len(through), _MOST_ROUTE_ROWS, "Save the plan as .json for them all.")
 
 
 def _bottlenecks(plan: Plan) -> Iterator[Html]:

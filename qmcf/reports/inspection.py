@@ -34,7 +34,7 @@ def inspection_data(reading: Reading, scenario: Scenario) -> dict[str, Any]:
     network = scenario.network
     return {
         "nodes": len(network.nodes),
-        "links": len(network.links),
+        "links": len(network.fibres),
         "demands": len(scenario.demands),
         "directed": network.directed,
         "values": {
@@ -55,7 +55,7 @@ def print_inspection(console: Console, reading: Reading, scenario: Scenario) -> 
     arrow = "→" if data["directed"] else "–"
     for title, kind, keys, items, joint in (
         ("Nodes", Node, NODE_VALUES, scenario.network.nodes, None),
-        ("Links", Link, LINK_VALUES, scenario.network.links, arrow),
+        ("Links", Link, LINK_VALUES, scenario.network.fibres, arrow),
         ("Demands", Demand, DEMAND_VALUES, scenario.demands, "→"),
     ):
         rows = [(key, _range(kind, key, data["values"].get(key), len(items))) for key in keys]
@@ -69,7 +69,7 @@ def print_inspection(console: Console, reading: Reading, scenario: Scenario) -> 
 
 def _values(scenario: Scenario) -> dict[str, list[float]]:
     """Each key's known values, with lengths from positions and capacities from fibre."""
-    network = scenario.network
+    network = attrs.evolve(scenario.network, reach=None) if scenario.network.reach else scenario.network
     groups = ((network.nodes, NODE_VALUES), (network.links, LINK_VALUES), (scenario.demands, DEMAND_VALUES))
     values = {key: [getattr(item, key) for item in items] for items, keys in groups for key in keys}
     values["length"] = [known_length(network, link) for link in network.links]
@@ -88,9 +88,12 @@ def _remarks(network: Network) -> list[str]:
 
     graph = nx.DiGraph() if network.directed else nx.Graph()
     graph.add_nodes_from(node.name for node in network.nodes)
-    graph.add_edges_from((link.source, link.target) for link in network.links)
+    graph.add_edges_from((link.source, link.target) for link in network.fibres)
     remarks = ["Links are directed." if network.directed else "Both directions share each link's capacity."]
-    if parallel := len(network.links) - graph.number_of_edges():
+    if network.reach:
+        through = counted(len(network.links) - len(network.fibres), "link")
+        remarks.append(f"A reach of {figure(network.reach)} km adds {through} over several fibres.")
+    if parallel := len(network.fibres) - graph.number_of_edges():
         remarks.append(f"Parallel links stay distinct: {parallel:,} beside an earlier one.")
     if (parts := nx.number_connected_components(graph.to_undirected(as_view=True))) > 1:
         remarks.append(f"The network falls into {parts:,} parts with no link between them.")

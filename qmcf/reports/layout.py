@@ -56,7 +56,7 @@ def lay_out(network: Network) -> Layout:
 
 def _adjacency(network: Network) -> sparse.csr_array:
     index = {node.name: number for number, node in enumerate(network.nodes)}
-    ends = np.array([(index[k.source], index[k.target]) for k in network.links], dtype=np.int32).reshape(
+    ends = np.array([(index[k.source], index[k.target]) for k in network.fibres], dtype=np.int32).reshape(
         -1, 2
     )
     links = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(index), len(index)))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -67,8 +68,9 @@ def _as_plan(given: Plan | Scenario | Network) -> Plan:
     network = given.network if isinstance(given, Scenario) else given
     if not network.nodes:
         raise InputError("the network has no nodes to draw.")
-    links = tuple(LinkResult(link.source, link.target, 0, 0, 0) for link in network.links)
-    return Plan("feasible", 0, 0, 0, "", "", (), links, (), Schedule(1, ()), Scenario(network))
+    links = tuple(LinkResult(link.source, link.target, 0, 0, 0) for link in network.fibres)
+    fibres = attrs.evolve(network, reach=None)
+    return Plan("feasible", 0, 0, 0, "", "", (), links, (), Schedule(1, ()), Scenario(fibres))
 
 
 def _size(layout: Layout) -> tuple[float, float]:
@@ -96,9 +98,10 @@ class _Map:
             for number in demand_colours(plan)
             for name in (plan.demands[number].source, plan.demands[number].target)
         }
-        self.used = {node for flow in self.strands.flows for node in (flow.start, flow.end)}
+        self.used = {self.index[name] for route in plan.routes for name in route.nodes}
         if not plan.demands:
             self.used = {*self.index.values()}
+        self.passed = {node for flow in self.strands.flows for node in (flow.start, flow.end)} - self.used
         self.diameters = self._diameters()
 
     def draw(self) -> Axes:
@@ -116,13 +119,16 @@ class _Map:
         for strand in self.strands.links:
             for node in (strand.start, strand.end):
                 diameters[node] = max(diameters[node], strand.reach + self.scale)
+        for node in self.passed:
+            diameters[node] = 3.2 * self.scale**2
         for node in self.ends:
             diameters[node] = max(diameters[node], 4 + 3 * self.scale)
         return diameters
 
     def _links(self) -> list[Line2D]:
         links = self.strands.links
-        idle = [strand for strand in links if not self.plan.links[strand.link].load]
+        busy = {flow.link for flow in self.strands.flows}
+        idle = [strand for strand in links if strand.link not in busy]
         self._lines(idle, colors=_FAINT if self.plan.demands else OTHERS, zorder=1, gid="unused-links")
         limiting = [links[number] for number, _ in summary.limiting_links(self.plan)]
         marked = limiting[:_MOST_MARKED]
@@ -158,6 +164,7 @@ class _Map:
         samples: list[tuple[object, str, dict[str, Any]]] = [
             (full, "Limiting memory", {"marker": "o", "color": _HIGHLIGHT, "ms": 8}),
             (self.ends, "End of a demand", {"marker": "o", "color": _INK, "ms": 5}),
+            (self.passed, "Passed by light", {"marker": "o", "color": OTHERS, "mfc": _FAINT, "ms": 3}),
             (guessed, "Position unknown", {"marker": "s", "color": OTHERS, "mfc": "white", "ms": 4}),
         ]
         return [entry(label, linestyle="", **style) for nodes, label, style in samples if nodes]

@@ -37,7 +37,7 @@ class Strands:
     """The lines of a map.
 
     Attributes:
-        links: One for each link, in order, as wide as all that it carries.
+        links: One for each fibre, in order, as wide as all that it carries.
         flows: One for each colour on each link.
         top_rate: The pairs per second of the widest flow.
     """
@@ -74,13 +74,14 @@ def strands_of(plan: Plan, scale: float) -> Strands:
 
 
 def _rates(plan: Plan) -> list[dict[str, float]]:
-    """For each link, the delivered pairs per second that cross it in each colour."""
+    """For each fibre, the delivered pairs per second that cross it in each colour."""
     colours = demand_colours(plan)
     rates: list[dict[str, float]] = [defaultdict(float) for _ in plan.links]
     for number, demand in enumerate(plan.demands):
         for route in demand.routes:
             for link in route.links:
-                rates[link][colours.get(number, OTHERS)] += route.rate
+                for fibre in plan.links[link].fibres or [link]:
+                    rates[fibre][colours.get(number, OTHERS)] += route.rate
     return rates
 
 
@@ -92,7 +93,7 @@ def _bundles(plan: Plan) -> dict[tuple[int, int], list[int]]:
         for hop in zip(route.nodes, route.nodes[1:], strict=False):
             facing.setdefault(frozenset(hop), hop)
     bundles = defaultdict(list)
-    for number, link in enumerate(plan.links):
+    for number, link in enumerate(plan.scenario.network.fibres):
         ends = link.source, link.target
         start, end = facing.setdefault(frozenset(ends), ends)
         bundles[index[start], index[end]].append(number)

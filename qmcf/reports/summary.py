@@ -6,10 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
+import attrs
+
 from qmcf.base.errors import InputError
 from qmcf.base.text import counted, figure
 from qmcf.components.registry import KINDS, spec_of
+from qmcf.domain.network import Network
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
+from qmcf.domain.reach import shared_fibres
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, as_text, from_text
 
 STEPS_LEGEND = "In a recipe, the numbers are the route's links, counted from 0."
@@ -20,6 +24,11 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
     scenario, network = plan.scenario, plan.scenario.network
     nodes, links = network.nodes, network.links
     sharing = "links are directed" if network.directed else "both directions share a link's capacity"
+    extent = counted(len(links), "link")
+    if network.reach:
+        through = counted(len(links) - len(network.fibres), "link")
+        extent = f"{counted(len(network.fibres), 'fibre')}, {through} over several"
+        extent += f" within {figure(network.reach)} km"
     memory = "memory unlimited"
     if plan.memories:
         memory = f"memory {span(m.memory for m in plan.memories)} at {counted(len(plan.memories), 'node')}"
@@ -28,7 +37,7 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
         f"swap fidelity {span(node.swap_fidelity for node in nodes)}"
     )
     return [
-        ("Network", f"{counted(len(nodes), 'node')}, {counted(len(links), 'link')}; {sharing}"),
+        ("Network", f"{counted(len(nodes), 'node')}, {extent}; {sharing}"),
         (
             "Links",
             f"{span(k.capacity for k in plan.links)} pairs/s, fidelity {span(k.fidelity for k in links)}",
@@ -63,10 +72,39 @@ def worth_of(demand: DemandResult) -> str:
 
 
 def limiting_links(plan: Plan) -> list[tuple[int, LinkResult]]:
-    """The links that have a price, with their indices, the dearest first."""
-    return sorted(
-        ((i, link) for i, link in enumerate(plan.links) if link.price > 0), key=lambda p: -p[1].price
-    )
+    """The links that have a price, with their indices, the dearest first.
+
+    The load of a shared fibre is that of all the links over it, counted in its own pairs.
+    """
+    shared, limiting = shared_fibres(plan.scenario.network.links), []
+    for index, link in enumerate(plan.links):
+        if link.price > 0:
+            others = sum(plan.links[user].utilisation for user in shared.get(index, ()) if user != index)
+            limiting.append((index, attrs.evolve(link, load=link.load + others * link.capacity)))
+    return sorted(limiting, key=lambda numbered: -numbered[1].price)
+
+
+def passed(network: Network, link: int) -> list[str]:
+    """The nodes that a link passes without stopping, from its source."""
+    nodes = [network.links[link].source]
+    for fibre in (network.links[index] for index in network.links[link].fibres[:-1]):
+        nodes.append(fibre.target if fibre.source == nodes[-1] else fibre.source)
+    return nodes[1:]
+
+
+def through_links(plan: Plan, title: Mapping[str, str]) -> list[tuple[str, str, float, float]]:
+    """The links in use that pass nodes: their ends, what they pass, their kilometres and utilisation."""
+    network = plan.scenario.network
+    return [
+        (
+            f"{title[link.source]} – {title[link.target]}",
+            ", ".join(title[node] for node in passed(network, index)),
+            network.links[index].length or 0.0,
+            link.utilisation,
+        )
+        for index, link in enumerate(plan.links)
+        if link.fibres and link.load
+    ]
 
 
 def limiting_memories(plan: Plan) -> list[MemoryResult]:

@@ -29,7 +29,8 @@ _TITLES = {
 }
 _UNITS = (
     dict.fromkeys(("capacity", "rate", "min_rate"), "pairs/s")
-    | {"attempt_rate": "Hz", "length": "km", "repeater_spacing": "km", "loss": "dB", "attenuation": "dB/km"}
+    | dict.fromkeys(("length", "repeater_spacing", "reach"), "km")
+    | {"attempt_rate": "Hz", "loss": "dB", "attenuation": "dB/km"}
     | {
         "memory": "qubits",
     }

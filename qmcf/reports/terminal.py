@@ -39,6 +39,10 @@ def print_plan(console: Console, plan: Plan, *, schedule: bool = False) -> None:
     if steps:
         console.print(summary.STEPS_LEGEND, style="dim")
 
+    if through := summary.through_links(plan, title):
+        console.print()
+        rows = ([ends, passed, figure(km, 4), figure(busy, 3)] for ends, passed, km, busy in through)
+        print_table(console, ("through link", "passes", "km", "utilisation"), rows, names=2)
     links = [
         (f"{title[link.source]} – {title[link.target]}", link.capacity, link.load, link.price)
         for _, link in summary.limiting_links(plan)

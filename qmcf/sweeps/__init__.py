@@ -45,7 +45,7 @@ def sweep(
         scenario: The network and the demands.
         vary: The values of each key, as a list or as text such as `"0.5:1:0.1"`. A key is a value
             of every node, link or demand, such as `swap_success`, or of one, as `node.NAME.KEY` or
-            `link.A:B.KEY`; `detour` or `repeater_spacing`; `protocol`, `objective` or `scheduler`; a
+            `link.A:B.KEY`; `reach`, `detour` or `repeater_spacing`; `protocol`, `objective` or `scheduler`; a
             component's parameter, such as `protocol.rounds`; `network`, for files or networks; `demands`,
             for counts of random ones; or, on hardware, `cutoff` or `seconds`.
         trials: How many sets of random demands to solve at each point. All points get the same sets.

@@ -46,12 +46,12 @@ def in_place_of(own: Network, other: Any) -> Network:
         other = read_like(other, layout)
     elif not isinstance(other, Network):
         raise InputError(f"a network is a file or a qmcf.Network, not {other!r:.40}.")
-    stated = {"detour": layout.detour, "repeater_spacing": layout.repeater_spacing}
+    stated = {"detour": layout.detour, "repeater_spacing": layout.repeater_spacing, "reach": layout.reach}
     return other.with_values(**layout.settings, **{key: value for key, value in stated.items() if value})
 
 
 def _changed(network: Network, kind: str, name: str, change: dict[str, Any]) -> Network:
-    nodes, links = list(network.nodes), list(network.links)
+    nodes, links = list(network.nodes), list(network.fibres)
     if kind == "node":
         node = network.node(name)
         nodes = [attrs.evolve(own, **change) if own is node else own for own in nodes]
@@ -70,7 +70,9 @@ def _links_named(network: Network, name: str) -> list[int]:
             problem = str(error)
             continue
         ways = [ends] if network.directed else [ends, ends[::-1]]
-        if found := [index for index, link in enumerate(network.links) if (link.source, link.target) in ways]:
+        if found := [
+            index for index, link in enumerate(network.fibres) if (link.source, link.target) in ways
+        ]:
             return found
         problem = f'no link leads from "{ends[0]}" to "{ends[1]}".'
     raise InputError(problem)

@@ -66,7 +66,7 @@ def _parts(value: Any) -> Any:
     if isinstance(value, ModuleType):
         return [value.__name__]
     if isinstance(value, Network):
-        return [repr((value.nodes, value.links, value.directed))]
+        return [repr((value.nodes, value.links, value.directed, value.reach))]
     if isinstance(value, Mapping):
         return value.items()
     if isinstance(value, list | tuple | Set):

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import attrs
 
-from qmcf.base.errors import InputError
+from qmcf.base.errors import InputError, warn
 from qmcf.domain.network import Network
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -14,12 +14,14 @@ _TYPES = {str: "string", int: "long", float: "double"}
 
 def network_to_graphml(network: Network) -> str:
     """Every value is an attribute of the same name, and a position is `longitude` and `latitude`."""
+    if network.reach:
+        warn(f"GraphML holds the fibres alone. Give --set reach={network.reach:g} when you read it.")
     root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     graph = ElementTree.Element("graph", edgedefault="directed" if network.directed else "undirected")
     declared = set()
     for kind, items, ids in (
         ("node", network.nodes, {"id": "name"}),
-        ("edge", network.links, {"source": "source", "target": "target"}),
+        ("edge", network.fibres, {"source": "source", "target": "target"}),
     ):
         for item in items:
             values = {

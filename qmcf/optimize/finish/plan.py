@@ -16,6 +16,7 @@ from qmcf.domain.plan import (
     shares,
 )
 from qmcf.optimize.formulations.allocation import Allocation
+from qmcf.optimize.problem import inverse
 
 _CONIC_NOISE = 1e-7
 
@@ -57,10 +58,12 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         )
         for number, (wish, own, value) in enumerate(results)
     )
-    uses = zip(
-        scenario.network.links, capacities, loads.tolist(), allocation.link_prices.tolist(), strict=True
-    )
-    held = (problem.memory, problem.holding @ loads, allocation.memory_prices)
+    prices = allocation.link_prices
+    if len(problem.shared_fibres):
+        prices = problem.on_fibres(prices * problem.capacity, allocation.resource_prices)
+        prices *= inverse(problem.capacity)
+    uses = zip(scenario.network.links, capacities, loads.tolist(), prices.tolist(), strict=True)
+    held = (problem.supply, problem.holding @ loads, allocation.resource_prices)
     return Plan(
         status="optimal" if allocation.finished and appraisal.agrees(bound) else "feasible",
         value=appraisal.value,
@@ -69,7 +72,9 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         formulation=formulation,
         solver=allocation.solver,
         demands=demands,
-        links=tuple(LinkResult(link.source, link.target, *numbers) for link, *numbers in uses),
+        links=tuple(
+            LinkResult(k.source, k.target, most, load, price, k.fibres) for k, most, load, price in uses
+        ),
         memories=tuple(map(MemoryResult, problem.memory_nodes, *(part.tolist() for part in held))),
         schedule=schedule,
         scenario=scenario,

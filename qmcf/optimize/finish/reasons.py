@@ -41,8 +41,10 @@ def unroutable(pricing: Pricing, demands: Ints, clock: Clock) -> dict[int, str]:
             reason = "no connection: no chain of links joins its ends"
         elif np.isinf(shortest[demand]):
             obstacles = {
-                "a dead link": (problem.capacity == 0).any(),
-                "a node without memory": (problem.memory == 0).any(),
+                "a dead link" + ", a fibre beyond reach" * bool(problem.scenario.network.reach): (
+                    problem.capacity == 0
+                ).any(),
+                "a node without memory": (problem.supply == 0).any(),
                 "a node that cannot swap": not problem.relays.all(),
                 "a link against its direction": problem.scenario.network.directed,
             }

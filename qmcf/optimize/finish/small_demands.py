@@ -44,7 +44,7 @@ def _remaining(allocation: Allocation) -> Problem:
     return attrs.evolve(
         problem,
         capacity=spare(problem.capacity, loads),
-        memory=spare(problem.memory, problem.holding @ loads),
+        supply=spare(problem.supply, problem.holding @ loads),
         max_rate=spare(problem.max_rate, rates),
         min_rate=np.zeros_like(rates),
         min_worth=np.zeros_like(rates),
@@ -91,7 +91,7 @@ def _share_out(allocation: Allocation, pricing: Pricing, clock: Clock) -> Ints:
         allocation.rates[places] += [rate for _, rate in routes]
         for prices, more, whole in (
             (allocation.link_prices, extra.link_prices, problem.capacity),
-            (allocation.memory_prices, extra.memory_prices, problem.memory),
+            (allocation.resource_prices, extra.resource_prices, problem.supply),
         ):  # A price found here is kept unless it would weaken the proof of the whole.
             prices += np.where(more * whole < 1e-8 * total / max(1, np.count_nonzero(more)), more, 0)
         scale = min(extra.bound, scale * _NEGLIGIBLE * len(seeds)) if routes else 0

@@ -30,7 +30,7 @@ class Allocation:
     solver: str
     rates: Floats
     link_prices: Floats
-    memory_prices: Floats
+    resource_prices: Floats
     bound: float = 0.0  # on the gain
     finished: bool = True  # whether every stage was solved
     staged: bool = False  # whether there was more than one
@@ -59,7 +59,7 @@ def optimum(
     problem, served = pricing.problem, np.array(list(seeds), int)
     pool = Pool(problem, worth_of(problem.scenario.objective))
     if not seeds:
-        nothing = np.zeros(0), np.zeros_like(problem.capacity), np.zeros_like(problem.memory)
+        nothing = np.zeros(0), np.zeros_like(problem.capacity), np.zeros_like(problem.supply)
         return Allocation(pool, served, (solver or "highs").lower(), *nothing)
     pool.add(seeds.values())
     scales = Scales.of(pool, objective, _good_worth(pricing, pool, clock))
@@ -72,14 +72,14 @@ def optimum(
         pricing.obstacle = f"{best.first.failure.rstrip('.')} once routes were added. Try another solver"
     solution = best.first.solution
     link_prices = solution.scarcity("utilisation") * inverse(problem.capacity)
-    memory_prices = solution.scarcity("occupancy") * inverse(problem.memory)
+    resource_prices = solution.scarcity("occupancy") * inverse(problem.supply)
     return Allocation(
         pool,
         served,
         best.first.solver,
         best.rates,
         link_prices,
-        memory_prices,
+        resource_prices,
         best.first.bound,
         best.finished,
         best.staged,

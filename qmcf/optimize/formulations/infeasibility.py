@@ -16,11 +16,11 @@ def overload_error(least_overload: Solution, least: float) -> InfeasibleError:
     fraction = 1 / least if relaxed else -1 / least_overload.gain
     sure = "at most" if relaxed else "only" if least * fraction >= 1 - 1e-5 else "at least"
     title = titles(network)
-    links = (
-        network.links[link] for link in np.flatnonzero(least_overload.scarcity("utilisation") > 0).tolist()
-    )
+    by_resource = least_overload.scarcity("occupancy")
+    earnings = problem.on_fibres(least_overload.scarcity("utilisation"), by_resource)
+    links = (network.links[link] for link in np.flatnonzero(earnings > 0).tolist())
     places = [f"link {title[link.source]} – {title[link.target]}" for link in links]
-    nodes = np.flatnonzero(least_overload.scarcity("occupancy") > 0)
+    nodes = np.flatnonzero(by_resource[: len(problem.memory_nodes)] > 0)
     places += [f"the memory of {title[problem.memory_nodes[node]]}" for node in nodes]
     where = ", ".join(places[:6]) + (f" and {len(places) - 6} more" if len(places) > 6 else "")
     objective = type(problem.scenario.objective)

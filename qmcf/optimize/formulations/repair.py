@@ -43,7 +43,7 @@ def repaired(pool: Pool, scales: Scales, rates: Floats, negligible: float = 1e-1
 
     _, _, loads = problem.split(matrix @ rates)
     excess, held = np.maximum(1, loads * inverse(problem.capacity)), problem.holding.tocoo()
-    np.maximum.at(excess, held.col, (problem.holding @ loads * inverse(problem.memory))[held.row])
+    np.maximum.at(excess, held.col, (problem.holding @ loads * inverse(problem.supply))[held.row])
     by_row = np.concatenate([np.ones(2 * len(total)), np.where(excess > 1 + 1e-13, excess, 1)])
     return rates / np.maximum.reduceat(by_row[matrix.indices], matrix.indptr[:-1])
 

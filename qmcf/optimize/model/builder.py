@@ -122,7 +122,7 @@ class Quantities:
             "worth": (picked(demands + served), 1, scales.rate * scales.worth[served]),
             "loads": (loads, 1, np.where(scales.load > 0, scales.load, scales.load[scales.load > 0].min())),
             "utilisation": (loads, inverse(problem.capacity), np.full(len(links), scales.utilisation)),
-            "occupancy": (problem.holding @ loads, inverse(problem.memory), np.ones(len(problem.memory))),
+            "occupancy": (problem.holding @ loads, inverse(problem.supply), np.ones(len(problem.supply))),
         }
         self.variables: dict[str, Any] = {}
         wishes = tuple(problem.scenario.demands[demand] for demand in problem.seen(served).tolist())
@@ -164,11 +164,11 @@ class Quantities:
         return sp.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
     def limits(self, overload: Any = 1.0) -> list[Any]:
-        """Each demand's limits, and each link's capacity and each memory times `overload`."""
+        """Each demand's limits, and each link's capacity and each shared resource times `overload`."""
         problem, served = self.scales.problem, self.scales.served
         rates, unit = self.variable("rates"), self.scales.rate
         limits = [self.expression("utilisation") <= overload]
-        if len(problem.memory):
+        if len(problem.supply):
             limits.append(self.variable("occupancy") <= overload)
         if len(some := np.flatnonzero(problem.max_rate[served] < np.inf)):
             limits.append(cp.multiply((unit / problem.max_rate[served])[some], rates[some]) <= 1)

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from fractions import Fraction
 
 from qmcf.base.errors import InputError, warn
 from qmcf.base.text import counted
@@ -60,6 +61,30 @@ def _memories(network: Network) -> dict[str, float]:
     return {node.name: math.inf if node.memory is None else math.floor(node.memory) for node in network.nodes}
 
 
+class _Fibres:
+    """What is spare of each fibre. A lane takes one over its link's qubits of every fibre under it."""
+
+    def __init__(self, network: Network, qubits: Mapping[int, int]) -> None:
+        self._under = {index: network.links[index].fibres or (index,) for index in qubits}
+        self._qubits = qubits
+        self._spare = {fibre: Fraction(1) for fibres in self._under.values() for fibre in fibres}
+
+    def room(self, link: int) -> int:
+        """The lanes that a link can still get."""
+        return math.floor(min(self._spare[fibre] for fibre in self._under[link]) * self._qubits[link])
+
+    def take(self, lanes: Mapping[int, int]) -> list[int]:
+        """Give links these lanes, unless that would overfill any fibres. Gives those."""
+        needed: dict[int, Fraction] = defaultdict(Fraction)
+        for link, count in lanes.items():
+            for fibre in self._under[link]:
+                needed[fibre] += Fraction(count, self._qubits[link])
+        if not (full := [fibre for fibre, part in needed.items() if part > self._spare[fibre]]):
+            for fibre, part in needed.items():
+                self._spare[fibre] -= part
+        return full
+
+
 def _admit(
     network: Network,
     routes: Mapping[Key, Route],
@@ -67,7 +92,7 @@ def _admit(
     qubits: Mapping[int, int],
 ) -> tuple[dict[int, dict[Key, int]], list[str]]:
     """By link, the least lanes of the routes that fit, fastest first; and a sentence for each other route."""
-    spare_qubits, spare_memory, title = Counter(qubits), _memories(network), titles(network)
+    fibres, spare_memory, title = _Fibres(network, qubits), _memories(network), titles(network)
     least: dict[int, dict[Key, int]] = defaultdict(dict)
     faults = []
     for key in sorted(routes, key=lambda key: -routes[key].rate):
@@ -80,16 +105,17 @@ def _admit(
                     f"{name} needs {count} lanes at once on {link_name(network, link)}, which has "
                     f"{counted(qubits[index], 'qubit')} at each end. Give it more qubits, or purify less."
                 )
-        if full := [index for index, count in needed[key].items() if count > spare_qubits[index]]:
+        short = [node for node, count in at_nodes.items() if count > spare_memory[node]]
+        full = [index for index, count in needed[key].items() if count > fibres.room(index)]
+        if full := full or ([] if short else fibres.take(needed[key])):
             taken = link_name(network, network.links[full[0]])
             faults.append(f"{name} gets no lanes, as faster routes take those of {taken}")
-        elif short := [node for node, count in at_nodes.items() if count > spare_memory[node]]:
+        elif short:
             faults.append(
                 f"{name} gets no lanes, as it needs {counted(at_nodes[short[0]], 'qubit')} at "
                 f"{title[short[0]]}, whose memory has {spare_memory[short[0]]:g} to spare"
             )
         else:
-            spare_qubits.subtract(needed[key])
             for node, count in at_nodes.items():
                 spare_memory[node] -= count
             for index, count in needed[key].items():
@@ -112,13 +138,16 @@ def _usable_lanes(
     for index, count in lanes.items():
         for end in ends[index]:
             spare[end] -= count
+    fibres = _Fibres(network, qubits)
+    fibres.take(lanes)
     share = {index: lane_rate(network, network.links[index]) / sum(loads[index].values()) for index in lanes}
     growing = sorted((count * share[index], index) for index, count in lanes.items())
     while growing:
         _, index = heapq.heappop(growing)
-        room = min(qubits[index] - lanes[index], *(spare[end] for end in ends[index]))
+        room = min(fibres.room(index), *(spare[end] for end in ends[index]))
         if more := int(min(room, max(1, lanes[index] // _FILLING_STEPS))):
             lanes[index] += more
+            fibres.take({index: more})
             for end in ends[index]:
                 spare[end] -= more
             heapq.heappush(growing, (lanes[index] * share[index], index))
