@@ -111,3 +111,10 @@ def test_a_plugin_cannot_take_a_shipped_name(mine):
     mine("aardvark", "prepare-and-swap = mine:Flat")
     with pytest.warns(qmcf.QmcfWarning, match="aardvark also registers"):
         assert qmcf.solve(qmcf.load("figure-3")).value == pytest.approx(0.25)
+
+
+def test_a_name_that_two_plugins_claim_is_refused(mine):
+    mine("aardvark", "twice = mine:Flat")
+    mine("zebra", "twice = mine:Flat")
+    with pytest.raises(qmcf.ComponentError, match='aardvark and zebra both register the protocol "twice"'):
+        qmcf.solve(qmcf.load("figure-3"), protocol="twice")

@@ -52,7 +52,10 @@ class Input:
     ]
     field: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=NAME", help="The attribute or column that holds a value. Repeatable."),
+        typer.Option(
+            metavar="KEY=NAME",
+            help="The attribute or column that holds a value, or with ignore= one to pass over. Repeatable.",
+        ),
     ] = None
     merge_directions: Annotated[
         bool,
@@ -98,14 +101,22 @@ class Input:
                 raise InputError(f"--set {key}={text}: {error}") from None
         return values
 
-    def read(self, outputs: Sequence[Path] = ()) -> "tuple[Reading, Scenario]":
+    def read(self, outputs: Sequence[Path] = (), varied: Iterable[str] = ()) -> "tuple[Reading, Scenario]":
         """What the file holds, and the scenario as the options change it. No output may be an input."""
         from qmcf.formats.load import read_input
 
-        fields = dict(assignment("--field", text, "capacity=weight") for text in self.field or [])
-        reading = read_input(self.source, fields, merge=self.merge_directions, demands=self.demands)
+        named = [assignment("--field", text, "capacity=weight") for text in self.field or []]
+        ignored = ",".join(name for key, name in named if key == "ignore")
+        fields, values = dict(named) | ({"ignore": ignored} if ignored else {}), self.values
+        reading = read_input(
+            self.source,
+            fields,
+            merge=self.merge_directions,
+            demands=self.demands,
+            supplied={*values, *varied},
+        )
         refuse_overwriting(filter(None, (self.source, self.demands, *reading.files)), outputs)
-        scenario, values = reading.scenario, self.values
+        scenario = reading.scenario
         if self.demand or self.demands or self.random_demands is not None:
             wishes = [_demand(text, scenario.network) for text in self.demand or []]
             wishes += scenario.demands if self.demands else ()

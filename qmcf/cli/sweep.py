@@ -128,7 +128,7 @@ def _design(
         )
     # One random demand then carries their limits.
     counted = "demands" in vary and given.random_demands is None
-    reading, scenario = (attrs.evolve(given, random_demands=1) if counted else given).read(outputs)
+    reading, scenario = (attrs.evolve(given, random_demands=1) if counted else given).read(outputs, vary)
     refuse_overwriting(vary.get("network", "").split(","), outputs)
     if not any(key.endswith(("capacity", "attempt_rate", "network")) for key in vary):
         reading.require_capacities(scenario.network)

@@ -3,7 +3,8 @@
 import difflib
 import inspect
 
-from qmcf.base.errors import warn
+from qmcf.base.errors import ComponentError, warn
+from qmcf.objectives import Objective
 
 
 def replaces(component: object, interface: type, method: str) -> bool:
@@ -11,8 +12,8 @@ def replaces(component: object, interface: type, method: str) -> bool:
     return getattr(getattr(component, method), "__func__", None) is not getattr(interface, method)
 
 
-def warn_of_misspelt_hooks(component: object, interface: type) -> None:
-    """Warn of each unused name on a component that is close to a hook which it leaves alone."""
+def check_hook_names(component: object, interface: type) -> None:
+    """Refuse, or warn of, each unused name on a component that is close to a hook which it leaves alone."""
     kind = type(component)
     own = {
         name: value
@@ -31,8 +32,11 @@ def warn_of_misspelt_hooks(component: object, interface: type) -> None:
         if not (inspect.isroutine(value) or isinstance(value, bool)):
             continue
         alike = [hook for hook in hooks if callable(getattr(interface, hook)) != isinstance(value, bool)]
-        near = difflib.get_close_matches(name.lower(), alike, 1, 0.7) or [
-            h for h in alike if h in name.lower()
-        ]
-        if near:
-            warn(f'{kind.__name__}.{name} is no hook, so qmcf never uses it. Did you mean "{near[0]}"?')
+        close = difflib.get_close_matches(name.lower(), alike, 1, 0.7)
+        if near := close or [hook for hook in alike if hook in name.lower()]:
+            message = f'{kind.__name__}.{name} is no hook, so qmcf never uses it. Did you mean "{near[0]}"?'
+            if (
+                close and interface is Objective
+            ):  # Its hooks change the plan, and a protocol's only the proof.
+                raise ComponentError(f"{message} If it is a helper, start its name with an underscore.")
+            warn(message)

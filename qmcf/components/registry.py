@@ -196,6 +196,11 @@ def _registered(kind: str, name: str) -> type:
         raise InputError(f'no {kind} "{name}".{_advice(name, _points(kind))}')
     point, *others = _points(kind)[name]
     for other in others:
+        if _origin(point) != "qmcf":
+            raise ComponentError(
+                f'{_origin(point)} and {_origin(other)} both register the {kind} "{name}". '
+                f"Name one as {point.value} or {other.value}, or uninstall the other."
+            )
         warn(f'{_origin(other)} also registers the {kind} "{name}"; the one from {_origin(point)} is used.')
     try:
         found = point.load()

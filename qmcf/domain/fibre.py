@@ -2,7 +2,7 @@
 
 from qmcf.base.errors import InputError
 from qmcf.domain.elements import Link, Node, great_circle
-from qmcf.domain.network import Network, titles
+from qmcf.domain.network import Network, check_plannable, doubts_of, titles
 from qmcf.domain.reach import micrometres
 
 LIGHT_IN_FIBRE = 200_000.0  # km/s
@@ -10,7 +10,7 @@ LIGHT_IN_FIBRE = 200_000.0  # km/s
 
 def known_length(network: Network, link: Link) -> float | None:
     """The link's kilometres, as stated or as the great circle between its ends."""
-    if link.length is not None:
+    if link.length is not None or "length" in doubts_of(network):
         return link.length
     return great_circle(network.node(link.source), network.node(link.target))
 
@@ -18,6 +18,8 @@ def known_length(network: Network, link: Link) -> float | None:
 def length(network: Network, link: Link, needed_by: str) -> float:
     """The link's kilometres, or an error that says what needed them."""
     if (kilometres := known_length(network, link)) is None:
+        if doubt := doubts_of(network).get("length"):
+            raise InputError(doubt)
         title, lacking = titles(network), sum(known_length(network, other) is None for other in network.links)
         others = f" ({lacking:,} of {len(network.links):,} links have none)" if lacking > 1 else ""
         raise InputError(
@@ -34,6 +36,7 @@ def capacity(network: Network, link: Link) -> float:
             f"link {link.source} – {link.target} states a capacity, and reach needs rates that follow from "
             "the fibre. Give an attempt_rate in its place, as with --attempt-rate HZ --set capacity=none."
         )
+    check_plannable(network)
     if link.capacity is not None:
         return link.capacity
     if link.attempt_rate is None:
@@ -44,6 +47,9 @@ def capacity(network: Network, link: Link) -> float:
     reach = None if link.fibres else network.reach
     if reach and micrometres(length(network, link, "reach")) > micrometres(reach):
         return 0.0
+    for key, doubt in doubts_of(network).items():
+        if key != "length" and (key != "attenuation" or link.loss is None):
+            raise InputError(doubt)
     if (loss := link.loss) is None:
         loss = link.attenuation * length(network, link, "its attempt_rate") if link.attenuation else 0.0
     return link.attempt_rate * link.efficiency * 10 ** (-loss * link.clicks / 20)

@@ -1,9 +1,10 @@
 """The network that nodes and links make."""
 
+import difflib
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import attrs
@@ -15,6 +16,7 @@ from qmcf.domain.reach import FibreGraph
 from qmcf.domain.repeaters import stretched, with_repeaters
 
 LAYOUT_VALUES = ("detour", "repeater_spacing", "reach")
+FIBRE_VALUES = ("attempt_rate", "efficiency", "attenuation", "loss", "clicks")  # They make a capacity.
 
 
 @attrs.frozen
@@ -28,6 +30,7 @@ class Layout:
         fields: Which column of its file held which value.
         defaults: The values that filled what its nodes and links left out.
         merged: Whether a cable listed once per direction was read as one link.
+        doubts: For a key of the fibre that its file may have meant otherwise, the error for using it.
         settings: Those that were then set on all of them.
         repeater: Has the values that new nodes get.
         cables: The network before these three; None if none was ever applied.
@@ -39,6 +42,7 @@ class Layout:
     fields: Mapping[str, str] = attrs.Factory(dict)
     defaults: Mapping[str, Any] = attrs.Factory(dict)
     merged: bool = False
+    doubts: Mapping[str, str] = attrs.Factory(dict)
     settings: Mapping[str, Any] = attrs.Factory(dict)
     repeater: Node = attrs.field(default=Node("repeater"))
     cables: "Network | None" = None
@@ -88,8 +92,9 @@ class Network:
     def from_networkx(cls, graph: Any, **defaults: float) -> "Network":
         """The network of a NetworkX graph of any of the four classes.
 
-        Attributes named like a field of `Node` or `Link` are read, and others are not. Keywords
-        such as `fidelity=0.99` fill what a node or an edge leaves out.
+        Attributes named like a field of `Node` or `Link` are read. One that is a misspelt or misplaced
+        field is refused, and others are not read. Keywords such as `fidelity=0.99` fill what a node or an
+        edge leaves out.
         """
         node_defaults, link_defaults = split_values(defaults)
         nodes = [
@@ -100,8 +105,11 @@ class Network:
             warn(f"left out {loops} self-loop{'s' * (loops > 1)}: a link joins two different nodes.")
         links = [_from_attributes(Link, ends, link_defaults, data) for ends, data in edges]
         network = with_defaults(cls(links, nodes, directed=graph.is_directed()), node_defaults)
-        if "length" in defaults and (doubt := hidden_lengths(network, [data for _, data in edges])):
-            warn(doubt)
+        stated = [data for _, data in edges]
+        if "fidelity" not in defaults and len({data.get("fidelity") is None for data in stated}) > 1:
+            raise InputError("only some edges have a fidelity. Give the others' with the keyword fidelity=.")
+        if "length" in defaults:
+            check_default_length(network, stated)
         return network
 
     def to_networkx(self) -> Any:
@@ -123,15 +131,12 @@ class Network:
         cables, (of_nodes, of_links) = cables_of(self), split_values(changes)
         links = [attrs.evolve(link, **of_links) for link in cables.fibres] if of_links else cables.fibres
         nodes = [attrs.evolve(node, **of_nodes) for node in cables.nodes] if of_nodes else cables.nodes
-        on_hardware = any(link.qubits for link in links)  # There an attempt rate matters beside a capacity.
-        fibre = sorted(
-            of_links.keys()
-            & {"efficiency", "attenuation", "loss", "clicks", *["attempt_rate"] * (not on_hardware)}
-        )
-        if fibre and (fixed := sum(link.capacity is not None for link in links)):
+        fixed = sum(link.capacity is not None for link in links)
+        if (fibre := [key for key in FIBRE_VALUES if key in of_links]) and 0 < fixed < len(links):
             warn(f"{fibre[0]} does not change the capacity of the {fixed} links that state their own.")
         layout = attrs.evolve(
             layout,
+            doubts={key: doubt for key, doubt in layout.doubts.items() if key not in changes},
             settings={**layout.settings, **changes},
             repeater=attrs.evolve(layout.repeater, **of_nodes),
         )
@@ -152,6 +157,29 @@ class Network:
         raise InputError(f'no node "{name}".{suggestion(str(name), known)}')
 
     @cached_property
+    def _obstacle(self) -> str | None:
+        """Why no plan on it would mean what its user meant."""
+        layout = self._layout
+        real = any(link.qubits for link in self.links) or any(node.coherence_time for node in self.nodes)
+        if real and "length" in layout.doubts:
+            return layout.doubts["length"]
+        given = {key for key, value in layout.settings.items() if value is not None}
+        given |= {"attempt_rate"} & layout.defaults.keys() if "capacity" not in given else set()
+        given -= {"attempt_rate"} if real else set()  # It also paces the qubits.
+        derived = [link for link in self.links if link.capacity is None]
+        if not derived and (idle := [key for key in FIBRE_VALUES if key in given]):
+            return (
+                f"{idle[0]} would change nothing, as every link states its capacity. Leave it out, or take "
+                "capacities from each link's length with --set capacity=none. If the numbers read as "
+                "capacity are lengths, say so with --field length=COLUMN."
+            )
+        if "attenuation" in given and all(link.loss is not None for link in derived):
+            return (
+                "attenuation would change nothing beside the links' loss. Leave it out, or --set loss=none."
+            )
+        return None
+
+    @cached_property
     def _by_name(self) -> dict[str, Node]:
         return {node.name: node for node in self.nodes}
 
@@ -168,6 +196,8 @@ def laid_out(cables: Network, layout: Layout) -> Network:
     """The network that these cables make. It remembers them, so that a later change starts from them."""
     links: Sequence[Link] = cables.fibres
     nodes = cables.nodes
+    if (layout.detour or layout.repeater_spacing or layout.reach) and "length" in layout.doubts:
+        raise InputError(layout.doubts["length"])
     if layout.detour is not None:
         links = stretched(links, cables._by_name, layout.detour)
     if layout.repeater_spacing is not None:
@@ -189,9 +219,9 @@ def _check_repeater(cables: Network, layout: Layout) -> None:
             and getattr(layout.repeater, key) == value
             and all(getattr(node, key) != value for node in cables.nodes)
         ):
-            warn(
-                f"new repeaters get the default {key}, {'none' if value is None else value}, which no other "
-                f"node has. Give theirs in network.defaults, or with --set {key}=VALUE."
+            raise InputError(
+                f"new repeaters would get the default {key}, {'none' if value is None else value}, which no "
+                f"other node has. Give theirs in network.defaults, or with --set {key}=VALUE."
             )
 
 
@@ -201,13 +231,25 @@ def with_defaults(network: Network, of_nodes: Mapping[str, Any]) -> Network:
     return network
 
 
-def as_read(
-    network: Network, fields: Mapping[str, str], defaults: Mapping[str, Any], merged: bool
-) -> Network:
-    """A new network, once it has been told how it was read."""
-    layout = attrs.evolve(network._layout, fields=fields, defaults=defaults, merged=merged)
+def as_read(network: Network, **how: Any) -> Network:
+    """The network, with these fields of its `Layout`. It has no lengths if they are in doubt."""
+    layout, links = attrs.evolve(network._layout, **how), network.links
+    if "length" in layout.doubts:
+        links = [attrs.evolve(link, length=None) for link in links]
+    network = Network(links, network.nodes, directed=network.directed)
     object.__setattr__(network, "_layout", layout)
     return network
+
+
+def doubts_of(network: Network) -> Mapping[str, str]:
+    """For each key of the fibre that the network's file may have meant otherwise, the error for using it."""
+    return network._layout.doubts
+
+
+def check_plannable(network: Network) -> None:
+    """Refuse a network on which a value that was set changes nothing, or doubtful lengths delay qubits."""
+    if network._obstacle:
+        raise InputError(network._obstacle)
 
 
 def cables_of(network: Network) -> Network:
@@ -238,17 +280,18 @@ def titles(network: Network) -> dict[str, str]:
     }
 
 
-def hidden_lengths(network: Network, stated: Iterable[Mapping[str, Any]]) -> str | None:
-    """A warning, if a default length went to links that their ends would have given one."""
-    hidden = sum(
-        values.get("length") is None and all(network.node(end).position for end in (link.source, link.target))
+def check_default_length(network: Network, stated: Iterable[Mapping[str, Any]]) -> None:
+    """Refuse a default length that may be meant for all links, or only for those with no great circle."""
+    placed = {
+        all(network.node(end).position for end in (link.source, link.target))
         for link, values in zip(network.links, stated, strict=True)
-    )
-    warning = (
-        f"The default length also replaces the great circle between the ends of {hidden:,} of the links. "
-        "To keep those lengths, leave it out and give the other links' ends a position."
-    )
-    return warning if hidden else None
+        if values.get("length") is None
+    }
+    if len(placed) > 1:
+        raise InputError(
+            "the default length would also replace the great circle of the links whose ends have positions. "
+            "Give every node a position, or set all lengths alike with --set length=KM."
+        )
 
 
 def _folded(text: str) -> str:
@@ -263,6 +306,17 @@ def _attributes(item: Node | Link, names: int) -> dict[str, Any]:
 def _from_attributes(kind: Any, names: list[str], defaults: dict[str, Any], data: Mapping[str, Any]) -> Any:
     keys = [field.name for field in attrs.fields(kind)[len(names) :]]
     try:
+        for slip in filter(None, (_slip(kind, key) for key in data.keys() - keys)):
+            raise InputError(slip)
         return kind(*names, **defaults | {key: data[key] for key in keys if data.get(key) is not None})
     except InputError as error:
         raise InputError(f"{kind.__name__.lower()} {' – '.join(names)}: {error}") from None
+
+
+@cache
+def _slip(kind: Any, attribute: object) -> str | None:
+    """The error for an attribute that is not read, if it is a misspelt or misplaced value."""
+    own, other = (NODE_VALUES, LINK_VALUES) if kind is Node else (LINK_VALUES, NODE_VALUES)
+    if near := difflib.get_close_matches(str(attribute).lower(), own, 1, 0.85):
+        return f'"{attribute}" is not read. Rename it to {near[0]}, or remove it.'
+    return f'"{attribute}" is no value of a {kind.__name__.lower()}. Move it.' if attribute in other else None

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from qmcf.base.errors import InputError, warn
+from qmcf.base.errors import InputError
 from qmcf.domain.elements import Link, Node, great_circle
 
 MOST_LINKS = 1_000_000
@@ -16,8 +16,10 @@ MOST_LINKS = 1_000_000
 def stretched(cables: Sequence[Link], nodes: Mapping[str, Node], detour: float) -> list[Link]:
     """The cables, where each that states no length is `detour` times its great circle."""
     circles = [None if cable.length is not None else _circle(cable, nodes) for cable in cables]
-    if all(circle is None for circle in circles):
-        warn("detour stretches only great-circle lengths, and no link here has one.")
+    if detour > 1 and all(circle is None for circle in circles):
+        raise InputError(
+            "detour stretches only great-circle lengths, and no link here has one. Leave it out."
+        )
     return [
         cable if km is None else attrs.evolve(cable, length=km * detour)
         for cable, km in zip(cables, circles, strict=True)
@@ -33,9 +35,9 @@ def with_repeaters(
     if sum(spans) > max(MOST_LINKS, len(cables)):
         raise InputError(f"a repeater_spacing of {spacing:g} km makes over {MOST_LINKS:,} links. Raise it.")
     if fixed := sum(cable.capacity is not None and n > 1 for cable, n in zip(cables, spans, strict=True)):
-        warn(
-            f"repeaters do not raise the capacity of the {fixed} cut links that state their own. "
-            "For one that follows the length, give an attempt_rate instead."
+        raise InputError(
+            f"repeater_spacing would cut {fixed:,} links that state their capacity, which shorter spans do "
+            "not raise. For one that follows the length, give an attempt_rate and --set capacity=none."
         )
     links, every, taken = [], list(nodes.values()), set(nodes)
     for cable, km, count in zip(cables, lengths, spans, strict=True):

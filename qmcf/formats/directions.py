@@ -32,7 +32,7 @@ def stated_direction(
 ) -> tuple[int | None, bool]:
     """The index of a column such as Gephi's `Type`, and whether the links are directed, given that column."""
     for index, heading in enumerate(headings):
-        if not (vocabulary := _VOCABULARY.get(name := _word(heading))):
+        if not (vocabulary := _VOCABULARY.get(name := _word(heading))) or notes.ignores(heading):
             continue
         said = {vocabulary.get(_word(cell)) for cell in cells(index) if not is_missing(cell)}
         if said in ({True}, {False}):
@@ -43,8 +43,10 @@ def stated_direction(
                 f"{notes.place}: {shown(heading)} mixes directed and undirected links. "
                 "Make them all alike, or remove it."
             )
-        if said - {None} or (said and "type" not in name):
-            notes.warn(f"{shown(heading)} is not read, so all links are {'' if directed else 'un'}directed.")
+        arrows = name.startswith("direction") and any(re.search(r"[>→]|\bto\b", str(c)) for c in cells(index))
+        if said - {None} or arrows or (said and vocabulary is not _WORDS):
+            fix = ', as not every row says "directed" or "undirected", or "yes" or "no". Make them all alike.'
+            notes.refuse_unread([heading], fix, "directed")
     return None, directed
 
 

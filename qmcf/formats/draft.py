@@ -1,19 +1,15 @@
 """A network as a reader found it, and the one place where that becomes a `Network`."""
 
-import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from qmcf.base.errors import InputError
-from qmcf.domain.network import LINK_VALUES, Link, Network, Node, hidden_lengths, split_values, with_defaults
+from qmcf.domain.network import Link, Network, Node, check_default_length, split_values, with_defaults
 from qmcf.formats.notes import Notes, at, shown
 
 Record = tuple[str, dict[str, Any]]  # Where something stands in its file, and its values by key.
-
-_NUMERAL = re.compile(r"\d{1,15}(\.0*)?(e[+-]\d\d)?")
 
 
 @attrs.define
@@ -29,6 +25,8 @@ class Draft:
         unused: The links' columns or attributes that were not read.
         unitless: The links' keys whose numbers came with no unit, in a format that fixes none.
         demands: Those that the file carries.
+        native: Whether it is a scenario, or a file that qmcf saved, so that its units and defaults are sure.
+        drawn: The kilometres along the line of each link that has one, by its place.
         twofold: The names that are also another node's label.
     """
 
@@ -40,6 +38,8 @@ class Draft:
     unused: list[str] = attrs.Factory(list)
     unitless: set[str] = attrs.Factory(set)
     demands: list[Record] = attrs.Factory(list)
+    native: bool = False
+    drawn: dict[str, float] = attrs.Factory(dict)
     twofold: set[str] = attrs.Factory(set)
 
 
@@ -87,50 +87,17 @@ def build(draft: Draft, defaults: Mapping[str, Any]) -> Network:
     declared = {node.name for node in nodes}
     ends = dict.fromkeys(end for link in links for end in (link.source, link.target))
     implied = [Node(end, **of_nodes) for end in ends if end not in declared]
-    if implied:
-        _warn_of_twins(nodes + implied, len(nodes), draft.notes)
-    if "capacity" in of_links and any("attempt_rate" in v and "capacity" not in v for _, v in draft.links):
-        draft.notes.warn("The default capacity also replaces what a link's own attempt_rate would give.")
     with at(draft.notes.place):
-        network = with_defaults(Network(links, nodes + implied, directed=draft.directed), of_nodes)
-    if "length" in of_links and (doubt := hidden_lengths(network, (values for _, values in draft.links))):
-        draft.notes.warn(doubt)
-    return network
-
-
-def warn_of_slips(draft: Draft, defaults: Mapping[str, Any]) -> None:
-    """Warn of what is valid in a network file, but more often a slip that changes the plan."""
-    for key in LINK_VALUES:
-        default = attrs.fields_dict(Link)[key].default
-        if default is not None and key not in defaults and key not in draft.defaults:
-            gaps = [place for place, values in draft.links if key not in values]
-            if 0 < len(gaps) < len(draft.links):
-                draft.notes.warn(
-                    f"No {key} for {len(gaps):,} of {len(draft.links):,} links "
-                    f"(first at {draft.notes.within(gaps[0])}), so they get {default:g}."
-                )
-    if not draft.nodes or _all_come_back(draft):  # A bare list of links often has one twice.
-        _warn_of_repeat(draft)
-
-
-def _all_come_back(draft: Draft) -> bool:
-    """Whether an undirected network lists every link in both directions."""
-    arcs = {(values["source"], values["target"]) for _, values in draft.links}
-    return not draft.directed and len(arcs) > 2 and all(arc[::-1] in arcs for arc in arcs)
-
-
-def _warn_of_repeat(draft: Draft) -> None:
-    seen: dict[tuple[str, str], str] = {}
-    for place, values in draft.links:
-        ends = values["source"], values["target"]
-        if earlier := seen.get(ends) or (not draft.directed and seen.get(ends[::-1])):
-            draft.notes.warn(
-                f"The links at {draft.notes.within(earlier)} and {draft.notes.within(place)} join the same "
-                "nodes. Such links are kept as parallel ones, so their capacities add up. If each cable is "
-                "listed once per direction, use --merge-directions, or merge_directions in a scenario."
+        rivals = (v for _, v in draft.links if "attempt_rate" in v and "capacity" not in v)
+        if "capacity" in of_links and any("qubits" not in of_links | values for values in rivals):
+            raise InputError(
+                "the default capacity would replace what a link's own attempt_rate gives. "
+                "Give each link one or the other, or set all capacities alike with --capacity."
             )
-            return
-        seen[ends] = place
+        network = with_defaults(Network(links, nodes + implied, directed=draft.directed), of_nodes)
+        if "length" in of_links:
+            check_default_length(network, (values for _, values in draft.links))
+    return network
 
 
 def _made(kind: Any, records: list[Record], defaults: dict[str, Any]) -> list[Any]:
@@ -141,17 +108,3 @@ def _made(kind: Any, records: list[Record], defaults: dict[str, Any]) -> list[An
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
     return made
-
-
-def _warn_of_twins(nodes: list[Node], declared: int, notes: Notes) -> None:
-    """A link's end that is typed a little differently makes a new node, and cuts the network there."""
-    seen: dict[str | float, str] = {}
-    for number, node in enumerate(nodes):
-        for text in {node.name: None, node.label or node.name: None}:
-            folded = "".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".,;")
-            twin = seen.setdefault(float(folded) if _NUMERAL.fullmatch(folded) else folded, node.name)
-            if twin != node.name and number >= declared:
-                notes.warn(
-                    f"{shown(twin)} and {shown(text)} are two nodes. If they are one, write them alike."
-                )
-                return

@@ -1,6 +1,5 @@
 """Which column or attribute holds which value, and in what unit."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -11,14 +10,13 @@ from typing import Any
 import attrs
 
 from qmcf.base.errors import InputError, suggestion
-from qmcf.domain.network import LINK_VALUES, NODE_VALUES
+from qmcf.domain.network import NODE_VALUES
 from qmcf.formats import limits
 from qmcf.formats.notes import FieldError, Notes, listed, shown
 from qmcf.formats.quantities import is_missing, unit_scale, unknown_unit
 
 ENDS = ("source", "target")
 NODE_KEYS = ("label", "longitude", "latitude", "position", *NODE_VALUES)
-_OWNERS = {"link": LINK_VALUES, "node": NODE_VALUES, "demand": ("min_fidelity", "max_hops", "min_worth")}
 _TEXT_KEYS = (*ENDS, "name", "label")
 _TWINS = {"loss": "attenuation", "attenuation": "loss"}  # People use either word for both. The unit tells.
 
@@ -42,8 +40,10 @@ _WORDS = {
     "min_rate": "minimumrate",
 }
 _RARER_WORDS = {  # These count only where none of the above is found.
-    "source": "initiator requester n1 vertex1 endpoint1 endpointa city1 citya locationa nodename1",
-    "target": "responder n2 vertex2 endpoint2 endpointb city2 cityb locationb nodename2 nodez sitez",
+    "source": "initiator requester n1 vertex1 endpoint1 endpointa city1 citya locationa nodename1 "
+    "devicea sideadevice",
+    "target": "responder n2 vertex2 endpoint2 endpointb city2 cityb locationb nodename2 nodez sitez "
+    "deviceb sidebdevice",
     "length": "km len cablelength spanlength routelength totallength",
     "attempt_rate": "attemptfrequency repetitionrate",
     "attenuation": "att atten dbkm dbperkm lossperkm losscoef losscoefficient attenuationcoefficient",
@@ -54,14 +54,11 @@ _RARER_WORDS = {  # These count only where none of the above is found.
     "rate": "demand volume traffic",
     "min_worth": "minimumworth minkeyrate",
 }
-_PHYSICS = re.compile(
-    r"\b(loss|atten|fidel|effici|prob|nois|qber|coheren|decoheren|depolar|dephas|transmi|visibility|werner"
-    r"|swap|qubit|memor|lifetime|dist|length|attempt|(db|km|t ?[12]|eta|dark|units?)\b)"
-)
 _BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in\s)?(.*?)\s*[)\]]\W*", re.DOTALL)
 _WORD_BREAK = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z])(?=[A-Z])")
 _AFTER_END = re.compile(r"(node|site|city)?(id|name)?$")  # As in "Source node" and "to_id".
 _BEFORE_VALUE = re.compile(r"^(link|edge|fibre|fiber|channel)")  # As in "Fibre length".
+_BIT_RATE = re.compile(r"(?i)(?<![a-z])[kmgt]?b(?:it)?s?(?:ps|/s)|(?<![a-z])[kmgt]bit")
 _LONGEST = 80  # Characters. Anything longer is a sentence, not a heading.
 
 
@@ -117,6 +114,11 @@ def means(heading: str, key: str, fields: Mapping[str, str]) -> bool:
     return _unit_in(heading, key, _words(key, rarer=True)) is not None
 
 
+def is_classical(heading: str) -> bool:
+    """Whether `heading` names a bit rate, as `Capacity (Gbit/s)` does."""
+    return bool(_BIT_RATE.search(heading[:_LONGEST]))
+
+
 def match(
     headings: Sequence[str],
     keys: Collection[str],
@@ -135,7 +137,7 @@ def match(
         if key in fields:
             columns[key] = _asked_for(key, fields[key], headings, notes)
     taken = {column.index for column in columns.values()}
-    free = {index: heading for index, heading in enumerate(headings) if index not in taken}
+    free = {i: heading for i, heading in enumerate(headings) if i not in taken and not notes.ignores(heading)}
     plain_ends = set(ENDS) <= set(map(_squashed, headings))  # Else "Source" beside "From" may be a citation.
     for key in keys:
         key_first = plain_ends or key not in ENDS
@@ -158,26 +160,6 @@ def match(
             in_km = ", in km" if key == "length" and not column.scale else ""
             notes.add(f"{shown(heading)} is read as {key}{scaled}{in_km}.")
     return columns
-
-
-def doubt(heading: str, missing: Collection[str]) -> str | None:
-    """A warning, if an unread heading looks like one of the `missing` keys or like a key out of place."""
-    squashed = _squashed(heading[:_LONGEST])
-    for owner, keys in _OWNERS.items():
-        if squashed in map(_squashed, keys):
-            return f"{shown(heading)} is not read here, as it is a value of a {owner}."
-    words = {_squashed(key): key for key in missing if key not in _TEXT_KEYS}
-    near = difflib.get_close_matches(squashed, words, n=1, cutoff=0.78)
-    near = near or [word for word in words if len(word) > 4 and word in squashed]
-    if near:
-        return f"{shown(heading)} is not read. If it means {words[near[0]]}, rename it."
-    return f"{shown(heading)} looks like physics, but is not read." if looks_physical(heading) else None
-
-
-def looks_physical(heading: str) -> bool:
-    """Whether `heading` has a word for something that would change a plan."""
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", heading[:_LONGEST]).casefold()
-    return bool(_PHYSICS.search(words)) and not re.search(r"speed|district|distrib|problem", words)
 
 
 def _owner_of_units(
@@ -204,19 +186,22 @@ def _asked_for(key: str, wanted: str, headings: Sequence[str], notes: Notes) -> 
     found = found or [index for index, heading in enumerate(headings) if means(heading, key, {key: wanted})]
     if len(found) > 1:
         raise InputError(f"{notes.place}: several columns are called {shown(wanted)}. Rename all but one.")
-    if (
-        not found
-        and (given := _BRACKETED.fullmatch(wanted[:_LONGEST]))
-        and (scale := unit_scale(key, given[2]))
-    ):
-        return Column(_asked_for(key, given[1].strip(), headings, notes).index, scale)
+    given = re.fullmatch(r"(.*)[(\[](.*)[)\]]", wanted[:_LONGEST])
+    if not found and given and (scale := unit_scale(key, given[2])):
+        bare = [index for index, heading in enumerate(headings) if heading == given[1].strip()]
+        return Column(
+            bare[0] if len(bare) == 1 else _asked_for(key, given[1].strip(), headings, notes).index, scale
+        )
     if not found:
         advice = suggestion(wanted, filter(None, headings)) or " Leave that field out."
         raise FieldError(f"{notes.place} has no {shown(wanted)} to read {key} from.{advice}")
     units = [unit for _, unit in _splits(headings[found[0]]) if unit]
     scale = next(filter(None, (unit_scale(key, unit) for unit in units)), None)
     if scale is None and key not in _TEXT_KEYS and _BRACKETED.fullmatch(headings[found[0]][:_LONGEST]):
-        notes.warn(f"{shown(wanted)} names no unit of {key}, so its numbers are taken as they stand.")
+        raise InputError(
+            f"{notes.place}: {shown(wanted)} names no unit of {key}. Rename it, or add the unit, "
+            f"as in --field '{key}=NAME (UNIT)'."
+        )
     return Column(found[0], scale)
 
 
@@ -249,6 +234,8 @@ def _unit_in(heading: str, key: str, words: Collection[str]) -> str | None:
 
     What stands in brackets is meant as a unit. Other words after a key may make it something else.
     """
+    if key == "capacity" and is_classical(heading):
+        return None
     filler = _AFTER_END if key in ENDS else _BEFORE_VALUE
     for head, unit in _splits(heading):
         word = _squashed(head)

@@ -1,7 +1,8 @@
 """Telling the user where a fault is, and what a reader assumed."""
 
 import reprlib
-from collections.abc import Iterable, Iterator
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,17 +28,21 @@ class Notes:
         lines: A sentence for each assumption.
         files: The other files that it refers to.
         doubts: For a key of the fibre whose values are likely misread, the message that says so.
+        supplied: The keys that the user gives besides the file.
+        ignored: What the user asks to have passed over, each as names between commas.
     """
 
     place: str
     lines: list[str] = attrs.Factory(list)
     files: list[str] = attrs.Factory(list)
     doubts: dict[str, str] = attrs.Factory(dict)
+    supplied: set[str] = attrs.Factory(set)
+    ignored: list[str] = attrs.Factory(list)
 
     def about(self, place: str) -> "Notes":
         """The same notes, continued for a file that this input refers to."""
         self.files.append(place)
-        return Notes(place, self.lines, self.files, self.doubts)
+        return attrs.evolve(self, place=place)
 
     def within(self, place: str) -> str:
         """A place in this input without the input's name, such as `row 4`."""
@@ -53,9 +58,35 @@ class Notes:
         warn(f"{self.place}: {sentence}")
 
     def doubt(self, key: str, sentence: str) -> None:
-        """Warn of a value of the fibre, which is too doubtful for a command to compute a capacity from."""
+        """Warn of a value of the fibre that is too doubtful to plan with. Whatever needs it is refused."""
         self.warn(sentence)
-        self.doubts[key] = f"{self.place}: {sentence}"
+        self.doubts.setdefault(key, f"{self.place}: {sentence}")
+
+    def require(self, key: str, sentence: str) -> None:
+        """Refuse the input, unless the user gives `key` besides."""
+        if key not in self.supplied:
+            raise InputError(f"{self.place}: {sentence}")
+
+    def take_ignored(self, fields: Mapping[str, str]) -> dict[str, str]:
+        """Keep the field `ignore`, and give the others."""
+        self.ignored += [fields["ignore"]] if "ignore" in fields else []
+        return {key: name for key, name in fields.items() if key != "ignore"}
+
+    def ignores(self, name: str) -> bool:
+        """Whether the user asks to have a column, an attribute or a sheet passed over."""
+        return any(f",{name},".casefold() in f",{names},".casefold() for names in self.ignored)
+
+    def refuse_unread(self, names: Iterable[str], why: str, unless: str = "") -> None:
+        """Refuse what bears on a plan and is not read, unless it is ignored or the key `unless` is given."""
+        if names := [name for name in names if not self.ignores(name)]:
+            self.require(unless, not_read(names, why))
+
+
+def not_read(names: list[str], why: str) -> str:
+    """The sentences for what is not read. `why` says what it may be, and how to have that read."""
+    option = shlex.quote(f"ignore={','.join(names[:12])}")
+    verb = "is" if len(names) == 1 else "are"
+    return f"{listed(names)} {verb} not read{why} To plan without, add --field {option}."
 
 
 @contextmanager

@@ -12,8 +12,10 @@ _COUNTED = ("pairs", "pair", "ebits", "ebit", "eprpairs", "epr", "eprs", "bellpa
 _RATE = {
     **{f"{k}{what}/s": scale for k, scale in (("", "1"), ("k", "1e3")) for what in _COUNTED},
     **{f"{what}/ms": "1e3" for what in _COUNTED},
-    **dict.fromkeys(("1/s", "/s", "s-1", "hz", "cps", "entangledpairs/s", "entanglements/s"), "1"),
-    **{"khz": "1e3", "kcps": "1e3", "mhz": "1e6", "ghz": "1e9", "millihz": "1e-3"},
+    **dict.fromkeys(
+        ("1/s", "/s", "s-1", "hz", "cps", "eprps", "ebps", "entangledpairs/s", "entanglements/s"), "1"
+    ),
+    **{"khz": "1e3", "kcps": "1e3", "keprps": "1e3", "mhz": "1e6", "ghz": "1e9", "millihz": "1e-3"},
 }
 _FRACTION = {"%": "0.01", "percent": "0.01", "pct": "0.01", "0-1": "1", "fraction": "1"}
 _LENGTH = {

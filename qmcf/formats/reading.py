@@ -1,16 +1,19 @@
 """A scenario together with how it was read."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import attrs
 
 from qmcf.base.errors import InputError
-from qmcf.domain.network import Network, cables_of
+from qmcf.domain.network import Network, as_read, cables_of
 from qmcf.domain.scenario import Demand, Scenario
-from qmcf.formats.draft import Draft, twofold
+from qmcf.formats.directions import merge_directions
+from qmcf.formats.draft import Draft, build, twofold
 from qmcf.formats.notes import listed
-from qmcf.formats.plausibility import FAR
+from qmcf.formats.plausibility import question_values
+from qmcf.formats.slips import refuse_both_directions, refuse_gaps, refuse_twins
 
 
 @attrs.frozen
@@ -24,7 +27,6 @@ class Reading:
         unused: The links' columns or attributes that were not read.
         first_gap: Where the first link without a capacity stands.
         files: The other files that it refers to.
-        doubts: As in `Notes`.
         twofold: The names that are also another node's label.
     """
 
@@ -34,7 +36,6 @@ class Reading:
     unused: tuple[str, ...] = ()
     first_gap: str | None = None
     files: tuple[str, ...] = ()
-    doubts: tuple[tuple[str, str], ...] = ()
     twofold: frozenset[str] = frozenset()
 
     @classmethod
@@ -50,14 +51,12 @@ class Reading:
             tuple(draft.unused),
             first_gap,
             tuple(notes.files),
-            tuple(notes.doubts.items()),
             frozenset(draft.twofold),
         )
 
     def require_capacities(self, network: Network) -> None:
-        """Refuse `network`, which is this reading's after changes, if a capacity is unknown or doubtful."""
+        """Refuse `network`, which is this reading's after changes, if a capacity is unknown."""
         if not (gaps := _without_capacity(network)):
-            self._refuse_doubts(network)
             return
         link = network.links[gaps[0]]
         others = f" ({len(gaps):,} of {len(network.fibres):,} links have none)" if len(gaps) > 1 else ""
@@ -79,15 +78,25 @@ class Reading:
             if end in self.twofold:
                 raise InputError(f"{self.source}: {twofold(end)}")
 
-    def _refuse_doubts(self, network: Network) -> None:
-        as_read, changed = cables_of(self.scenario.network).links, cables_of(network).links
-        for key, message in self.doubts:
-            # A value that was set since is no longer the file's, and short spans make a long cable usable.
-            kept = any(getattr(a, key) == getattr(b, key) for a, b in zip(as_read, changed, strict=False))
-            for link in network.links if kept else ():
-                needed = link.capacity is None and (key == "loss" or link.loss is None)
-                if needed and (key != "length" or link.length is None or link.length >= FAR):
-                    raise InputError(message)
+
+def settle_links(draft: Draft, merge: bool | None) -> None:
+    """Merge opposite links if asked, and refuse slips. With `merge` false, opposite links are parallel."""
+    refuse_twins(draft)
+    if merge:
+        merge_directions(draft)
+    elif merge is None:
+        refuse_both_directions(draft)
+    if not draft.native:
+        refuse_gaps(draft)
+
+
+def network_of(draft: Draft, fields: Mapping[str, str], defaults: Mapping[str, Any], merge: bool) -> Network:
+    """The network of a draft, which remembers how it was read and what is in doubt."""
+    network, notes = build(draft, defaults), draft.notes
+    if not draft.native:
+        question_values(draft, network)
+    fields = {**fields, "ignore": ",".join(notes.ignored)} if notes.ignored else fields
+    return as_read(network, fields=fields, defaults=defaults, merged=merge, doubts=dict(notes.doubts))
 
 
 def _without_capacity(network: Network) -> list[int]:

@@ -1,5 +1,7 @@
 """The scenario schema, which is the same in YAML, JSON and TOML."""
 
+import difflib
+import string
 import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -8,19 +10,17 @@ from typing import Any
 import attrs
 
 from qmcf.base.errors import InputError, suggestion
-from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, Network, Node, as_read
+from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Link, Network, Node
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.formats.demands import DemandTable, build_demands
-from qmcf.formats.directions import merge_directions
 from qmcf.formats.documents.yaml_document import Located, is_blank, typed
-from qmcf.formats.draft import Draft, Record, as_name, build, checked_defaults, warn_of_slips
+from qmcf.formats.draft import Draft, Record, as_name, checked_defaults
 from qmcf.formats.headings import ENDS, NODE_KEYS, fields_but, fields_of
 from qmcf.formats.networks.choice import read_network
 from qmcf.formats.nodes import amend, amend_from_table
 from qmcf.formats.notes import FieldError, FormatError, Notes, at, shown
-from qmcf.formats.plausibility import question_values
 from qmcf.formats.quantities import quantity
-from qmcf.formats.reading import Reading
+from qmcf.formats.reading import Reading, network_of, settle_links
 
 VERSION = 1
 _COMPONENTS = ("protocol", "objective", "scheduler")
@@ -91,6 +91,9 @@ def read_scenario(
             f"{notes.place} is in no format that is read. If it is a scenario: {error}"
         ) from None
 
+    if isinstance(given["network"], dict) and isinstance(own := given["network"].get("fields"), dict):
+        notes.take_ignored(_fields(own))  # It holds for the table of demands too, which is read first.
+
     def read(fields: Mapping[str, str]) -> tuple[Draft, Network]:
         return _network(given["network"], notes, folder, fields, defaults, merge)
 
@@ -104,7 +107,9 @@ def read_scenario(
         records = draft.demands if demands is None else _records(demands, Demand, notes.place)
         if demands is not None and draft.demands:
             notes.add("The scenario's demands replace those of the network file.")
-    return Reading.of(notes.place, Scenario(network, build_demands(records, network), **components), draft)
+    reading = Reading.of(notes.place, Scenario(network, build_demands(records, network), **components), draft)
+    reading.require_clear_ends(() if demands is None else reading.scenario.demands)
+    return reading
 
 
 def check_version(data: Any) -> None:
@@ -146,7 +151,7 @@ def _network(
         data = _mapping(data, _NETWORK_KEYS, "network")
         if ("file" in data) == ("links" in data):
             raise InputError('give either "file" or "links".')
-        fields = _fields(data.get("fields", {})) | dict(fields)
+        fields = fields_but(_fields(data.get("fields", {})), ["ignore"]) | dict(fields)
         merge = _flag(data.get("merge_directions", False), "merge_directions") or merge
         directed = _flag(data.get("directed", False), "directed")
         if merge and directed:
@@ -158,9 +163,11 @@ def _network(
     with at(f"{notes.place}, network.defaults"):
         given = _mapping(data.get("defaults", {}), NODE_VALUES + LINK_VALUES, "defaults")
         defaults = {**defaults, **checked_defaults({key: _value(key, value) for key, value in given.items()})}
+    notes.supplied |= {*defaults, *["directed"] * (merge or "directed" in data)}
     nodes, node_table, of_nodes = [], None, {}
     if isinstance(data.get("nodes"), str):
         node_table = notes.about(str(_folder(folder, notes, "network.nodes") / data["nodes"]))
+        notes.supplied.add("nodes")
         of_nodes = fields_of(fields, ("name", *NODE_KEYS))
     else:
         nodes = _records(data.get("nodes", []), Node, notes.place)
@@ -170,31 +177,24 @@ def _network(
             raise FieldError(
                 f"{notes.place}, network: fields name the columns of a file, and these links are listed here."
             )
-        draft = Draft(notes, _records(data["links"], Link, notes.place), nodes, directed)
+        draft = Draft(notes, _records(data["links"], Link, notes.place), nodes, directed, native=True)
         _settle_ends(draft)
-        if merge:
-            merge_directions(draft)
     else:
         draft = read_network(str(data["file"]), _folder(folder, notes, "network.file"), fields, notes)
-        if merge:
-            merge_directions(draft)
-        if "directed" in data and draft.directed and not directed:
-            draft.notes.warn("Read as undirected, so two opposite arcs are two parallel links.")
         draft.directed = directed if "directed" in data else draft.directed
-        warn_of_slips(draft, defaults)
+    settle_links(draft, merge or (False if "merge_directions" in data else None))
+    if "file" in data:
         amend(draft, nodes)
     if node_table:
         amend_from_table(draft, of_nodes, node_table)
-    network = as_read(build(draft, defaults), fields, defaults, merge)
-    if "file" in data:
-        question_values(draft, network)
+    network = network_of(draft, fields, defaults, merge)
     with at(f"{notes.place}, network"):
         layout = {key: _value(key, data[key]) for key in LAYOUT_VALUES if key in data}
         return draft, network.with_values(**layout) if layout else network
 
 
 def _settle_ends(draft: Draft) -> None:
-    """Join the names that differ only where no eye can see it, and warn of a node that no link reaches."""
+    """Join the names that differ only where no eye can see it, and refuse a node that is misspelt."""
     names = dict.fromkeys(values["name"] for _, values in draft.nodes)
     spellings = {_visible(name): name for name in names}
     ends: dict[str, None] = {}
@@ -204,10 +204,15 @@ def _settle_ends(draft: Draft) -> None:
                 values[key] = spellings.setdefault(_visible(values[key]), values[key])
             ends[values[key]] = None
     stray, unlisted = [name for name in names if name not in ends], [end for end in ends if end not in names]
+    for name in stray[:100] if unlisted else ():
+        for near in difflib.get_close_matches(name, unlisted[:1000], 1, 0.8):
+            if name.rstrip(string.digits) != near.rstrip(string.digits):
+                raise InputError(
+                    f"{draft.notes.place}: no link reaches the node {shown(name)}. "
+                    f"Did you mean {shown(near)}? If they are two nodes, list both."
+                )
     if stray and unlisted:
-        draft.notes.warn(
-            f"No link reaches the node {shown(stray[0])}.{suggestion(stray[0], unlisted[:1000])}"
-        )
+        draft.notes.warn(f"No link reaches the node {shown(stray[0])}.")
 
 
 def _visible(name: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError, SolverError, expect, suggestion, warn
 from qmcf.base.garbage import rarely_collected, reuse_memory
-from qmcf.components.hooks import warn_of_misspelt_hooks
+from qmcf.components.hooks import check_hook_names
 from qmcf.components.registry import KINDS, with_components
 from qmcf.convex.calls import solver_named
 from qmcf.domain.plan import Plan
@@ -75,7 +75,7 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
             "the scenario has no demands. List some, or give --demand A:B or --random-demands N."
         )
     for kind, interface in KINDS.items():
-        warn_of_misspelt_hooks(getattr(scenario, kind), interface)
+        check_hook_names(getattr(scenario, kind), interface)
     reuse_memory()
     started, problem = time.monotonic(), Problem.of(scenario)
     pricing = Pricing(problem, clock, listed=formulation == "paths")

@@ -2,12 +2,14 @@
 
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 
+from qmcf.base.errors import InputError
 from qmcf.base.text import counted, figure, plain, printable
 from qmcf.domain.fibre import capacity, known_length
 from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node, titles
@@ -73,13 +75,15 @@ def _values(scenario: Scenario) -> dict[str, list[float]]:
     groups = ((network.nodes, NODE_VALUES), (network.links, LINK_VALUES), (scenario.demands, DEMAND_VALUES))
     values = {key: [getattr(item, key) for item in items] for items, keys in groups for key in keys}
     values["length"] = [known_length(network, link) for link in network.links]
-    values["capacity"] = [
-        capacity(network, link)
-        if link.attempt_rate is not None and (length, link.loss) != (None, None)
-        else link.capacity
-        for link, length in zip(network.links, values["length"], strict=True)
-    ]
+    values["capacity"] = [_known_capacity(network, link) for link in network.links]
     return {key: [value for value in column if value is not None] for key, column in values.items()}
+
+
+def _known_capacity(network: Network, link: Link) -> float | None:
+    if link.attempt_rate is not None and (known_length(network, link), link.loss) != (None, None):
+        with suppress(InputError):  # The notes say what is in doubt.
+            return capacity(network, link)
+    return link.capacity
 
 
 def _remarks(network: Network) -> list[str]:

@@ -3,7 +3,7 @@
 import os
 
 from qmcf.base.errors import InputError
-from qmcf.domain.network import Network
+from qmcf.domain.network import Network, doubts_of
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.formats.output.atomic import ending_of, write_atomically
@@ -45,6 +45,8 @@ def _content(whole: Plan | Scenario, ending: str) -> str | bytes:
 
         return map_bytes(whole, ending)
     if isinstance(whole, Scenario):
+        for doubt in doubts_of(whole.network).values():  # The new file would state what was only guessed.
+            raise InputError(doubt)
         return network_to_graphml(whole.network) if ending == ".graphml" else scenario_to_text(whole, ending)
     if ending == ".html":
         from qmcf.reports.html import plan_to_html

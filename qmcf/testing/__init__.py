@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 
 from qmcf.base.errors import QmcfError
-from qmcf.components.hooks import warn_of_misspelt_hooks
+from qmcf.components.hooks import check_hook_names
 from qmcf.components.registry import KINDS, resolve_any
 from qmcf.testing import objectives, protocols, schedulers
 
@@ -55,5 +55,5 @@ class Check:
 def checks(component: Any) -> list[Check]:
     """The checks for a protocol, an objective or a scheduler, given as an instance or by name."""
     kind, instance = resolve_any(component)
-    warn_of_misspelt_hooks(instance, KINDS[kind])
+    check_hook_names(instance, KINDS[kind])
     return [Check(f.__name__.replace("_", "-"), str(f.__doc__), instance, f) for f in _CHECKS[kind]]

@@ -47,8 +47,21 @@ def test_a_default_length_does_not_hide_positions_in_silence(tmp_path):
     nx.set_node_attributes(graph, {0: [4, 52], 1: [5, 52]}, "position")
     (path := tmp_path / "graph.json").write_text(json.dumps(nx.node_link_data(graph, edges="edges")))
     for read, source in ((qmcf.Network.from_networkx, graph), (qmcf.load_network, path)):
-        with pytest.warns(qmcf.QmcfWarning, match="great circle between the ends of 1 of the links"):
-            assert [link.length for link in read(source, length=100).links] == [100, 100]
+        with pytest.raises(qmcf.InputError, match="would also replace the great circle"):
+            read(source, length=100)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"fidelty": 0.9}, "Rename it to fidelity"),
+        ({"swap_success": 1}, "no value of a link"),
+        ({"fidelity": 0.9}, "only some"),
+    ],
+)
+def test_a_graph_loses_no_physics(values, message):
+    with pytest.raises(qmcf.InputError, match=message):
+        qmcf.Network.from_networkx(nx.Graph([(0, 1, values), (1, 2, {"weight": 3})]))
 
 
 def test_a_self_loop_is_left_out_with_a_warning():

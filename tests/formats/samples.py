@@ -20,9 +20,6 @@ DEMANDS (
   E ( Epe Ede ) 5 3.00 UNLIMITED
 )
 ADMISSIBLE_PATHS (
-  D (
-    P ( A B )
-  )
 )
 """
 SNDLIB_XML = """<network xmlns="http://sndlib.zib.de/network"><networkStructure>

@@ -79,8 +79,7 @@ def test_a_drawing_is_never_taken_for_degrees(write):
     ("link", "message"),
     [
         ({"source": "a", "target": "a"}, "self-loop"),
-        ({"source": "a", "target": "c"}, '"c", at link 1, is not among the nodes'),
-        ({"source": "a", "target": "b", "capcity": 3}, "If it means capacity"),
+        ({"source": "a", "target": "b", "capcity": 3}, "may bear on a link's capacity"),
     ],
 )
 def test_slips_in_a_graph_are_warned_of(write, link, message):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from qmcf import InputError, Link, Node
+from qmcf.domain.fibre import capacity, known_length
 from qmcf.formats import limits
 
 CHAIN = (Link("1", "2"), Link("2", "3"), Link("3", "4"))
@@ -65,7 +66,7 @@ def test_the_unit_tells_loss_from_attenuation(network, heading, values):
     assert network("links.csv", f"from,to,{heading}\nx,y,3\n").links == (Link("x", "y", **values),)
 
 
-@pytest.mark.parametrize("name", ["Loss (%)", "connector_loss", "darkCounts", "T2", "p_depolar"])
+@pytest.mark.parametrize("name", ["Loss (%)", "connector_loss", "darkCounts"])
 def test_physics_that_is_not_read_is_warned_of(network, name):
     graph = {"nodes": NODES, "links": [{"source": "x", "target": "y", name: 1}]}
     assert network("g.json", graph, "not read").links == (Link("x", "y"),)
@@ -88,26 +89,26 @@ def test_physics_that_is_not_read_is_warned_of(network, name):
 def test_no_capacity_is_computed_from_a_doubtful_fibre(read, name, content, cause):
     reading, warned = read(name, content)
     assert cause in warned
-    reading.require_capacities(reading.scenario.network.with_values(capacity=1))
+    stated = reading.scenario.network.with_values(capacity=1)
+    assert capacity(stated, stated.links[0]) == 1
+    derived = reading.scenario.network.with_values(attempt_rate=1)
     with pytest.raises(InputError, match=cause):
-        reading.require_capacities(reading.scenario.network.with_values(attempt_rate=1))
-
-
-def test_a_long_cable_is_usable_with_a_unit_or_with_repeaters(read):
-    reading, warned = read("a.csv", "from,to,length_km\nx,y,2000\n")
-    reading.require_capacities(reading.scenario.network.with_values(attempt_rate=1))
-    assert not warned
-    reading, _ = read("a.csv", "from,to,length\nx,y,2000\n")
-    reading.require_capacities(reading.scenario.network.with_values(attempt_rate=1, repeater_spacing=50))
+        capacity(derived, derived.links[0])
 
 
 @pytest.mark.parametrize(
-    ("km", "warning"), [(0, "x – y is 0 km.*111 km apart"), (130, r"\A\Z"), (130000, "metres")]
+    ("key", "km", "warning", "kept"),
+    [
+        ("length", 0, "x – y is 0 km.*spans 1,112 km", None),
+        ("length_km", 0, "Stated lengths are used", 0),
+        ("length", 1300, r"\A\Z", 1300),
+        ("length", 1_300_000, "metres", None),
+    ],
 )
-def test_lengths_are_held_against_positions(network, km, warning):
-    nodes = [{"id": "x", "lon": 0, "lat": 0}, {"id": "y", "lon": 1, "lat": 0}]
-    graph = {"nodes": nodes, "links": [["x", "y", {"length": km}]]}
-    assert network("g.json", graph, warning).links[0].length == km
+def test_lengths_are_held_against_positions(network, key, km, warning, kept):
+    nodes = [{"id": "x", "lon": 0, "lat": 0}, {"id": "y", "lon": 10, "lat": 0}]
+    found = network("g.json", {"nodes": nodes, "links": [["x", "y", {key: km}]]}, warning)
+    assert known_length(found, found.links[0]) == kept
 
 
 @pytest.mark.parametrize("top", ["4 3", "4\n3", "4", "3 4", "# sizes\n4 6", "4 4 3"])
@@ -119,7 +120,8 @@ def test_counts_are_no_link(read, top):
 def test_two_numbers_above_bare_links_are_counts_only_if_they_fit(network):
     assert network("a.txt", "4 3\n1 2\n2 3\n3 4\n", "read as a count").links == CHAIN
     assert len(network("a.txt", "4 2\n1 2\n2 3\n3 4\n").links) == 4
-    assert len(network("a.txt", "9 7\n1 2 5\n2 3 5\n", "does not count").links) == 3
+    with pytest.raises(InputError, match="does not count"):
+        network("a.txt", "9 7\n1 2 5\n2 3 5\n")
 
 
 @pytest.mark.parametrize(

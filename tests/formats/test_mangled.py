@@ -124,7 +124,7 @@ def outcome(name):
 
 @pytest.mark.parametrize("name", TEXTS)
 def test_the_samples_are_whole(write, name):
-    assert load_network(write(name, TEXTS[name])).links
+    assert load_network(write(name, TEXTS[name]), fields={"ignore": "T2,visibility"}, fidelity=1).links
 
 
 @pytest.mark.parametrize("name", TEXTS)

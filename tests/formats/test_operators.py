@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import qmcf
-from qmcf import Demand, InputError, Link, Node, QmcfWarning
+from qmcf import Demand, InputError, Link, Node
 from qmcf.domain.fibre import capacity
 from tests.formats.samples import SNDLIB
 
@@ -121,7 +121,10 @@ def test_a_network_file_brings_its_demands_unless_a_scenario_has_its_own(read):
 
 
 def test_opposite_rows_are_one_cable_when_asked(network):
-    assert len(network("a.csv", BOTH_WAYS, "--merge-directions").links) == 5
+    with pytest.raises(InputError, match="--merge-directions"):
+        network("a.csv", BOTH_WAYS)
+    assert len(network("s.yaml", "network: {file: a.csv, merge_directions: false}").links) == 5
+    assert len(network("s.yaml", "network: {file: a.csv, directed: true}", "parallel").links) == 5
     merged = network("s.yaml", "network: {file: a.csv, merge_directions: true}", "first in capacity at row 5")
     assert merged.links == (Link("x", "y", 8), Link("y", "z", 5), Link("x", "y", 2))
 
@@ -148,7 +151,7 @@ def test_detour_stretches_great_circles_alone(network):
     links = [{"source": "x", "target": "y"}, {"source": "x", "target": "y", "length": 120}]
     found = network("s.json", {"network": {"nodes": nodes, "links": links, "detour": 1.5}})
     assert [link.length for link in found.links] == pytest.approx([1.5 * 6371.0088 * math.pi / 180, 120])
-    with pytest.warns(QmcfWarning, match="no link here has one"):
+    with pytest.raises(InputError, match="no link here has one"):
         qmcf.Network([Link("x", "y", length=3)]).with_values(detour=2)
 
 

@@ -66,7 +66,8 @@ def test_netqasm_fidelities_are_those_that_squidasm_simulates(network):
 
 
 def test_squidasm_rates_come_from_cycles_in_nanoseconds(network):
-    timed, spanned, heralded = network("config.yaml", SQUIDASM, '(?s)heralded.*"T2", "visibility"').links
+    options = {"fields": {"ignore": "T2,visibility"}, "supplied": ["fidelity"]}
+    timed, spanned, heralded = network("config.yaml", SQUIDASM, **options).links
     assert timed == Link("a", "b", capacity=125, fidelity=0.9, attempt_rate=500)
     assert spanned == Link("b", "c", capacity=2000, fidelity=0.9, length=50, attempt_rate=4000)
     assert heralded == Link("a", "c", length=30, attenuation=0.25)

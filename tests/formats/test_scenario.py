@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from qmcf import Demand, InputError, Link, Network, Node, QmcfWarning, Scenario, examples
+from qmcf import Demand, InputError, Link, Network, Node, Scenario, examples
 from qmcf.formats import limits
 from qmcf.formats.documents.json_toml import read_json
 from qmcf.formats.load import load, load_network
@@ -73,9 +73,9 @@ def test_names_that_look_the_same_are_one_node(write):
     assert [node.name for node in load_network(write("s.yaml", text)).nodes] == ["a", "Zürich", "b"]
 
 
-def test_a_misspelt_listed_node_is_warned_of(write):
+def test_a_misspelt_listed_node_is_refused(write):
     text = "network: {nodes: [{name: Delf, memory: 2}], links: [{source: Delft, target: b}]}"
-    with pytest.warns(QmcfWarning, match=r'No link reaches the node "Delf". Did you mean "Delft"'):
+    with pytest.raises(InputError, match=r'no link reaches the node "Delf". Did you mean "Delft"'):
         load(write("s.yaml", text))
 
 
@@ -218,6 +218,6 @@ def test_examples_are_listed_printable_and_give_way_to_files(write):
 
 
 def test_importing_the_readers_imports_nothing_heavy():
-    heavy = "{'networkx', 'numpy', 'openpyxl', 'yaml', 'topohub', 'charset_normalizer'}"
+    heavy = "{'networkx', 'numpy', 'openpyxl', 'yaml', 'topohub', 'bs4'}"
     code = f"import sys, qmcf.formats.load; print({heavy} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -74,9 +74,14 @@ def test_no_sheet_is_passed_over_in_silence(workbook):
     rows = [HEADINGS, ["x", "y", 1]]
     with pytest.raises(InputError, match='any of the sheets "North", "South"'):
         load_network(workbook(North=rows, South=rows))
-    with pytest.warns(QmcfWarning, match='nothing from "Nodes"'):
-        load_network(workbook(Nodes=[["name", "memory"], ["x", 3]], North=rows))
-    with pytest.warns(QmcfWarning, match='nothing from "Extra links"'):
+    with pytest.raises(InputError, match='"Nodes" is not read, but holds values of nodes'):
+        load_network(book := workbook(Nodes=[["name", "memory"], ["x", 3]], North=rows))
+    assert load_network(book, fields={"ignore": "Nodes"}).links == (Link("x", "y", 1),)
+    with pytest.raises(InputError, match='"Demands" has the headings of links'):
+        load_network(
+            workbook(Circuits=[["local", "remote"], ["x", "y"]], Demands=[["from", "to"], ["x", "y"]])
+        )
+    with pytest.warns(QmcfWarning, match='none from "Extra links"'):
         load_network(workbook(**{"Extra links": [["y", "z", 3]], "Links": rows}))
 
 
@@ -119,9 +124,9 @@ def test_a_foreign_unit_or_an_error_is_refused_with_its_place(workbook):
         load_network(workbook(Sheet=[HEADINGS, ["x", "y", 1], ["#REF!", "y", 1]]))
 
 
-def test_reading_a_hidden_sheet_is_said(workbook):
+def test_a_hidden_sheet_is_refused(workbook):
     book = workbook(Links=[HEADINGS, ["x", "y", 1]], replace=(b'state="visible"', b'state="hidden"'))
-    with pytest.warns(QmcfWarning, match='"Links", which is hidden'):
+    with pytest.raises(InputError, match='hidden sheet "Links"'):
         load_network(book)
 
 
@@ -143,3 +148,18 @@ def test_a_lack_of_memory_or_an_excess_of_cells_is_no_damage(workbook, monkeypat
     monkeypatch.setattr(limits, "WORKBOOK_CELLS", 16_000)
     with pytest.raises(InputError, match="limit of 16,000 cells"):  # Found before openpyxl is asked.
         load_network(book)
+
+
+def test_a_fused_city_is_a_splice(workbook):
+    nodes = [["City", "Type"], ["a", "ROADM"], ["s", "FUSED"], ["t", "Fused"], ["b", "ROADM"]]
+    links = [
+        ["Node A", "Node Z", "Distance (km)", "lineic att"],
+        ["a", "s", 10],
+        ["t", "s", 20],
+        ["t", "b", 30],
+    ]
+    with pytest.warns(QmcfWarning, match='none from "Nodes"'):
+        (link,) = load_network(workbook(Nodes=nodes, Links=links)).links
+    assert ({link.source, link.target}, link.length, link.loss) == ({"a", "b"}, 60, 60 * 0.2 + 2)
+    with pytest.raises(InputError, match='FUSED city "s" must join two spans'), pytest.warns(QmcfWarning):
+        load_network(workbook(Nodes=nodes, Links=[*links, ["s", "b", 5]]))

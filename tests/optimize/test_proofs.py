@@ -169,7 +169,10 @@ def test_an_optimum_of_zero_is_proven():
     ],
 )
 def test_a_misspelt_hook_is_named(component, message):
-    with pytest.warns(qmcf.QmcfWarning, match=f"is no hook.*Did you mean {message}"):
+    told = (
+        (pytest.raises, qmcf.ComponentError) if "objective" in component else (pytest.warns, qmcf.QmcfWarning)
+    )
+    with told[0](told[1], match=f"is no hook.*Did you mean {message}"):
         qmcf.solve(line(1), **component)
 
 

@@ -125,10 +125,10 @@ def test_repeaters_added_after_saving_keep_the_default_values(folder, name, as_p
     assert qmcf.solve(again.with_values(repeater_spacing=50)).value == pytest.approx(70)
 
 
-def test_repeaters_unlike_every_node_or_on_a_stated_capacity_get_a_warning(folder):
+def test_repeaters_unlike_every_node_or_on_a_stated_capacity_are_refused(folder):
     network = qmcf.Network([qmcf.Link("a", "b", length=100, attempt_rate=1000)]).with_values(swap_success=0.7)
     qmcf.save(network, "g.graphml")
-    with pytest.warns(UserWarning, match="default swap_success, 0.5, which no other node has"):
+    with pytest.raises(qmcf.InputError, match=r"default swap_success, 0.5, which no other node has"):
         qmcf.load_network("g.graphml").with_values(repeater_spacing=50)
-    with pytest.warns(UserWarning, match="do not raise the capacity"):
+    with pytest.raises(qmcf.InputError, match="state their capacity"):
         network.with_values(capacity=5, repeater_spacing=50)

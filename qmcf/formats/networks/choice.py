@@ -203,6 +203,8 @@ def _language(text: str, suffix: str) -> str:
     start = text[:10_000].lstrip()
     if re.match(r"<(\?xml|!--|!DOCTYPE|graphml|gexf|html|kml|network|\w+ xmlns)", start, re.IGNORECASE):
         return "XML"
+    if edge_list.is_python_list(start):
+        return "text"
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix]
     if gml.is_gml(text):

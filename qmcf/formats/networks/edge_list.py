@@ -19,11 +19,19 @@ from qmcf.formats.tables.table import LINKS, below_headings, find_headings, tidy
 _TUPLE = re.compile(r"\(\(?[^()]*,")
 _WRAPPED = re.compile(r"\(((?:[^()]|\([^()]*+\))*+)\),?")
 _WORD = re.compile(r"""(\([^()]*+\))|'([^']*+)'|"([^"]*+)"|([^\s,;]++)""")
+_LIST = re.compile(r"(?:\s++|#.*+)*+(?:\w++ *= *)?(Edge(?:Data)?View\()?(?=\[(?:\s++|#.*+)*+(?:\(|\[\s*+'))")
 _LONGEST = 10_000  # Characters in a mapping.
+
+
+def is_python_list(text: str) -> bool:
+    """Whether `text` starts as a list of tuples does."""
+    return bool(_LIST.match(text[:10_000]))
 
 
 def is_edge_list(text: str) -> bool:
     """Whether the first line that is no comment ends in a mapping, or the first lines start with tuples."""
+    if is_python_list(text):
+        return True
     lines = [line for _, line in islice(_lines(text[:100_000]), 3)]
     return bool(lines and (re.search(r"""[\s,;]\{['"}]""", lines[0]) or all(map(_TUPLE.match, lines))))
 
@@ -31,7 +39,8 @@ def is_edge_list(text: str) -> bool:
 def read_edge_list(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     """The network of lines such as `a b {'capacity': 5}`, `(a, b, 5)` or `(0, 0) (0, 1) 5`."""
     notes.add("An edge list, as Python writes it.")
-    lines = [(number, *_split(line)) for number, line in _lines(text)]
+    found = _items(text, notes.place) if is_python_list(text) else _lines(text)
+    lines = [(number, *_split(line)) for number, line in found]
     if not any(mapping for _, _, mapping in lines):
         rows = [(number, words) for number, words, _ in lines if words]
         return draft_table(headless_table(rows, "", " ", LINKS, fields, notes), fields, notes)
@@ -58,6 +67,21 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
+def _items(text: str, place: str) -> Iterator[tuple[int, str]]:
+    """Each edge of a list, as the line of a tuple. The list is parsed, and never run."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            (statement,) = ast.parse(without_numpy(text.strip())).body
+        edges: Any = getattr(statement, "value", None)
+        for edge in (edges.args[0] if hasattr(edges, "args") else edges).elts:
+            yield edge.lineno, repr(tuple(ast.literal_eval(edge)))
+    except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError, MemoryError):
+        raise InputError(
+            f"{place} starts as a Python list of edges, but is none. Keep one list of names and numbers, "
+            "such as [(0, 1), (1, 2)]."
+        ) from None
+
+
 def _split(line: str) -> tuple[list[str], str]:
     """The words of a line, and the mapping that follows them."""
     line = without_numpy(line)
@@ -65,7 +89,7 @@ def _split(line: str) -> tuple[list[str], str]:
     before, brace, after = (wrapped[1] if wrapped else line).partition("{")
     if wrapped or (before.startswith("(") and _TUPLE.match(before)):
         return ["".join(groups) for groups in _WORD.findall(before)], brace + after
-    for separator in ("\t", ";", r"[\s,;]", ","):
+    for separator in ("\t", ";", r"[\s,;]", ",", r"\s"):
         if len(words := [word for part in re.split(separator, before) if (word := part.strip())]) == 2:
             break
     return words, brace + after

@@ -30,7 +30,6 @@ _BY_SUFFIX = {
     ".tgf": "the Trivial Graph Format",
     ".mtx": "Matrix Market",
     ".metis": "METIS",
-    ".py": "Python source",
     ".ini": "an INI file",
     ".ods": "an OpenDocument spreadsheet",
     ".kmz": "KML",

@@ -18,6 +18,7 @@ Point = tuple[float, float]  # Longitude and latitude.
 Feature = tuple[str, list[list[Point]], dict[str, Any]]  # Its place, its runs of points, and its properties.
 
 _NEAR = 0.1  # Kilometres within which a line ends at a point.
+_TOUCHING = 0.02  # Kilometres within which two lines were likely meant to meet.
 _NAMING = ("name", "id", "label", "node", "site", "city")
 _DEPTHS = {
     "Point": 2,
@@ -37,18 +38,22 @@ def read_geojson(data: Mapping[str, Any], fields: Mapping[str, str], notes: Note
         raise InputError(f'{notes.place}: its "crs" is not longitude and latitude. Export it as WGS 84.')
     notes.add("GeoJSON. A link without a length of its own is as long as its line.")
     points, lines = _features(data, notes)
-    stated = [_stated_ends(line, fields) for line in lines]
+    sites: dict[str, Element] = {}
+    stated = [_stated_ends(line, fields, sites) for line in lines]
     if fields.keys() & ENDS and not any(stated):
         raise FieldError(f"{notes.place}: no line has the properties that the fields name for its ends.")
     nodes = _nodes(points, {end for ends in stated for end in ends}, notes)
     links = _links(lines, stated, nodes, notes)
+    if sites and not points:
+        nodes = list(sites.values())
     draft = draft_graph(nodes, links, fields_but(fields, ENDS), notes)
     positions = {values["name"]: values.get("position") for _, values in draft.nodes}
     routes = {place: runs for place, runs, _ in lines}
     for place, values in draft.links:
-        straight = {positions.get(values["source"]), positions.get(values["target"])}
-        if "length" not in values and {point for run in routes[place] for point in run} - straight:
-            values["length"] = sum(_distance(*pair) for run in routes[place] for pair in pairwise(run))
+        runs, straight = routes[place], {positions.get(values["source"]), positions.get(values["target"])}
+        draft.drawn[place] = sum(_distance(*pair) for run in runs for pair in pairwise(run))
+        if "length" not in values and {point for run in runs for point in run} - straight:
+            values["length"] = draft.drawn[place]
     return draft
 
 
@@ -66,8 +71,10 @@ def _features(data: Mapping[str, Any], notes: Notes) -> tuple[list[Feature], lis
                     runs = [runs]
                 own = {"id": feature["id"]} if "id" in feature else {}
                 (points if kind == "Point" else lines).append((place, _runs(runs), own | properties))
-            elif not geometry and _stated_ends((place, [], dict(properties)), {}):
+            elif not geometry and _stated_ends((place, [], dict(properties)), {}, {}):
                 lines.append((place, [], properties))
+            elif kind == "GeometryCollection":
+                raise InputError("a GeometryCollection is not read. Make a feature of each of its parts.")
             else:
                 others.append(place)
     if others:
@@ -90,8 +97,11 @@ def _runs(coordinates: Any) -> list[list[Point]]:
     return runs
 
 
-def _stated_ends(line: Feature, fields: Mapping[str, str]) -> tuple[str, ...]:
-    """The two names among a line's properties, from which they are taken. A lone "source" is a citation."""
+def _stated_ends(line: Feature, fields: Mapping[str, str], sites: dict[str, Element]) -> tuple[str, ...]:
+    """The two names among a line's properties, from which they are taken. A lone "source" is a citation.
+
+    An end may be a whole node, which is added to `sites`.
+    """
     place, _, properties = line
     given = [key for key, value in properties.items() if value not in (None, "")]
     keys = [[key for key in given if means(key, end, fields)] for end in ENDS]
@@ -99,8 +109,18 @@ def _stated_ends(line: Feature, fields: Mapping[str, str]) -> tuple[str, ...]:
         return ()
     if not fields and "target" not in map(str.lower, keys[1]):
         keys[0] = [key for key in keys[0] if key.lower() != "source"] or keys[0]
-    with at(place):
-        return tuple(as_name(properties.pop(found[0]), end) for found, end in zip(keys, ENDS, strict=True))
+    names = []
+    for found, end in zip(keys, ENDS, strict=True):
+        with at(place):
+            if isinstance(node := properties.pop(found[0]), dict):
+                name = as_name(node.get("id", node.get("name")), end)
+                own = {key: value for key, value in node.items() if key not in ("id", "location")}
+                own["position"] = part(node, "location").get("coordinates")
+                sites.setdefault(name, (place, (name,), own))
+            else:
+                name = as_name(node, end)
+        names.append(name)
+    return tuple(names)
 
 
 def _nodes(points: list[Feature], linked: set[str], notes: Notes) -> list[Element]:
@@ -138,7 +158,9 @@ def _links(
     tree = KDTree([_in_space(own["position"]) for _, _, own in nodes]) if nodes else None
     added: dict[Point, str] = {}
     links: list[Element] = []
-    passing = None
+    passed: dict[str, str] = {}  # The points along a line, with its place.
+    if not nodes and any(stated) and not all(stated):
+        raise InputError(f"{lines[stated.index(())][0]}: other lines name their ends. Name its ends too.")
     for (place, runs, properties), ends in zip(lines, stated, strict=True):
         if not ends:
             if any(_distance(one[-1], other[0]) > _NEAR for one, other in pairwise(runs)):
@@ -156,18 +178,24 @@ def _links(
                         "or name its source and target."
                     )
                 ends = names[nearest[0]], names[nearest[-1]]
-                between = [names[index] for index in nearest[gaps <= _NEAR] if names[index] not in ends]
-                passing = passing or (
-                    between and f"The line at {notes.within(place)} passes {shown(between[0])}"
-                )
+                passed |= {names[i]: place for i in nearest[gaps <= _NEAR] if names[i] not in ends}
         links.append((place, ends, properties))
-    if passing:
-        notes.warn(f"{passing}, but links only its two ends. If it stops there, cut it in two.")
-    if added:
-        notes.warn(
-            "There are no points, so nodes are numbered from 1, "
-            "and lines meet only where they end exactly alike."
+    joined = {frozenset(ends) for _, ends, _ in links}
+    for name in sorted(passed.keys() - {end for ends in joined for end in ends}):
+        raise InputError(
+            f"{passed[name]}: it passes {shown(name)}, at which no line ends. If it stops there, cut it in "
+            "two. If not, name its source and target."
         )
+    for name, place in list(passed.items())[:1]:
+        notes.warn(f"The line at {notes.within(place)} passes {shown(name)}, but links only its two ends.")
+    if added:
+        for i, j in sorted(KDTree(list(map(_in_space, added))).query_pairs(_TOUCHING)):
+            if {str(i + 1), str(j + 1)} not in joined:
+                raise InputError(
+                    f"{notes.place}: lines end near {list(added)[i]}, but not exactly alike. Snap them "
+                    "together, or add a point for each node."
+                )
+        notes.warn("There are no points, so the ends of lines are nodes, numbered from 1.")
         nodes += [(notes.place, (name,), {"position": point}) for point, name in added.items()]
     return links
 

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import attrs
+
 from qmcf.base.errors import InputError
 from qmcf.formats.directions import one_per_cable
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
@@ -12,9 +14,11 @@ from qmcf.formats.headings import ENDS
 from qmcf.formats.networks.entries import entries, first_entry, known_name, number, part, refuse_fields
 from qmcf.formats.notes import Notes, at, shown
 from qmcf.formats.positions import settle_positions
-from qmcf.formats.tables.table import Table
+from qmcf.formats.tables.records import read_records
+from qmcf.formats.tables.table import LINKS, Table
 
 Stretch = tuple[float, float, float]  # Kilometres, the decibels lost along them, and those lost at points.
+Line = tuple[str, dict[str, Any], Stretch]  # One direction of a cable: its place, its values and its fibre.
 
 _WRAPPER = "gnpy-network-topology:topology"
 _SITES = ("Roadm", "Transceiver")
@@ -22,6 +26,7 @@ _AMPLIFIERS = ("Edfa", "Multiband_amplifier")
 _KILOMETRES = {"km": "1", "m": "1e-3"}
 _FUSED_LOSS = 1.0  # GNPy's default, in dB.
 _SHEET_DEFAULTS = {"Distance (km)": 80.0, "lineic att": 0.2, "Con_in": 0.0, "Con_out": 0.0}
+_SHEET_HEADINGS = (*_SHEET_DEFAULTS, "Fiber type", "PMD", "Cable id")
 
 
 def is_topology(data: Any) -> bool:
@@ -69,7 +74,8 @@ def read_topology(data: Mapping[str, Any], fields: Mapping[str, str], notes: Not
 def read_links_sheet(table: Table, fields: Mapping[str, str], notes: Notes) -> Draft:
     """A link for each row. A heading's twin is for the way back, and repeats the first if empty."""
     refuse_fields(fields, "GNPy", notes)
-    lines, assumed = [], None
+    lines: list[Line] = []
+    assumed, added = None, _added_values(table)
     for row, cells in table.rows:
         place, there, back = f"{notes.place}, row {row}", dict[str, Any](), dict[str, Any]()
         for index, (heading, cell) in enumerate(zip(table.headings, cells, strict=False)):
@@ -85,19 +91,53 @@ def read_links_sheet(table: Table, fields: Mapping[str, str], notes: Notes) -> D
                 km, per_km, *connectors = (
                     number(given, key, default) for key, default in _SHEET_DEFAULTS.items()
                 )
-                lines.append(
-                    (place, {"source": source, "target": target}, (km, km * per_km, sum(connectors)))
-                )
+                values = added.get(place, {}) | {"source": source, "target": target}
+                lines.append((place, values, (km, km * per_km, sum(connectors))))
         assumed = assumed or ("Distance (km)" not in there and row)
-    notes.add("GNPy's sheet of links. Every city is a node, also where it has only an amplifier.")
+    notes.add("GNPy's sheet of links. Every city but a fused one is a node, also that of an amplifier.")
+    for city in _fused_cities(table):
+        lines = _spliced(lines, city, notes)
     if assumed:
         notes.warn(f"As in GNPy, a link without a distance is 80 km long (first at row {assumed}).")
     return Draft(notes, _cables(lines, notes))
 
 
-def _lines(
-    elements: Mapping[str, Record], onward: Mapping[str, list[str]], notes: Notes
-) -> Iterator[tuple[str, dict[str, str], Stretch]]:
+def _added_values(table: Table) -> dict[str, dict[str, Any]]:
+    """The values in each row under headings that are not GNPy's, by the row's place."""
+    kept = [index for index, heading in enumerate(table.headings) if heading not in _SHEET_HEADINGS]
+    rows = [(row, [cells[index] for index in kept if index < len(cells)]) for row, cells in table.rows]
+    rest = attrs.evolve(table, headings=[table.headings[i] for i in kept], rows=[r for r in rows if r[1]])
+    added = dict(read_records(rest, LINKS, {}).records)
+    if twice := {key for values in added.values() for key in values} & {"length", "attenuation"}:
+        raise InputError(f"{table.notes.place}: a second column gives the {min(twice)}. Keep GNPy's alone.")
+    return added
+
+
+def _fused_cities(table: Table) -> Iterator[str]:
+    """The cities that the workbook's sheet of nodes calls mere splices."""
+    for rows in table.beside.values():
+        heads = next((cells for _, cells in rows if {"City", "Type"} <= set(cells)), [])
+        for city in (dict(zip(heads, cells, strict=False)) for _, cells in rows):
+            if city.get("Type", "").upper() == "FUSED":
+                yield city.get("City", "")
+
+
+def _spliced(lines: list[Line], city: str, notes: Notes) -> list[Line]:
+    """The lines, with those into a fused city joined to those out of it."""
+    into, out = ([line for line in lines if line[1][end] == city] for end in ("target", "source"))
+    if into and (len(into) != 2 or any(len(values) > len(ENDS) for _, values, _ in into)):
+        raise InputError(
+            f"{notes.place}: the FUSED city {shown(city)} must join two spans, with no values but GNPy's. "
+            "Make one row of them."
+        )
+    joined: list[Line] = [
+        (place, first | {"target": second["target"]}, (a[0] + b[0], a[1] + b[1], a[2] + b[2] + _FUSED_LOSS))
+        for (place, first, a), (_, second, b) in zip(into, reversed(out), strict=True)
+    ]
+    return [line for line in lines if line not in into + out] + joined
+
+
+def _lines(elements: Mapping[str, Record], onward: Mapping[str, list[str]], notes: Notes) -> Iterator[Line]:
     """Each chain of elements from one site to the next, with its ends and all its stretches added up."""
     passed: set[str] = set()
     for source, (_, site) in elements.items():
@@ -109,7 +149,7 @@ def _lines(
                         raise InputError(
                             f"{shown(uid)} needs one connection in and one out, on a way between two sites."
                         )
-                    stretches.append(_stretch(element))
+                    stretches.append(_stretch(element, notes))
                 passed.add(uid)
                 uid = onward[uid][0]
             km, along, at_points = (sum(stretch[i] for stretch in stretches) for i in range(3))
@@ -125,7 +165,7 @@ def _lines(
         )
 
 
-def _stretch(element: Mapping[str, Any]) -> Stretch:
+def _stretch(element: Mapping[str, Any], notes: Notes) -> Stretch:
     kind, params = element.get("type"), part(element, "params")
     if kind in _AMPLIFIERS:
         return 0.0, 0.0, 0.0
@@ -135,9 +175,16 @@ def _stretch(element: Mapping[str, Any]) -> Stretch:
         raise InputError(f"the type {shown(kind)} is not read. Remove the element.")
     if (unit := params.get("length_units")) not in tuple(_KILOMETRES):
         raise InputError(f'length_units must be "km" or "m", not {shown(unit)}.')
-    if isinstance(params.get("loss_coef"), dict) or "loss_coef_per_frequency" in params:
-        raise InputError("its loss_coef depends on the frequency. Give one number, in dB/km.")
     km = number(params, "length", scale=_KILOMETRES[str(unit)])
+    if params.get("total_loss") is not None:  # It is measured, with the connectors.
+        return (km, number(params, "total_loss"), 0.0) if km else (0.0, 0.0, number(params, "total_loss"))
+    if isinstance(params.get("loss_coef"), dict) or "loss_coef_per_frequency" in params:
+        if "attenuation" not in notes.doubts:
+            fibre = shown(element["uid"])
+            notes.doubt(
+                "attenuation", f"The loss_coef of {fibre} depends on the frequency. Give one, in dB/km."
+            )
+        params = params | {"loss_coef": _SHEET_DEFAULTS["lineic att"]}
     lumps = params.get("lumped_losses") or []
     if not (isinstance(lumps, list) and all(isinstance(lump, dict) for lump in lumps)):
         raise InputError(f"lumped_losses must be a list of mappings, not {shown(lumps)}.")
@@ -154,11 +201,13 @@ def _node(uid: str, place: str, element: Mapping[str, Any]) -> Record:
     return place, {"name": uid, "label": label, "position": position if any(position) else None}
 
 
-def _cables(lines: list[tuple[str, dict[str, str], Stretch]], notes: Notes) -> list[Record]:
+def _cables(lines: list[Line], notes: Notes) -> list[Record]:
     """The links. They state a `loss`, which outranks attenuation, only if some is not along the fibre."""
     lumpy = any(at_points for _, _, (_, _, at_points) in lines)
     links: list[Record] = []
     for place, ends, (km, along, at_points) in lines:
         values = {"length": round(km, 9), "attenuation": round(along / km, 12) if km else 0.0}
-        links.append((place, {**ends, **values, **({"loss": round(along + at_points, 9)} if lumpy else {})}))
+        links.append((place, values | ({"loss": round(along + at_points, 9)} if lumpy else {}) | ends))
+    if lumpy and "attenuation" in notes.doubts:
+        notes.doubts["loss"] = notes.doubts["attenuation"]
     return one_per_cable(without_loops(links, notes), notes)

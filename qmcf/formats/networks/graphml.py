@@ -60,7 +60,9 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     if len(directed) > 1:
         raise InputError(f"{notes.place} mixes directed and undirected edges. Make them all alike.")
     one_way = True in directed and _as_drawn(found["edge"], heads, notes)
-    return draft_graph(found["node"], found["edge"], fields, notes, one_way, whole)
+    draft = draft_graph(found["node"], found["edge"], fields, notes, one_way, whole)
+    draft.native = keys.get("congestion_weight") == "congestion_weight"  # As qmcf declares it.
+    return draft
 
 
 def _attributes(xml: Xml, keys: Mapping[str | None, str], place: str) -> dict[str, str]:

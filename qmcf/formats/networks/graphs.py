@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from qmcf.base.errors import InputError
+from qmcf.base.errors import InputError, suggestion
 from qmcf.domain.network import LINK_VALUES
 from qmcf.formats.directions import stated_direction
 from qmcf.formats.draft import Draft, Record, as_name, twofold, without_loops
@@ -12,9 +12,7 @@ from qmcf.formats.headings import (
     NODE_KEYS,
     Column,
     check_fields,
-    doubt,
     indices,
-    looks_physical,
     match,
     means,
 )
@@ -22,6 +20,7 @@ from qmcf.formats.notes import Notes, listed, shown
 from qmcf.formats.positions import POSITION_KEYS, settle_positions
 from qmcf.formats.quantities import is_missing, is_number, quantity
 from qmcf.formats.tables.records import Records
+from qmcf.formats.unread import question_unread
 
 Element = tuple[str, tuple[str, ...], dict[str, Any]]  # Its place, its name or its ends, and its attributes.
 
@@ -52,10 +51,8 @@ def draft_graph(
     declared = {name for _, (name,), _ in nodes}
     for place, ends, _ in links if nodes else ():
         if unknown := [end for end in ends if end not in declared]:
-            notes.warn(
-                f"{shown(unknown[0])}, at {notes.within(place)}, is not among the nodes, so it is added."
-            )
-            break
+            advice = suggestion(unknown[0], sorted(declared)[:1000]) or " Add it to them."
+            raise InputError(f"{place}: {shown(unknown[0])} is not among the nodes.{advice}")
     draft = Draft(notes, without_loops(of_links.records, notes), of_nodes.records, of_links.directed)
     draft.unused, draft.unitless = of_links.unused, of_links.unitless
     return draft
@@ -111,10 +108,9 @@ def read_elements(
     if keys is LINK_VALUES:
         index, directed = stated_direction(headings, cells, notes, directed)
         read |= set() if index is None else {index}
-    unused = [heading for index, heading in enumerate(headings) if index not in read]
-    for heading in unused:
-        if warning := doubt(heading, [key for key in keys if key not in columns]):
-            notes.warn(warning)
+    unused = {heading: cells(index) for index, heading in enumerate(headings) if index not in read}
+    owner = "link" if keys is LINK_VALUES else "node" if keys is NODE_KEYS else "demand"
+    question_unread(unused, owner, columns, notes)
     unitless = {
         key
         for key, column in columns.items()
@@ -123,7 +119,7 @@ def read_elements(
             is_number(cell) if isinstance(cell, str) else cell is not None for cell in cells(column.index)
         )
     }
-    return Records(records, unused, unitless, directed)
+    return Records(records, list(unused), unitless, directed)
 
 
 def _inherit(whole: Mapping[str, Any], elements: Mapping[str, list[Element]], notes: Notes) -> None:
@@ -135,7 +131,7 @@ def _inherit(whole: Mapping[str, Any], elements: Mapping[str, list[Element]], no
         if shared[kind]:
             notes.add(f"{kind}_default fills what {kind}s leave out.")
     for name, value in whole.items():
-        if isinstance(value, dict | list) or is_missing(value):
+        if isinstance(value, dict | list) or is_missing(value) or notes.ignores(name):
             continue
         owner = next(
             (kind for kind, keys in _SHARED.items() if any(means(name, key, {}) for key in keys)), None
@@ -145,8 +141,8 @@ def _inherit(whole: Mapping[str, Any], elements: Mapping[str, list[Element]], no
             shared[owner][name] = value
         elif name.lower().endswith(("unit", "units")):
             shared["edge"][name] = value
-        elif looks_physical(name) or means(name, "capacity", {}):
-            notes.warn(f"The graph's own {shown(name)} is not read. Give it to each node or edge.")
+        else:
+            question_unread({name: [value]}, "graph", (), notes)
     for kind, items in elements.items():
         for _, _, attributes in items if shared[kind] else ():
             attributes.update(shared[kind] | attributes)

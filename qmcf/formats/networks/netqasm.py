@@ -41,8 +41,9 @@ def read_netqasm(data: Mapping[str, Any], fields: Mapping[str, str], notes: Note
         )
     if "Bitflip" in noises:
         notes.warn("A link with Bitflip noise is read as Werner pairs of the same fidelity.")
-    if any(map(_is_noisy, data.get("nodes", []))):
-        notes.warn("Its nodes' gate_fidelity, t1 and t2 are not read. Give swap_fidelity and coherence_time.")
+    noisy = {key for node in data.get("nodes", []) for key in _noisy(node)}
+    for key, names in (("swap_fidelity", {"gate_fidelity"}), ("coherence_time", {"t1", "t2"})):
+        notes.refuse_unread(sorted(noisy & names), f". Give the nodes' {key}, as with --set.", key)
     return Draft(notes, without_loops(list(links.values()), notes), nodes)
 
 
@@ -56,10 +57,10 @@ def _fidelity(noise: str, entry: Mapping[str, Any]) -> float:
     return (1 + 3 * given) / 4 if noise in _DEPOLARISING else given
 
 
-def _is_noisy(node: Mapping[str, Any]) -> bool:
-    """Whether a node's gates or memories are imperfect. A time of 0 stands for no decay."""
-    qubits = node["qubits"] if isinstance(node.get("qubits"), list) else []
-    times = [qubit.get(key, 0) for qubit in qubits if isinstance(qubit, dict) for key in ("t1", "t2")]
-    return (
-        any(str(time).strip("0.") for time in times) or str(node.get("gate_fidelity", 1)).rstrip("0.") != "1"
+def _noisy(node: Mapping[str, Any]) -> list[str]:
+    """The keys by which a node's gates or memories are imperfect. A time of 0 stands for no decay."""
+    qubits = (
+        [q for q in node["qubits"] if isinstance(q, dict)] if isinstance(node.get("qubits"), list) else []
     )
+    times = [key for qubit in qubits for key in ("t1", "t2") if str(qubit.get(key, 0)).strip("0.")]
+    return times + ["gate_fidelity"] * (str(node.get("gate_fidelity", 1)).rstrip("0.") != "1")

@@ -47,15 +47,19 @@ def read_node_link(data: Any, fields: Mapping[str, str], notes: Notes) -> Draft:
     textual = isinstance(first_entry(data, "nodes").get("id"), str)
     in_order = all(ids == (str(index),) for index, (_, ids, _) in enumerate(nodes))
     if textual and not in_order and not names and any(type(ends[0]) is int for _, ends, _ in arcs):
-        notes.warn("Its ids are text and its links' ends are numbers. These are read as ids, not as places.")
+        raise InputError(
+            f"{notes.place}: its ids are text and its links' ends are numbers, which may be ids or places in "
+            "the list of nodes. Write the ends as the ids are written."
+        )
     of_demands = fields_of(fields, DEMAND_VALUES) if "demands" in whole else {}
     links = _named(arcs, names)
     draft = draft_graph(nodes, links, fields_but(fields, [*ENDS, *of_demands]), notes, directed, whole)
-    _question_nested(draft)
     if "demands" in data or isinstance(whole.get("demands"), list):
         draft.demands = read_listed_demands(whole, names, of_demands, notes)
-    if unread := [key for key in (*_WISHES[bool(draft.demands) :], *sorted(_COMPONENTS)) if whole.get(key)]:
-        notes.warn(f'Not read: {listed(unread)}. Demands go under "demands", and components in a scenario.')
+    components = [key for key in sorted(_COMPONENTS) if data.get(key)]
+    notes.refuse_unread(components, ' in a graph. For a scenario, put the nodes and links under "network".')
+    if unread := [key for key in _WISHES[bool(draft.demands) :] if whole.get(key)]:
+        notes.warn(f'Not read: {listed(unread)}. Demands go under "demands".')
     return draft
 
 
@@ -162,18 +166,6 @@ def _flat(item: dict[str, Any]) -> dict[str, Any]:
     return flat | {
         key: value for key, value in item.items() if not isinstance(value, dict) or key in ("position", *ENDS)
     }
-
-
-def _question_nested(draft: Draft) -> None:
-    """A simulator's file keeps its fibre a level down, in units that only the simulator knows."""
-    for key in ("length", "attenuation", "loss"):
-        nested = [name for name in draft.unused if "." in name and means(name.rpartition(".")[2], key, {})]
-        if nested and not any(key in values for _, values in draft.links):
-            draft.notes.doubt(
-                key,
-                f"This format keeps a link's {key} in {listed(nested)}, which is not read. "
-                f"Name the one to read and its unit, as in --field '{key}={nested[-1]} (UNIT)'.",
-            )
 
 
 def _name(value: Any, key: str, place: str) -> str:

@@ -8,7 +8,7 @@ from qmcf.domain.network import Link
 from qmcf.formats.directions import one_per_cable
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.networks.entries import entries, known_name, number, part, refuse_fields
-from qmcf.formats.notes import Notes, at, listed, shown
+from qmcf.formats.notes import FormatError, Notes, at, listed, shown
 
 # SeQUeNCe's own defaults: of MemoryArray, of QuantumRouter, and of swapping on kets or density matrices.
 _MEMORY_FIDELITY = 0.85
@@ -25,6 +25,11 @@ def is_sequence(data: Any) -> bool:
 
 def read_sequence(data: Mapping[str, Any], fields: Mapping[str, str], notes: Notes) -> Draft:
     """The nodes of a topology, and the links between them. A `BSMNode` is the middle of a link."""
+    if "nodes" not in data:
+        raise FormatError(
+            f'{notes.place} has quantum channels but no "nodes", so it is from another simulator, '
+            "in a format that is not read. Give its links as a table."
+        )
     refuse_fields(fields, "SeQUeNCe", notes)
     nodes: list[Record] = []
     fidelities: dict[str, float | None] = {}  # Of each node's memories.

@@ -109,6 +109,9 @@ def _draft(
             numbers: dict[str, Any] = {key: number(values, key) for key in values if key not in ENDS}
             values |= numbers | {end: known_name(values, end, names) for end in ENDS}
     installed = sum(bool(values.get("capacity")) for _, values in links)
+    if installed and "attempt_rate" in notes.supplied:
+        notes.add("Its pre-installed capacities are classical, so the attempt rate takes their place.")
+        installed = 0
     for _, values in links:
         capacity = values.pop("capacity", 0.0)
         values |= {"capacity": capacity} if installed else {}
@@ -119,7 +122,7 @@ def _draft(
             f"{len(links) - installed:,} of its links have no pre-installed capacity, so they are dead."
         )
     if has_paths:
-        notes.warn("Its admissible paths are not read, so a demand may take any route.")
+        notes.refuse_unread(["ADMISSIBLE_PATHS"], ", so a demand could take any route.")
     return Draft(notes, without_loops(links, notes), nodes, demands=without_loops(demands, notes, "demand"))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qmcf.base.errors import InputError
-from qmcf.formats.documents.yaml_document import is_blank
+from qmcf.formats.documents.yaml_document import is_blank, typed
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
 from qmcf.formats.networks.entries import (
     entries,
@@ -15,7 +15,7 @@ from qmcf.formats.networks.entries import (
     part,
     refuse_fields,
 )
-from qmcf.formats.notes import Notes, at, listed, shown
+from qmcf.formats.notes import Notes, at, shown
 
 _LIGHT = 200_000.0  # SquidASM's default, in km/s.
 _IDLE = ("dummy", "random_bell_state", "num_qubits", "num_comm_qubits")  # Settings that change no plan.
@@ -40,7 +40,7 @@ def read_squidasm(data: Mapping[str, Any], fields: Mapping[str, str], notes: Not
     heralded = False
     for place, entry in entries(data, listing, notes):
         with at(place):
-            unread |= dict.fromkeys(part(entry, "qdevice_cfg"))
+            unread |= {key: None for key, value in part(entry, "qdevice_cfg").items() if typed(value)}
     for place, entry in entries(data, "qlinks" if "qlinks" in data else "links", notes):
         with at(place):
             ends = {
@@ -55,12 +55,12 @@ def read_squidasm(data: Mapping[str, Any], fields: Mapping[str, str], notes: Not
         links.append((place, ends | values))
     notes.add("A SquidASM network. A depolarising link makes prob_success pairs in each t_cycle.")
     if heralded:
-        notes.warn(
-            "Of a heralded link, only the length and p_loss_length are read. Give its rate and fidelity."
+        notes.require(
+            "fidelity", "the fidelity of a heralded link is not derived. Give it, as with --fidelity."
         )
-    if settings_left := [key for key in unread if key not in _IDLE]:
-        notes.warn(f"These bear on rates or fidelities, but are not read: {listed(settings_left)}.")
-    return Draft(notes, without_loops(links, notes), nodes, defaults={"fidelity": 1.0})
+    fix = ", though they bear on rates or fidelities. Give their effect with --set."
+    notes.refuse_unread([key for key in unread if key not in _IDLE], fix)
+    return Draft(notes, without_loops(links, notes), nodes)
 
 
 def _link(kind: str, settings: Mapping[str, Any]) -> tuple[dict[str, float], tuple[str, ...]]:

@@ -21,7 +21,10 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ":
 _SAMPLE = 1_000_000  # Characters from which the separator is told.
 _COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*|^(?:%|//) .*", re.MULTILINE)
 _COMMENT_LINE = re.compile(r"^(?:#(?!\d)|% |// ).*", re.MULTILINE)
-_SPACED_LINK = re.compile(r"\s*+[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?\s*+|\s*+")
+GRID_NAME = r"[^\s,;|]*\d(?:,-?\d++)++[)\]]?"  # As in 0,1.
+_SPACED_LINK = re.compile(
+    rf"\s*+(?:[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?|{GRID_NAME}\s++{GRID_NAME}(\s++[-+\d.,eE]++)*+)?\s*+"
+)
 
 
 def parse_table(text: str, kind: Kind, fields: Mapping[str, str], notes: Notes) -> Table:

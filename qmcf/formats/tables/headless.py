@@ -4,20 +4,19 @@ import re
 from collections.abc import Mapping
 
 from qmcf.base.errors import InputError
-from qmcf.formats.headings import ENDS, looks_physical, means
+from qmcf.formats.headings import ENDS, means
 from qmcf.formats.limits import HEADING_ROWS
 from qmcf.formats.notes import FormatError, Notes, listed, shown
 from qmcf.formats.quantities import is_missing, is_number, without_numpy
 from qmcf.formats.tables.matrices import find_matrix, is_square, matrix_table, refuse_faulty_matrix
-from qmcf.formats.tables.table import LINKS, Kind, Row, Table, no_headings, rejoined
+from qmcf.formats.tables.table import LINKS, Kind, Row, Table, find_headings, no_headings, rejoined
+from qmcf.formats.unread import looks_physical
 
 _LEAD = re.compile(r"^[#%/\s]*+(?:[\w ]{1,30}[:=])?\s*+")  # As in "# Columns: ".
 _SYNTAX = re.compile(r"[-=<>→↔]{2,}|[=→↔:]|.*[{};:]|[{\[(][^\])}]*")  # Of a language, and no node's name.
+_FIX = "Remove the row, or put the headings source, target and capacity above it."
 _NO_CAPACITY = re.compile(
     r"\b(length|distance|km|met(re|er)|delay|latency|cost|metric|loss|fidelit)", re.IGNORECASE
-)
-_THIRD = re.compile(
-    r"\b(third|3rd|last) (col|field|number|value)|\bcol(umn)? 3|\bweights? (is|are)\b", re.IGNORECASE
 )
 
 
@@ -55,6 +54,8 @@ def _commented_headings(
     for line in comments.split("\n"):
         text = re.sub(r"[<>]", "", _LEAD.sub("", line)).strip()
         cells = [cell.strip() for cell in re.split(r"[,;|\t]", text)]
+        if rows and len(cells) == len(rows[-1][1]) > 3 and find_headings([(0, cells)], kind, fields) == 0:
+            return cells
         cells = cells if len(cells) > 1 else rejoined(text.split(), rows[-HEADING_ROWS:])
         start = int(bool(rows) and len(cells) == len(rows[-1][1]) and cells[0].lower().endswith("id"))
         for first in {0, start}:
@@ -84,7 +85,7 @@ def _without_counts(rows: list[Row], notes: Notes) -> list[Row]:
             notes.warn(f"{said} is read as the size of a matrix and its number of entries.")
             return rest
         if counts[:2] == [len(names), len(rest)]:
-            notes.warn(f"{said} is read as a link. If it counts the nodes and links, remove it.")
+            raise InputError(f"{notes.place}: {said} may be a link, or count the nodes and links. {_FIX}")
         return rows
     as_link = not lone and all(len(row) == 2 for _, row in rest)
     if _agree(counts, names, len(rest), strictly=as_link):
@@ -96,9 +97,9 @@ def _without_counts(rows: list[Row], notes: Notes) -> list[Row]:
             f"{len(rest):,} links follow. Mend the counts or remove them."
         )
     if all(len(row) > 2 for _, row in rest):
-        notes.warn(
-            f"{said} is read as a link, as it does not count the {len(names):,} nodes and {len(rest):,} "
-            "links below it. If it is meant to, remove it."
+        raise InputError(
+            f"{notes.place}: {said} is shorter than a link, but does not count the {len(names):,} nodes and "
+            f"{len(rest):,} links below it. {_FIX}"
         )
     return rows
 
@@ -181,8 +182,8 @@ def _question_third(comments: str, notes: Notes) -> None:
         words = _LEAD.sub("", line).replace(",", " ").split()
         heading = len(words) == 3 and all(map(means, words, ENDS, ({}, {}))) and not is_number(words[2])
         if (heading or _NO_CAPACITY.search(line)) and not re.search(r"(?i)capacit|pairs", line):
-            sentence = f"a comment says {shown(line)}. Say what it holds, as with --field length=3."
-            if _THIRD.search(line):
-                raise InputError(f"{notes.place}: a third column is a capacity, but {sentence}")
-            notes.warn(f"The third column is read as capacity, though {sentence}")
-            return
+            notes.require(
+                "capacity",
+                f"a third column is a capacity, but a comment says {shown(line)}. "
+                "Say what it holds, with --field length=3 or --field capacity=3.",
+            )

@@ -1,7 +1,7 @@
 """Rows of text, from any kind of table, as records of links, demands or nodes."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -9,11 +9,11 @@ import attrs
 from qmcf.base.errors import InputError
 from qmcf.formats.directions import stated_direction
 from qmcf.formats.draft import Draft, Record, without_loops
-from qmcf.formats.headings import Column, check_fields, doubt, indices, match
-from qmcf.formats.limits import HEADING_ROWS
+from qmcf.formats.headings import Column, check_fields, indices, match
 from qmcf.formats.notes import Notes, listed, shown
-from qmcf.formats.quantities import EITHER_WAY, decimal_marks, is_missing, is_number, quantity, unit_scale
+from qmcf.formats.quantities import decimal_marks, is_missing, is_number, quantity, unit_scale
 from qmcf.formats.tables.table import LINKS, UNCALCULATED, Kind, Row, Stored, Table, WithUnit, no_headings
+from qmcf.formats.unread import question_unread
 
 _INDEX = re.compile(
     r"(unnamed\W*\d+|index|idx|(link|edge|demand)?[\W_]*id|no|nr|number|row)?\W*", re.IGNORECASE
@@ -47,8 +47,10 @@ def draft_table(table: Table, fields: Mapping[str, str], notes: Notes) -> Draft:
     """The network that has a link for each row."""
     read = read_records(table, LINKS, fields)
     if not read.directed and re.search(r"(?i)\b(directed|asym)\b", table.remarks):
-        notes.warn(
-            "Its remarks speak of directed links, but it is read as undirected. A scenario can say so."
+        notes.require(
+            "directed",
+            'its remarks speak of directed links. Say whether they are, with a column "directed", with '
+            "network.directed in a scenario, or with --merge-directions.",
         )
     nodes: list[Record] = [(notes.place, {"name": name}) for name in table.nodes]
     links = without_loops(read.records, notes)
@@ -91,8 +93,16 @@ def read_records(table: Table, kind: Kind, fields: Mapping[str, str]) -> Records
         if column == Column(column.index, None)
         and any(is_number(cell) and type(cell) is not WithUnit for cell in cells(column.index))
     }
-    unused = _unused(table, rows, read, [key for key in kind.values if key not in columns])
-    return Records(records, unused, unitless, directed)
+    unused = {
+        heading: cells(index)
+        for index, heading in enumerate(table.headings)
+        if index not in read and not _INDEX.fullmatch(heading)
+    }
+    for heading in question_unread(unused, kind.noun, columns, notes):
+        notes.warn(f"The numbers under {shown(heading)} are not read. If they matter, say so with --field.")
+    if unused:
+        notes.add(f"Columns not read: {listed(unused)}.")
+    return Records(records, list(unused), unitless, directed)
 
 
 def _values(cells: list[str], columns: Mapping[str, Column], mark: str | None, kind: Kind) -> dict[str, Any]:
@@ -180,13 +190,9 @@ def _decimal_mark(table: Table, rows: list[Row], columns: list[Column]) -> str |
         if marks == {","}:
             table.notes.add("The decimal mark is a comma.")
         return marks.pop() if len(marks) == 1 else None
-    if table.separator == "\t":
-        doubtful = next((cell for cell in cells if "." in cell and EITHER_WAY.fullmatch(cell)), None)
-        if doubtful:
-            table.notes.warn(
-                f'The point in "{doubtful}" is read as a decimal mark, not as grouping thousands.'
-            )
-    return None if table.separator == ";" else ""  # Those who use semicolons often write 1.234 for 1234.
+    return (
+        None if table.separator in (";", "\t") else ""
+    )  # A spreadsheet that saves so may write 1.234 for 1234.
 
 
 def _restore_whole_names(records: list[Record], kind: Kind, notes: Notes) -> None:
@@ -196,19 +202,3 @@ def _restore_whole_names(records: list[Record], kind: Kind, notes: Notes) -> Non
         notes.add('The nodes are numbered, so a name such as "1.0" is read as "1".')
         for _, values in records:
             values.update({end: values[end].partition(".")[0] for end in kind.own})
-
-
-def _unused(table: Table, rows: list[Row], read: Collection[int], missing: list[str]) -> list[str]:
-    unused = []
-    for index, heading in enumerate(table.headings):
-        if index not in read and not _INDEX.fullmatch(heading):
-            unused.append(heading)
-            if warning := doubt(heading, missing):
-                table.notes.warn(warning)
-            elif any(index < len(cells) and is_number(cells[index]) for _, cells in rows[:HEADING_ROWS]):
-                table.notes.warn(
-                    f"The numbers under {shown(heading)} are not read. If they matter, say so with --field."
-                )
-    if unused:
-        table.notes.add(f"Columns not read: {listed(unused)}.")
-    return unused

@@ -4,6 +4,7 @@ import re
 import string
 import unicodedata
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import attrs
 
@@ -19,6 +20,7 @@ Row = tuple[int, list[str]]  # Its number as a spreadsheet shows it, and its cel
 
 UNCALCULATED = "\0formula"  # Stands for a formula that was saved without its result.
 ALSO_NAMES = {"a", "b", "u", "v", "alice", "bob", "n1", "n2"}  # Headings that are as likely to be nodes.
+_FIRST_ENDS = ("source", "from", "src", "origin")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
@@ -73,6 +75,7 @@ class Table:
         remarks: The titles and comments at its top.
         nodes: All the names along a matrix, in order.
         directed: Whether the rows come from a matrix that is not symmetric.
+        beside: The other sheets of its workbook.
     """
 
     notes: Notes
@@ -82,6 +85,7 @@ class Table:
     remarks: str = ""
     nodes: Sequence[str] = ()
     directed: bool = False
+    beside: Mapping[str, list[Row]] = attrs.Factory(dict)
 
 
 def tidy(cells: Sequence[str]) -> list[str]:
@@ -111,16 +115,10 @@ def below_headings(rows: list[Row], index: int, notes: Notes, separator: str | N
     number, headings = rows[index]
     if index:
         notes.add(f"The headings are in row {number}. What stands above them is not read.")
-    width = sum(map(bool, headings))
-    for above, cells in rows[:index]:
-        if sum(map(bool, cells)) >= width and not cells[0].startswith("#"):
-            if len(cells) == len(headings) > 2 and is_number(cells[-1]):
-                raise InputError(
-                    f"{notes.place}, row {above}: values above the headings. Move or remove the row."
-                )
-            notes.warn(f"Row {above} stands above the headings, so it is not read.")
-    remarks = "\n".join(" ".join(cells[:HEADING_COLUMNS]) for _, cells in rows[:index])
     body = [row for row in rows[index + 1 :] if row[1] != headings]
+    _refuse_rows_above(rows[:index], headings, body, notes)
+    _refuse_second_table(rows[index:], notes)
+    remarks = "\n".join(" ".join(cells[:HEADING_COLUMNS]) for _, cells in rows[:index])
     return Table(notes, headings, body, separator, remarks[:10_000])
 
 
@@ -153,6 +151,38 @@ def no_headings(
     return (FieldError if fields.keys() & set(kind.own) else FormatError)(message)
 
 
+def _refuse_rows_above(above: list[Row], headings: list[str], body: list[Row], notes: Notes) -> None:
+    """Titles pass, but not what may be a row of values, or a table whose headings are not known."""
+    above = [(number, cells) for number, cells in above if sum(map(bool, cells)) > 1 and cells[0][:1] != "#"]
+    ends = [i for i, heading in enumerate(headings) if any(means(heading, end, {}) for end in ENDS)]
+    names = {cells[i] for _, cells in body for i in ends if i < len(cells)} - {""} if above else set()
+    wide = [number for number, cells in above if sum(map(bool, cells)) >= max(3, sum(map(bool, headings)))]
+    for number, cells in above:
+        named = [cell for cell in cells if cell in names]
+        linking = len(named) > 1 or any(not is_number(cell) for cell in named) or is_number(cells[0])
+        if linking or (number in wide and (len(wide) > 1 or is_number(cells[-1]))):
+            raise InputError(
+                f"{notes.place}, row {number}: values above the headings: {listed(cells)}. Move or remove "
+                'the row. If it is part of another table, give that a file, with "source" and "target".'
+            )
+        if sum(map(bool, cells)) >= sum(map(bool, headings)):
+            notes.warn(f"Row {number} stands above the headings, so it is not read.")
+
+
+def _refuse_second_table(rows: list[Row], notes: Notes) -> None:
+    """The first row's headings may be repeated, but not below a title, and no others may follow."""
+    for (before, previous), (number, cells) in pairwise(rows):
+        titled = len(previous) == 1 and not previous[0].startswith("#")
+        if titled or (cells != rows[0][1] and (number > before + 1 or cells[0].casefold() in _FIRST_ENDS)):
+            words = [cell for cell in cells[:HEADING_COLUMNS] if cell.casefold() not in ALSO_NAMES]
+            headed = all(any(means(word, end, {}) for word in words) for end in ENDS)
+            if headed and not any(map(is_number, cells)):
+                raise InputError(
+                    f"{notes.place}, row {number}: a second table starts here. Give each table a file of its "
+                    "own, and pass the demands with --demands."
+                )
+
+
 def _visible(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip(f" {_INVISIBLE}")
@@ -163,6 +193,8 @@ def _is_link(cells: list[str], others: list[list[str]]) -> bool:
     """Whether a row such as `A, B, 5` holds nodes that happen to be named like headings."""
     if any(is_number(cell) or cell.startswith("{") for cell in cells[2:3]):
         return True
+    if any(map(is_number, cells)) and any(cell.casefold() in ALSO_NAMES for cell in cells):
+        return True
     if any(means(cell, key, {}) for cell in cells for key in LINK_VALUES + DEMAND_VALUES):
         return False
     elsewhere = {cell for row in others if row != cells for cell in row}
@@ -170,6 +202,6 @@ def _is_link(cells: list[str], others: list[list[str]]) -> bool:
         if len(cells) == 2:
             apart = all(map(is_number, elsewhere)) or (cells == ["u", "v"] and not names & elsewhere)
             return not (elsewhere and apart)
-        return bool(names & elsewhere) or any(map(is_number, cells))
+        return bool(names & elsewhere)
     stems = {cell.rstrip(string.digits) for cell in elsewhere}
     return len(cells) == 2 and any(cell.rstrip(string.digits) in stems for cell in cells)

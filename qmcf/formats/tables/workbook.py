@@ -9,7 +9,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
+import attrs
+
 from qmcf.base.errors import InputError
+from qmcf.domain.network import NODE_VALUES
 from qmcf.formats import limits
 from qmcf.formats.headings import means
 from qmcf.formats.notes import FormatError, Notes, listed, shown
@@ -42,6 +45,7 @@ def is_workbook(data: bytes, suffix: str) -> bool:
 def read_sheet(data: bytes, kind: Kind, fields: Mapping[str, str], notes: Notes) -> Table:
     """The one sheet that holds `kind`."""
     sheets, hidden = _sheets(data, notes.place)
+    sheets = {name: rows for name, rows in sheets.items() if not notes.ignores(name)}
     matrices = {name: matrix for name, rows in sheets.items() if (matrix := find_matrix(rows, kind, fields))}
     starts = {
         name: at
@@ -66,18 +70,32 @@ def read_sheet(data: bytes, kind: Kind, fields: Mapping[str, str], notes: Notes)
         )
     notes.add(f"An Excel workbook, sheet {shown(name)}.")
     if name in hidden:
-        notes.warn(f"The {kind.noun}s are read from the sheet {shown(name)}, which is hidden.")
+        raise InputError(
+            f"{notes.place}: its {kind.noun}s are on the hidden sheet {shown(name)}. Show that sheet."
+        )
+    if kind is LINKS and DEMANDS.names(name) and not kind.names(name):
+        raise InputError(
+            f"{notes.place}: only the sheet {shown(name)} has the headings of links, and it is named for "
+            'demands. Rename it, or head the columns of the right sheet "source" and "target".'
+        )
     others = [
         sheet for sheet in sheets if sheet != name and not _has_own_use(sheet, sheets[sheet], kind, notes)
     ]
+    if kind is LINKS:
+        fix = ", but holds values of nodes. Name this file as network.nodes in a scenario too."
+        notes.refuse_unread([sheet for sheet in others if _has_node_values(sheets[sheet])], fix, "nodes")
     if others and kind is not NODES:
-        notes.warn(
-            f"The {kind.noun}s are read from the sheet {shown(name)}, and nothing from {listed(others)}."
-        )
+        notes.warn(f"The {kind.noun}s are read from the sheet {shown(name)}, and none from {listed(others)}.")
     notes = notes.about(f"{notes.place}, sheet {shown(name)}") if len(sheets) > 1 else notes
     if name in matrices:
         return matrix_table(matrices[name], kind, fields, notes, separator=None)
-    return below_headings(sheets[name], starts[name], notes, separator=None)
+    table = below_headings(sheets[name], starts[name], notes, separator=None)
+    return attrs.evolve(table, beside={sheet: sheets[sheet] for sheet in others})
+
+
+def _has_node_values(rows: list[Row]) -> bool:
+    start = find_headings(rows, NODES, {})
+    return start is not None and any(means(cell, key, {}) for cell in rows[start][1] for key in NODE_VALUES)
 
 
 def _has_own_use(name: str, rows: list[Row], read: Kind, notes: Notes) -> bool:
