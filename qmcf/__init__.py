@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from qmcf import testing as testing
     from qmcf.formats.load import load, load_network
     from qmcf.formats.output.plan_json import load_plan
-    from qmcf.optimize.solve import solve
+    from qmcf.planning.solve import solve
     from qmcf.planning.verify import verify
     from qmcf.proof.verdict import Verdict
     from qmcf.reports.map import plot_map
@@ -97,7 +97,7 @@ _LAZY = {
     "plot_schedule": "reports.timeline",
     "plot_simulation": "reports.simulation_plot",
     "plot_sweep": "reports.sweep_plot",
-    "solve": "optimize.solve",
+    "solve": "planning.solve",
     "Verdict": "proof.verdict",
     "verify": "planning.verify",
 }

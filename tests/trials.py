@@ -98,13 +98,13 @@ def trial(seed, protocol, objective, formulation, *, mixed=False, wide=False, so
         1e-5 if objective == "proportional-fair" else 1e-6,
     )
     slack = tolerance * abs(best) + 1e-7 * (objective == "proportional-fair")
-    assert sign * plan.value <= sign * best + slack, f"value {plan.value} beats {best}"
-    assert sign * plan.bound >= sign * best - slack / 10 - 1e-7 * (objective == "proportional-fair"), (
-        f"bound {plan.bound} is beaten by {best}"
-    )
+    assert sign * plan.routable_value <= sign * best + slack, f"value {plan.routable_value} beats {best}"
+    assert sign * plan.routable_bound >= sign * best - slack / 10 - 1e-7 * (
+        objective == "proportional-fair"
+    ), f"bound {plan.routable_bound} is beaten by {best}"
     assert not (verdict := qmcf.verify(plan)).faults, verdict.faults
     if plan.status == "optimal":
-        assert abs(plan.value - best) <= slack, f"value {plan.value} is not {best}"
+        assert abs(plan.routable_value - best) <= slack, f"value {plan.routable_value} is not {best}"
         assert verdict.proven or abs(best) < 1e-9, verdict.doubts
         if objective == "max-min-fair":
             fair = brute.fair_rates()

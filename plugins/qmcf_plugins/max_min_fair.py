@@ -18,6 +18,8 @@ class MaxMinFair(Objective):
     hold the level back then keep their rate, and the others rise on.
     """
 
+    unroutable_value = 0.0
+
     def goal(self, model: Model) -> Any:
         return cp.Maximize(cp.min(model.rates / model.weights))
 

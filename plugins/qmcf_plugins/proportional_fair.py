@@ -1,5 +1,6 @@
 """Proportional fairness."""
 
+import math
 from typing import Any
 
 import attrs
@@ -11,6 +12,8 @@ from qmcf import Model, Objective
 @attrs.frozen
 class ProportionalFair(Objective):
     """Maximise `Σ weight · ln rate`."""
+
+    unroutable_value = -math.inf
 
     def goal(self, model: Model) -> Any:
         return cp.Maximize(model.weights @ cp.log(model.rates))

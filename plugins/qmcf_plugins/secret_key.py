@@ -1,6 +1,6 @@
 """Secret bits instead of pairs."""
 
-from math import log2
+from math import inf, log2
 from typing import Any
 
 import attrs
@@ -26,6 +26,10 @@ class SecretKey(Objective):
     @property
     def needs_worth(self) -> bool:  # type: ignore[override]
         return self.fairness != "sum"
+
+    @property
+    def unroutable_value(self) -> float | None:  # type: ignore[override]
+        return {"max-min": 0.0, "proportional": -inf}.get(self.fairness)
 
     def goal(self, model: Model) -> Any:
         if self.fairness == "max-min":

@@ -27,11 +27,13 @@ class Clock:
         self._seconds, self._watcher = math.inf if seconds is None else seconds, watcher
         self._deadline = time.monotonic() + self._seconds * (1 - _FINISHING)
         self._rounds = 0
+        self._outer: Clock | None = None
 
     @property
     def left(self) -> float:
         """Seconds until the deadline."""
-        return max(0.0, self._deadline - time.monotonic())
+        left = max(0.0, self._deadline - time.monotonic())
+        return min(left, self._outer.left) if self._outer else left
 
     @property
     def expired(self) -> bool:
@@ -42,6 +44,12 @@ class Clock:
     def used(self) -> float:
         """The part of a time limit that has gone, or is kept back; 0 without one."""
         return 1 - self.left / self._seconds if 0 < self._seconds < math.inf else 0.0
+
+    def within(self, seconds: float) -> "Clock":
+        """A clock for a part of the work, which also expires with this one."""
+        inner = Clock(seconds)
+        inner._outer = self
+        return inner
 
     def check(self) -> None:
         """Raise `OutOfTimeError` if it has expired."""

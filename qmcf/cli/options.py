@@ -14,6 +14,7 @@ from qmcf.base.errors import InputError
 from qmcf.components.registry import resolve, with_components
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import Demand, Scenario, by_name, split_demand_values
+from qmcf.planning.solve import Request
 
 if TYPE_CHECKING:
     from qmcf.formats.load import Reading
@@ -31,6 +32,10 @@ _component = functools.partial(
 )
 _method = functools.partial(_option, "Method")
 _running = functools.partial(_option, "Simulation")
+
+
+def _rule(name: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel="Real memories")
 
 
 def _flag(name: str, text: str) -> Any:
@@ -159,6 +164,24 @@ class Method:
 
 
 @attrs.frozen
+class Memories:
+    """How real memories are planned for."""
+
+    ideal: Annotated[bool, _rule("--ideal", "Plan as if memories neither blocked nor decayed.")] = False
+    cutoff: Annotated[
+        str | None,
+        _option("Real memories", "S", "Discard pairs older than this. By default, each route's best."),
+    ] = None
+    asap: Annotated[bool, _rule("--asap", "Repeaters swap as soon as they can.")] = False
+    handshake: Annotated[bool, _rule("--handshake", "A link's ends agree before each pair.")] = False
+
+    def request(self, method: Method, seed: int) -> Request:
+        """These and the method, checked."""
+        rules = self.asap, self.handshake, _cutoff(self.cutoff)
+        return Request(method.formulation, method.solver, self.ideal, seed, *rules)
+
+
+@attrs.frozen
 class Running:
     """How to simulate."""
 
@@ -181,20 +204,28 @@ class Running:
 
     def options(self, seed: int) -> "Options":
         """These, checked."""
-        from qmcf.formats.quantities import quantity
         from qmcf.simulation.options import Options
 
-        cutoff: Any = self.cutoff and self.cutoff.lower()
-        with suppress(InputError):
-            cutoff = quantity("coherence_time", cutoff)  # It takes the same units.
-        return Options.checked(self.seconds, seed, cutoff, self.hardware, self.asap, self.handshake)
+        return Options.checked(
+            self.seconds, seed, _cutoff(self.cutoff), self.hardware, self.asap, self.handshake
+        )
+
+
+def _cutoff(text: str | None) -> Any:
+    from qmcf.formats.quantities import quantity
+
+    with suppress(InputError):
+        return quantity("coherence_time", text and text.lower())  # It takes the same units.
+    return text and text.lower()
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take any of the groups above, whose fields Typer then sees as its own."""
     own = inspect.signature(command).parameters
     groups = {
-        name: p.annotation for name, p in own.items() if p.annotation in (Input, Components, Method, Running)
+        name: p.annotation
+        for name, p in own.items()
+        if p.annotation in (Input, Components, Method, Memories, Running)
     }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 

@@ -10,7 +10,7 @@ import typer
 from qmcf.base.errors import InputError
 from qmcf.base.progress import progress_bar
 from qmcf.cli.console import console, output_reserved, print_json
-from qmcf.cli.options import AsJson, Components, Input, Method, Running, grouped, refuse_overwriting
+from qmcf.cli.options import AsJson, Components, Input, Memories, Method, Running, grouped, refuse_overwriting
 from qmcf.cli.solve import planned
 from qmcf.components.registry import resolve
 from qmcf.domain.plan import Plan, scheduled
@@ -43,7 +43,7 @@ def command(
         [ending_of(output, (".json", *PICTURES)) for output in outputs or []],
     )
     if (plan := _saved_plan(given.source)) is None:
-        plan = planned(given, components, method, outputs or [])
+        plan = planned(given, components, method, Memories(ideal=True), outputs or [])
     else:
         refuse_overwriting([given.source], outputs or [])
         with output_reserved():

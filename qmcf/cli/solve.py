@@ -1,5 +1,6 @@
 """`qmcf solve`."""
 
+import math
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,8 +13,9 @@ from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError
 from qmcf.base.text import figure
 from qmcf.cli.console import complain, console, output_reserved
-from qmcf.cli.options import AsJson, Components, Input, Method, grouped
+from qmcf.cli.options import AsJson, Components, Input, Memories, Method, grouped
 from qmcf.domain.plan import Plan, relative_gap
+from qmcf.planning.solve import plan_for
 
 
 @grouped
@@ -21,6 +23,7 @@ def command(
     given: Input,
     components: Components,
     method: Method,
+    memories: Memories,
     schedule: Annotated[bool, typer.Option("--schedule", help="Also print every link's slots.")] = False,
     as_json: AsJson = False,
     outputs: Annotated[
@@ -40,7 +43,7 @@ def command(
     for output in outputs or []:  # A file that cannot be written is refused before any work is done.
         if ending_of(output, ENDINGS) == ".csv" and holds_sweep(output):
             raise InputError(f"-o {output} would overwrite the rows of a sweep. Choose another name.")
-    plan = planned(given, components, method, outputs or [])
+    plan = planned(given, components, method, memories, outputs or [])
     for output in outputs or []:
         save(plan, output)
     if as_json:
@@ -49,18 +52,18 @@ def command(
         print_plan(console(), plan, schedule=schedule)
 
 
-def planned(given: Input, components: Components, method: Method, outputs: Sequence[Path] = ()) -> Plan:
+def planned(
+    given: Input, components: Components, method: Method, memories: Memories, outputs: Sequence[Path] = ()
+) -> Plan:
     """Solve with progress on a terminal. Ctrl-C ends the search and keeps the best plan so far."""
     with output_reserved():
         reading, scenario = given.read(outputs)
         reading.require_capacities(scenario.network)
         scenario = components.applied(scenario, given.source)
 
-        from qmcf.optimize.solve import solve_by
-
         with _progress() as watcher, Clock(method.time_limit, watcher).interruptible() as clock:
-            plan = solve_by(clock, scenario, method.formulation, method.solver)
-    if plan.status != "optimal":
+            plan = plan_for(clock, scenario, memories.request(method, given.seed))
+    if plan.status == "feasible":
         gap = f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
         unlimited = clock.expired and any(demand.max_hops is None for demand in scenario.demands)
         complain("warning", gap + " Allow more time, or limit routes with --max-hops." * unlimited)
@@ -76,8 +79,10 @@ def _progress() -> Iterator[Any]:
     from rich.text import Text
 
     def show(rounds: int, value: float, bound: float) -> None:
-        gap = figure(100 * relative_gap(value, bound), 3)
-        status.update(Text(f"round {rounds}, value {figure(value, 8)}, gap {gap}%; Ctrl-C keeps this plan"))
+        gap = "" if math.isnan(bound) else f", gap {figure(100 * relative_gap(value, bound), 3)}%"
+        status.update(
+            Text(f"round {rounds}, value {figure(value, 8 if gap else 3)}{gap}; Ctrl-C keeps this plan")
+        )
 
     with errors.status("finding routes") as status:
         yield show

@@ -44,6 +44,10 @@ def command(
             lines += ["Its prices prove it optimal.", _METHODS[str(verdict.method)]]
         elif verdict.doubts:
             lines += [f"It is not proven: {doubt}." for doubt in verdict.doubts[:_FAULTS_SHOWN]]
+        elif plan.status == "simulated":
+            lines.append(
+                "Its lanes, memories and phases fit, and a new run of each route agrees with its figures."
+            )
         elif plan.status == "optimal":
             lines.append("Its bound was not checked, as it has no certificate. Solve it again to get one.")
         else:

@@ -1,9 +1,10 @@
 """Calls to an objective, with every answer checked."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from functools import lru_cache
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -15,6 +16,7 @@ from qmcf.base.blame import blaming, fault
 from qmcf.base.errors import InputError
 from qmcf.components.hooks import replaces
 from qmcf.convex.atoms import exact
+from qmcf.domain.scenario import Scenario
 from qmcf.domain.state import from_eigenvalues, werner_state
 from qmcf.objectives import Model, Objective, Outcome
 
@@ -61,6 +63,16 @@ def needs_worth(objective: Objective) -> bool:
     """Whether it leaves out a demand whose pairs are all worthless."""
     with blaming(objective):
         return bool(objective.needs_worth)
+
+
+def whole_value(scenario: Scenario, seen: Sized, routable: float) -> float:
+    """The value over every demand that asks for something, from that over those that were `seen`."""
+    with blaming(objective := scenario.objective):
+        stated = objective.unroutable_value
+    if stated is not None and (not isinstance(stated, Real) or math.isnan(stated)):
+        raise fault(objective, "unroutable_value", f"must be a number or None, not {stated!r:.40}.")
+    lacking = len(seen) < sum(demand.rate != 0 for demand in scenario.demands)
+    return float(stated) if lacking and stated is not None else routable
 
 
 def keeps_earlier_stages(objective: Objective) -> bool:

@@ -122,12 +122,14 @@ class Plan(Displayed):
     """The answer to a scenario.
 
     Attributes:
-        status: `optimal` where `value` and `bound` agree to 1e-6 (1e-5 for a conic objective) and every
-            stage of the objective was finished; otherwise `feasible`.
-        value: The objective at this plan.
-        bound: What no plan can beat.
+        status: `optimal` where `routable_value` and `routable_bound` agree to 1e-6 (1e-5 for a conic
+            objective) and every stage of the objective was finished; otherwise `feasible`. A plan for real
+            memories is `simulated`, and has further attributes; see the manual.
+        value: The objective at this plan, over every demand that asks for something. If one has no route, a
+            max-min value is 0, a proportional one -∞ and a congestion +∞.
+        bound: What no plan can beat. On real memories, None where none is known.
         total_rate: Delivered pairs per second, over all demands.
-        formulation: `layered`, `paths` or `columns`.
+        formulation: `layered`, `paths` or `columns`; or `phases` on real memories.
         solver: Its name, in lower case.
         demands: One for each of the scenario's, in order.
         links: One for each of the scenario's, in order, and then for each that `reach` laid.
@@ -136,11 +138,13 @@ class Plan(Displayed):
         scenario: The whole input, with the components that were used.
         certificate: What `verify` needs to prove it optimal: `rates`, `worth` and `loads`. None where the
             objective is a weighted sum, for which the links' prices are enough.
+        routable_value: The objective over the demands that have a route.
+        routable_bound: Likewise.
     """
 
-    status: Literal["optimal", "feasible"]
+    status: Literal["optimal", "feasible", "simulated"]
     value: float
-    bound: float
+    bound: float | None
     total_rate: float
     formulation: str
     solver: str
@@ -150,6 +154,8 @@ class Plan(Displayed):
     schedule: Schedule
     scenario: Scenario
     certificate: Certificate | None = None
+    routable_value: float = attrs.Factory(lambda plan: plan.value, takes_self=True)
+    routable_bound: float | None = attrs.Factory(lambda plan: plan.bound, takes_self=True)
 
     @property
     def routes(self) -> tuple[Route, ...]:
@@ -158,8 +164,8 @@ class Plan(Displayed):
 
     @property
     def gap(self) -> float:
-        """The distance from `value` to `bound`, relative to the larger."""
-        return relative_gap(self.value, self.bound)
+        """The distance from `routable_value` to its bound, relative to the larger; 1 without a bound."""
+        return 1.0 if self.routable_bound is None else relative_gap(self.routable_value, self.routable_bound)
 
     def to_dataframe(self, table: Literal["demands", "links", "routes"] = "demands") -> Any:
         """A pandas table with the JSON's names. A route also has its `demand` and `route` index."""
@@ -170,13 +176,15 @@ class Plan(Displayed):
                 for number, demand in enumerate(self.demands)
                 for place, route in enumerate(demand.routes)
             ]
-            return data_frame(rows, ["demand", "route", "source", "target", *columns_of(Route)])
+            kind = type(self.routes[0]) if self.routes else Route
+            return data_frame(rows, ["demand", "route", "source", "target", *columns_of(kind)])
         if table not in ("demands", "links"):
             raise InputError(
                 f'a plan has no table "{table}".{suggestion(str(table), ["demands", "links", "routes"])}'
             )
         return data_frame(
-            map(flat, getattr(self, table)), columns_of(LinkResult if table == "links" else DemandResult)
+            map(flat, getattr(self, table)),
+            columns_of(LinkResult if table == "links" else type(self.demands[0])),
         )
 
     def __repr__(self) -> str:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -81,12 +81,15 @@ class Objective(ABC):
     Attributes:
         needs_worth: If True, a demand whose every route makes worthless pairs is left out of the
             model, and gets only its `min_rate`. A goal such as the logarithm of each worth needs that.
+        unroutable_value: The goal's value if some demand has no route, and so is not in the model: 0 for the
+            least rate, or -∞ for a sum of logarithms. With None, such a demand adds nothing, as in a sum.
         keeps_earlier_stages: Set it to True on a later stage whose `constraints` keep the optimum of every
             stage before it. Routes that are in none of those optima are then left out, which keeps a long
             series of stages quick and stable.
     """
 
     needs_worth = False
+    unroutable_value: ClassVar[float | None] = None
     keeps_earlier_stages = False
 
     @abstractmethod

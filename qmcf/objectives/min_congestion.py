@@ -1,5 +1,6 @@
 """Meeting given rates with the least strain on the links."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,8 @@ class MinCongestion(Objective):
     """
 
     measure: str = attrs.field(default="peak")
+
+    unroutable_value = math.inf
 
     @measure.validator
     def _known(self, _: Any, measure: str) -> None:

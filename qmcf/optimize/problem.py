@@ -71,12 +71,15 @@ class Problem:
     holding: Any  # sparse, resource by link: how much is in use per unit of load
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Problem":
-        """The arrays of a scenario. Fails where a capacity or a needed length is unknown."""
+    def of(cls, scenario: Scenario, *, occupancy: bool = True) -> "Problem":
+        """The arrays of a scenario, with or without the memories' limits on mean `occupancy`.
+
+        Fails where a capacity or a needed length is unknown.
+        """
         network, demands = scenario.network, scenario.demands
         index = {node.name: number for number, node in enumerate(network.nodes)}
         capacities = np.array([capacity(network, link) for link in network.links], float)
-        times, shared = holding_times(network), shared_fibres(network.links)
+        times, shared = holding_times(network) if occupancy else {}, shared_fibres(network.links)
         pulses = inverse(np.where(capacities > 1e-100, capacities, 0)).tolist()
         uses = [*times.values(), *({link: pulses[link] for link in links} for links in shared.values())]
         rows = [row for row, links in enumerate(uses) for _ in links]

@@ -1,4 +1,4 @@
-"""`solve`: from a scenario to a checked plan."""
+"""From a scenario to a checked plan for ideal memories."""
 
 import math
 import time
@@ -8,10 +8,10 @@ import cvxpy as cp
 import numpy as np
 
 from qmcf.base.clock import Clock
-from qmcf.base.errors import InputError, SolverError, expect, suggestion, warn
+from qmcf.base.errors import InputError, SolverError, suggestion, warn
 from qmcf.base.garbage import rarely_collected, reuse_memory
 from qmcf.components.hooks import check_hook_names
-from qmcf.components.registry import KINDS, with_components
+from qmcf.components.registry import KINDS
 from qmcf.convex.calls import solver_named
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
@@ -21,42 +21,11 @@ from qmcf.optimize.finish.plan import plan_of
 from qmcf.optimize.finish.small_demands import serve_small_demands
 from qmcf.optimize.formulations.allocation import optimum
 from qmcf.optimize.formulations.choice import FORMULATIONS, table_for
+from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Problem
 from qmcf.proof.faults import flow_faults, named_routes
 from qmcf.proof.recipes import Rebuilder
-
-
-def solve(
-    scenario: Scenario,
-    *,
-    protocol: Any = None,
-    objective: Any = None,
-    scheduler: Any = None,
-    formulation: str = "auto",
-    solver: str | None = None,
-    time_limit: float | None = None,
-) -> Plan:
-    """The best plan for a scenario, checked from its routes before it is returned.
-
-    Args:
-        scenario: The network and the demands.
-        protocol: An instance, or a name with any `:key=value`, in place of the scenario's.
-        objective: Likewise.
-        scheduler: Likewise.
-        formulation: `auto`, `layered`, `paths` or `columns`. All give the same optimum.
-        solver: Any installed CVXPY solver. By default HiGHS, and ECOS or Clarabel for a conic
-            objective that is small or that HiGHS cannot prove.
-        time_limit: Seconds after which the best plan so far is returned, with its bound.
-
-    Raises:
-        InputError: The scenario, an argument or a component cannot be used.
-        InfeasibleError: No plan meets the required rates.
-        SolverError: The solver gave no usable plan.
-    """
-    expect(scenario, Scenario, "solve")
-    scenario = with_components(scenario, protocol=protocol, objective=objective, scheduler=scheduler)
-    return solve_by(Clock(time_limit), scenario, formulation, solver)
 
 
 def checked_method(formulation: str, solver: str | None) -> tuple[str, str | None]:
@@ -66,19 +35,48 @@ def checked_method(formulation: str, solver: str | None) -> tuple[str, str | Non
     return formulation.lower(), None if solver is None else solver_named(solver)
 
 
-@rarely_collected()
-def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | None) -> Plan:
-    """`solve`, for a scenario whose components are instances."""
-    formulation, solver = checked_method(formulation, solver)
+def checked_scenario(scenario: Scenario) -> Scenario:
+    """It must have demands, and its components no misspelt hooks."""
     if not scenario.demands:
         raise InputError(
             "the scenario has no demands. List some, or give --demand A:B or --random-demands N."
         )
     for kind, interface in KINDS.items():
         check_hook_names(getattr(scenario, kind), interface)
+    return scenario
+
+
+@rarely_collected()
+def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | None) -> Plan:
+    """The best plan for a scenario whose components are instances."""
+    formulation, solver = checked_method(formulation, solver)
     reuse_memory()
-    started, problem = time.monotonic(), Problem.of(scenario)
+    started, problem = time.monotonic(), Problem.of(checked_scenario(scenario))
     pricing = Pricing(problem, clock, listed=formulation == "paths")
+    pricing, seeds, unserved = first_routes(pricing, clock)
+    objective = scenario.objective if len(pricing.problem.seen(np.array(list(seeds), int))) else _AnyPlan()
+    clock.keep_back(1.5 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.
+    table = table_for(pricing, np.array(list(seeds), int), formulation)
+    allocation = optimum(pricing, seeds, objective, clock, solver, table)
+    if reasons.UNDECIDED in unserved.values():  # The objective has not seen those, so its bound says nothing.
+        allocation.bound = math.inf
+    unserved |= serve_small_demands(allocation, pricing, clock)
+    used = "layered" if table is not None else "paths" if formulation == "paths" else "columns"
+    _check(plan := plan_of(allocation, used, unserved), pricing)
+    if plan.status != "optimal" and pricing.obstacle:
+        warn(f"the plan is not proven optimal, because {pricing.obstacle}.")
+    elif not allocation.finished:
+        warn("a later stage of the objective was not finished, so ties may not be broken as it asks.")
+    return plan
+
+
+def first_routes(pricing: Pricing, clock: Clock) -> tuple[Pricing, dict[int, Column], dict[int, str]]:
+    """The pricing to go on with, a route for each demand that is to be served, and a reason for each other.
+
+    Raises:
+        InfeasibleError: A demand with a `min_rate` or a `min_worth` has no route.
+    """
+    problem = pricing.problem
     everyone = np.arange(len(problem.source))
     required = (problem.min_rate > 0) | (problem.min_worth > 0)
     seeds, doubtful, worthless = pricing.first_routes(everyone, clock)
@@ -91,24 +89,10 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     for demand, reason in unserved.items():
         if required[demand]:
             raise reasons.unmet(problem, demand, reason)
-    objective = scenario.objective if seeds else _AnyPlan()
     if owed.any():
         pricing = Pricing(problem.leaving_out(worthless[owed]), clock, pricing.lengths, listed=pricing.listed)
         seeds = dict(sorted((seeds | pricing.wide_routes(worthless[owed], problem.room, Clock())[0]).items()))
-
-    clock.keep_back(1.5 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.
-    table = table_for(pricing, np.array(list(seeds), int), formulation)
-    allocation = optimum(pricing, seeds, objective, clock, solver, table)
-    if len(doubtful):  # The objective has not seen these demands, so its bound says nothing.
-        allocation.bound, unserved = math.inf, unserved | dict.fromkeys(doubtful.tolist(), reasons.UNDECIDED)
-    unserved |= serve_small_demands(allocation, pricing, clock)
-    used = "layered" if table is not None else "paths" if formulation == "paths" else "columns"
-    _check(plan := plan_of(allocation, used, unserved), pricing)
-    if plan.status != "optimal" and pricing.obstacle:
-        warn(f"the plan is not proven optimal, because {pricing.obstacle}.")
-    elif not allocation.finished:
-        warn("a later stage of the objective was not finished, so ties may not be broken as it asks.")
-    return plan
+    return pricing, seeds, unserved | dict.fromkeys(doubtful.tolist(), reasons.UNDECIDED)
 
 
 class _AnyPlan(Objective):

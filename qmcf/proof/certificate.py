@@ -42,7 +42,7 @@ def certificate_bound(
     per_pair, per_worth, prices = map(
         np.array, (plan.certificate.rates, plan.certificate.worth, plan.certificate.loads)
     )
-    noise = 1e-7 * max(abs(plan.value), np.abs(prices) @ usage.loads)
+    noise = 1e-7 * max(abs(plan.routable_value), np.abs(prices) @ usage.loads)
     prices = np.where(-prices * room <= noise, np.maximum(prices, 0), prices)  # Any prices give a true bound.
     per_worth = np.where(-per_worth * usage.worth.max() <= noise, np.maximum(per_worth, 0), per_worth)
     prices[room > 0] += extra / np.count_nonzero(room) / room[room > 0]
@@ -78,5 +78,7 @@ def certificate_bound(
     model = Model(usage.demands, usage.links, weights, quantities.__getitem__)
     gain, _, constraints = stated_by(plan.scenario.objective, model)
     earned = per_pair[carried] @ rates + per_worth[carried] @ worths - prices @ loads
-    rest = upper_bound(gain - earned, constraints + limits, cp.hstack(variables), 1e-6 * abs(plan.value))
+    rest = upper_bound(
+        gain - earned, constraints + limits, cp.hstack(variables), 1e-6 * abs(plan.routable_value)
+    )
     return rest + float(np.maximum(best[0][carried], 0) @ most)

@@ -25,27 +25,38 @@ def named_routes(plan: Plan, *, checked: bool = False) -> Iterator[tuple[str, Ro
 
 def flow_faults(plan: Plan) -> Iterator[str]:
     """Everything about a plan's paths, rates and loads that is not as its scenario demands."""
-    scenario, times = plan.scenario, holding_times(plan.scenario.network)
-    counts = len(plan.demands), len(plan.links), tuple(memory.node for memory in plan.memories)
-    if counts != (len(scenario.demands), len(scenario.network.links), tuple(times)):
+    yield from (faults := list(demand_faults(plan)))
+    if not faults or (_matches(plan) and len(list(named_routes(plan))) == len(plan.routes)):
+        yield from _load_faults(plan, holding_times(plan.scenario.network))
+
+
+def _matches(plan: Plan) -> bool:
+    network = plan.scenario.network
+    counts = len(plan.demands), len(plan.links), [memory.node for memory in plan.memories]
+    limited = [node.name for node in network.nodes if node.memory is not None]
+    return counts == (len(plan.scenario.demands), len(network.links), limited)
+
+
+def demand_faults(plan: Plan) -> Iterator[str]:
+    """The same for paths and rates alone."""
+    scenario, counts = plan.scenario, (len(plan.demands), len(plan.links))
+    if not _matches(plan):
         yield "its demands, links or memories are not those of its scenario"
         return
     if (prices := plan.certificate) and (*map(len, (prices.rates, prices.loads)), len(prices.worth)) != (
-        *counts[:2],
+        *counts,
         counts[0],
     ):
         yield "its certificate does not have a price for each demand and link"
-    sound = True
     for number, (wish, result) in enumerate(zip(scenario.demands, plan.demands, strict=True)):
         name = f"demand {number} ({wish.source} → {wish.target})"
         for place, route in enumerate(result.routes):
             if fault := _path_fault(scenario.network, wish, route):
-                sound = False
                 yield f"route {place} of {name} {fault}"
         rate = math.fsum(route.rate for route in result.routes)
         if (result.source, result.target) != (wish.source, wish.target):
             yield f"{name} is shown as {result.source} → {result.target}"
-        if not _close(rate, result.rate):
+        if not close(rate, result.rate):
             yield f"{name} is shown with rate {result.rate:.9g}, and its routes deliver {rate:.9g}"
         if wish.rate is not None and rate > wish.rate * (1 + _RATE_TOLERANCE):
             yield f"{name} gets {rate:.9g}, more than its rate {wish.rate:.9g}"
@@ -55,10 +66,8 @@ def flow_faults(plan: Plan) -> Iterator[str]:
             yield f"{name} gets worth {result.worth or 0:.9g}, less than its min_worth {wish.min_worth:.9g}"
         if bool(result.routes) == bool(result.unserved):
             yield f"{name} must say why it is unserved exactly when it has no route"
-    if not _close(total := math.fsum(route.rate for route in plan.routes), plan.total_rate):
+    if not close(total := math.fsum(route.rate for route in plan.routes), plan.total_rate):
         yield f"total_rate is {plan.total_rate:.9g}, and the routes deliver {total:.9g}"
-    if sound:
-        yield from _load_faults(plan, times)
 
 
 def _load_faults(plan: Plan, times: dict[str, dict[int, float]]) -> Iterator[str]:
@@ -71,9 +80,9 @@ def _load_faults(plan: Plan, times: dict[str, dict[int, float]]) -> Iterator[str
         load, most, faults = loads[number], capacities[number], []
         if load > most * (1 + _ROUNDING):
             faults.append(f"carries {load:.9g}, over its capacity {most:.9g}")
-        if not _close(load, shown.load):
+        if not close(load, shown.load):
             faults.append(f"is shown with load {shown.load:.9g}, and its routes take {load:.9g}")
-        if (shown.source, shown.target) != (link.source, link.target) or not _close(most, shown.capacity):
+        if (shown.source, shown.target) != (link.source, link.target) or not close(most, shown.capacity):
             faults.append(f"is shown as {shown.source} – {shown.target} with capacity {shown.capacity:.9g}")
         if shown.fibres != link.fibres:
             faults.append(f"is shown over the fibres {list(shown.fibres)}, not {list(link.fibres)}")
@@ -87,14 +96,14 @@ def _load_faults(plan: Plan, times: dict[str, dict[int, float]]) -> Iterator[str
         held = math.fsum(loads[link] * seconds for link, seconds in times[memory.node].items())
         if held > limit * (1 + _ROUNDING):
             yield f"node {memory.node} holds {held:.9g} qubits on average, over its memory {limit:.9g}"
-        if not (_close(held, memory.occupancy) and _close(limit, memory.memory)):
+        if not (close(held, memory.occupancy) and close(limit, memory.memory)):
             yield f"node {memory.node} holds {held:.9g} of {limit:.9g} qubits, which is not as shown"
 
 
 def slot_faults(plan: Plan) -> Iterator[str]:
     """Everything that is wrong with the schedule of a plan that has no other fault."""
     needs = shares([demand.routes for demand in plan.demands], [link.capacity for link in plan.links])
-    if not _close(plan.schedule.frame, plan.scenario.scheduler.frame):
+    if not close(plan.schedule.frame, plan.scenario.scheduler.frame):
         yield f"the frame of {plan.schedule.frame:g} s is not the scheduler's"
     if faults := list(schedule_faults(plan.schedule, needs)):
         yield from faults
@@ -130,5 +139,6 @@ def _path_fault(network: Network, wish: Demand, route: Route) -> str | None:
     return None
 
 
-def _close(one: float, other: float) -> bool:
+def close(one: float, other: float) -> bool:
+    """Whether they differ by rounding at most."""
     return math.isclose(one, other, rel_tol=_ROUNDING)

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from qmcf.components.appraisal import Appraisal, Usage, appraise, linear_goal
-from qmcf.components.objective import needs_worth, worth_of
+from qmcf.components.objective import needs_worth, whole_value, worth_of
 from qmcf.components.protocol import CheckedProtocol, TooManyRecipesError
 from qmcf.domain.plan import Plan
 from qmcf.proof.certificate import certificate_bound
@@ -84,7 +84,7 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
         np.array([link.utilisation for link in plan.links]),
     )
     appraisal = appraise(scenario.objective, usage)
-    if faults := list(filter(None, [_value_fault(plan, appraisal)])) or faults:
+    if faults := list(filter(None, [_value_fault(plan, appraisal, served)])) or faults:
         return Verdict(tuple(faults))
     if doubts or plan.status != "optimal":
         return Verdict((), doubts=tuple(doubts))
@@ -93,14 +93,14 @@ def verdict_on(plan: Plan, search: Callable[[], Routes]) -> Verdict:
     carried = sorted({*served, *(number for number in idle if plan.demands[number].routes)})
     if plan.certificate is not None:
         bound_at = partial(certificate_bound, plan, routes, carried, served, usage, worth)
-        return _proof(plan, appraisal, bound_at, abs(plan.value) + appraisal.sensitivity, method)
+        return _proof(plan, appraisal, bound_at, abs(plan.routable_value) + appraisal.sensitivity, method)
     if (goal := linear_goal(scenario.objective, usage, served, len(plan.demands))) is None:
         return Verdict(())
     slopes = np.abs(goal.per_pair) + np.abs(goal.per_worth) * worth.of_werner(1.0)
     earned = np.abs(goal.per_pair)[served] @ usage.rates + np.abs(goal.per_worth)[served] @ usage.worth
     paid = sum(abs(link.price) * link.load for link in plan.links)
     paid += sum(abs(memory.price) * memory.occupancy for memory in plan.memories)
-    size = abs(plan.value) + float(min(slopes[served] @ usage.rates, earned + paid))
+    size = abs(plan.routable_value) + float(min(slopes[served] @ usage.rates, earned + paid))
     return _proof(plan, appraisal, partial(price_bound, plan, routes, carried, goal, worth), size, method)
 
 
@@ -108,33 +108,47 @@ def _proof(
     plan: Plan, appraisal: Appraisal, bound_at: Callable[[float], float | None], size: float, method: Method
 ) -> Verdict:
     """`bound_at` takes what to spend on raising the prices. Rounding is measured against `size`."""
-    conic = [3e-6 * abs(plan.value)] * (not appraisal.linear)
-    for extra in (2e-7 * abs(plan.value), 1e-9 * size, *conic, 1e-14 * size):
+    conic = [3e-6 * abs(plan.routable_value)] * (not appraisal.linear)
+    for extra in (2e-7 * abs(plan.routable_value), 1e-9 * size, *conic, 1e-14 * size):
         if (gain := bound_at(extra)) is None:
             return Verdict((), doubts=("the search could not settle whether a better route exists",))
         bound = appraisal.bound(gain)
-        if appraisal.agrees(bound) or max(abs(bound), abs(plan.value)) <= 1e-12 * size * (
+        if appraisal.agrees(bound) or max(abs(bound), abs(plan.routable_value)) <= 1e-12 * size * (
             not plan.certificate
         ):
             return Verdict((), True, method)
-    finding = f"its prices only bound the value {plan.value:.9g} at {bound:.9g}"
+    finding = f"its prices only bound the value {plan.routable_value:.9g} at {bound:.9g}"
     if plan.certificate is not None:  # A solver's tolerance can leave a small gap, or no bound at all.
-        if not (size and 1e-2 * size < abs(bound - plan.value) and bound != appraisal.bound(math.inf)):
+        if not (
+            size and 1e-2 * size < abs(bound - plan.routable_value) and bound != appraisal.bound(math.inf)
+        ):
             return Verdict((), doubts=(finding,))
     elif any(demand.min_worth for demand in plan.scenario.demands):
         return Verdict((), doubts=("its prices do not say what each min_worth costs",))
     return Verdict((f"its status is optimal, but {finding}",))
 
 
-def _value_fault(plan: Plan, appraisal: Appraisal) -> str | None:
+def _value_fault(plan: Plan, appraisal: Appraisal, served: list[int]) -> str | None:
+    value, bound = plan.routable_value, plan.routable_bound
     if not appraisal.admissible:
         return f"it does not meet the constraints of {type(plan.scenario.objective).__name__}"
     tolerance = 1e-9 if appraisal.linear else 1e-7
-    if not abs(plan.value - appraisal.value) <= tolerance * max(abs(appraisal.value), appraisal.sensitivity):
-        return f"its value is {plan.value:.9g}, and its routes give {appraisal.value:.9g}"
-    if not appraisal.agrees(plan.bound):
-        if not appraisal.sign * plan.bound > appraisal.gain:
-            return f"its value {plan.value:.9g} beats its bound {plan.bound:.9g}"
+    if not abs(value - appraisal.value) <= tolerance * max(abs(appraisal.value), appraisal.sensitivity):
+        return f"its value is {value:.9g}, and its routes give {appraisal.value:.9g}"
+    if bound is None:
+        return "it has no bound"
+    for name, own, routable in (
+        ("value", plan.value, value),
+        ("bound", plan.bound, bound),
+    ):
+        if own not in (
+            routable,
+            whole := whole_value(plan.scenario, served, routable),
+        ):  # 1.1.0 saved the first.
+            return f"its {name} is {own}, and over all demands it comes to {whole:.9g}"
+    if not appraisal.agrees(bound):
+        if not appraisal.sign * bound > appraisal.gain:
+            return f"its value {value:.9g} beats its bound {bound:.9g}"
         if plan.status == "optimal":
-            return f"its status is optimal, but its value {plan.value:.9g} is not its bound {plan.bound:.9g}"
+            return f"its status is optimal, but its value {value:.9g} is not its bound {bound:.9g}"
     return None

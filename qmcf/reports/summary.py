@@ -51,17 +51,20 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
 def totals(plan: Plan) -> list[tuple[str, str]]:
     """The total rate and the value, as headings and phrases."""
     served = sum(bool(demand.routes) for demand in plan.demands)
-    proof = "optimal"
-    if plan.status != "optimal":
-        proof = (
-            f"feasible, not proven optimal: bound {figure(plan.bound, 8)}, gap {figure(100 * plan.gap, 3)}%"
-        )
+    proof = str(plan.status)
+    if plan.status == "feasible":
+        bound = figure(plan.routable_bound or 0, 8)
+        proof = f"feasible, not proven optimal: bound {bound}, gap {figure(100 * plan.gap, 3)}%"
+    value = f"{figure(plan.routable_value, 8)}, {proof}"
+    if plan.value != plan.routable_value:
+        whole = figure(plan.value).replace("inf", "infinity")
+        value = f"{whole}, as a demand has no route. Over those that have one: {value}"
     return [
         (
             "Total rate",
             f"{figure(plan.total_rate, 8)} pairs/s, to {served:,} of {counted(len(plan.demands), 'demand')}",
         ),
-        ("Value", f"{figure(plan.value, 8)}, {proof}"),
+        ("Value", value),
     ]
 
 

@@ -63,9 +63,9 @@ def simulate(
     """
     options = Options.checked(seconds, seed, cutoff, hardware, asap, handshake)
     if isinstance(plan, Scenario):
-        from qmcf.optimize.solve import solve  # A saved plan needs no CVXPY.
+        from qmcf.planning.solve import solve  # A saved plan needs no CVXPY.
 
-        plan = solve(plan, protocol=protocol)
+        plan = solve(plan, protocol=protocol, ideal=True)
     expect(plan, Plan, "simulate")
     if protocol is not None:
         plan = attrs.evolve(

@@ -13,7 +13,7 @@ from qmcf.components.appraisal import Usage, appraise
 from qmcf.components.objective import has_stages, next_stage_of, stated_by, worth_of
 from qmcf.domain.state import eigenvalues, from_eigenvalues
 from qmcf.objectives import Model, Objective, Outcome
-from qmcf.optimize.solve import solve
+from qmcf.planning.solve import solve
 from qmcf.testing.samples import disagreement, listed, scenario
 
 _RATES = np.array([3.0, 2.0, 1.0])

@@ -10,7 +10,7 @@ from qmcf.domain.chain import Chain, LinkPhysics, NodePhysics
 from qmcf.domain.network import Link, Network, Node
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.optimize.formulations.layered import UnfitError
-from qmcf.optimize.solve import solve
+from qmcf.planning.solve import solve
 
 
 def chains() -> Iterator[Chain]:
@@ -80,7 +80,7 @@ def disagreement(base: dict[str, Any], **component: Any) -> str | None:
                 continue
             if plan.status != "optimal":
                 return f"{formulation} proves no optimum on six nodes: its gap stays at {plan.gap:.3g}."
-            values[formulation] = plan.value
+            values[formulation] = plan.routable_value
         if not math.isclose(min(values.values()), max(values.values()), rel_tol=2e-5, abs_tol=1e-9):
             found = ", ".join(f"{name} gives {value:.9g}" for name, value in values.items())
             return f"on six nodes with {'mixed' if mixed else 'uniform'} hardware, {found}."

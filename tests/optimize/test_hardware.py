@@ -16,7 +16,7 @@ def test_a_memory_limits_the_plan_and_has_a_price(formulation):
     # A delivered pair takes 2 pairs on each of 2 links, and each holds a qubit for 1 ms + 4 ms.
     repeater = qmcf.Node(1, memory=3, operation_time=0.004)
     plan = qmcf.solve(line(1e4, 1e4, nodes=[repeater], length=100), formulation=formulation)
-    assert plan.value == pytest.approx(150)
+    assert plan.routable_value == pytest.approx(150)
     assert attrs.astuple(*plan.memories) == ("1", 3, pytest.approx(3), pytest.approx(50))
     assert [link.price for link in plan.links] == [0, 0]
     assert qmcf.verify(plan).proven
@@ -24,7 +24,7 @@ def test_a_memory_limits_the_plan_and_has_a_price(formulation):
 
 def test_a_memory_needs_the_lengths_of_its_own_links_only():
     links = [("a", "b", {"capacity": 5, "length": 1}), ("b", "c", 5)]
-    assert qmcf.solve(scenario(links, [("a", "c")], nodes=[qmcf.Node("a", memory=1)])).value == 2.5
+    assert qmcf.solve(scenario(links, [("a", "c")], nodes=[qmcf.Node("a", memory=1)])).routable_value == 2.5
     with pytest.raises(qmcf.InputError, match="link b – c has no length, which the memory of b needs"):
         qmcf.solve(scenario(links, [("a", "c")], nodes=[qmcf.Node("b", memory=1)]))
 
@@ -47,6 +47,6 @@ def test_a_price_lies_between_the_gain_from_more_capacity_and_the_loss_from_less
         links = list(case.network.links)
         links[number] = attrs.evolve(links[number], capacity=links[number].capacity + step)
         changed = attrs.evolve(case, network=attrs.evolve(case.network, links=links))
-        return (Brute(changed, "prepare-and-swap").optimum(objective) - plan.value) / step
+        return (Brute(changed, "prepare-and-swap").optimum(objective) - plan.routable_value) / step
 
     assert slope(0.5) - 1e-4 <= plan.links[number].price <= slope(-0.5) + 1e-4

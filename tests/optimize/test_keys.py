@@ -36,14 +36,14 @@ def test_max_min_goes_on_above_a_demand_that_is_satisfied():
 def test_proportional_gives_each_half_the_link():
     plan = qmcf.solve(two(), objective="secret-key:fairness=proportional")
     assert worths(plan) == pytest.approx([12.5 * FAR, 25 * NEAR], rel=1e-3)
-    assert plan.value == pytest.approx(math.log(12.5 * FAR * 25 * NEAR), rel=1e-5)
+    assert plan.routable_value == pytest.approx(math.log(12.5 * FAR * 25 * NEAR), rel=1e-5)
 
 
 @pytest.mark.parametrize(("fairness", "value"), [("max-min", 50), ("proportional", math.log(50))])
 def test_a_demand_that_can_get_no_key_is_left_out(fairness, value):
     case = scenario([("a", "b", 50, 1), ("b", "c", 60, 0.7)], [("a", "c"), ("a", "b")])
     plan = qmcf.solve(case, objective=f"secret-key:fairness={fairness}")
-    assert (*worths(plan), plan.value) == pytest.approx((0, 50, value), rel=1e-5)
+    assert (*worths(plan), plan.routable_value) == pytest.approx((0, 50, value), rel=1e-5)
     assert "worth nothing" in plan.demands[0].unserved
 
 
@@ -75,7 +75,7 @@ def test_min_worth_that_cannot_be_met_is_infeasible():
 def test_a_demand_that_can_make_no_key_gets_its_min_rate_and_is_left_out(fairness, best, formulation):
     case = scenario([(0, 1, 10), (1, 2, 10, 0.7)], [(0, 2, {"min_rate": 1}), (0, 1)])  # It takes 2 of the 10.
     plan = qmcf.solve(case, objective=f"secret-key:fairness={fairness}", formulation=formulation)
-    assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-5))
+    assert (plan.status, plan.routable_value) == ("optimal", pytest.approx(best, rel=1e-5))
     assert [demand.rate for demand in plan.demands] == pytest.approx([1, 8], rel=1e-5)
     assert not qmcf.verify(plan).faults
 
@@ -86,14 +86,14 @@ def test_prices_prove_a_plan_that_carries_a_demand_which_is_left_out():
     plan = qmcf.solve(
         scenario([(0, 1, 10), (1, 2, 10, 0.7)], [(0, 2, {"min_rate": 1}), (0, 1)]), objective=mine
     )
-    assert plan.value == pytest.approx(8)
+    assert plan.routable_value == pytest.approx(8)
     assert qmcf.verify(plan).proven
 
 
 def test_demands_that_are_all_left_out_still_get_their_min_rate():
     fair = "secret-key:fairness=proportional"
     plan = qmcf.solve(scenario([(0, 1, 10, 0.7)], [(0, 1, {"min_rate": 1})]), objective=fair)
-    assert (plan.status, plan.value, plan.total_rate) == ("optimal", 0, pytest.approx(1))
+    assert (plan.status, plan.routable_value, plan.total_rate) == ("optimal", 0, pytest.approx(1))
     assert not qmcf.verify(plan).faults
     with pytest.raises(qmcf.InfeasibleError, match="50%"):
         qmcf.solve(scenario([(0, 1, 10, 0.7)], [(0, 1, {"min_rate": 20})]), objective=fair)

@@ -1,5 +1,8 @@
 """Demands that get nothing, and rates that cannot be met."""
 
+import json
+import math
+
 import pytest
 
 import qmcf
@@ -83,3 +86,30 @@ def test_the_best_fidelity_of_a_long_route_takes_no_search_over_trees(protocol, 
     plan = qmcf.solve(scenario(ring, [(0, 20, 0.9)], swap_success=0.8), protocol=protocol)
     best = (1 + 3 * 0.98**30) / 4  # the long way round
     assert plan.demands[0].unserved == f"the best fidelity is {best:.4f}, and min_fidelity is 0.9"
+
+
+@pytest.mark.parametrize(
+    ("objective", "whole", "routable"),
+    [
+        ("max-rate", 4, 4),
+        ("max-min-fair", 0, 4),
+        ("proportional-fair", -math.inf, math.log(4)),
+        ("secret-key", 4, 4),
+        ("secret-key:fairness=max-min", 0, 4),
+        ("secret-key:fairness=proportional", -math.inf, math.log(4)),
+        ("min-congestion", math.inf, 0.4),
+    ],
+)
+def test_a_fair_value_counts_a_demand_that_has_no_route(objective, whole, routable, folder):
+    cut_off = scenario([(0, 1, 10), (1, 2, 0)], [(0, 1), (0, 2)], rate=4)
+    qmcf.save(qmcf.solve(cut_off, objective=objective), "plan.json")
+    plan, saved = qmcf.load_plan("plan.json"), json.loads((folder / "plan.json").read_text())
+    assert (plan.status, qmcf.verify(plan).proven) == ("optimal", True)
+    assert (plan.value, plan.bound) == pytest.approx((whole, whole), rel=1e-5)
+    assert (plan.routable_value, plan.routable_bound) == pytest.approx((routable, routable), rel=1e-5)
+    assert (saved["value"] is None, saved["bound"] is None) == (math.isinf(whole),) * 2
+
+
+def test_a_demand_that_asks_for_nothing_does_not_lower_a_fair_value():
+    case = scenario([(0, 1, 10), (1, 2, 0)], [(0, 1), (0, 2, {"rate": 0})])
+    assert qmcf.solve(case, objective="max-min-fair").value == pytest.approx(10)

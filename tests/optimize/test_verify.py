@@ -39,9 +39,10 @@ def test_a_saved_plan_is_proven_again_with_no_solver(document, folder, monkeypat
 @pytest.mark.parametrize(
     ("changes", "fault"),
     [
-        ({"value": 6, "bound": 6}, "its value is 6, and its routes give 5.25"),
-        ({"bound": 5}, "beats its bound"),
-        ({"bound": 6}, "is not its bound"),
+        ({"routable_value": 6, "routable_bound": 6}, "its value is 6, and its routes give 5.25"),
+        ({"value": 6}, "its value is 6.0, and over all demands it comes to 5.25"),
+        ({"bound": 5, "routable_bound": 5}, "beats its bound"),
+        ({"bound": 6, "routable_bound": 6}, "is not its bound"),
         ({"total_rate": 6}, "total_rate is 6"),
         ({"demands.0.rate": 1}, "is shown with rate 1"),
         ({"demands.0.unserved": "no reason"}, "exactly when it has no route"),

@@ -26,6 +26,7 @@ class Case(NamedTuple):
         plan = qmcf.solve(
             qmcf.Scenario(network.with_values(**self.nodes), [qmcf.Demand(0, len(self.links))]),
             protocol=self.protocol,
+            ideal=True,
         )
         return plan, qmcf.simulate(plan, hardware=True, seconds=pairs / self.rate, **self.options)
 

@@ -25,7 +25,7 @@ SURE = {"attempt_rate": 1, "length": 0, "swap_success": 1}  # With a capacity of
 
 
 def ran(case, recipes=None, **options):
-    plan = qmcf.solve(case, protocol=recipes and protocol(recipes))
+    plan = qmcf.solve(case, protocol=recipes and protocol(recipes), ideal=True)
     return qmcf.simulate(plan, hardware=True, **options).demands[0]
 
 
@@ -95,7 +95,7 @@ class Filtering(qmcf.Protocol):
 
 def test_a_users_step_sees_the_decayed_state(run, folder):
     case = line(1, qubits=1, **SURE | {"length": 2e4}, coherence_time=1)
-    qmcf.save(qmcf.solve(case, protocol=Filtering()), "plan.json")
+    qmcf.save(qmcf.solve(case, protocol=Filtering(), ideal=True), "plan.json")
     assert "pass it with --protocol" in run("simulate", "plan.json", "--hardware").err
     got = run(
         "simulate",
@@ -155,8 +155,8 @@ def test_any_recipe_runs_and_without_decay_delivers_its_planned_fidelity(seed):
         swap_success=0.9,
         min_fidelity=0.9,
     )
-    if not (plan := qmcf.solve(case, protocol=design.protocol())).routes:
-        plan = qmcf.solve(case, protocol="purify-anywhere")
+    if not (plan := qmcf.solve(case, protocol=design.protocol(), ideal=True)).routes:
+        plan = qmcf.solve(case, protocol="purify-anywhere", ideal=True)
     for qubits in range(1, 30):  # The fewest on which every route runs.
         fitted = attrs.evolve(plan, scenario=plan.scenario.with_values(qubits=qubits))
         try:
@@ -175,7 +175,7 @@ def test_any_recipe_runs_and_without_decay_delivers_its_planned_fidelity(seed):
 
 
 def test_one_seed_gives_one_result_and_the_error_is_the_scatter():
-    plan = qmcf.solve(line(20, 20, 20, 20, qubits=2, length=10), protocol="nested-swap")
+    plan = qmcf.solve(line(20, 20, 20, 20, qubits=2, length=10), protocol="nested-swap", ideal=True)
     runs = [qmcf.simulate(plan, hardware=True, seconds=40, seed=seed) for seed in (0, *range(60))]
     assert runs[0] == runs[1] != runs[2]
     scatter = statistics.stdev(run.total_rate for run in runs[1:])
@@ -184,7 +184,7 @@ def test_one_seed_gives_one_result_and_the_error_is_the_scatter():
 
 @pytest.mark.parametrize("cutoff", [None, 0.01, 50])
 def test_memory_does_not_grow_with_the_run(cutoff):
-    plan, peaks = qmcf.solve(line(200, 20, 200, qubits=3, length=10)), []
+    plan, peaks = qmcf.solve(line(200, 20, 200, qubits=3, length=10), ideal=True), []
     for seconds in (60, 240):
         tracemalloc.start()
         qmcf.simulate(plan, hardware=True, seconds=seconds, cutoff=cutoff, asap=True)
@@ -230,7 +230,7 @@ def test_a_demand_gets_no_more_than_its_rate():
 
 
 def test_a_route_that_runs_part_of_the_time():
-    plan = qmcf.solve(line(100, qubits=4, length=0))
+    plan = qmcf.solve(line(100, qubits=4, length=0), ideal=True)
     assignment = Assignment(circuit_of(plan, (0, 0), Rules()), lanes=(2,), share=0.3)
     run = simulate_assignments(plan, {(0, 0): assignment}, Options(hardware=True))
     assert run.total_rate == pytest.approx(15, abs=4 * run.rate_error)
@@ -260,7 +260,7 @@ def key_fraction(fidelity):
 @pytest.mark.parametrize("hardware", [False, True])
 def test_the_delivered_key_and_its_error(hardware):
     plan = qmcf.solve(
-        line(50, 50, qubits=1, length=0, fidelity=0.97, swap_success=0.8), objective="secret-key"
+        line(50, 50, qubits=1, length=0, fidelity=0.97, swap_success=0.8), objective="secret-key", ideal=True
     )
     each = key_fraction((1 + 3 * 0.96**2) / 4)
     runs = [qmcf.simulate(plan, hardware=hardware, seconds=200, seed=seed) for seed in range(80)]
@@ -274,7 +274,7 @@ def test_the_delivered_key_and_its_error(hardware):
 
 def test_pairs_too_noisy_for_key_are_reported_as_no_key(run, folder):
     case = line(50, 50, qubits=8, length=10, coherence_time=0.001)
-    qmcf.save(qmcf.solve(case, objective="secret-key"), "plan.json")
+    qmcf.save(qmcf.solve(case, objective="secret-key", ideal=True), "plan.json")
     report = run("simulate", "plan.json", "--hardware", "-o", "run.svg").out
     assert ("0 ± 0 per second, planned 25 (0% of it)" in report, report.count("% of it")) == (True, 1)
     assert "worth/s" in (folder / "run.svg").read_text("utf-8")

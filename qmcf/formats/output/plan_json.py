@@ -15,10 +15,12 @@ from qmcf.base.errors import InputError, suggestion
 from qmcf.components.registry import KINDS, describe
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
+from qmcf.domain.simulated_plan import SimulatedPlan
 from qmcf.formats.documents.json_toml import read_json
 from qmcf.formats.scenario import scenario_from_data, scenario_to_data
 
 VERSION = 1
+_INFINITY = "value_sign"  # JSON has no infinity. The value is then null, and this key gives its sign.
 
 
 def plan_to_json(plan: Plan) -> str:
@@ -60,14 +62,28 @@ def plan_from_data(data: Any, file: str) -> Plan:
         raise InputError(
             f"{file}: this qmcf reads plans of version {VERSION}, not {version!r:.20}. Upgrade qmcf."
         )
-    return _read(Plan, {key: value for key, value in data.items() if key != "version"}, file, "")
+    fields = {key: value for key, value in data.items() if key not in ("version", _INFINITY)}
+    if (sign := data.get(_INFINITY)) not in (1, -1) or fields.get("value") is not None:
+        return _read(SimulatedPlan if data.get("status") == "simulated" else Plan, fields, file, "")
+    plan = plan_from_data({**data, "value": 0.0}, file)
+    unbounded = plan.bound is None and plan.status != "simulated"
+    return attrs.evolve(plan, value=sign * math.inf, bound=sign * math.inf if unbounded else plan.bound)
 
 
 def _fields(value: Any) -> dict[str, Any]:
     if isinstance(value, Scenario):
         described = {kind: describe(kind, getattr(value, kind)) for kind in KINDS}
         return scenario_to_data(attrs.evolve(value, **described))
-    return {name: getattr(value, name) for name in _hints(type(value))}
+    fields = {name: getattr(value, name) for name in _hints(type(value))}
+    if not isinstance(value, Plan):
+        return fields
+    if math.isinf(value.value):
+        fields |= {"value": None, _INFINITY: int(math.copysign(1, value.value))}
+    fields["bound"] = None if value.bound is None or math.isinf(value.bound) else value.bound
+    figures = {
+        key: own for key, own in fields.items() if not isinstance(own, tuple) and not attrs.has(type(own))
+    }
+    return {"status": value.status, "value": fields["value"], "bound": fields["bound"]} | figures | fields
 
 
 def _laid_out(value: Any, indent: str) -> str:
@@ -116,6 +132,12 @@ def _read(kind: Any, value: Any, file: str, place: str) -> Any:
             if attrs.fields_dict(kind)[key].default is attrs.NOTHING:  # Keys added since 1.0.0 have one.
                 raise InputError(f'{where}: "{key}" is missing. Save the plan again.')
         return kind(**{key: _read(hints[key], item, file, f"{place}.{key}") for key, item in value.items()})
-    names = {float: "a finite number", int: "a whole number", str: "text", tuple: "a list"}
+    names = {
+        float: "a finite number",
+        int: "a whole number",
+        str: "text",
+        bool: "true or false",
+        tuple: "a list",
+    }
     expected = " or ".join(options) if origin is typing.Literal else names.get(origin or kind, "a mapping")
     raise InputError(f"{where}: expected {expected}, not {json.dumps(value):.40}. Save the plan again.")

@@ -4,6 +4,7 @@ import math
 
 from qmcf.base.errors import SolverError
 from qmcf.components.appraisal import appraise, linear_goal
+from qmcf.components.objective import whole_value
 from qmcf.components.scheduler import schedule_of
 from qmcf.domain.plan import (
     Certificate,
@@ -15,6 +16,7 @@ from qmcf.domain.plan import (
     scheduled,
     shares,
 )
+from qmcf.optimize.finish.reasons import UNDECIDED
 from qmcf.optimize.formulations.allocation import Allocation
 from qmcf.optimize.problem import inverse
 
@@ -66,8 +68,12 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
     held = (problem.supply, problem.holding @ loads, allocation.resource_prices)
     return Plan(
         status="optimal" if allocation.finished and appraisal.agrees(bound) else "feasible",
-        value=appraisal.value,
-        bound=float(bound),
+        value=whole_value(scenario, seen := problem.seen(allocation.served), appraisal.value),
+        bound=whole_value(
+            scenario, [*seen, *(d for d, why in unserved.items() if why == UNDECIDED)], float(bound)
+        ),
+        routable_value=appraisal.value,
+        routable_bound=float(bound),
         total_rate=math.fsum(demand.rate for demand in demands),
         formulation=formulation,
         solver=allocation.solver,

@@ -49,7 +49,7 @@ def repaired(pool: Pool, scales: Scales, rates: Floats, negligible: float = 1e-1
 
 
 @attrs.frozen(eq=False)
-class _SameService(Objective):
+class SameService(Objective):
     """The least utilisation that gives each demand the same rate and worth, and with `loads` no link more."""
 
     rates: Floats
@@ -77,7 +77,7 @@ def vertices(generation: ColumnGeneration, rates: Floats) -> Iterator[Floats]:
     for start, keep_loads in ((clean, False), (clean, True), (rates, True)):
         total, worth, loads = pool.problem.split(pool.matrix() @ start)
         seen = pool.problem.seen(scales.served)
-        same = _SameService(total[seen], worth[seen], loads if keep_loads else None)
+        same = SameService(total[seen], worth[seen], loads if keep_loads else None)
         master = HighsMaster(Stage(same).program(scales))
         restricted = generation.restricted(master)
         try:

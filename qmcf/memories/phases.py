@@ -1,0 +1,50 @@
+"""From shares of time to phases in which each route runs throughout."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+from qmcf.memories.options import Option, Placement
+from qmcf.memories.packing import Phase
+
+_ROUNDING = 1e-6  # of a share
+
+
+class Instance(NamedTuple):
+    """An option as one route. The same option may run several times side by side."""
+
+    option: Option
+    copy: int
+
+
+def timetable(
+    shares: Mapping[Option, float], phases: Mapping[Phase, float]
+) -> tuple[list[float], dict[Instance, list[int]]]:
+    """Each phase's share, and each route's phases. A phase is split where a route needs only a part of it."""
+    waiting: dict[Placement, list[Option]] = defaultdict(list)
+    for option in shares:
+        waiting[option.placement].append(option)
+    left, merged = dict(shares), dict[tuple[Instance, ...], float]()
+    scale = max(1.0, sum(phases.values()))  # A solver may exceed the whole by rounding.
+    for phase, length in sorted(phases.items(), key=lambda item: -item[1]):
+        spans, copies = list[tuple[float, float, Instance]](), Counter[Placement]()
+        for placement in phase:
+            start, queue = 0.0, waiting[placement]
+            while queue and start < length:
+                end = start + left[option := queue[0]]
+                end = length if end > length * (1 - _ROUNDING) else end
+                spans.append((start, end, Instance(option, copies[placement])))
+                left[option], start = left[option] - (end - start), end
+                if left[option] <= _ROUNDING * shares[option]:
+                    queue.pop(0)
+            copies[placement] += 1
+        for start, end in pairwise(sorted({0.0, *(end for _, end, _ in spans)})):
+            running = tuple(own for low, high, own in spans if low <= start and end <= high)
+            merged[running] = merged.get(running, 0) + (end - start) / scale
+    routes: dict[Instance, list[int]] = defaultdict(list)
+    ordered = sorted(merged.items(), key=lambda item: -item[1])
+    for number, (running, _) in enumerate(ordered):
+        for instance in running:
+            routes[instance].append(number)
+    return [float(share) for _, share in ordered], dict(routes)

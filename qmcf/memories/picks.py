@@ -1,0 +1,177 @@
+"""Promising picks among a protocol's recipes for one path.
+
+A dynamic program runs over the recipe's steps. It keeps the picks that trade a rough mean wait against the
+ideal fidelity best. That only proposes picks, which simulation then judges, so randomness in it does no harm.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qmcf.components.protocol import MAX_COST, CheckedProtocol, TooManyRecipesError
+from qmcf.domain.chain import Chain
+from qmcf.domain.network import Network
+from qmcf.domain.operations import performed
+from qmcf.domain.recipe import Recipe, has_choices, step_of
+from qmcf.domain.state import werner
+from qmcf.domain.steps import EITHER, FORMULA, PAIR, SWAP, TUNE, Step, placed
+from qmcf.hardware import Circuit, Rules
+from qmcf.memories.resources import Lanes, Path
+from qmcf.proof.recipes import Rebuilder, chain_of
+
+_Place = tuple[Step, int, Chain]  # a step, and the link of a chain at which it begins
+_FRONT = 12  # picks that are kept for each step
+_LONG = 20  # hops, beyond which a protocol's `cheapest` is asked, where it has one
+_OVERLAP = 2.5  # The wait for two pairs is this norm of their mean waits: 1.7 on one lane, and more on many.
+
+
+@attrs.frozen(eq=False)
+class Pick:
+    """A recipe without choices, on a path. A formula has no `circuit`."""
+
+    path: Path
+    recipe: Recipe
+    circuit: Circuit | None
+
+    @property
+    def least_lanes(self) -> Lanes:
+        """Link by link."""
+        return self.circuit.least_lanes if self.circuit else (1,) * len(self.path.links)
+
+
+class _Label:
+    """One way to make a step's pair: its mean `wait` and its W. Its recipe is built only on demand."""
+
+    def __init__(
+        self, wait: float, w: float, parts: Sequence["_Label"] = (), at: _Place | None = None
+    ) -> None:
+        self.wait, self.w, self.parts, self._at = wait, w, parts, at
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        assert self._at is not None
+        step, start, chain = self._at
+        return performed(step, [part.recipe for part in self.parts], chain.pairs, start)
+
+
+class Picks:
+    """The picks of one protocol on the paths of one network."""
+
+    def __init__(self, network: Network, protocol: CheckedProtocol, rules: Rules) -> None:
+        self._network, self._protocol, self._rules = network, protocol, rules
+        self._physics = Rebuilder(network, protocol).physics
+        self._offers: dict[Path, tuple[Chain, list[Recipe] | None]] = {}
+        self._places: dict[Step, dict[Step, list[int]]] = {}
+        self._known: dict[tuple[Any, ...], Pick] = {}
+
+    def front(
+        self, path: Path, waits: Sequence[float], least_fidelity: float, random: Any = None
+    ) -> list[Recipe]:
+        """Picks from the quickest to the best, where each link makes a pair in its mean wait.
+
+        With a `random` generator, the waits are disturbed.
+        """
+        chain, recipes = self._offered(path)
+        waits = (
+            np.multiply(waits, random.lognormal(0, 0.3, len(waits))) if random else np.array(waits)
+        ).tolist()
+        labels: list[_Label] = []
+        with self._protocol.blamed():
+            for recipe in self._protocol.cheapest(chain, waits) if recipes is None else recipes:
+                labels += self._labels(recipe, chain, waits, random)
+            good = [label for label in labels if label.w >= werner(least_fidelity) - 1e-12]
+            if random and len(good) > 1:  # Recipes that are listed one by one get their turn too.
+                for label in good:
+                    label.wait *= random.lognormal(0, 0.15)
+            picks = [label.recipe for label in _pareto(good)]
+        return [pick for pick in picks if max(pick.cost) < MAX_COST and pick.fidelity >= least_fidelity]
+
+    def pick(self, path: Path, recipe: Recipe) -> Pick:
+        """The one object for this recipe on this path."""
+        if (key := (path, recipe.steps or (recipe.cost, recipe.state))) not in self._known:
+            runs = recipe.steps is not None
+            circuit = (
+                Circuit(self._network, path.links, path.nodes, step_of(recipe), self._rules) if runs else None
+            )
+            self._known[key] = Pick(path, recipe, circuit)
+        return self._known[key]
+
+    def _offered(self, path: Path) -> tuple[Chain, list[Recipe] | None]:
+        """Its chain, and its recipes unless they are too many to list."""
+        if path not in self._offers:
+            chain, recipes = chain_of(self._physics(path.links, path.nodes[1:-1])), None
+            if not (self._protocol.chooses and chain.hops > _LONG):
+                try:
+                    recipes = self._protocol.recipes(chain)
+                except TooManyRecipesError:
+                    if not self._protocol.chooses:
+                        raise
+            self._offers[path] = chain, recipes
+        return self._offers[path]
+
+    def _labels(self, recipe: Recipe, chain: Chain, waits: list[float], random: Any) -> list[_Label]:
+        last, fronts = step_of(recipe), dict[tuple[Step, int], list[_Label]]()
+        if last not in self._places:
+            self._places[last] = placed(last)
+        noise = random.lognormal if random and has_choices(recipe) else None
+        for step, starts in self._places[last].items():
+            for start in starts:
+                parts = [fronts[part] for part in step.placed_parts(start)]
+                if step.kind == EITHER:
+                    labels = [label for part in parts for label in part]
+                elif step.kind == SWAP:
+                    labels = _swapped(step, start, parts, chain, noise(0, 0.05) if noise else 1)
+                else:
+                    labels = [_performed(step, start, own, chain, waits) for own in product(*parts)]
+                fronts[step, start] = labels if step is last else _pareto(labels)
+        return fronts[last, 0]
+
+
+def _swapped(step: Step, start: int, parts: list[list[_Label]], chain: Chain, factor: float) -> list[_Label]:
+    joined = [_Label(label.wait, label.w, (label,)) for label in parts[0]]
+    for part, (_, at) in list(zip(parts, step.placed_parts(start), strict=True))[1:]:
+        joint = chain.repeaters[at - 1]
+        factor, w = factor / (joint.swap_success + 1e-100), werner(joint.swap_fidelity)
+        joined = _pareto(
+            [
+                _Label(_longest(one.wait, other.wait), one.w * other.w * w, (*one.parts, other))
+                for one in joined
+                for other in part
+            ]
+        )
+    return [_Label(own.wait * factor, own.w, own.parts, (step, start, chain)) for own in joined]
+
+
+def _longest(one: float, other: float) -> float:
+    low, high = min(one, other), max(one, other)
+    return high * (1 + (low / high) ** _OVERLAP) ** (1 / _OVERLAP) if high < math.inf else high
+
+
+def _performed(step: Step, start: int, parts: Sequence[_Label], chain: Chain, waits: list[float]) -> _Label:
+    label = _Label(0, 0, parts, (step, start, chain))
+    made, label.w = label.recipe, werner(label.recipe.fidelity)
+    if step.kind in (PAIR, TUNE, FORMULA):
+        label.wait = max(cost * wait for cost, wait in zip(made.cost, waits[start:], strict=False))
+    else:  # It takes each part as often as its cost says.
+        label.wait = (
+            sum(part.wait for part in parts) * made.cost[0] / sum(part.recipe.cost[0] for part in parts)
+        )
+    return label
+
+
+def _pareto(labels: list[_Label]) -> list[_Label]:
+    """Those that no other beats in both wait and W, thinned evenly."""
+    if len(labels) < 2:
+        return labels
+    front: list[_Label] = []
+    for label in sorted(labels, key=lambda label: label.wait):
+        if not front or label.w > front[-1].w + 1e-9:
+            front.append(label)
+    if len(front) <= _FRONT:
+        return front
+    return [front[round(place * (len(front) - 1) / (_FRONT - 1))] for place in range(_FRONT)]

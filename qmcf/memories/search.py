@@ -1,0 +1,302 @@
+"""A local search for better options, in which candidates race: only those that may win are run for longer."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from qmcf.base.clock import Clock
+from qmcf.domain.recipe import Recipe
+from qmcf.domain.state import from_werner, werner
+from qmcf.memories.cutoffs import cutoff_for, decay, effective, rounded
+from qmcf.memories.options import Option, Options, Weights
+from qmcf.memories.picks import Pick, Picks
+from qmcf.memories.resources import Lanes, Path
+from qmcf.memories.sampling import Setting, slowdown
+from qmcf.optimize.problem import Floats
+
+HEATS = (120, 480, 1900)  # delivered pairs
+_SURVIVORS = (8, 3, 3)  # of one race after each heat
+MOST_EFFORT = 1000  # elementary pairs for each pair that a run is asked for
+_POOR = 0.35  # A pair that keeps less of its ideal worth gets a shorter cutoff.
+
+
+@attrs.define(eq=False)
+class Race:
+    """Candidates for one demand, to beat an `incumbent` if there is one.
+
+    Attributes:
+        free: By row of the resources, what they may use without taking it from another route.
+    """
+
+    demand: int
+    candidates: list[Setting]
+    free: Floats
+    incumbent: Setting | None = None
+
+
+class Proposal(NamedTuple):
+    """A recipe on a path, with rough figures for its gain and for the price of its lanes."""
+
+    demand: int
+    path: Path
+    recipe: Recipe
+    free: Floats
+    gain: float
+    price: float
+
+
+class Search:
+    """Adds to the options. `cutoff`, if given, holds for every route.
+
+    Attributes:
+        weights: What the options are judged by.
+        prices: By row of the resources, what other routes would gain from it.
+    """
+
+    weights: Weights
+    prices: Floats
+
+    def __init__(
+        self, options: Options, picks: Picks, cutoff: float | None, random: Any, clock: Clock
+    ) -> None:
+        self._options, self._picks, self._cutoff, self._random, self._clock = (
+            options,
+            picks,
+            cutoff,
+            random,
+            clock,
+        )
+        self._resources, self._sampler, self._problem = options.resources, options.sampler, options.problem
+        self._fronts: dict[tuple[Path, float], list[Recipe]] = {}
+        self._decays = {
+            v.name: 1 / v.coherence_time for v in self._problem.scenario.network.nodes if v.coherence_time
+        }
+        self.most_effort: float = MOST_EFFORT
+
+    def proposal(self, demand: int, path: Path, free: Floats) -> Proposal | None:
+        """The path's most promising recipe within what is `free`, judged without a run."""
+        resources, best, (rows, block) = self._resources, None, self._resources.block(path)
+        if (key := (path, self._problem.fidelity.item(demand))) not in self._fronts:
+            self._fronts[key] = self._picks.front(
+                path, self._waits(path, resources.qubits[list(path.links)]), key[1]
+            )
+        decays = 0.01 * len(self._decays.keys() & path.nodes) ** 0.5
+        for recipe in self._fronts[key]:
+            used, w = block @ self._need(path, recipe), werner(recipe.fidelity)
+            rate = float((free[rows] / used).min())
+            worth = self._options.worth.of_werner(from_werner(w * math.exp(-decays)))
+            margin = math.log(w / werner(key[1])) / (decays + 1e-12)  # With little, most pairs would expire.
+            gain = (
+                rate
+                * min(1, 0.05 + margin / 3)
+                * (self.weights.rate[demand] + self.weights.worth[demand] * worth)
+            )
+            gain *= self._random.lognormal(0, 0.15)
+            if gain > (best.gain if best else 0):
+                best = Proposal(demand, path, recipe, free, gain, rate * float(self.prices[rows] @ used))
+        return best
+
+    def opening(self, proposal: Proposal) -> Race:
+        """A race of a proposal's lanes and its neighbouring picks."""
+        demand, path, recipe, free, _, _ = proposal
+        front = self._fronts[path, self._problem.fidelity.item(demand)]
+        place, candidates = next(k for k, own in enumerate(front) if own is recipe), []
+        for own in front[max(0, place - 1) : place + 2]:
+            for surplus in (1.2, 2.5) if own is recipe else (1.5,):
+                if lanes := self._balanced(pick := self._picks.pick(path, own), free, surplus):
+                    candidates.append(Setting(pick, lanes, self._cutoff if pick.circuit else None))
+        if candidates and candidates[0].lanes:  # The order of swaps should suit the lanes that there are.
+            candidates += self._other_picks(demand, candidates[0], free, 1)
+        return Race(demand, candidates, free)
+
+    def challenge(self, option: Option, free: Floats) -> Race:
+        """A race of an option's neighbours: each has one thing changed."""
+        setting, (pick, lanes, cutoff) = option.setting, option.setting
+        candidates = [setting._replace(lanes=own) for own in self._other_lanes(pick, lanes, free)]
+        candidates += self._other_picks(option.demand, setting, free, 3)
+        if self._chooses_cutoff(setting) and not self._wants_rate_alone(option.demand):
+            usual = effective(cutoff, self._sampler[setting])
+            factors = np.exp(np.array([-0.7, -0.3, 0.3, 0.7]) * self._random.uniform(0.6, 1.2))
+            candidates += [
+                setting._replace(cutoff=own and rounded(own)) for own in (None, *(usual * factors))
+            ]
+        return Race(
+            option.demand, [own for own in candidates if own != setting and own.cutoff != 0], free, setting
+        )
+
+    def run(self, races: list[Race], heats: int = len(HEATS)) -> None:
+        """Hold the races, and keep what survives the second heat."""
+        for heat, (pairs, survivors) in enumerate(list(zip(HEATS, _SURVIVORS, strict=True))[:heats]):
+            for again in range(3 if heat == 0 else 2):
+                for race in races if again else ():
+                    race.candidates = [self.retuned(race.demand, own, pairs) for own in race.candidates]
+                efforts = {
+                    own: self._effort(race.incumbent or own) for race in races for own in race.candidates
+                }
+                efforts |= {race.incumbent: self._effort(race.incumbent) for race in races if race.incumbent}
+                self._sampler.measure(efforts, pairs, self._clock)
+            for race in races:
+                for setting in race.candidates if heat or self._clock.expired else ():
+                    self._options.add(Option(race.demand, setting))
+                race.candidates = self._leaders(race, survivors)
+                if heat == 1 and (combined := self._combined(race)):
+                    race.candidates.append(combined)
+            if self._clock.expired:
+                break
+
+    def refine(self, options: Iterable[Option], pairs: float, clock: Clock, tries: int = 2) -> None:
+        """Run options for longer, and also with the cutoff that then seems right for their fidelity."""
+        options = list(options)
+        for _ in range(tries):
+            self._sampler.measure({own.setting: self._effort(own.setting) for own in options}, pairs, clock)
+            for option in options:
+                self._options.add(option)
+            options = [Option(demand, self.retuned(demand, setting, pairs)) for demand, setting in options]
+
+    def retuned(self, demand: int, setting: Setting, pairs: float) -> Setting:
+        """The setting, with another cutoff if its fidelity is too low, or is higher than is of any use."""
+        own, ideal = self._sampler[setting], setting.pick.recipe.fidelity
+        if not self._chooses_cutoff(setting) or not own.runs:
+            return setting
+        if not own.delivered:
+            return setting._replace(cutoff=setting.cutoff and rounded(3 * setting.cutoff))
+        error = own.fidelity_error * math.sqrt(min(1, own.pairs / pairs))
+        least = self._problem.fidelity[demand] + self._options.margin * error
+        wanted = min(least + 1.2 * error + 1e-4, (least + ideal) / 2)
+        worth = self._options.worth.of_werner
+        if not self._wants_rate_alone(demand) and worth(own.fidelity) < _POOR * worth(ideal):
+            wanted = next(
+                f for f in np.linspace(wanted, ideal, 60) if worth(f) >= worth(ideal) / 2 or f == ideal
+            )
+        elif own.fidelity >= least and (
+            not self._wants_rate_alone(demand)
+            or setting.cutoff is None
+            or own.fidelity < wanted + 1.5 * error
+        ):
+            return setting
+        cutoff = cutoff_for(setting, self._sampler.by_cutoff(setting), wanted)
+        if (
+            cutoff and decay(setting, own.fidelity) > 1
+        ):  # Fully decayed pairs do not tell by how much they are late.
+            nodes = setting.pick.path.nodes
+            cutoff = min(
+                cutoff,
+                rounded(2 * decay(setting, wanted) * len(nodes) / sum(self._decays.get(v, 0) for v in nodes)),
+            )
+        return setting._replace(cutoff=cutoff)
+
+    def _leaders(self, race: Race, most: int) -> list[Setting]:
+        """The candidates that may beat the incumbent, or without one each other; the likeliest first."""
+        scores = {own: self._score(race, own) for own in race.candidates if own != race.incumbent}
+        if race.incumbent:
+            bar, bar_error = self._score(race, race.incumbent)
+        else:
+            bar, bar_error = max(scores.values(), default=(0, 0))
+            bar, most = 0.85 * bar, (most + 1) // 2
+        hopeful = [
+            own for own, (score, error) in scores.items() if score + math.hypot(error, bar_error) > bar
+        ]
+        hopeful = [own for own in hopeful if self._sampler[own].delivered]
+        return sorted(hopeful, key=lambda own: -scores[own][0])[:most]
+
+    def _score(self, race: Race, setting: Setting) -> tuple[float, float]:
+        """Its gain at just the fidelity that is needed, less the price of lanes that others could use."""
+        own, (gain, error) = (
+            self._sampler[setting],
+            self._options.gain(Option(race.demand, setting), self.weights),
+        )
+        least = self._problem.fidelity[race.demand]
+        if own.fidelity < least and not self._chooses_cutoff(setting):
+            gain = 0
+        elif own.delivered and (own.fidelity < least or self._wants_rate_alone(race.demand)):
+            elasticity = max(1.5 * own.expired / max(own.made, 1), 0.4 * (own.fidelity < least))
+            gain *= min(1.3, (decay(setting, least) / decay(setting, own.fidelity)) ** elasticity)
+        if race.incumbent:
+            now, before = (self._resources.usage(s.pick.path, s.lanes) for s in (setting, race.incumbent))
+            gain -= float(self.prices @ (np.maximum(now - race.free, 0) - np.maximum(before - now, 0) / 2))
+        return gain, error
+
+    def _combined(self, race: Race) -> Setting | None:
+        """The incumbent with every change that seems to help."""
+        if not (base := race.incumbent):
+            return None
+        bar, combined = self._score(race, base)[0], base
+        for own in (own for own in race.candidates if self._score(race, own)[0] > bar):
+            lanes = tuple(
+                c if b == o else o for b, o, c in zip(base.lanes, own.lanes, combined.lanes, strict=True)
+            )
+            changed = Setting(
+                own.pick if combined.pick is base.pick else combined.pick,
+                lanes,
+                own.cutoff if combined.cutoff == base.cutoff else combined.cutoff,
+            )
+            combined = changed if self._possible(changed.pick, lanes) else combined
+        return None if combined == base or combined in race.candidates else combined
+
+    def _other_lanes(self, pick: Pick, lanes: Lanes, free: Floats) -> Iterator[Lanes]:
+        scaled = [tuple(max(1, round(count * factor)) for count in lanes) for factor in (0.5, 0.75)]
+        others = [
+            self._balanced(pick, own, self._random.uniform(1, 3)) for own in (free, self._resources.limits)
+        ]
+        for link, count in enumerate(lanes):
+            step = max(1, int(count * self._random.uniform(0.05, 0.3)))
+            fewer, more = ((*lanes[:link], own, *lanes[link + 1 :]) for own in (count - step, count + step))
+            others += [fewer, more]
+            if not self._possible(pick, more):  # A node's memory may be full: take from its other link.
+                for taken in ([link - 1], [link + 1], [link - 1, link + 1]):
+                    others.append(tuple(own - step * (at in taken) for at, own in enumerate(more)))
+                    if self._possible(pick, others[-1] or ()):
+                        break
+        return (own for own in dict.fromkeys([*others, *scaled]) if own and self._possible(pick, own))
+
+    def _other_picks(self, demand: int, setting: Setting, free: Floats, tries: int) -> list[Setting]:
+        path, fidelity, others = setting.pick.path, setting.pick.recipe.fidelity, dict[Setting, None]()
+        for attempt in range(tries):
+            waits, random = self._waits(path, np.array(setting.lanes)), self._random if tries > 1 else None
+            front = self._picks.front(path, waits, self._problem.fidelity.item(demand), random)
+            nearest = sorted(front, key=lambda recipe: abs(recipe.fidelity - fidelity))
+            for pick in (self._picks.pick(path, recipe) for recipe in nearest[: 3 if attempt else 1]):
+                cutoff = (setting.cutoff if setting.pick.circuit else self._cutoff) if pick.circuit else None
+                if pick.least_lanes == setting.pick.least_lanes:
+                    others[Setting(pick, setting.lanes, cutoff)] = None
+                elif lanes := self._balanced(pick, free, 1.5):
+                    others[Setting(pick, lanes, cutoff)] = None
+        return list(others)
+
+    def _possible(self, pick: Pick, lanes: Lanes) -> bool:
+        enough = all(own >= least for own, least in zip(lanes, pick.least_lanes, strict=True))
+        return enough and self._resources.fit(pick.path, lanes, self._resources.limits)
+
+    def _balanced(self, pick: Pick, free: Floats, surplus: float) -> Lanes | None:
+        need = self._need(pick.path, pick.recipe)
+        return self._resources.balanced(
+            pick.path, need, pick.least_lanes, free, surplus if pick.circuit else 1
+        )
+
+    def _need(self, path: Path, recipe: Recipe) -> Floats:
+        """By link, roughly the lanes for one delivered pair per second."""
+        links, waits_for_news = list(path.links), recipe.steps is not None and len(path.links) > 1
+        news = self._resources.flight[links].sum() / 2 * waits_for_news
+        return np.array(recipe.cost) * (1 / self._resources.lane_rate[links] + news)
+
+    def _waits(self, path: Path, lanes: Floats) -> list[float]:
+        links = list(path.links)
+        return ((1 / self._resources.lane_rate[links] + self._resources.flight[links]) / lanes).tolist()
+
+    def _effort(self, setting: Setting) -> float:
+        """The elementary pairs that a run may make for each that it is to deliver."""
+        known = self._sampler.by_cutoff(setting).get(setting.cutoff)
+        usual = 4 * known.made / known.delivered if known and known.delivered > 10 else math.inf
+        return max(10, min(usual, self.most_effort / slowdown(setting) ** 0.5))
+
+    def _chooses_cutoff(self, setting: Setting) -> bool:
+        decays = not self._decays.keys().isdisjoint(setting.pick.path.nodes)
+        return self._cutoff is None and setting.pick.circuit is not None and decays
+
+    def _wants_rate_alone(self, demand: int) -> bool:
+        """Whether any fidelity that the demand accepts is as good as another."""
+        worth = self._options.worth.of_werner
+        return self.weights.worth[demand] <= 0 or worth(self._problem.fidelity.item(demand)) == worth(1.0)
