@@ -110,7 +110,7 @@ def check_fields(fields: Mapping[str, str], keys: Collection[str], place: str) -
 def means(heading: str, key: str, fields: Mapping[str, str]) -> bool:
     """Whether `heading` stands for `key`."""
     if key in fields:
-        return heading == fields[key] or _squashed(heading) == _squashed(fields[key]) != ""
+        return heading == fields[key] or squashed(heading) == squashed(fields[key]) != ""
     return _unit_in(heading, key, _words(key, rarer=True)) is not None
 
 
@@ -138,7 +138,7 @@ def match(
             columns[key] = _asked_for(key, fields[key], headings, notes)
     taken = {column.index for column in columns.values()}
     free = {i: heading for i, heading in enumerate(headings) if i not in taken and not notes.ignores(heading)}
-    plain_ends = set(ENDS) <= set(map(_squashed, headings))  # Else "Source" beside "From" may be a citation.
+    plain_ends = set(ENDS) <= set(map(squashed, headings))  # Else "Source" beside "From" may be a citation.
     for key in keys:
         key_first = plain_ends or key not in ENDS
         if key not in fields and (column := _recognised(key, key_first, free, notes)):
@@ -155,7 +155,7 @@ def match(
             notes.add(
                 f"{shown(heading)} is read as {key}, in the unit of {shown(headings[column.unit_index])}."
             )
-        elif _squashed(heading) != _squashed(key) or column.scale:
+        elif squashed(heading) != squashed(key) or column.scale:
             scaled = f", multiplied by {column.scale:f}" if column.scale not in (None, 1) else ""
             in_km = ", in km" if key == "length" and not column.scale else ""
             notes.add(f"{shown(heading)} is read as {key}{scaled}{in_km}.")
@@ -170,12 +170,12 @@ def _owner_of_units(
     cells: Callable[[int], Iterable[Any]],
 ) -> str | None:
     """The key whose units stand under a heading such as `length_unit`, or under a bare `unit`."""
-    if not (parts := re.fullmatch(r"units?(?:of)?(.*)|(.*?)(?:units?|uom)", _squashed(headings[index]))):
+    if not (parts := re.fullmatch(r"units?(?:of)?(.*)|(.*?)(?:units?|uom)", squashed(headings[index]))):
         return None
     word, first = parts[1] or parts[2], next((cell for cell in cells(index) if not is_missing(cell)), "")
     for key in sorted(columns, key=lambda key: (columns[key].index > index, abs(columns[key].index - index))):
         if key not in _TEXT_KEYS and columns[key] == Column(columns[key].index, None) and first:
-            named = bool(word) and (word == _squashed(headings[columns[key].index]) or means(word, key, {}))
+            named = bool(word) and (word == squashed(headings[columns[key].index]) or means(word, key, {}))
             if (named and key not in fields) or ((named or not word) and unit_scale(key, str(first))):
                 return key
     return None
@@ -207,7 +207,7 @@ def _asked_for(key: str, wanted: str, headings: Sequence[str], notes: Notes) -> 
 
 def _recognised(key: str, key_first: bool, free: Mapping[int, str], notes: Notes) -> Column | None:
     """The one column headed by a word for `key`. With `key_first`, the key itself beats other words."""
-    tiers = [frozenset([_squashed(key)]), _words(key), _words(key, rarer=True)]
+    tiers = [frozenset([squashed(key)]), _words(key), _words(key, rarer=True)]
     for words in tiers if key_first else tiers[1:]:
         units = {
             i: unit for i, heading in free.items() if (unit := _unit_in(heading, key, words)) is not None
@@ -221,7 +221,7 @@ def _recognised(key: str, key_first: bool, free: Mapping[int, str], notes: Notes
             )
         for index, unit in units.items():
             if not unit or key in _TEXT_KEYS:
-                own = re.search(r"km$", _squashed(free[index])) and key not in _TEXT_KEYS  # "km", "dB/km"
+                own = re.search(r"km$", squashed(free[index])) and key not in _TEXT_KEYS  # "km", "dB/km"
                 return Column(index, Decimal(1) if own else None)
             if (scale := unit_scale(key, unit)) is None:
                 raise InputError(f"{notes.place}, heading {shown(free[index])}: {unknown_unit(key, unit)}")
@@ -238,7 +238,7 @@ def _unit_in(heading: str, key: str, words: Collection[str]) -> str | None:
         return None
     filler = _AFTER_END if key in ENDS else _BEFORE_VALUE
     for head, unit in _splits(heading):
-        word = _squashed(head)
+        word = squashed(head)
         found = word in words or filler.sub("", word) in words
         if key in _TWINS and unit:
             if filler.sub("", word) in _words(_TWINS[key], rarer=True) and unit_scale(key, unit):
@@ -265,8 +265,9 @@ def _splits(heading: str) -> list[tuple[str, str]]:
 @cache
 def _words(key: str, *, rarer: bool = False) -> frozenset[str]:
     others = f"{_WORDS.get(key, '')} {_RARER_WORDS.get(key, '') if rarer else ''}"
-    return frozenset([_squashed(key), *others.split()])
+    return frozenset([squashed(key), *others.split()])
 
 
-def _squashed(text: str) -> str:
+def squashed(text: str) -> str:
+    """A heading without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())

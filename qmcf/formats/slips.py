@@ -13,7 +13,7 @@ from qmcf.formats.headings import ENDS
 from qmcf.formats.notes import shown
 
 _NUMERAL = re.compile(r"\d{1,15}(\.0*)?(e[+-]\d\d)?")
-_UNSEEN = re.compile(r"[\u0300-\u036f]|(?<=[^\W\d_])[-_ ]+(?=\w)|(?<=\D) +| +(?=\D)|[.,;]+$")
+_UNSEEN = re.compile(r"[\u0300-\u036f]|(?<=[^\W\d_])[-_. ]+(?=\w)|(?<=\D) +| +(?=\D)|[.,;]+$")
 _MOOT_BESIDE = {  # The keys with a default, and the values that leave a link no use for it.
     "fidelity": (),
     "congestion_weight": (),

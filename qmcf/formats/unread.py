@@ -14,12 +14,15 @@ from qmcf.formats.quantities import without_numpy
 
 _OWNERS = {"link": LINK_VALUES, "node": NODE_VALUES, "demand": DEMAND_VALUES}
 _COMMON = ("weight", "rate", "length")  # Keys that in another place are mostly somebody else's.
-_FOREIGN = re.compile(r"speed|district|distrib|problem|shape|geom|business")
+_FOREIGN = re.compile(r"speed|district|distrib|problem|shape|geom|business|fail|^(memo|fid)$")
 _STATE = re.compile(
-    r"\b(fidel|nois|qber|(de)?coheren|depolar|dephas|visibility|werner|swap|qubit|memor|lifetime|t ?[12]\b)"
-    r"|^(f0?|fid|q)$"
+    r"fidel|qubit|\b(nois|qber|purity|(de)?coheren|depolar|dephas|visibility|werner|swap|bsm|gate\b|memor)"
+    r"|\b(lifetime|t ?([12]|coh)|mem|fid)\b|^(f0?|q)$"
 )
-_LOSS = re.compile(r"\b(loss|att(en|empt)|effici|prob|transmi[st]|dark|(db|eta)\b)|^p$")
+_LOSS = re.compile(
+    r"\b(loss|att(en|empt)|effici|prob|succ|transmi[st]|dark|(source|rep|clock|pulse) (rate|freq))"
+    r"|\b(att|con (in|out)|db|eta|eff|alpha)\b|^p( .*|gen)?$"
+)
 _LENGTH = re.compile(r"\b(dist|length|(km|miles?|met(re|er)s?)\b)")
 _RATE = re.compile(r"\b(rate|pairs|epr|ebit|bw|bandwidth|capacity|throughput|amount|value|load|flow)")
 _FOR_THE_FIBRE = (*FIBRE_VALUES, "length", "capacity")
@@ -75,7 +78,7 @@ def _suspicion(heading: str, owner: str, read: Collection[str]) -> str | None:
     if key := _nearest(words, missing) or _nearest(words, elsewhere):
         return None if owner == "demand" and key in _FOR_THE_FIBRE else key
     if _STATE.search(words):
-        return next((key for key in missing if "fidelity" in key and words.startswith("f")), "physics")
+        return next((key for key in missing if "fidelity" in key and re.match("f|.*fid", words)), "physics")
     if owner != "demand" and _LOSS.search(words):
         return "loss"
     if "length" in missing and _LENGTH.search(words):

@@ -10,7 +10,7 @@ import attrs
 from qmcf.base.errors import InputError
 from qmcf.formats.directions import one_per_cable
 from qmcf.formats.draft import Draft, Record, as_name, without_loops
-from qmcf.formats.headings import ENDS
+from qmcf.formats.headings import ENDS, squashed
 from qmcf.formats.networks.entries import entries, first_entry, known_name, number, part, refuse_fields
 from qmcf.formats.notes import Notes, at, shown
 from qmcf.formats.positions import settle_positions
@@ -36,7 +36,7 @@ def is_topology(data: Any) -> bool:
 
 def is_links_sheet(table: Table) -> bool:
     """Whether `table` has the headings of GNPy's links."""
-    return {"Node A", "Node Z", "Distance (km)", "lineic att"} <= set(table.headings)
+    return {"Node A", "Node Z", "Distance (km)", "lineic att"} <= set(_as_gnpy_spells(table.headings))
 
 
 def read_topology(data: Mapping[str, Any], fields: Mapping[str, str], notes: Notes) -> Draft:
@@ -74,6 +74,7 @@ def read_topology(data: Mapping[str, Any], fields: Mapping[str, str], notes: Not
 def read_links_sheet(table: Table, fields: Mapping[str, str], notes: Notes) -> Draft:
     """A link for each row. A heading's twin is for the way back, and repeats the first if empty."""
     refuse_fields(fields, "GNPy", notes)
+    table = attrs.evolve(table, headings=_as_gnpy_spells(table.headings))
     lines: list[Line] = []
     assumed, added = None, _added_values(table)
     for row, cells in table.rows:
@@ -98,8 +99,13 @@ def read_links_sheet(table: Table, fields: Mapping[str, str], notes: Notes) -> D
     for city in _fused_cities(table):
         lines = _spliced(lines, city, notes)
     if assumed:
-        notes.warn(f"As in GNPy, a link without a distance is 80 km long (first at row {assumed}).")
+        notes.doubt("length", f"Row {assumed} has no distance, which GNPy takes for 80 km. Add its length.")
     return Draft(notes, _cables(lines, notes))
+
+
+def _as_gnpy_spells(headings: list[str]) -> list[str]:
+    spelling = {squashed(heading): heading for heading in ("Node A", "Node Z", *_SHEET_HEADINGS)}
+    return [spelling.get(squashed(heading), heading) for heading in headings]
 
 
 def _added_values(table: Table) -> dict[str, dict[str, Any]]:
@@ -116,10 +122,10 @@ def _added_values(table: Table) -> dict[str, dict[str, Any]]:
 def _fused_cities(table: Table) -> Iterator[str]:
     """The cities that the workbook's sheet of nodes calls mere splices."""
     for rows in table.beside.values():
-        heads = next((cells for _, cells in rows if {"City", "Type"} <= set(cells)), [])
-        for city in (dict(zip(heads, cells, strict=False)) for _, cells in rows):
-            if city.get("Type", "").upper() == "FUSED":
-                yield city.get("City", "")
+        heads = next((cells for _, cells in rows if {"city", "type"} <= set(map(squashed, cells))), [])
+        for city in (dict(zip(map(squashed, heads), cells, strict=False)) for _, cells in rows):
+            if city.get("type", "").upper() == "FUSED":
+                yield city.get("city", "")
 
 
 def _spliced(lines: list[Line], city: str, notes: Notes) -> list[Line]:
@@ -208,6 +214,6 @@ def _cables(lines: list[Line], notes: Notes) -> list[Record]:
     for place, ends, (km, along, at_points) in lines:
         values = {"length": round(km, 9), "attenuation": round(along / km, 12) if km else 0.0}
         links.append((place, values | ({"loss": round(along + at_points, 9)} if lumpy else {}) | ends))
-    if lumpy and "attenuation" in notes.doubts:
-        notes.doubts["loss"] = notes.doubts["attenuation"]
+    for key in sorted(notes.doubts.keys() & {"length", "attenuation"}) if lumpy else ():
+        notes.doubts["loss"] = notes.doubts[key]
     return one_per_cable(without_loops(links, notes), notes)

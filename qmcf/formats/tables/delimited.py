@@ -15,12 +15,22 @@ from qmcf.formats.limits import HEADING_ROWS
 from qmcf.formats.notes import FormatError, Notes
 from qmcf.formats.tables.headless import headless_table
 from qmcf.formats.tables.matrices import find_matrix, matrix_table
-from qmcf.formats.tables.table import Kind, Row, Table, below_headings, find_headings, rejoined, tidy
+from qmcf.formats.tables.table import (
+    SPREADSHEET_ERROR,
+    Kind,
+    Row,
+    Table,
+    below_headings,
+    find_headings,
+    rejoined,
+    tidy,
+)
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _SAMPLE = 1_000_000  # Characters from which the separator is told.
-_COMMENT = re.compile(r"(?:^|(?<=[ \t]))#.*|^(?:%|//) .*", re.MULTILINE)
-_COMMENT_LINE = re.compile(r"^(?:#(?!\d)|% |// ).*", re.MULTILINE)
+_HASH = rf"(?!{SPREADSHEET_ERROR.pattern})#"
+_COMMENT = re.compile(rf"(?:^|(?<=[ \t])){_HASH}.*|^(?:%|//) .*", re.MULTILINE)
+_COMMENT_LINE = re.compile(rf"^(?:{_HASH}(?!\d)|% |// ).*", re.MULTILINE)
 GRID_NAME = r"[^\s,;|]*\d(?:,-?\d++)++[)\]]?"  # As in 0,1.
 _SPACED_LINK = re.compile(
     rf"\s*+(?:[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?|{GRID_NAME}\s++{GRID_NAME}(\s++[-+\d.,eE]++)*+)?\s*+"

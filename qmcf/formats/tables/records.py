@@ -12,14 +12,23 @@ from qmcf.formats.draft import Draft, Record, without_loops
 from qmcf.formats.headings import Column, check_fields, indices, match
 from qmcf.formats.notes import Notes, listed, shown
 from qmcf.formats.quantities import decimal_marks, is_missing, is_number, quantity, unit_scale
-from qmcf.formats.tables.table import LINKS, UNCALCULATED, Kind, Row, Stored, Table, WithUnit, no_headings
+from qmcf.formats.tables.table import (
+    LINKS,
+    SPREADSHEET_ERROR,
+    UNCALCULATED,
+    Kind,
+    Row,
+    Stored,
+    Table,
+    WithUnit,
+    no_headings,
+)
 from qmcf.formats.unread import question_unread
 
 _INDEX = re.compile(
     r"(unnamed\W*\d+|index|idx|(link|edge|demand)?[\W_]*id|no|nr|number|row)?\W*", re.IGNORECASE
 )
 _NUMBERED = re.compile(r"\d+(\.0+)?")
-_ERROR = re.compile(r"#(N/A|NV|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|WERT|BEZUG)!|NAME\?)")
 _UNIT_REMARK = re.compile(
     r"(?i:length|distance|unit)s?\b[^\n.]{0,40}?(?:\bin |[(\[:=] ?)(m|[mM]et(?:re|er)s|[mM]iles)\b(?!/)"
 )
@@ -113,7 +122,7 @@ def _values(cells: list[str], columns: Mapping[str, Column], mark: str | None, k
             raise InputError(
                 f"the {key} is a formula with no saved result. Open and save the workbook in Excel."
             )
-        if cell.startswith("#") and _ERROR.fullmatch(cell):
+        if cell.startswith("#") and SPREADSHEET_ERROR.fullmatch(cell):
             raise InputError(f"the {key} is the error {cell}. Mend the formula that gave it.")
         if key in kind.own:
             if not cell:
@@ -151,7 +160,7 @@ def _take_unit_from_remarks(table: Table, columns: dict[str, Column]) -> None:
 
 def _is_comment(row: Row, notes: Notes) -> bool:
     number, cells = row
-    if not cells[0].startswith("#") or _ERROR.fullmatch(cells[0]):
+    if not cells[0].startswith("#") or SPREADSHEET_ERROR.fullmatch(cells[0]):
         return False
     if len(cells) > 1 and not cells[0][1:].isdigit():
         raise InputError(

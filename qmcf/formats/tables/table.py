@@ -19,6 +19,7 @@ from qmcf.formats.quantities import is_number
 Row = tuple[int, list[str]]  # Its number as a spreadsheet shows it, and its cells.
 
 UNCALCULATED = "\0formula"  # Stands for a formula that was saved without its result.
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|WERT|BEZUG)!|NAME\?)")
 ALSO_NAMES = {"a", "b", "u", "v", "alice", "bob", "n1", "n2"}  # Headings that are as likely to be nodes.
 _FIRST_ENDS = ("source", "from", "src", "origin")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
@@ -173,10 +174,11 @@ def _refuse_second_table(rows: list[Row], notes: Notes) -> None:
     """The first row's headings may be repeated, but not below a title, and no others may follow."""
     for (before, previous), (number, cells) in pairwise(rows):
         titled = len(previous) == 1 and not previous[0].startswith("#")
-        if titled or (cells != rows[0][1] and (number > before + 1 or cells[0].casefold() in _FIRST_ENDS)):
+        apart = number > before + 1 or len(previous) == 1 or cells[0].casefold() in _FIRST_ENDS
+        if titled or (apart and cells != rows[0][1]):
             words = [cell for cell in cells[:HEADING_COLUMNS] if cell.casefold() not in ALSO_NAMES]
-            headed = all(any(means(word, end, {}) for word in words) for end in ENDS)
-            if headed and not any(map(is_number, cells)):
+            meant = {key for key in (*ENDS, *DEMAND_VALUES) if any(means(word, key, {}) for word in words)}
+            if (meant - set(ENDS) or len(meant) > 1) and len(cells) > 1 and not any(map(is_number, cells)):
                 raise InputError(
                     f"{notes.place}, row {number}: a second table starts here. Give each table a file of its "
                     "own, and pass the demands with --demands."
