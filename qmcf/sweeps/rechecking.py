@@ -20,7 +20,7 @@ def solves_to_recheck(design: Design, kept: Mapping[int, Rows]) -> list[int]:
         return []
     groups = defaultdict(list)
     for number, labels in enumerate(design.labels()):
-        if number in kept and not (design.time_limit and kept[number][0]["status"] == "feasible"):
+        if number in kept and not _cut_short(design, kept[number]):
             named = zip(design.keys, labels, strict=False)
             groups[tuple(label for key, label in named if key in KINDS)].append(number)
     if kept and not groups:
@@ -32,8 +32,11 @@ def solves_to_recheck(design: Design, kept: Mapping[int, Rows]) -> list[int]:
     return sorted(chosen)
 
 
-def difference(kept: Rows, fresh: Rows) -> str | None:
+def difference(design: Design, kept: Rows, fresh: Rows) -> str | None:
     """The first figure in which two results of one solve differ, in words."""
+    if _cut_short(design, fresh):
+        warn("the time limit ended a solve that was to check a kept row, so that row is taken unchecked.")
+        return None
     if fresh[0]["status"] == "failed":
         return f"it now fails ({fresh[0]['reason']})"
     for old, new in zip(kept, fresh, strict=True):
@@ -43,3 +46,8 @@ def difference(kept: Rows, fresh: Rows) -> str | None:
             if was != now and not (figures and math.isclose(was, now, rel_tol=_TOLERANCE)):
                 return f"its {column} was {was}, and is now {now}"
     return None
+
+
+def _cut_short(design: Design, rows: Rows) -> bool:
+    """Whether a time limit may have decided these figures, so that they need not repeat."""
+    return bool(design.time_limit) and rows[0]["status"] not in ("optimal", "infeasible", "failed")

@@ -84,7 +84,7 @@ class Run:
 
     def _recheck(self, answers: Iterable[tuple[int, Answer]]) -> None:
         for number, answer in answers:
-            if self._file and (change := difference(self.results[number], answer.rows)):
+            if self._file and (change := difference(self._design, self.results[number], answer.rows)):
                 raise self._file.refusal(
                     f"holds a row that a fresh solve does not repeat: {change}. "
                     "A module or a data file that a component reads may have changed"

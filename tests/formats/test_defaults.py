@@ -60,7 +60,7 @@ REFUSED = [
     ),
     *(
         (table(name, 0.9, 0.9), PAIRS, name)
-        for name in ("Swap success", "p_swap", "min_fidelity", "memory", "qbits")
+        for name in ("Swap success", "p_swap", "bsm_success", "t_coh", "min_fidelity", "memory", "qbits")
     ),
     *(
         (table(f"km,{name}", "5,0.5", "5,0.5"), FIBRE, name)
@@ -111,7 +111,9 @@ REFUSED = [
     (table("direction", "x->y", "z->y"), PAIRS, '"direction" is not read'),
     ("local,remote\nx,y\ny,z\n\nfrom,to,traffic\nx,z,5\n", PAIRS, "row 2: values above the headings"),
     ("from,to,capacity\nx,y,8\ny,z,6\n\nsrc,dst,rate\nx,z,50\n", "", "row 5: a second table"),
-    ("from,to\nx,y\ny,z\nDEMANDS\nfrom,to\nx,z\n", PAIRS, "row 5: a second table"),
+    ("from,to\nx,y\ny,z\nWISHES\nfrom,to\nx,z\n", PAIRS, "row 5: a second table"),
+    ("from,to\nx,y\n\nclient,server,rate\nx,z,4\n", PAIRS, "row 4: a second table"),
+    ("x y 5\ny z 5\n# demands\nx z 50\n", "", "row 3: a table of demands"),
     (
         "near,port,far,port2,length,unit\nA,p1,B,p2,50,km\nB,p3,C,p4,25,km\n",
         FIBRE,
@@ -151,6 +153,9 @@ PLAIN = (
     "district",
     "Capacity (Gbit/s)",
     "speed_mbps",
+    "FID",
+    "memo",
+    "failure_probability",
     "city",
 )
 # One swap halves the slower link's rate, and 50 km lose 10 dB.
@@ -180,6 +185,7 @@ READ = [
             "0,0 0,1 {'capacity': 8}\n0,1 1,1 {'capacity': 6}\n",
         )
     ),
+    ("0,0 hub 8\nhub 1,1 6\n", "--demand 0,0:1,1", 3),
     ("0,0 0,1\n0,1 1,1\n", f"{PAIRS} --demand 0,0:1,1", 5),
     ("# nx\n# GMT Mon \n0,0 0,1\n0,1 1,1\n1,1\n", f"{PAIRS} --demand 0,0:1,1", 5),
     ("[('x', 'y'), ('y', 'z')]", PAIRS, 5),

@@ -131,11 +131,11 @@ def test_opposite_rows_are_one_cable_when_asked(network):
 
 def test_the_options_reach_the_readers(write):
     write("a.csv", BOTH_WAYS), write("d.csv", "from,to,load\nx,z,9\n")
-    options = "--merge-directions --demands d.csv --field rate=load --set swap_success=80% --set qubits=4"
+    options = "--merge-directions --demands d.csv --field rate=load --set swap_success=80% --set length=4"
     plan = json.loads(command("solve", "a.csv", *options.split(), "--json").stdout)
     assert plan["value"] == pytest.approx(0.8 * 5)
     assert plan["scenario"]["demands"][0]["rate"] == 9
-    assert {link["qubits"] for link in plan["scenario"]["network"]["links"]} == {4}
+    assert {link["length"] for link in plan["scenario"]["network"]["links"]} == {4}
     write("g.gml", 'graph [ node [ id 0 name "1" ] node [ id 1 name "2" ] edge [ source 0 target 1 ] ]')
     refusal = command("inspect", "g.gml", "--demand", "0:1")
     assert (refusal.returncode, 'error: g.gml: "1" is one node\'s id' in refusal.stderr) == (2, True)

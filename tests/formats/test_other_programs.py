@@ -113,7 +113,8 @@ def test_gnpy_transceivers_are_nodes_where_there_is_no_roadm(network):
 def test_gnpy_sheet_takes_the_worse_direction(network):
     side = "Distance (km),Fiber type,lineic att,Con_in,Con_out"
     text = f"Node A,Node Z,{side},{side}\nx,y,50,SSMF,,0.5,0.5,,,0.3\ny,z,,SSMF,0.25\n"
-    links = network("links.csv", text, "(?s)80 km.*worse value").links
+    assert network("links.csv", text, "Row 3 has no distance").links[1].length is None
+    links = network("links.csv", text.replace("y,z,", "y,z,80"), "worse value").links
     assert [(link.length, link.loss) for link in links] == [(50, 16), (80, 20)]
 
 

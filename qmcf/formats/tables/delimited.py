@@ -16,6 +16,7 @@ from qmcf.formats.notes import FormatError, Notes
 from qmcf.formats.tables.headless import headless_table
 from qmcf.formats.tables.matrices import find_matrix, matrix_table
 from qmcf.formats.tables.table import (
+    LINKS,
     SPREADSHEET_ERROR,
     Kind,
     Row,
@@ -32,13 +33,18 @@ _HASH = rf"(?!{SPREADSHEET_ERROR.pattern})#"
 _COMMENT = re.compile(rf"(?:^|(?<=[ \t])){_HASH}.*|^(?:%|//) .*", re.MULTILINE)
 _COMMENT_LINE = re.compile(rf"^(?:{_HASH}(?!\d)|% |// ).*", re.MULTILINE)
 GRID_NAME = r"[^\s,;|]*\d(?:,-?\d++)++[)\]]?"  # As in 0,1.
-_SPACED_LINK = re.compile(
-    rf"\s*+(?:[^\s,;|]++\s++[^\s,;|]++(\s++[-+\d.,eE]++)?|{GRID_NAME}\s++{GRID_NAME}(\s++[-+\d.,eE]++)*+)?\s*+"
-)
+_SPACED_LINK = re.compile(rf"\s*+(?:(?:(?:{GRID_NAME}|[^\s,;|]++)(?:\s++|$)){{2}}(?:[-+\d.,eE]++\s*+)?)?")
+_DEMANDS_TITLE = re.compile(r"(?im)^[#%/ ]*+(?:demands|requests|traffic)[ \t:,;]*+$")
 
 
 def parse_table(text: str, kind: Kind, fields: Mapping[str, str], notes: Notes) -> Table:
     """The table in `text`."""
+    if kind is LINKS and (title := _DEMANDS_TITLE.search(text)):
+        row = text.count("\n", 0, title.start()) + 1
+        raise InputError(
+            f"{notes.place}, row {row}: a table of demands starts here, where links are expected. Give each "
+            "table a file of its own with its headings, and pass the demands with --demands."
+        )
     starts = {separator: _headings_with(separator, text, kind, fields, notes) for separator in _SEPARATORS}
     found = {separator: start for separator, start in starts.items() if start is not None}
     separator = min(found, key=found.__getitem__) if found else _plain_separator(text)

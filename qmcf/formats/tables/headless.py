@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 from qmcf.base.errors import InputError
 from qmcf.formats.headings import ENDS, means
-from qmcf.formats.limits import HEADING_ROWS
+from qmcf.formats.limits import HEADING_COLUMNS, HEADING_ROWS
 from qmcf.formats.notes import FormatError, Notes, listed, shown
 from qmcf.formats.quantities import is_missing, is_number, without_numpy
 from qmcf.formats.tables.matrices import find_matrix, is_square, matrix_table, refuse_faulty_matrix
-from qmcf.formats.tables.table import LINKS, Kind, Row, Table, find_headings, no_headings, rejoined
+from qmcf.formats.tables.table import ALSO_NAMES, LINKS, Kind, Row, Table, no_headings, rejoined
 from qmcf.formats.unread import looks_physical
 
 _LEAD = re.compile(r"^[#%/\s]*+(?:[\w ]{1,30}[:=])?\s*+")  # As in "# Columns: ".
@@ -54,9 +54,11 @@ def _commented_headings(
     for line in comments.split("\n"):
         text = re.sub(r"[<>]", "", _LEAD.sub("", line)).strip()
         cells = [cell.strip() for cell in re.split(r"[,;|\t]", text)]
-        if rows and len(cells) == len(rows[-1][1]) > 3 and find_headings([(0, cells)], kind, fields) == 0:
-            return cells
         cells = cells if len(cells) > 1 else rejoined(text.split(), rows[-HEADING_ROWS:])
+        words = [cell for cell in cells[1:HEADING_COLUMNS] if cell.casefold() not in ALSO_NAMES]
+        later = all(sum(means(word, end, fields) for word in words) == 1 for end in ENDS)
+        if later and rows and len(cells) == len(rows[-1][1]):
+            return cells
         start = int(bool(rows) and len(cells) == len(rows[-1][1]) and cells[0].lower().endswith("id"))
         for first in {0, start}:
             ends, rest = cells[first : first + 2], cells[first + 2 : 10]
