@@ -20,6 +20,8 @@ from qmcf.schedulers import Scheduler
 
 if TYPE_CHECKING:
     from qmcf import testing as testing
+    from qmcf.designs.door import design
+    from qmcf.designs.result import Design
     from qmcf.formats.load import load, load_network
     from qmcf.formats.output.plan_json import load_plan
     from qmcf.planning.solve import solve
@@ -38,6 +40,7 @@ __all__ = [
     "ComponentError",
     "Demand",
     "DemandResult",
+    "Design",
     "InfeasibleError",
     "InputError",
     "Link",
@@ -64,6 +67,7 @@ __all__ = [
     "Sweep",
     "Verdict",
     "dejmps",
+    "design",
     "either",
     "load",
     "load_network",
@@ -85,6 +89,8 @@ __all__ = [
 
 # These need CVXPY, NumPy or matplotlib, so they are imported on first use.
 _LAZY = {
+    "design": "designs.door",
+    "Design": "designs.result",
     "load": "formats.load",
     "load_network": "formats.load",
     "load_plan": "formats.output.plan_json",

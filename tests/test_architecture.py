@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent
 CORE = sorted(path for path in (ROOT / "qmcf").rglob("*.py") if not path.match("qmcf/__*__.py"))
 # Each may import those before it.
 LAYERS = """base domain protocols objectives schedulers convex components examples formats hardware proof
-optimize memories planning simulation testing sweeps reports cli""".split()  # noqa: SIM905
+optimize memories planning designs simulation testing sweeps reports cli""".split()  # noqa: SIM905
 ROOMS = ["problem", "model", "solvers", "pricing", "formulations", "finish", "solve"]  # of optimize, likewise
 
 

@@ -45,9 +45,9 @@ class Clock:
         """The part of a time limit that has gone, or is kept back; 0 without one."""
         return 1 - self.left / self._seconds if 0 < self._seconds < math.inf else 0.0
 
-    def within(self, seconds: float) -> "Clock":
-        """A clock for a part of the work, which also expires with this one."""
-        inner = Clock(seconds)
+    def within(self, seconds: float, *, watched: bool = False) -> "Clock":
+        """A clock for a part of the work, which also expires with this one, and may have its watcher."""
+        inner = Clock(seconds, self._watcher if watched else None)
         inner._outer = self
         return inner
 

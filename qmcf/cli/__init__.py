@@ -17,7 +17,7 @@ from qmcf.base.garbage import rarely_collected
 from qmcf.base.text import stand_in
 from qmcf.cli.console import complain
 
-_COMMANDS = ("solve", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
+_COMMANDS = ("solve", "design", "verify", "simulate", "sweep", "inspect", "example", "plugins", "check")
 
 
 class _Command(TyperCommand):

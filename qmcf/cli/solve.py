@@ -17,6 +17,12 @@ from qmcf.cli.options import AsJson, Components, Input, Memories, Method, groupe
 from qmcf.domain.plan import Plan, relative_gap
 from qmcf.planning.solve import plan_for
 
+ShowSchedule = Annotated[bool, typer.Option("--schedule", help="Also print every link's slots.")]
+Outputs = Annotated[
+    list[Path] | None,
+    typer.Option("-o", "--output", metavar="FILE", help="Save as .json, .csv, .html, .png, .svg or .pdf."),
+]
+
 
 @grouped
 def command(
@@ -24,25 +30,16 @@ def command(
     components: Components,
     method: Method,
     memories: Memories,
-    schedule: Annotated[bool, typer.Option("--schedule", help="Also print every link's slots.")] = False,
+    schedule: ShowSchedule = False,
     as_json: AsJson = False,
-    outputs: Annotated[
-        list[Path] | None,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="Save as .json, .csv, .html, .png, .svg or .pdf."
-        ),
-    ] = None,
+    outputs: Outputs = None,
 ) -> None:
     """Find the best routes, rates and schedule, and report them."""
-    from qmcf.formats.output.atomic import ending_of
     from qmcf.formats.output.plan_json import plan_to_json
-    from qmcf.formats.output.sweep_csv import holds_sweep
-    from qmcf.reports.saving import ENDINGS, save
+    from qmcf.reports.saving import save
     from qmcf.reports.terminal import print_plan
 
-    for output in outputs or []:  # A file that cannot be written is refused before any work is done.
-        if ending_of(output, ENDINGS) == ".csv" and holds_sweep(output):
-            raise InputError(f"-o {output} would overwrite the rows of a sweep. Choose another name.")
+    check_outputs(outputs or [])
     plan = planned(given, components, method, memories, outputs or [])
     for output in outputs or []:
         save(plan, output)
@@ -50,6 +47,17 @@ def command(
         sys.stdout.write(plan_to_json(plan))
     else:
         print_plan(console(), plan, schedule=schedule)
+
+
+def check_outputs(outputs: Sequence[Path]) -> None:
+    """Refuse a file that cannot be written, before any work is done."""
+    from qmcf.formats.output.atomic import ending_of
+    from qmcf.formats.output.sweep_csv import holds_sweep
+    from qmcf.reports.saving import ENDINGS
+
+    for output in outputs:
+        if ending_of(output, ENDINGS) == ".csv" and holds_sweep(output):
+            raise InputError(f"-o {output} would overwrite the rows of a sweep. Choose another name.")
 
 
 def planned(
@@ -61,7 +69,7 @@ def planned(
         reading.require_capacities(scenario.network)
         scenario = components.applied(scenario, given.source)
 
-        with _progress() as watcher, Clock(method.time_limit, watcher).interruptible() as clock:
+        with progress("plan") as watcher, Clock(method.time_limit, watcher).interruptible() as clock:
             plan = plan_for(clock, scenario, memories.request(method, given.seed))
     if plan.status == "feasible":
         gap = f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
@@ -71,7 +79,8 @@ def planned(
 
 
 @contextmanager
-def _progress() -> Iterator[Any]:
+def progress(noun: str) -> Iterator[Any]:
+    """A clock's watcher that shows the value and the gap of a plan or a design, if there is a terminal."""
     errors = console(stderr=True)
     if not errors.is_terminal:
         yield None
@@ -79,9 +88,13 @@ def _progress() -> Iterator[Any]:
     from rich.text import Text
 
     def show(rounds: int, value: float, bound: float) -> None:
-        gap = "" if math.isnan(bound) else f", gap {figure(100 * relative_gap(value, bound), 3)}%"
+        gap = (
+            ""
+            if not math.isfinite(value - bound)
+            else f", gap {figure(100 * relative_gap(value, bound), 3)}%"
+        )
         status.update(
-            Text(f"round {rounds}, value {figure(value, 8 if gap else 3)}{gap}; Ctrl-C keeps this plan")
+            Text(f"round {rounds}, value {figure(value, 8 if gap else 3)}{gap}; Ctrl-C keeps this {noun}")
         )
 
     with errors.status("finding routes") as status:

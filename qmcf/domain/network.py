@@ -252,6 +252,14 @@ def check_plannable(network: Network) -> None:
         raise InputError(network._obstacle)
 
 
+def with_through_links(network: Network, through: Sequence[Link], nodes: Sequence[Node]) -> Network:
+    """The network's fibres between these nodes, with these through links whatever its reach would lay."""
+    other = Network(network.fibres, nodes, directed=network.directed)
+    object.__setattr__(other, "links", (*network.fibres, *through))
+    object.__setattr__(other, "reach", network.reach)
+    return other
+
+
 def cables_of(network: Network) -> Network:
     """The network before any `detour` or `repeater_spacing`."""
     return network._layout.cables or network

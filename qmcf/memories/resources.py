@@ -1,13 +1,15 @@
-"""What lanes use up: the qubits of links, and the memories of nodes."""
+"""What lanes use up: the qubits of links, the pulses of shared fibres, and the memories of nodes."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 import scipy.sparse as sp
 
-from qmcf.domain.network import Network
+from qmcf.domain.network import Network, with_through_links
+from qmcf.domain.reach import shared_fibres
 from qmcf.hardware import lane_rate, qubits_of
 from qmcf.hardware.links import flight_time
 from qmcf.optimize.problem import Floats, Ints
@@ -42,8 +44,13 @@ class Resources:
         for index, link in enumerate(network.links):
             for end in {link.source, link.target} & row.keys():
                 ends[row[end], index] = 1
-        self.matrix = sp.vstack([sp.eye_array(len(network.links)), ends], format="csc")
-        self.limits = np.r_[self.qubits, list(memories.values())]
+        shared = list(shared_fibres(network.links).values())
+        pulses = sp.lil_array((len(shared), len(network.links)))
+        for number, users in enumerate(shared):  # A fibre's row counts in lanes of its own.
+            pulses[number, users] = max(self.qubits[users[0]], 1) / np.maximum(self.qubits[users], 1)
+        self.matrix = sp.vstack([sp.eye_array(len(network.links)), ends, pulses], format="csc")
+        fibres = [max(self.qubits[users[0]], 1) for users in shared]
+        self.limits = np.r_[self.qubits, list(memories.values()), fibres]
         self._blocks: dict[Path, tuple[Ints, Floats]] = {}
 
     def block(self, path: Path) -> tuple[Ints, Floats]:
@@ -94,3 +101,16 @@ class Resources:
             else:
                 lanes[link] += step
         return tuple(lanes.tolist())
+
+
+def never_blocking(network: Network) -> Network:
+    """The network on ideal memories, whose links make what all the lanes that they can have would."""
+    resources = Resources(network)
+    lanes = resources.most_lanes(resources.limits)
+    if network.reach:  # A link's share of a fibre is that of all its qubits.
+        lanes = resources.qubits * (lanes > 0)
+    speeds = zip(network.links, (lanes * resources.lane_rate).tolist(), strict=True)
+    links = [attrs.evolve(link, capacity=speed) for link, speed in speeds]
+    nodes = [attrs.evolve(node, memory=None) for node in network.nodes]
+    fibres = Network(links, nodes, directed=network.directed)
+    return with_through_links(fibres, links[len(network.fibres) :], nodes)

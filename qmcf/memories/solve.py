@@ -13,7 +13,6 @@ from qmcf.base.errors import InfeasibleError, InputError, QmcfWarning, SolverErr
 from qmcf.components.objective import whole_value
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.domain.fibre import capacity
-from qmcf.domain.network import Network
 from qmcf.domain.plan import LinkResult, MemoryResult, Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule
@@ -21,7 +20,7 @@ from qmcf.domain.simulated_plan import CROWDED_OUT, PhasedDemand, PhasedRoute, S
 from qmcf.hardware.links import warn_of_unknown_lengths
 from qmcf.memories.finish import Figures, Outcome, finished, loads_of
 from qmcf.memories.planner import Planner, Settings
-from qmcf.memories.resources import Path, Resources
+from qmcf.memories.resources import Path, Resources, never_blocking
 from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solve import first_routes, solve_by
@@ -57,7 +56,7 @@ def solve_for_memories(
         raise SolverError(f"the plan fails its check: {wrong}.")
     if settings.effort < 1 or planner is None:
         return plan
-    return _beside_ideal(plan, planner, resources, clock)
+    return _beside_ideal(plan, planner, clock)
 
 
 def _first_paths(problem: Problem, clock: Clock) -> tuple[dict[int, Path], dict[int, str]]:
@@ -109,7 +108,7 @@ def _plan(
         solver="highs",
         demands=demands,
         links=tuple(
-            LinkResult(link.source, link.target, capacity(network, link), load, 0.0)
+            LinkResult(link.source, link.target, capacity(network, link), load, 0.0, link.fibres)
             for link, load in zip(network.links, loads, strict=True)
         ),
         memories=tuple(
@@ -155,7 +154,7 @@ def _route(figures: Figures) -> PhasedRoute:
     )
 
 
-def _beside_ideal(plan: SimulatedPlan, planner: Planner, resources: Resources, clock: Clock) -> SimulatedPlan:
+def _beside_ideal(plan: SimulatedPlan, planner: Planner, clock: Clock) -> SimulatedPlan:
     """With the optimum on ideal memories, and a bound, where those are found quickly.
 
     Decay and blocking only lower what swaps and BBPSSW deliver. So ideal memories on lanes that never block
@@ -173,17 +172,12 @@ def _beside_ideal(plan: SimulatedPlan, planner: Planner, resources: Resources, c
     comparable = planner.quantities == {"rates"} or by_worth
     if not (ideal and comparable and CheckedProtocol(scenario.protocol).built_from_steps) or plan.asap:
         return plan
-    speeds = (resources.most_lanes(resources.limits) * resources.lane_rate).tolist()
+    relaxed = never_blocking(network)
+    speeds = [link.capacity or 0.0 for link in relaxed.links]
     if ideal.memories or (
         ideal.status == "optimal" and not np.allclose(speeds, [k.capacity for k in ideal.links], atol=0)
     ):
-        links = [
-            attrs.evolve(link, capacity=speed) for link, speed in zip(network.links, speeds, strict=True)
-        ]
-        nodes = [attrs.evolve(node, memory=None) for node in network.nodes]
-        ideal = _ideal_plan(
-            attrs.evolve(scenario, network=Network(links, nodes, directed=network.directed)), clock
-        )
+        ideal = _ideal_plan(attrs.evolve(scenario, network=relaxed), clock)
     if not ideal or ideal.status != "optimal":
         return plan
     # Over fewer demands, a fair value can be higher.

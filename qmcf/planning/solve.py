@@ -46,6 +46,13 @@ class Request:
         """Whether the plan is to be for memories that block and decay."""
         return not self.ideal and has_real_memories(scenario)
 
+    def check_rules(self, scenario: Scenario) -> None:
+        """Refuse a rule for real memories where they are ideal."""
+        rules = {"asap": self.asap, "handshake": self.handshake, "cutoff": self.cutoff is not None}
+        for name in (name for name, given in rules.items() if given and not self.is_real(scenario)):
+            fix = "Leave out --ideal" if self.ideal else "Give the links qubits, as with --set qubits=4"
+            raise InputError(f"{name} is a rule for real memories, and this plan is for ideal ones. {fix}.")
+
 
 def solve(
     scenario: Scenario,
@@ -99,10 +106,7 @@ def plan_for(clock: Clock, scenario: Scenario, request: Request) -> Plan:
     from qmcf.optimize.solve import checked_method, checked_scenario, solve_by
 
     if not request.is_real(scenario):
-        rules = {"asap": request.asap, "handshake": request.handshake, "cutoff": request.cutoff is not None}
-        for name in (name for name, given in rules.items() if given):
-            fix = "Leave out --ideal" if request.ideal else "Give the links qubits, as with --set qubits=4"
-            raise InputError(f"{name} is a rule for real memories, and this plan is for ideal ones. {fix}.")
+        request.check_rules(scenario)
         return solve_by(clock, scenario, request.formulation, request.solver)
 
     from qmcf.memories.planner import Settings

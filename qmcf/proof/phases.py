@@ -1,7 +1,7 @@
 """Checking a plan for real memories: its lanes, memories and phases, and each route by a run of its own."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import attrs
@@ -51,18 +51,26 @@ def phase_faults(plan: SimulatedPlan) -> Iterator[str]:
                 held.update(
                     {(phase, network.links[index].source): count, (phase, network.links[index].target): count}
                 )
-    loads = [0.0] * len(network.links)
+    loads, pulses = [0.0] * len(network.links), defaultdict[tuple[int, int], float](float)
     for (phase, index), count in taken.items():
         link = network.links[index]
         if count > (qubits := qubits_of(network, link)):
             yield f"{link_name(network, link)} has {count} lanes in phase {phase}, and {qubits} qubits"
         loads[index] += plan.phases[phase] * count / max(qubits, 1) * capacity(network, link)
+        for fibre in link.fibres or [index] * (count <= qubits):
+            pulses[phase, fibre] += count / max(qubits, 1)
+    for (phase, fibre), share in pulses.items():
+        if share > 1 + 1e-9:
+            name = link_name(network, network.links[fibre])
+            yield f"the lanes over {name} take {share:.6g} times its pulses in phase {phase}"
     for (phase, node), count in held.items():
         if (memory := network.node(node).memory) is not None and count > memory:
             yield f"node {node} has {count} lanes in phase {phase}, over its memory {memory:g}"
     for index, (shown, load) in enumerate(zip(plan.links, loads, strict=True)):
         if not close(shown.load, load):
             yield f"link {index} is shown with load {shown.load:.9g}, not {load:.9g}"
+        if shown.fibres != network.links[index].fibres:
+            yield f"link {index} is shown over other fibres than its own"
 
 
 def figure_faults(plan: SimulatedPlan, doubts: list[str]) -> Iterator[str]:

@@ -4,11 +4,21 @@ import re
 from collections.abc import Iterator, Sequence
 
 from qmcf.base.text import figure
+from qmcf.designs.result import Design
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.reports import summary
+from qmcf.reports import purchases, summary
 from qmcf.reports.map import map_bytes
-from qmcf.reports.markup import Html, element, facts_table, joined, routes_table, table, text_cell
+from qmcf.reports.markup import (
+    Html,
+    element,
+    facts_table,
+    joined,
+    purchases_table,
+    routes_table,
+    table,
+    text_cell,
+)
 from qmcf.reports.timeline import schedule_bytes
 
 _MOST_ROUTE_ROWS = 3000
@@ -45,11 +55,13 @@ svg { width: 100%; height: auto; }
 """
 
 
-def plan_to_html(plan: Plan) -> str:
-    """The totals, assumptions, map, routes, bottlenecks and schedule."""
+def plan_to_html(whole: Plan | Design) -> str:
+    """The totals, any purchases, and the assumptions, map, routes, bottlenecks and schedule."""
+    design, plan = (whole, whole.plan) if isinstance(whole, Design) else (None, whole)
     sections: dict[str, Sequence[str]] = {
+        **({"Purchases": [purchases_table(design)]} if design else {}),
         "Assumptions": [facts_table(summary.assumptions(plan))],
-        "Map": [_picture(map_bytes(plan, ".svg"), "The network, with each demand's routes")],
+        "Map": [_picture(map_bytes(whole, ".svg"), "The network, with each demand's routes")],
         "Routes": [
             element("p", f"Wait is the longest that a pair waits for its partners. {summary.STEPS_LEGEND}"),
             routes_table(plan, _MOST_ROUTE_ROWS, recipes=True),
@@ -65,8 +77,8 @@ def plan_to_html(plan: Plan) -> str:
     }
     body = element(
         "body",
-        element("h1", "Entanglement distribution plan"),
-        facts_table(summary.totals(plan)),
+        element("h1", "Network design" if design else "Entanglement distribution plan"),
+        facts_table([*(purchases.facts(design) if design else ()), *summary.totals(plan)]),
         element("nav", *(Html(element("a", name, href=f"#{name.lower()}") + " ") for name in sections)),
         *(
             element("section", element("h2", name), *parts, id=name.lower())

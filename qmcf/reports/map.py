@@ -14,6 +14,7 @@ from matplotlib.transforms import Affine2D
 
 from qmcf.base.errors import InputError, expect
 from qmcf.base.text import figure
+from qmcf.designs.result import Design
 from qmcf.domain.elements import EARTH_RADIUS
 from qmcf.domain.network import Network, titles
 from qmcf.domain.plan import LinkResult, Plan
@@ -32,39 +33,41 @@ _ROOMY = 50.0  # With this many points between nodes, everything has its full si
 _MOST_LABELS = 150  # On a larger network, only the ends of the coloured demands are named.
 _MOST_MARKED = 50  # limiting links
 _INK, _FAINT, _HIGHLIGHT = "#1a1a1a", "#c3c7cd", "#fbec7e"
+_BOUGHT = "#b3001b"
 
 
-def plot_map(plan: Plan | Scenario | Network, ax: Axes | None = None) -> Axes:
+def plot_map(plan: Plan | Design | Scenario | Network, ax: Axes | None = None) -> Axes:
     """Draw the network, each demand's routes, and what limits them.
 
     Where nodes have positions, x is longitude and y is latitude. Labels are placed for the size that
     the axes have now.
 
     Args:
-        plan: What to draw. A scenario or a network is drawn without routes.
+        plan: What to draw. A scenario or a network is drawn without routes, and a design with its purchases.
         ax: Where to draw it; by default, on a new figure. The legend goes under the axes, so give
             your own figure `layout="constrained"`.
 
     Returns:
         The axes.
     """
+    design = plan if isinstance(plan, Design) else None
     expect(plan := _as_plan(plan), Plan, "plot_map")
     layout = lay_out(plan.scenario.network)
     with lettering():
-        return _Map(plan, layout, ax or new_axes(*_size(layout))).draw()
+        return _Map(plan, layout, ax or new_axes(*_size(layout)), design).draw()
 
 
-def map_bytes(whole: Plan | Scenario, ending: str) -> bytes:
+def map_bytes(whole: Plan | Design | Scenario, ending: str) -> bytes:
     """The map as a `.png`, `.svg` or `.pdf` file."""
-    plan = _as_plan(whole)
+    plan, design = _as_plan(whole), whole if isinstance(whole, Design) else None
     layout = lay_out(plan.scenario.network)
-    return figure_bytes(lambda ax: _Map(plan, layout, ax).draw(), ending, _size(layout))
+    return figure_bytes(lambda ax: _Map(plan, layout, ax, design).draw(), ending, _size(layout))
 
 
-def _as_plan(given: Plan | Scenario | Network) -> Plan:
+def _as_plan(given: Plan | Design | Scenario | Network) -> Plan:
     """A network is drawn as a plan with no demands."""
     if not isinstance(given, Scenario | Network):
-        return given
+        return given.plan if isinstance(given, Design) else given
     network = given.network if isinstance(given, Scenario) else given
     if not network.nodes:
         raise InputError("the network has no nodes to draw.")
@@ -84,8 +87,8 @@ def _size(layout: Layout) -> tuple[float, float]:
 class _Map:
     """One drawing. Its sizes are in points, so that lines stay side by side at any zoom."""
 
-    def __init__(self, plan: Plan, layout: Layout, ax: Axes) -> None:
-        self.plan, self.layout, self.ax = plan, layout, ax
+    def __init__(self, plan: Plan, layout: Layout, ax: Axes, design: Design | None) -> None:
+        self.plan, self.layout, self.ax, self.design = plan, layout, ax, design
         self.index = {node.name: number for number, node in enumerate(plan.scenario.network.nodes)}
         canvas: Any = ax.figure
         self.in_points = Affine2D().scale(1 / 72) + canvas.dpi_scale_trans
@@ -101,6 +104,8 @@ class _Map:
         self.used = {self.index[name] for route in plan.routes for name in route.nodes}
         if not plan.demands:
             self.used = {*self.index.values()}
+        self.bought = [self.index[name] for name in design.repeaters] if design else []
+        self.used.update(self.bought)
         self.passed = {node for flow in self.strands.flows for node in (flow.start, flow.end)} - self.used
         self.diameters = self._diameters()
 
@@ -108,7 +113,7 @@ class _Map:
         shared = len(self.ax.get_shared_y_axes().get_siblings(self.ax)) > 1
         self.ax.set_aspect(self.layout.aspect, adjustable="box" if shared else "datalim")
         self.ax.margins(0.07, 0.03)
-        key = [*self._links(), *self._nodes()]
+        key = [*self._links(), *self._nodes(), *self._purchases()]
         add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
         self._labels(self._scale_bar())
         return self.ax
@@ -121,14 +126,14 @@ class _Map:
                 diameters[node] = max(diameters[node], strand.reach + self.scale)
         for node in self.passed:
             diameters[node] = 3.2 * self.scale**2
-        for node in self.ends:
+        for node in (*self.ends, *self.bought):
             diameters[node] = max(diameters[node], 4 + 3 * self.scale)
         return diameters
 
     def _links(self) -> list[Line2D]:
         links = self.strands.links
         busy = {flow.link for flow in self.strands.flows}
-        idle = [strand for strand in links if strand.link not in busy]
+        idle = [strand for strand in links if strand.link not in busy and not self._declined(strand)]
         self._lines(idle, colors=_FAINT if self.plan.demands else OTHERS, zorder=1, gid="unused-links")
         limiting = [links[number] for number, _ in summary.limiting_links(self.plan)]
         marked = limiting[:_MOST_MARKED]
@@ -138,6 +143,29 @@ class _Map:
         return (
             [*key, entry("Unused link", color=_FAINT, lw=LINK_WIDTH)] if idle and self.plan.demands else key
         )
+
+    def _declined(self, strand: Strand) -> bool:
+        for_sale = self.plan.scenario.network.links[strand.link].link_cost
+        return bool(self.design and for_sale and strand.link not in self.design.links)
+
+    def _purchases(self) -> list[Line2D]:
+        """Rings around the bought repeaters, a casing along the bought links, and dots for the others."""
+        links = [self.strands.links[index] for index in self.design.links] if self.design else []
+        declined = list(filter(self._declined, self.strands.links))
+        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": _BOUGHT, "linewidths": 1.6 * self.scale}
+        self._marks(self.bought, 4 * self.scale, marker="D", zorder=5, gid="bought-repeaters", **ring)
+        self._lines(links, 1.8 * self.scale, colors=_BOUGHT, zorder=0.9, gid="bought-links")
+        self._lines(declined, colors=_FAINT, linestyles=":", zorder=1, gid="declined-links")
+        samples: list[tuple[object, str, dict[str, Any]]] = [
+            (
+                self.bought,
+                "Repeater to buy",
+                {"marker": "D", "color": _BOUGHT, "mfc": "none", "ls": "", "mew": 1.6},
+            ),
+            (links, "Link to buy", {"color": _BOUGHT, "lw": 2.5}),
+            (declined, "Link not bought", {"color": _FAINT, "lw": LINK_WIDTH, "ls": ":"}),
+        ]
+        return [entry(label, **style) for drawn, label, style in samples if drawn]
 
     def _flows(self) -> list[Line2D]:
         flows, top = sorted(self.strands.flows, key=lambda flow: flow.colour != OTHERS), self.strands.top_rate
@@ -192,7 +220,7 @@ class _Map:
     def _labels(self, taken: list[Artist]) -> None:
         """The ends of demands choose their places first, then the nodes with the widest lines."""
         points, small = self.layout.points, len(self.index) <= _MOST_LABELS
-        named = {*range(len(points))} if small else self.ends
+        named = {*range(len(points))} if small else {*self.ends, *self.bought}
         labeller = Labeller(self.ax)
         for link in self.strands.links if small else ():
             halo = 3 * (self.plan.links[link.link].price > 0)
@@ -207,10 +235,10 @@ class _Map:
             labeller.write(
                 names[node],
                 points[node],
-                self.diameters[node],
+                self.diameters[node] * (1.4 if node in self.bought else 1) + 5 * (node in self.bought),
                 insist=node in self.used and bool(self.plan.demands),
                 fontsize=max(0.85, self.scale) * (FONT_SIZE if node in self.used else FONT_SIZE - 1),
-                fontweight="bold" if node in self.ends else "normal",
+                fontweight="bold" if node in self.ends or node in self.bought else "normal",
                 color=_INK if node in self.used else "#5c6168",
             )
 

@@ -5,9 +5,10 @@ from html import escape
 from itertools import islice
 
 from qmcf.base.text import figure, printable
+from qmcf.designs.result import Design
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.reports import summary
+from qmcf.reports import purchases, summary
 from qmcf.reports.palette import OTHERS, demand_colours
 
 
@@ -54,6 +55,20 @@ def routes_table(plan: Plan, most: int, *, recipes: bool) -> Html:
     rows = _route_rows(plan, recipes)
     count = len(plan.demands) + len(plan.routes)
     return table(headings, rows, count, most, "Save the plan as .csv for every route.")
+
+
+def purchases_table(design: Design) -> Html:
+    """What to buy, and what is lost without each purchase."""
+    headings = {
+        name.capitalize(): "left" if at < 2 else "right" for at, name in enumerate(purchases.HEADINGS)
+    }
+    rows = [
+        element("tr", text_cell(name), text_cell(reason), *(element("td", number) for number in numbers))
+        for name, reason, *numbers in purchases.rows(design)
+    ]
+    return Html(
+        table(headings, rows, len(rows), len(rows), "") + element("p", purchases.LEGEND) if rows else ""
+    )
 
 
 def facts_table(facts: Sequence[tuple[str, str]]) -> Html:

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qmcf.base.text import figure
+from qmcf.designs.result import Design
 from qmcf.domain.plan import Plan
 from qmcf.domain.views import flat
-from qmcf.reports import summary
-from qmcf.reports.markup import Html, element, facts_table, routes_table, table, text_cell
+from qmcf.reports import purchases, summary
+from qmcf.reports.markup import Html, element, facts_table, purchases_table, routes_table, table, text_cell
 from qmcf.reports.simulation import total_worth
 from qmcf.simulation.result import Simulation
 from qmcf.sweeps.results import Sweep
@@ -15,9 +16,14 @@ from qmcf.sweeps.results import Sweep
 _MOST_ROWS = 60
 
 
-def as_html(result: Plan | Simulation | Sweep) -> str:
+def as_html(result: Design | Plan | Simulation | Sweep) -> str:
     """The totals and the rows of a result."""
-    if isinstance(result, Plan):
+    if isinstance(result, Design):
+        parts = [
+            facts_table([*purchases.facts(result), *summary.totals(result.plan)]),
+            purchases_table(result),
+        ]
+    elif isinstance(result, Plan):
         recipes = summary.needs_steps(result)
         parts = [facts_table(summary.totals(result)), routes_table(result, _MOST_ROWS, recipes=recipes)]
         parts += [element("p", summary.STEPS_LEGEND)] * recipes

@@ -9,9 +9,10 @@ from rich.table import Table
 from rich.text import Text
 
 from qmcf.base.text import counted, figure, plain, printable
+from qmcf.designs.result import Design
 from qmcf.domain.network import titles
 from qmcf.domain.plan import DemandResult, Plan
-from qmcf.reports import summary
+from qmcf.reports import purchases, summary
 
 _DEMANDS_ON_SCREEN = 100  # A pipe or a file gets them all.
 _LIMITS_SHOWN = 20
@@ -53,6 +54,17 @@ def print_plan(console: Console, plan: Plan, *, schedule: bool = False) -> None:
     if schedule:
         console.print()
         _print_lines(console, _slots(plan, title))
+
+
+def print_design(console: Console, design: Design, *, schedule: bool = False) -> None:
+    """What to buy and what each purchase is worth, and then the plan."""
+    print_facts(console, purchases.facts(design), "bold")
+    if rows := purchases.rows(design):
+        console.print()
+        print_table(console, purchases.HEADINGS, rows, names=2)
+        console.print(purchases.LEGEND, style="dim")
+    console.print()
+    print_plan(console, design.plan, schedule=schedule)
 
 
 def print_facts(console: Console, facts: Iterable[tuple[str, str]], style: str = "") -> None:

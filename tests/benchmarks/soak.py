@@ -1,7 +1,7 @@
 """Compare qmcf with brute force on many seeded cases: python -m tests.benchmarks.soak KIND [COUNT [FIRST]]
 
 KIND is `generated`, for generated components, `shipped`, `trees`, for the pricing of long trees of swaps,
-`goals`, for those that people write, or `units`, for random objectives on numbers of any size.
+`goals`, for those that people write, `units`, for random objectives on numbers of any size, or `designs`.
 """
 
 import sys
@@ -10,6 +10,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+from tests.designs.trials import design_trial
 from tests.generated.goals import goal_trial
 from tests.generated.trees import tree_trial
 from tests.generated.trials import generated_trial
@@ -17,6 +18,7 @@ from tests.generated.units import unit_trial
 from tests.trials import numbered_trial
 
 KINDS = {
+    "designs": (design_trial, 4000),
     "generated": (generated_trial, 20_000),
     "goals": (goal_trial, 3200),
     "shipped": (numbered_trial, 5040),

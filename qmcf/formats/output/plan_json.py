@@ -25,7 +25,16 @@ _INFINITY = "value_sign"  # JSON has no infinity. The value is then null, and th
 
 def plan_to_json(plan: Plan) -> str:
     """The whole plan, with a line for each demand, link and slot."""
-    return _laid_out({"version": VERSION, **_fields(plan)}, "") + "\n"
+    return _laid_out(_document(plan), "") + "\n"
+
+
+def around_plan(fields: dict[str, Any], plan: Plan) -> str:
+    """A document of these fields that holds a whole plan, as a design does."""
+    return _laid_out({"version": VERSION, **fields, "plan": _document(plan)}, "") + "\n"
+
+
+def _document(plan: Plan) -> dict[str, Any]:
+    return {"version": VERSION, **_fields(plan)}
 
 
 def scenario_to_text(scenario: Scenario, ending: str) -> str:
@@ -44,19 +53,25 @@ def scenario_to_text(scenario: Scenario, ending: str) -> str:
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """A plan that was saved as JSON. Its numbers are taken as they stand; `verify` checks them."""
+    """A plan, or a design's, saved as JSON. Its numbers are taken as they stand; `verify` checks them."""
     scenario = Path(path).suffix.lower() in (".yaml", ".yml", ".toml")
     return plan_from_data(None if scenario else read_json(path), str(path))
 
 
+def unwrapped(data: Any) -> Any:
+    """The plan in a design's document, and any other as it is."""
+    return data["plan"] if isinstance(data, dict) and {"plan", "repeaters"} <= data.keys() else data
+
+
 def is_plan(data: Any) -> bool:
-    """Whether a JSON document is meant as a plan."""
+    """Whether a JSON document is meant as a plan, or as a design that holds one."""
+    data = unwrapped(data)
     return isinstance(data, dict) and "network" not in data and bool(data.keys() & {"scenario", "schedule"})
 
 
 def plan_from_data(data: Any, file: str) -> Plan:
     """The plan in a JSON document."""
-    if not is_plan(data):
+    if not is_plan(data := unwrapped(data)):
         raise InputError(f"{file} is not a plan. Save one with: qmcf solve INPUT -o plan.json")
     if (version := data.get("version")) != VERSION or isinstance(version, bool):
         raise InputError(

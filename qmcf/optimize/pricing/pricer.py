@@ -78,6 +78,15 @@ class Pricing:
         """Where they are `listed`, the routes; but not those of a path that has very many picks."""
         return self._methods[Listing].columns
 
+    @property
+    def most_hops(self) -> Floats:
+        """By demand, a number of hops that none of its routes exceeds."""
+        return np.where(self._longer, self.problem.hop_limit, self.limit)
+
+    def every_route(self, most: int, clock: Clock) -> list[Column] | None:
+        """All routes of all demands, if they can be listed and are at most so many."""
+        return None if self._longer.any() else self._methods[Listing].every_route(most, clock)
+
     def price(
         self,
         prices: Prices,

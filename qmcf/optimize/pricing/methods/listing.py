@@ -45,7 +45,7 @@ class Listing(Method):
             all(bound.exact for bound in bounds) and limit.max(initial=0) <= MAX_LAYERED_HOPS
         )
         self.columns: list[Column] = []
-        self._with_choices: dict[int, list[Any]] = defaultdict(list)
+        self._with_choices: dict[int, list[Any]] = {}
         self._sparse = False
         if not always and limit.max(initial=0) > MAX_LAYERED_HOPS and len(limit) <= _FEW_ROUTES:
             with suppress(TooManyRoutesError):
@@ -93,32 +93,41 @@ class Listing(Method):
         np.maximum(sub.least_cost, least, out=sub.least_cost)
         return True
 
+    def every_route(self, most: int, clock: Clock) -> list[Column] | None:
+        """See `Pricing.every_route`."""
+        with suppress(TooManyRoutesError, TooManyRecipesError):
+            columns, with_choices = self._list(most, clock)
+            return None if with_choices else columns
+        return None
+
     @cached_property
     def _costs(self) -> Any:
         """By column and link; None if there are too many."""
         try:
-            self._list()
+            self.columns, self._with_choices = self._list(MOST_ROUTES, Clock())
         except (TooManyRoutesError, TooManyRecipesError):
-            self.columns.clear()
             return None
         entries = np.array([cost for column in self.columns for cost in column.recipe.cost], float)
         links = np.array([link for column in self.columns for link in column.links], int)
         first = np.cumsum([0] + [len(column.links) for column in self.columns])
         return sp.csr_array((entries, links, first), (len(self.columns), len(self._problem.capacity)))
 
-    def _list(self) -> None:
-        problem, oracle = self._problem, self._oracle
-        for demand, nodes, links in simple_paths(problem.scenario, problem.room > 0, self._limit):
+    def _list(self, most: int, clock: Clock) -> tuple[list[Column], dict[int, list[Any]]]:
+        """The routes, and by length the paths that have too many picks to list."""
+        problem, oracle, columns, with_choices = self._problem, self._oracle, [], defaultdict(list)
+        for demand, nodes, links in simple_paths(problem.scenario, problem.room > 0, self._limit, most):
+            clock.check()
             hops = len(links)
             crowded = oracle.picked_in_bulk(hops) and count_picks(oracle.circuit_for(hops).last) > _FEW_PICKS
             crowded |= oracle.protocol.chooses and hops > _FEW_HOPS
             recipes = [] if crowded else oracle.recipes(links, nodes[1:-1])
             if crowded or any(count_picks(step_of(recipe)) > _FEW_PICKS for recipe in recipes):
-                self._with_choices[hops].append((demand, nodes, links))
+                with_choices[hops].append((demand, nodes, links))
                 continue
             chain = oracle.hardware.chain(links, nodes[1:-1], hops)
             for pick in oracle.protocol.picks(recipes):
                 if pick.fidelity >= problem.fidelity[demand] and max(pick.cost) < MAX_COST:
-                    self.columns.append(Column(demand, nodes, links, on(chain, pick)))
-            if len(self.columns) > MOST_ROUTES:
+                    columns.append(Column(demand, nodes, links, on(chain, pick)))
+            if len(columns) > most:
                 raise TooManyRoutesError
+        return columns, with_choices

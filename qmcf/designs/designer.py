@@ -1,0 +1,228 @@
+"""The course of a design: the requirements, the search, and the plan for what was bought."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from qmcf.base.clock import Clock, OutOfTimeError
+from qmcf.base.errors import InfeasibleError, QmcfError, SolverError, warn
+from qmcf.base.garbage import rarely_collected
+from qmcf.base.text import figure
+from qmcf.components.hooks import replaces
+from qmcf.components.objective import whole_value
+from qmcf.components.protocol import CheckedProtocol
+from qmcf.designs.budget import BestWithin
+from qmcf.designs.catalogue import NOTHING, Catalogue, Items
+from qmcf.designs.covers import Outcome
+from qmcf.designs.door import Brief
+from qmcf.designs.real import Trials, best_delivering
+from qmcf.designs.reasons import defeat
+from qmcf.designs.requirements import Cheapest, Requirement, Requirements
+from qmcf.designs.result import Design, appraisal_of
+from qmcf.designs.screening import quantities_read
+from qmcf.designs.service import at_ends
+from qmcf.domain.plan import Plan
+from qmcf.domain.scenario import Scenario
+from qmcf.objectives import Objective
+from qmcf.optimize.problem import Ints
+from qmcf.optimize.solve import checked_method, checked_scenario
+from qmcf.planning.solve import Request, plan_for
+
+_SEARCHING = {False: 0.97, True: 0.7}  # the part of the time, on ideal memories and on real ones
+_LAST_SECONDS = 2.0  # The plan of the purchase gets this long, even if time is up.
+_NO_TIME = "stopped before a purchase was found that serves: allow more time."
+
+
+@rarely_collected()
+def design_by(clock: Clock, scenario: Scenario, brief: Brief, request: Request) -> Design:
+    """`design`, for a scenario whose components are instances."""
+    try:
+        designer = _Designer(clock, checked_scenario(scenario), brief, request)
+        return designer.cheapest() if brief.budget is None else designer.best(float(brief.budget))
+    except OutOfTimeError:
+        raise SolverError(_NO_TIME) from None
+
+
+class _Designer:
+    def __init__(self, clock: Clock, scenario: Scenario, brief: Brief, request: Request) -> None:
+        self._clock, self._scenario, self._brief, self._request = clock, scenario, brief, request
+        self._real, (_, solver) = (
+            request.is_real(scenario),
+            checked_method(request.formulation, request.solver),
+        )
+        request.check_rules(scenario)
+        self._catalogue = Catalogue(scenario, self._real)
+        searching = clock.within(clock.left * _SEARCHING[self._real])
+        self._requirements = Requirements(self._catalogue, brief.survive, brief.cuts, solver, searching)
+        self._trials = Trials(self._catalogue, request, searching)
+        self._asking = [d for d, demand in enumerate(scenario.demands) if demand.rate != 0]
+        self._required = [
+            d for d, demand in enumerate(scenario.demands) if demand.min_rate or demand.min_worth
+        ]
+
+    def cheapest(self) -> Design:
+        """The design without a budget."""
+        requirements = self._requirements
+        self._require(self._asking, [], constraints=True)
+        requirements.report = self._clock.tick
+        bound = 0.0
+        while True:
+            search = Cheapest(requirements, bound=bound).run([self._catalogue.everything])
+            if (purchase := search.purchase) is None:
+                raise self._why_none(search)
+            try:
+                plan = self._plan(purchase)
+            except InfeasibleError:  # A longer run on real memories can fall short where a rough one did not.
+                if not self._real or self._clock.expired:
+                    raise
+                self._trials.rejected.append(purchase)
+                bound = search.bound
+            else:
+                proven, bounded = search.bound >= search.cost, self._relaxation_bounds
+                return self._design(purchase, plan, search.cost, search.bound if bounded else None, proven)
+
+    def best(self, budget: float) -> Design:
+        """The design under a budget."""
+        requirements, objective, (seen, known) = self._requirements, self._scenario.objective, self._seen
+        if (self._brief.survive or self._brief.cuts) and not self._required:
+            warn(
+                "under a budget, only a min_rate or a min_worth must outlast failures, and no demand has one."
+            )
+        self._require(self._required, [], constraints=False)
+        starts = [NOTHING, self._catalogue.everything]
+        if (start := (search := Cheapest(requirements, budget).run(starts, prove=False)).purchase) is None:
+            raise self._why_none(search, budget)
+        if objective.unroutable_value is not None or not len(seen):  # Any purchase that routes all is better.
+            self._require(self._required, np.setdiff1d(seen, self._required).tolist(), constraints=False)
+            if (
+                search := Cheapest(requirements, budget).run(starts, prove=False)
+            ).purchase is None or not len(seen):
+                return self._without_all_routes(budget, known and (search.bound == math.inf or not len(seen)))
+            start = search.purchase
+
+        sign = at_ends(requirements.intact.networks.problem, seen, seen[:0]).sign
+        requirements.report = lambda gain, bound: self._clock.tick(sign * gain, sign * bound)
+        ideal = BestWithin(requirements.relaxed() if self._real else requirements, seen, budget, start)
+        ideal.run(prove=not self._real)
+        purchases = [ideal.purchase]
+        if self._real:
+            purchases = best_delivering(ideal, requirements, self._trials, seen, budget, start)
+        purchase, plan = self._first_with_plan(purchases)
+        reached = appraisal_of(plan, seen)
+        agrees = reached.agrees(plan.value) or objective.unroutable_value is not None
+        value = plan.value if agrees else reached.value
+        bound = max(ideal.bound, reached.gain) if known else math.inf
+        proven = ideal.finished and known and plan.status == "optimal"
+        proven &= bound == reached.gain or reached.agrees(sign * bound)
+        read = quantities_read(requirements.intact.networks.problem, seen)
+        if bound == math.inf or not self._relaxation_bounds or (self._real and not self._comparable(read)):
+            return self._design(purchase, plan, value, None, proven=False)
+        return self._design(purchase, plan, value, whole_value(self._scenario, seen, sign * bound), proven)
+
+    @cached_property
+    def _seen(self) -> tuple[Ints, bool]:
+        return self._requirements.intact.routable()
+
+    @cached_property
+    def _relaxation_bounds(self) -> bool:
+        """Whether what the search proves on ideal memories holds for this design's."""
+        if not self._real:
+            return True
+        demands = self._scenario.demands
+        both = any(own.min_rate for own in demands) and any(own.min_worth for own in demands)
+        return CheckedProtocol(self._scenario.protocol).built_from_steps and not (self._request.asap or both)
+
+    def _comparable(self, read: set[str]) -> bool:
+        """Whether ideal memories can match any real plan in all that is asked of it."""
+        demands = self._scenario.demands
+        asked = {"rates" for own in demands if own.min_rate} | {"worth" for own in demands if own.min_worth}
+        return read | asked in ({"rates"}, {"worth"})
+
+    def _require(self, always: Sequence[int], intact: Sequence[int], *, constraints: bool) -> None:
+        """Routes for some demands `always`, for others on the `intact` network, and all required rates."""
+        requirements, objective = self._requirements, self._scenario.objective
+        requirements.require_routes(always, intact)
+        if self._required and not self._request.asap:  # Swapping early can beat a recipe's own costs.
+            requirements.tiers.append([Requirement(requirements.rates)])
+        if constraints and replaces(objective, Objective, "constraints"):
+            requirements.tiers.append([Requirement(self._has_plan, under_failures=False)])
+        if self._real:
+            tests = [Requirement(partial(self._trials.serves, always), certain=False)] * bool(always)
+            if constraints and replaces(objective, Objective, "constraints"):
+                tests.append(Requirement(self._has_real_plan, under_failures=False, certain=False))
+            requirements.tiers.append(tests)
+
+    def _has_plan(self, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
+        gain, bound, usage, _ = self._requirements.intact.value(self._seen[0], purchase, relaxed)
+        return Outcome(list(usage)) if gain > -math.inf else Outcome(None, bound == -math.inf)
+
+    def _has_real_plan(self, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
+        plan = self._trials.plan(purchase)
+        return Outcome(self._trials.items_of(plan) if plan else None)
+
+    def _why_none(self, search: Cheapest, budget: float = math.inf) -> QmcfError:
+        requirements = self._requirements
+        if requirements.clock.expired and search.bound < math.inf:
+            return SolverError(_NO_TIME)
+        if failure := requirements.failure(self._catalogue.everything):
+            return defeat(self._catalogue, failure, self._request, self._clock)
+        if search.bound < math.inf and not self._real:
+            return SolverError(
+                f"no purchase that serves was found within {figure(budget)}, and none ruled out."
+            )
+        least = Cheapest(requirements).run([self._catalogue.everything])
+        which = "The cheapest that does" if least.bound >= least.cost else "One that does"
+        return InfeasibleError(
+            f"infeasible: no purchase within a budget of {figure(budget, 9)} "
+            f"{'was found to meet' if self._real else 'meets'} every min_rate and min_worth."
+            + f" {which} costs {figure(least.cost, 9)}."
+            * (least.purchase is not None)
+        )
+
+    def _without_all_routes(self, budget: float, certain: bool) -> Design:
+        """Every affordable purchase has the same value, so the cheapest is the best."""
+        self._require(self._required, [], constraints=False)
+        search = Cheapest(self._requirements, budget).run([NOTHING, self._catalogue.everything])
+        if search.purchase is None:
+            raise SolverError(_NO_TIME)
+        gives = "gives" if certain else "was found to give"
+        warn(
+            f"no purchase within a budget of {figure(budget, 9)} {gives} "
+            "every demand a route, so buying more gains nothing. Leave out the budget to see what that takes."
+        )
+        plan = self._plan(search.purchase)
+        proven = certain and search.bound >= search.cost
+        return self._design(search.purchase, plan, plan.value, plan.value if certain else None, proven)
+
+    def _first_with_plan(self, purchases: Sequence[Items]) -> tuple[Items, Plan]:
+        for purchase in purchases[:-1]:
+            try:
+                return purchase, self._plan(purchase)
+            except InfeasibleError:
+                continue
+        return purchases[-1], self._plan(purchases[-1])
+
+    def _plan(self, purchase: Items) -> Plan:
+        left = self._clock.left
+        clock = self._clock.within(left) if left > _LAST_SECONDS else Clock(_LAST_SECONDS)
+        return plan_for(clock, self._catalogue.as_bought(purchase), self._request)
+
+    def _design(self, purchase: Items, plan: Plan, value: float, bound: float | None, proven: bool) -> Design:
+        catalogue, brief = self._catalogue, self._brief
+        status: Any = "simulated" if self._real else "optimal" if proven else "feasible"
+        return Design(
+            status,
+            value,
+            bound,
+            catalogue.cost(purchase),
+            tuple(self._scenario.network.nodes[item].name for item in sorted(purchase & catalogue.sites)),
+            tuple(item - catalogue.first_fibre for item in sorted(purchase & catalogue.fibres)),
+            plan,
+            None if brief.budget is None else float(brief.budget),
+            int(brief.survive),
+            int(brief.cuts),
+            self._request,
+        )

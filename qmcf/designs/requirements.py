@@ -1,0 +1,223 @@
+"""What a purchase must do whichever repeaters and fibres fail, and the cheapest one that does."""
+
+import copy
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import attrs
+
+from qmcf.base.clock import Clock, OutOfTimeError
+from qmcf.designs.catalogue import NOTHING, Catalogue, Items
+from qmcf.designs.covering import Covering
+from qmcf.designs.covers import Cover, Outcome, cover_of
+from qmcf.designs.service import Service
+
+_KEPT_CUTS = 256  # sets of cut fibres whose networks are kept
+
+
+class Requirement(NamedTuple):
+    """A test of a purchase.
+
+    Attributes:
+        test: Takes the cut fibres, the purchase, and whether its network is relaxed.
+        demand: Which one it is about, if only one.
+        under_failures: Whether it must also hold once repeaters or fibres have failed.
+        certain: Whether a purchase that fails the test cannot meet it. A search on real memories may err.
+    """
+
+    test: Callable[[Items, Items, bool], Outcome]
+    demand: int | None = None
+    under_failures: bool = True
+    certain: bool = True
+
+
+class Failure(NamedTuple):
+    """A requirement that a purchase misses, once these repeaters are `lost` and these fibres `cut`."""
+
+    requirement: Requirement
+    lost: Items
+    cut: Items
+    proven: bool
+
+
+class Requirements:
+    """All that is required, under the failures.
+
+    Attributes:
+        tiers: The requirements, from the quickest to test. A tier is tested once those before it hold.
+        covers: All that were found.
+        report: Is told the value and the bound as a search goes on.
+    """
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        survive: int,
+        cuts: int,
+        solver: str | None,
+        clock: Clock,
+    ) -> None:
+        self.catalogue, self.survive, self.cuts, self.clock = catalogue, survive, cuts, clock
+        self.intact = Service(catalogue, NOTHING, solver, clock)
+        self._after = lru_cache(_KEPT_CUTS)(partial(Service, catalogue, solver=solver, clock=clock))
+        self.covers: list[Cover] = []
+        self.tiers: list[list[Requirement]] = []
+        self.report: Callable[[float, float], None] = lambda value, bound: None
+
+    def require_routes(self, always: Sequence[int], intact: Sequence[int]) -> None:
+        """Begin again, with routes for some demands `always`, and for others on the `intact` network."""
+        self.covers = []
+        self.tiers = [
+            [Requirement(partial(self._of_demand, test, d), d, d not in intact) for d in (*always, *intact)]
+            for test in (Service.path, Service.route)
+        ]
+
+    def relaxed(self) -> "Requirements":
+        """Without the last tier, and with no reports."""
+        other = copy.copy(self)
+        other.tiers, other.report = self.tiers[:-1], lambda value, bound: None
+        other.covers = [cover for cover in self.covers if cover.proven]
+        return other
+
+    def rates(self, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
+        """The test of every `min_rate` and `min_worth`."""
+        return self.service(cut).rates(purchase, relaxed and not self.intact.networks.monotone)
+
+    def service(self, cut: Items) -> Service:
+        """The tests once these fibres are cut."""
+        return self._after(cut) if cut else self.intact
+
+    def failure(self, purchase: Items, tiers: int | None = None) -> Failure | None:
+        """The first requirement that a purchase misses, in so many tiers."""
+        found = (self._tried(own, purchase) for tier in self.tiers[:tiers] for own in tier)
+        return next((own for own in found if isinstance(own, Failure)), None)
+
+    def needed(self, purchase: Items) -> Items:
+        """The part of a good purchase that its tests used, which is as good."""
+        used = [self._tried(own, purchase) for tier in self.tiers[1:] for own in tier]
+        return purchase if any(isinstance(own, Failure) for own in used) else purchase & NOTHING.union(*used)
+
+    def missed(self, purchase: Items) -> list[Cover]:
+        """Covers that a purchase misses; none if it is good."""
+        covers: list[Cover] = []
+        for tier in self.tiers:
+            for requirement in tier:
+                if isinstance(failure := self._tried(requirement, purchase), Failure):
+                    covers += self._covers(failure, purchase - failure.lost)
+            if covers:
+                break
+        self.covers += covers
+        return covers
+
+    def _covers(self, failure: Failure, left: Items) -> list[Cover]:
+        requirement, _, cut, _ = failure
+        times = 1 + self.survive * requirement.under_failures
+        test = partial(requirement.test, cut)
+        if requirement.demand is None:
+            cover = cover_of(self.catalogue, test, left, cut, times)
+            return [cover._replace(proven=cover.proven and requirement.certain)]
+
+        def backwards(purchase: Items, relaxed: bool) -> Outcome:  # It gives a cover near the other end.
+            witness, proven = test(purchase, relaxed)
+            return Outcome(witness and witness[::-1], proven)
+
+        return [cover_of(self.catalogue, own, left, cut, times) for own in (test, backwards)]
+
+    def _of_demand(
+        self, test: Callable[..., Outcome], demand: int, cut: Items, purchase: Items, relaxed: bool
+    ) -> Outcome:
+        return test(self.service(cut), demand, purchase, relaxed)
+
+    def _tried(self, requirement: Requirement, purchase: Items) -> Failure | set[int]:
+        """The smallest failure that defeats a purchase, or else all that its witnesses use.
+
+        Only the loss of something that the last witness uses can matter.
+        """
+        survive, cuts = (self.survive, self.cuts) if requirement.under_failures else (0, 0)
+        used: set[int] = set()
+        failures, known = [(NOTHING, NOTHING)], set()
+        for lost, cut in failures:
+            if cut or lost:
+                self.clock.check()
+            witness, proven = requirement.test(cut, purchase - lost, False)
+            if witness is None:
+                return Failure(requirement, lost, cut, proven)
+            used.update(witness)
+            for item in witness if len(lost) < survive or len(cut) < cuts else ():
+                further = (lost, cut | {item}) if item >= self.catalogue.first_fibre else (lost | {item}, cut)
+                if further not in known and len(further[1]) <= cuts and len(further[0]) <= survive:
+                    known.add(further)
+                    failures += [further] * (further[0] <= purchase)
+        return used
+
+
+@attrs.define
+class Cheapest:
+    """The search for the cheapest good purchase within a limit.
+
+    Attributes:
+        purchase: The best so far, or None.
+        bound: What any good purchase within the limit costs at least. Infinite where there is none.
+    """
+
+    requirements: Requirements
+    limit: float = math.inf
+    purchase: Items | None = None
+    bound: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        """That of `purchase`."""
+        return math.inf if self.purchase is None else self.requirements.catalogue.cost(self.purchase)
+
+    def run(self, starts: Iterable[Items], *, prove: bool = True) -> "Cheapest":
+        """Search from the good `starts` until time is up, or one is found and, if need be, proven."""
+        with suppress(OutOfTimeError):
+            for start in starts:
+                if self.cost and not self.requirements.failure(start):
+                    self._take(start)
+            if self.cost and (prove or self.purchase is None):
+                self._branch_and_cut(prove)
+
+        self.bound = min(self.bound, self.cost)
+        return self
+
+    def _branch_and_cut(self, prove: bool) -> None:
+        requirements, catalogue = self.requirements, self.requirements.catalogue
+
+        def limit() -> float:
+            return self.limit if self.purchase is None else catalogue.just_under(self.cost)
+
+        covering = Covering(catalogue, min(limit(), catalogue.cost(catalogue.everything)), requirements.clock)
+        covering.add(requirements.covers)
+        sound = all(cover.proven for cover in requirements.covers)
+        try:
+            for candidate in covering.candidates():
+                self.bound = max(self.bound, covering.bound) if sound else self.bound
+                covering.add(covers := requirements.missed(candidate))
+                sound &= all(cover.proven for cover in covers)
+                if not covers:
+                    self._take(candidate)
+                    covering.limit = limit()
+                    if not prove:
+                        break
+                requirements.report(self.cost, min(self.bound, self.cost))
+        finally:
+            self.bound = float(max(self.bound, covering.bound) if sound else self.bound)
+
+    def _take(self, purchase: Items) -> None:
+        """Keep a good purchase if it is the cheapest, once it has shed all that it can do without."""
+        requirements, catalogue = self.requirements, self.requirements.catalogue
+        try:
+            purchase = requirements.needed(purchase)
+            for item in sorted(purchase, key=lambda item: (-catalogue.costs[item], item)):
+                requirements.clock.check()
+                if not requirements.failure(purchase - {item}):
+                    purchase -= {item}
+        finally:
+            if catalogue.cost(purchase) < self.cost and catalogue.cost(purchase) <= self.limit:
+                self.purchase = purchase
+                requirements.report(self.cost, min(self.bound, self.cost))

@@ -1,0 +1,159 @@
+"""Ruling out purchases in bulk by prices, where all routes can be listed.
+
+To beat a level, a plan must meet some *needs*: a weighted sum must reach the level, and under any other
+objective each demand has a least rate or worth. Give the fibres and memories any prices. If the needs, each
+on the cheapest route that a purchase has, cost more than the whole network is worth, the purchase cannot
+beat the level. Each purchase that is solved adds its prices, and a search over the items applies them all.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from qmcf.base.clock import Clock
+from qmcf.base.errors import SolverError
+from qmcf.components.appraisal import linear_goal
+from qmcf.components.objective import stated_by, worth_of
+from qmcf.convex.evaluation import upper_bound
+from qmcf.designs.catalogue import Items
+from qmcf.designs.kernels import RULED_OUT, SETTLED, affordable, next_item
+from qmcf.designs.networks import Networks
+from qmcf.designs.service import Valuation, model_of
+from qmcf.optimize.model.columns import Column, Pool
+from qmcf.optimize.problem import Floats, Ints, Problem, inverse
+
+_MOST_ROUTES = 400_000
+_WIDTH = 32  # sets of prices in a table
+_MOST_ROWS = 2_000_000  # of all tables together. Later prices replace the earliest.
+_MOST_TABLES = 64
+_ROWS_TRIED = 6000  # at one step of the search; but always one whole table
+_ROUNDING = 1 - 2e-7  # Tables are in single precision, rounded down.
+
+
+class Screen:
+    """The purchases that may beat `level` within `limit`. Both may be tightened during a search."""
+
+    def __init__(self, networks: Networks, seen: Ints, routes: list[Column], clock: Clock) -> None:
+        self.level, self.limit = -math.inf, math.inf
+        self._catalogue, self._clock, problem = networks.catalogue, clock, networks.problem
+        self._problem, self._seen, objective = problem, seen, problem.scenario.objective
+        (pool := Pool(problem, worth_of(objective))).add(routes)
+        count, demands, matrix = len(problem.source), pool.demands(), pool.matrix().tocsr()
+        worth, loads = matrix[count : 2 * count].sum(axis=0), matrix[2 * count :]
+        self._most_rates = np.minimum(problem.max_rate, problem.end_room / loads.data.min())[seen]
+        self._most_worth = self._most_rates * worth.max()
+        usage = problem.usage(seen, np.ones(matrix.shape[0]))
+        self._linear = linear_goal(objective, usage, seen, count)
+        self._by_worth = "worth" in quantities_read(problem, seen)
+        if self._linear:
+            yields = self._linear.per_pair[demands] + self._linear.per_worth[demands] * worth
+        else:
+            yields = worth if self._by_worth else np.ones(len(pool))
+
+        numbers: dict[tuple[int, Items], int] = {}
+        for_sale = self._catalogue.everything
+        keys = (
+            (0 if self._linear else route.demand, for_sale.intersection(networks.items_of(route)))
+            for route in pool.columns
+        )
+        groups = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        order = np.argsort(groups, kind="stable")
+        self._starts = np.searchsorted(groups[order], np.arange(len(numbers)))
+        self._loads, self._demands, self._yields = loads.T.tocsr()[order], demands[order], yields[order]
+        self._need = np.array([need for need, _ in numbers], np.int64)
+        self._first = np.cumsum([0, *(len(items) for _, items in numbers)], dtype=np.int64)
+        self._items = np.array([item for _, items in numbers for item in items], np.int64)
+        tables = max(1, min(_MOST_TABLES, _MOST_ROWS // len(numbers)))
+        self._tables = np.zeros((tables, len(numbers), _WIDTH), np.float32)
+        self._order, self._learnt = np.zeros(1, np.int64), 0
+        self._unit = float(np.median(self._most_rates)) * float(yields.max()) or 1.0
+        self._amounts = lru_cache(16)(self._needs_at)
+
+    @classmethod
+    def of(cls, networks: Networks, seen: Ints, clock: Clock) -> "Screen | None":
+        """None where the routes are too many, depend on other fibres, or the objective looks at loads."""
+        if not networks.monotone or quantities_read(networks.problem, seen) - {"rates", "worth"}:
+            return None
+        routes = networks.pricing.every_route(_MOST_ROUTES, clock)
+        return cls(networks, seen, routes, clock) if routes else None
+
+    def learn(self, valuation: Valuation) -> None:
+        """Apply the prices of a solved purchase from now on."""
+        if valuation.prices is None:
+            return
+        (links, rate_duals, total), capped = valuation.prices, self._problem.max_rate < np.inf
+        paid = self._loads @ links
+        if self._linear and capped.any():  # A demand's `rate` has a price too.
+            caps = np.maximum(self._linear.per_pair - rate_duals, 0) * capped
+            paid, total = paid + caps[self._demands], total + caps[capped] @ self._problem.max_rate[capped]
+        if total > 0:
+            each = np.minimum(paid * inverse(self._yields) * (_ROUNDING * self._unit / total), 1e30)
+            table, place = divmod(self._learnt % (len(self._tables) * _WIDTH), _WIDTH)
+            each[self._yields <= 0] = np.inf
+            self._tables[table, :, place] = np.minimum.reduceat(each, self._starts)
+            self._order = np.array([table, *self._order[self._order != table]])
+            self._learnt += 1
+
+    def candidates(self, bought: Items, most_steps: float = math.inf) -> Iterator[Items]:
+        """Purchases with `bought`. Any other that may beat the level has no route beyond one of these."""
+        costs = self._catalogue.costs
+        unpaid = np.zeros(max(costs) + 1)
+        unpaid[list(costs)] = list(costs.values())
+        unpaid[list(bought)] = 0
+        branches = [(np.arange(len(self._need)), bought, self._catalogue.cost(bought), unpaid)]
+        while branches and (most_steps := most_steps - 1) >= 0:
+            self._clock.check()
+            groups, bought, spent, unpaid = branches.pop()
+            groups = affordable(groups, self._first, self._items, unpaid, self.limit * (1 + 1e-12) - spent)
+            tried = self._order[: max(1, _ROWS_TRIED // max(1, len(groups)))]
+            amounts = self._amounts(self.level)
+            item = next_item(
+                groups, self._first, self._items, unpaid, self._need, amounts, self._tables, tried
+            )
+            if item == SETTLED:
+                yield bought
+            elif item != RULED_OUT:
+                barred, paid = unpaid, unpaid.copy()
+                barred[item], paid[item] = np.inf, 0
+                branches += [
+                    (groups, bought, spent, barred),
+                    (groups, bought | {item}, spent + costs[item], paid),
+                ]
+
+    def _needs_at(self, level: float) -> Floats:
+        """By need, what any plan that beats the level has at least."""
+        if self._linear:
+            return np.array([(level - self._linear.offset) / self._unit])
+        problem, seen = self._problem, self._seen
+        needs = (problem.min_worth if self._by_worth else problem.min_rate).copy()
+        rates, worth = cp.Variable(len(seen), nonneg=True), cp.Variable(len(seen), nonneg=True)
+        quantities = {
+            "rates": cp.multiply(self._most_rates, rates),
+            "worth": cp.multiply(self._most_worth, worth),
+        }
+        gain, _, constraints = stated_by(problem.scenario.objective, model_of(problem, seen, quantities.get))
+        constraints += [gain >= level, rates <= 1, worth <= 1]
+        own, most = (worth, self._most_worth) if self._by_worth else (rates, self._most_rates)
+        for place, demand in enumerate(seen.tolist()):
+            self._clock.check()
+            with suppress(SolverError):
+                least = -upper_bound(-own[place], constraints, cp.hstack([rates, worth]), 1e-9)
+                needs[demand] = max(needs[demand], least * most[place])
+        return needs / self._unit
+
+
+def quantities_read(problem: Problem, seen: Ints) -> set[str]:
+    """The names of the vectors of `Model` that the objective's first stage reads."""
+    variables: dict[str, Any] = {}
+
+    def variable(name: str) -> Any:
+        size = len(seen) if name in ("rates", "worth") else len(problem.capacity)
+        return variables.setdefault(name, cp.Variable(size, nonneg=True))
+
+    stated_by(problem.scenario.objective, model_of(problem, seen, variable))
+    return set(variables)
