@@ -110,7 +110,7 @@ class BestWithin:
         return kept
 
     def _shrink(self) -> None:
-        """Begin with everything, and do without what carries the least for its cost until it is affordable."""
+        """Begin with everything, and drop what carries the least for its cost until it is affordable."""
         catalogue, requirements = self._catalogue, self._requirements
         purchase = catalogue.everything
         while catalogue.cost(purchase) > self._budget and not requirements.failure(purchase):
@@ -152,7 +152,7 @@ class BestWithin:
             self.bound = self.gain
 
     def _exhaust(self, level: Callable[[], float], limit: Callable[[], float]) -> None:
-        """Try every purchase within the limit that may beat the level. Both tighten as better ones are found."""
+        """Try every purchase within the limit that may beat the level. Both tighten on the way."""
         if limit() < 0:
             return
         if (screen := self._screen) and self.gain > -math.inf:

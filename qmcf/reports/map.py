@@ -192,7 +192,7 @@ class _Map:
         samples: list[tuple[object, str, dict[str, Any]]] = [
             (full, "Limiting memory", {"marker": "o", "color": _HIGHLIGHT, "ms": 8}),
             (self.ends, "End of a demand", {"marker": "o", "color": _INK, "ms": 5}),
-            (self.passed, "Passed by light", {"marker": "o", "color": OTHERS, "mfc": _FAINT, "ms": 3}),
+            (self.passed, "No swap here", {"marker": "o", "color": OTHERS, "mfc": _FAINT, "ms": 3}),
             (guessed, "Position unknown", {"marker": "s", "color": OTHERS, "mfc": "white", "ms": 4}),
         ]
         return [entry(label, linestyle="", **style) for nodes, label, style in samples if nodes]

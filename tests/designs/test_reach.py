@@ -25,7 +25,7 @@ def test_a_plan_is_the_optimum_of_brute_force_and_is_proven_again(seed):
         return
     plan = qmcf.solve(scenario)
     assert (plan.status, qmcf.verify(plan)) == ("optimal", qmcf.Verdict((), True))
-    assert plan.value == pytest.approx(abs(gain), rel=2e-6)
+    assert plan.routable_value == pytest.approx(abs(gain), rel=2e-6)
 
 
 def test_a_through_link_has_the_worst_of_its_fibres():
