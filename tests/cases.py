@@ -62,3 +62,16 @@ def brackets(plan, best):
     return low - slack <= best <= high + slack and (
         plan.status != "optimal" or abs(plan.value - best) <= slack
     )
+
+
+# One lane on the shared link, so the two demands take turns. A lane makes 100 pairs/s while it is free.
+TURNS = """
+network:
+  defaults: {capacity: 100, length: 0, qubits: 1, fidelity: 0.99, swap_success: 1}
+  links: [{source: a, target: b}, {source: b, target: c}]
+demands: [{source: a, target: b}, {source: a, target: c}]
+objective: max-min-fair
+"""
+# Alone, a → b gets 100 pairs/s, and a → c waits for the later of two links, 1.5 / 100 s. Equal rates R then
+# need R / 100 + 1.5 R / 100 = 1.
+TURNS_VALUE = 40

@@ -1,12 +1,15 @@
 import json
 import signal
 import sys
+from types import SimpleNamespace
 
 import attrs
 import pytest
 from hypothesis import HealthCheck, settings
 
+import qmcf
 from qmcf.cli import main
+from tests.cases import TURNS
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -53,3 +56,13 @@ def folder(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def turns(tmp_path_factory):
+    """The scenario file `cases.TURNS`, its plan for real memories, and that plan's file."""
+    folder = tmp_path_factory.mktemp("turns")
+    (folder / "turns.yaml").write_text(TURNS, "utf-8")
+    plan = qmcf.solve(qmcf.load(folder / "turns.yaml"))
+    qmcf.save(plan, folder / "plan.json")
+    return SimpleNamespace(file=folder / "turns.yaml", plan=plan, saved=folder / "plan.json")

@@ -1,6 +1,8 @@
 """Users' text and numbers, made safe and short for any report."""
 
+import math
 import unicodedata
+from collections.abc import Iterable
 
 from rich.text import Text
 
@@ -41,6 +43,21 @@ def plain(text: str, style: str = "") -> Text:
 def figure(number: float, digits: int = 6) -> str:
     """A number to so many significant digits, with no exponent where none is needed."""
     return f"{number:.0f}" if 10**digits <= abs(number) < 1e10 else f"{number + 0.0:.{digits}g}"
+
+
+def with_error(number: float, error: float) -> str:
+    """Such as `25.13 ± 0.21`: both end at the error's second digit. An error within rounding is left out."""
+    if not 1e-9 * abs(number) < error < math.inf:
+        return figure(number)
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{number:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def span(values: Iterable[float]) -> str:
+    """Such as `0.5 to 1`."""
+    numbers = list(values)
+    low, high = figure(min(numbers, default=0)), figure(max(numbers, default=0))
+    return low if low == high else f"{low} to {high}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -170,7 +170,7 @@ class Memories:
     ideal: Annotated[bool, _rule("--ideal", "Plan as if memories neither blocked nor decayed.")] = False
     cutoff: Annotated[
         str | None,
-        _option("Real memories", "S", "Discard pairs older than this. By default, each route's best."),
+        _option("Real memories", "S", "Discard pairs older than this. With auto, each route has its own."),
     ] = None
     asap: Annotated[bool, _rule("--asap", "Repeaters swap as soon as they can.")] = False
     handshake: Annotated[bool, _rule("--handshake", "A link's ends agree before each pair.")] = False
@@ -188,27 +188,15 @@ class Running:
     seconds: Annotated[
         float | None, _running("S", "The time to simulate. By default, enough for a precise result.")
     ] = None
-    cutoff: Annotated[
-        str | None,
-        _running(
-            "S", "Discard pairs older than this. On hardware, auto is the age that misses min_fidelity."
-        ),
-    ] = None
-    hardware: Annotated[bool, _flag("--hardware", "Run on each link's qubits, which block and decay.")] = (
-        False
-    )
-    asap: Annotated[bool, _flag("--asap", "On hardware, repeaters swap as soon as they can.")] = False
-    handshake: Annotated[bool, _flag("--handshake", "On hardware, a link's ends agree before each pair.")] = (
-        False
-    )
+    hardware: Annotated[
+        bool, _flag("--hardware", "Run even a plan for ideal memories on qubits that block and decay.")
+    ] = False
 
-    def options(self, seed: int) -> "Options":
-        """These, checked."""
+    def options(self, request: Request) -> "Options":
+        """These and the request, checked."""
         from qmcf.simulation.options import Options
 
-        return Options.checked(
-            self.seconds, seed, _cutoff(self.cutoff), self.hardware, self.asap, self.handshake
-        )
+        return Options(**attrs.asdict(request), **attrs.asdict(self)).plain()
 
 
 def _cutoff(text: str | None) -> Any:

@@ -14,6 +14,7 @@ from qmcf.cli.options import AsJson, Components, Input, Memories, Method, Runnin
 from qmcf.cli.solve import planned
 from qmcf.components.registry import resolve
 from qmcf.domain.plan import Plan, scheduled
+from qmcf.domain.simulated_plan import SimulatedPlan
 
 
 @grouped
@@ -21,6 +22,7 @@ def command(
     given: Input,
     components: Components,
     method: Method,
+    memories: Memories,
     running: Running,
     as_json: AsJson = False,
     outputs: Annotated[
@@ -38,17 +40,16 @@ def command(
     from qmcf.simulation.result import HardwareSimulation
     from qmcf.simulation.run import simulate_by
 
-    options, endings = (
-        running.options(given.seed),
-        [ending_of(output, (".json", *PICTURES)) for output in outputs or []],
-    )
-    if (plan := _saved_plan(given.source)) is None:
-        plan = planned(given, components, method, Memories(ideal=True), outputs or [])
+    options = running.options(memories.request(method, given.seed))
+    endings = [ending_of(output, (".json", *PICTURES)) for output in outputs or []]
+    if (saved := _saved_plan(given.source)) is None:
+        plan = planned(given, components, method, options.request_for, outputs or [])
     else:
         refuse_overwriting([given.source], outputs or [])
         with output_reserved():
-            plan = _changed(plan, given, components, method, hardware=options.hardware)
-    with output_reserved(), progress_bar("simulating", 1 if options.hardware else None) as advance:
+            plan = _changed(saved, given, components, method, hardware=options.hardware)
+    on_hardware = options.hardware or isinstance(plan, SimulatedPlan)
+    with output_reserved(), progress_bar("simulating", 1 if on_hardware else None) as advance:
         simulation = simulate_by(options, plan, advance)
     for output, ending in zip(outputs or [], endings, strict=True):
         if ending == ".json":
@@ -60,7 +61,7 @@ def command(
     if as_json:
         print_json(attrs.asdict(simulation))
     elif isinstance(simulation, HardwareSimulation):
-        print_hardware(console(), plan, simulation)
+        print_hardware(console(), plan, simulation, made=saved or plan)
     else:
         print_simulation(console(), plan, simulation)
 
@@ -78,10 +79,11 @@ def _saved_plan(source: str) -> Plan | None:
 
 def _changed(plan: Plan, given: Input, components: Components, method: Method, *, hardware: bool) -> Plan:
     """A saved plan with the options that leave its routes as they are. Any other is refused."""
-    allowed = {"source", "seed", "scheduler", "settings", *["protocol"] * hardware}
-    options = [
-        f"--set {key}" for key in given.values if given.settings and key not in ("qubits", "coherence_time")
-    ]
+    allowed, hardware_keys = {"source", "seed", "settings", "protocol"}, ["coherence_time"]
+    if not isinstance(plan, SimulatedPlan):  # It has slots, and no lanes that other qubits would contradict.
+        allowed = {"source", "seed", "scheduler", "settings", *["protocol"] * hardware}
+        hardware_keys.append("qubits")
+    options = [f"--set {key}" for key in given.values if given.settings and key not in hardware_keys]
     for group in (given, components, method):
         changed = (
             field.name

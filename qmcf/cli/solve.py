@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,9 +15,12 @@ from qmcf.base.text import figure
 from qmcf.cli.console import complain, console, output_reserved
 from qmcf.cli.options import AsJson, Components, Input, Memories, Method, grouped
 from qmcf.domain.plan import Plan, relative_gap
-from qmcf.planning.solve import plan_for
+from qmcf.domain.scenario import Scenario
+from qmcf.planning.solve import Request, plan_for
 
-ShowSchedule = Annotated[bool, typer.Option("--schedule", help="Also print every link's slots.")]
+ShowSchedule = Annotated[
+    bool, typer.Option("--schedule", help="Also print every link's slots, or its lanes in each phase.")
+]
 Outputs = Annotated[
     list[Path] | None,
     typer.Option("-o", "--output", metavar="FILE", help="Save as .json, .csv, .html, .png, .svg or .pdf."),
@@ -40,7 +43,8 @@ def command(
     from qmcf.reports.terminal import print_plan
 
     check_outputs(outputs or [])
-    plan = planned(given, components, method, memories, outputs or [])
+    request = memories.request(method, given.seed)
+    plan = planned(given, components, method, lambda _: request, outputs or [])
     for output in outputs or []:
         save(plan, output)
     if as_json:
@@ -61,7 +65,11 @@ def check_outputs(outputs: Sequence[Path]) -> None:
 
 
 def planned(
-    given: Input, components: Components, method: Method, memories: Memories, outputs: Sequence[Path] = ()
+    given: Input,
+    components: Components,
+    method: Method,
+    request_for: Callable[[Scenario], Request],
+    outputs: Sequence[Path] = (),
 ) -> Plan:
     """Solve with progress on a terminal. Ctrl-C ends the search and keeps the best plan so far."""
     with output_reserved():
@@ -70,7 +78,7 @@ def planned(
         scenario = components.applied(scenario, given.source)
 
         with progress("plan") as watcher, Clock(method.time_limit, watcher).interruptible() as clock:
-            plan = plan_for(clock, scenario, memories.request(method, given.seed))
+            plan = plan_for(clock, scenario, request_for(scenario))
     if plan.status == "feasible":
         gap = f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
         unlimited = clock.expired and any(demand.max_hops is None for demand in scenario.demands)

@@ -1,5 +1,6 @@
 """`qmcf sweep`."""
 
+import math
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,7 @@ from qmcf.cli.options import (
     AsJson,
     Components,
     Input,
+    Memories,
     Method,
     Running,
     assignment,
@@ -21,6 +23,7 @@ from qmcf.cli.options import (
 )
 
 if TYPE_CHECKING:
+    from qmcf.simulation.options import Options
     from qmcf.sweeps import Sweep
     from qmcf.sweeps.design import Design
 
@@ -40,6 +43,7 @@ def command(
     given: Input,
     components: Components,
     method: Method,
+    memories: Memories,
     running: Running,
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=_VARY)] = None,
     trials: Annotated[int, typer.Option(metavar="N", help=_TRIALS)] = 1,
@@ -80,7 +84,8 @@ def command(
     interim = Path(f"{pictures[0]}.partial.csv") if pictures and not tables else None
 
     with output_reserved():
-        design = _design(given, components, method, vary or [], trials, outputs or [], per_demand, running)
+        options = running.options(memories.request(method, given.seed))
+        design = _design(given, components, method, vary or [], trials, outputs or [], per_demand, options)
         quantity = plot.replace("-", "_") if plot else usual_quantity(design.columns)
         check_quantity(quantity, design.columns.values(), design.keys)
         sweep, bad_input = _finished(design, tables[0] if tables else interim, jobs, cluster)
@@ -91,7 +96,11 @@ def command(
     if interim:
         interim.unlink(missing_ok=True)
     if as_json:
-        print_json({"varied": sweep.varied, "rows": sweep.rows})
+        rows = [  # JSON has no infinity.
+            {key: None if own in (math.inf, -math.inf) else own for key, own in row.items()}
+            for row in sweep.rows
+        ]
+        print_json({"varied": sweep.varied, "rows": rows})
     else:
         print_sweep(console(), design, sweep)
     _report_failures(sweep, bad_input)
@@ -105,11 +114,10 @@ def _design(
     trials: int,
     outputs: list[Path],
     per_demand: bool,
-    running: Running,
+    options: "Options",
 ) -> "Design":
     from qmcf.sweeps.axes import spelt
     from qmcf.sweeps.design import Design
-    from qmcf.sweeps.listing import whole
 
     vary: dict[str, str] = {}
     for text in texts:
@@ -138,10 +146,9 @@ def _design(
         {},
         trials=trials,
         random_demands=given.random_demands,
-        seed=given.seed,
         per_demand=per_demand,
-        running=running.options(whole("seed", given.seed, 0)),
-        **attrs.asdict(method),
+        time_limit=method.time_limit,
+        options=options,
     )
 
 

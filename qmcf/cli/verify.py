@@ -37,9 +37,10 @@ def command(
     if as_json:
         print_json(attrs.asdict(verdict))
     elif verdict:
-        lines = [
-            f"{file} holds: {counted(len(plan.routes), 'route')} with the value {figure(plan.value, 8)}."
-        ]
+        value = figure(plan.routable_value, 4 if plan.status == "simulated" else 8)
+        if plan.value != plan.routable_value:
+            value = f"{figure(plan.value)}, or {value} over the demands that have a route"
+        lines = [f"{file} holds: {counted(len(plan.routes), 'route')} with the value {value}."]
         if verdict.proven:
             lines += ["Its prices prove it optimal.", _METHODS[str(verdict.method)]]
         elif verdict.doubts:

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 from rich.console import Console
 
-from qmcf.base.text import counted, figure, plain
-from qmcf.domain.fibre import known_length
+from qmcf.base.text import counted, figure, plain, span
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.hardware import qubits_of
-from qmcf.reports import summary
+from qmcf.domain.simulated_plan import SimulatedPlan
+from qmcf.reports import memories, summary
 from qmcf.reports.simulation import (
     FAULTS_SHOWN,
     ROWS_ON_SCREEN,
@@ -22,15 +21,19 @@ from qmcf.reports.simulation import (
 from qmcf.reports.terminal import print_facts
 from qmcf.simulation.result import HardwareDemand, HardwareSimulation
 
-FATES = ("delivered", "failed steps", "cutoffs", "still held")
 LANE_TIMES = ("attempting", "in handshake", "blocked")
 
 
-def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation) -> None:
-    """What was run, the total, and for each demand what it got and where its pairs went."""
+def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation, made: Plan) -> None:
+    """What was run, the total, and each demand's figures. `made` is the plan before any option changed it."""
     title = titles(plan.scenario.network)
-    facts = [fact for fact in summary.assumptions(plan) if fact[0] not in ("Method", "Scheduler")]
-    print_facts(console, [*facts, ("Hardware", _hardware_of(plan)), ("Run", run_of(simulation))])
+    facts = [
+        fact
+        for fact in summary.assumptions(plan)
+        if fact[0] not in ("Method", "Scheduler", "Hardware", "Rules")
+    ]
+    print_facts(console, [*facts, ("Hardware", memories.hardware_of(plan)), ("Run", run_of(simulation))])
+    print_facts(console, _changes(made, plan, simulation), "yellow")
     console.print()
     measured = "not simulated, as some recipes are only formulas;"
     if simulation.total_rate is not None:
@@ -57,35 +60,28 @@ def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation)
     )
 
 
-def _hardware_of(plan: Plan) -> str:
-    network = plan.scenario.network
-    used = [network.links[index] for index in {index for route in plan.routes for index in route.links}]
-    qubits = [qubits_of(network, link) for link in used]
-    times = [node.coherence_time for node in network.nodes if node.coherence_time]
-    decay = f"coherence time {summary.span(times)} s" if times else "no coherence_time, so nothing decays"
-    if 0 < len(times) < len(network.nodes):
-        decay += f" at {counted(len(times), 'node')}"
-    unknown = sum(known_length(network, link) is None for link in used)
-    delays = f"; no length, so no delay, on {counted(unknown, 'link')}" if unknown else ""
-    return f"qubits at a link's end {summary.span(qubits) if qubits else 'unused'}; {decay}{delays}"
+def _changes(made: Plan, plan: Plan, simulation: HardwareSimulation) -> Iterator[tuple[str, str]]:
+    """How the run differs from what a plan for real memories was made for."""
+    if isinstance(made, SimulatedPlan):
+        own = memories.rules_of(made.asap, made.handshake, made.cutoff)
+        rules = memories.rules_of(simulation.asap, simulation.handshake, simulation.cutoff)
+        changes = [rule for rule in rules if rule not in own]
+        changes += ["another coherence time"] * (plan.scenario.network.nodes != made.scenario.network.nodes)
+        if changes:
+            yield "What if", f"it runs with {' and '.join(changes)}, which the plan was not made for"
 
 
 def run_of(simulation: HardwareSimulation) -> str:
     """The settings of a run."""
-    cutoff = (
-        simulation.cutoff if simulation.cutoff in (None, "auto") else f"{figure(float(simulation.cutoff))} s"
-    )
     seconds = [demand.seconds for demand in simulation.demands if demand.seconds] or [simulation.seconds]
     words = [
-        f"{summary.span(seconds)} s on hardware",
+        f"{span(seconds)} s on hardware",
         counted(simulation.elementary_pairs, "elementary pair"),
         f"seed {simulation.seed}",
     ]
+    automatic = ["cutoff auto"] * (simulation.cutoff == "auto")
     return ", ".join(
-        words
-        + ["asap"] * simulation.asap
-        + ["handshake"] * simulation.handshake
-        + [f"cutoff {cutoff}"] * bool(cutoff)
+        words + memories.rules_of(simulation.asap, simulation.handshake, simulation.cutoff) + automatic
     )
 
 
@@ -103,9 +99,7 @@ def lane_times_of(demand: HardwareDemand) -> list[float]:
 
 def _comparison(demand: HardwareDemand, *, automatic: bool) -> Iterator[str]:
     def shares(name: str, words: tuple[str, ...], parts: list[float]) -> str:
-        return f"  {name:<18}" + ", ".join(
-            f"{part:.0%} {word}" for word, part in zip(words, parts, strict=True) if part >= 0.005
-        )
+        return f"  {name:<18}{memories.shares(words, parts)}"
 
     if demand.rate is None:
         yield row("pairs/s", figure(demand.planned_rate), "    not simulated: a recipe is only a formula")
@@ -124,4 +118,4 @@ def _comparison(demand: HardwareDemand, *, automatic: bool) -> Iterator[str]:
     if demand.lanes_blocked is not None:
         yield shares("lanes", LANE_TIMES, lane_times_of(demand))
     if demand.pairs_made:
-        yield shares("elementary pairs", FATES, fates_of(demand))
+        yield shares("elementary pairs", memories.FATES, fates_of(demand))

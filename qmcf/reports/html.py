@@ -7,7 +7,8 @@ from qmcf.base.text import figure
 from qmcf.designs.result import Design
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.reports import purchases, summary
+from qmcf.domain.simulated_plan import SimulatedPlan
+from qmcf.reports import memories, purchases, summary
 from qmcf.reports.map import map_bytes
 from qmcf.reports.markup import (
     Html,
@@ -42,7 +43,7 @@ nav a { margin-right: 1.2rem; color: #0072b2; }
 nav, table { margin: .8rem 0; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: right; vertical-align: baseline; }
-th, td:first-child { white-space: nowrap; }
+th, td:first-child, td:not([style]) { white-space: nowrap; }
 td bdi { display: inline-block; white-space: normal; overflow-wrap: anywhere; }
 thead th { border-bottom: 1px solid #7d838c; }
 code { font-size: .8rem; }
@@ -67,13 +68,7 @@ def plan_to_html(whole: Plan | Design) -> str:
             routes_table(plan, _MOST_ROUTE_ROWS, recipes=True),
             *_through_links(plan),
         ],
-        "Bottlenecks": [*_bottlenecks(plan)] or [element("p", "No link or memory has a price.")],
-        "Schedule": [
-            element(
-                "p", f"A frame of {figure(plan.schedule.frame)} s repeats. Slots bear their route's number."
-            ),
-            _picture(schedule_bytes(plan, ".svg"), "When each link serves each route"),
-        ],
+        **(_phases(plan) if isinstance(plan, SimulatedPlan) else _prices_and_slots(plan)),
     }
     body = element(
         "body",
@@ -86,6 +81,31 @@ def plan_to_html(whole: Plan | Design) -> str:
         ),
     )
     return f"{_HEAD}{body}\n</html>\n"
+
+
+def _prices_and_slots(plan: Plan) -> dict[str, Sequence[str]]:
+    frame = f"A frame of {figure(plan.schedule.frame)} s repeats. Slots bear their route's number."
+    return {
+        "Bottlenecks": [*_bottlenecks(plan)] or [element("p", "No link or memory has a price.")],
+        "Schedule": [
+            element("p", frame),
+            _picture(schedule_bytes(plan, ".svg"), "When each link serves each route"),
+        ],
+    }
+
+
+def _phases(plan: SimulatedPlan) -> dict[str, Sequence[str]]:
+    rows = (element("tr", *map(text_cell, row)) for row in memories.phase_rows(plan))
+    headings = dict.fromkeys(("Phase", "Share", "Routes"), "left")
+    return {
+        "Phases": [
+            element("p", f"Routes take turns, each on lanes of its own. {memories.LEGEND}"),
+            _picture(
+                schedule_bytes(plan, ".svg"), "The lanes that each link gives each route, phase by phase"
+            ),
+            table(headings, rows, len(plan.phases), _MOST_ROUTE_ROWS, "Save the plan as .json for them all."),
+        ]
+    }
 
 
 def _through_links(plan: Plan) -> Iterator[Html]:

@@ -14,9 +14,13 @@ from qmcf.base.text import counted, figure, plain, printable
 from qmcf.domain.fibre import capacity, known_length
 from qmcf.domain.network import LINK_VALUES, NODE_VALUES, Link, Network, Node, titles
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
+from qmcf.domain.simulated_plan import has_real_memories
 from qmcf.formats.reading import Reading
 
 _FIRST = 5  # Links and demands that are shown one by one.
+_REAL_MEMORIES = (
+    "It states qubits or a coherence_time, so plans are for real memories, unless --ideal is given."
+)
 _UNITS = {
     **dict.fromkeys(("capacity", "rate", "min_rate"), " pairs/s"),
     "length": " km",
@@ -44,7 +48,7 @@ def inspection_data(reading: Reading, scenario: Scenario) -> dict[str, Any]:
             for key, known in _values(scenario).items()
             if known
         },
-        "notes": [*reading.notes, *_remarks(network)],
+        "notes": [*reading.notes, *_remarks(network), *[_REAL_MEMORIES] * has_real_memories(scenario)],
     }
 
 
@@ -65,7 +69,7 @@ def print_inspection(console: Console, reading: Reading, scenario: Scenario) -> 
         if joint:
             first = f"First {_FIRST} {title.lower()}" if len(items) > _FIRST else f"All {title.lower()}"
             _section(console, first, [_row(item, keys, names, joint) for item in items[:_FIRST]])
-    if missing := _missing(data):
+    if missing := [*_missing(data), *_missing_qubits(scenario)]:
         _section(console, "Before solving", missing)
 
 
@@ -135,6 +139,17 @@ def _missing(data: dict[str, Any]) -> list[tuple[str, str]]:
     if not data["demands"]:
         missing.append(("-", "There are no demands. Use --demand A:B, --demands or --random-demands."))
     return missing
+
+
+def _missing_qubits(scenario: Scenario) -> list[tuple[str, str]]:
+    network = scenario.network
+    lacking = sum(
+        link.qubits is None and all(network.node(end).memory is None for end in (link.source, link.target))
+        for link in network.fibres
+    )
+    if not (lacking and has_real_memories(scenario)):
+        return []
+    return [("-", f"The qubits of {counted(lacking, 'link')} are unknown. Use --set qubits=N, or --ideal.")]
 
 
 def _section(console: Console, title: str, rows: Sequence[tuple[str, str]]) -> None:

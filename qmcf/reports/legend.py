@@ -10,6 +10,7 @@ from matplotlib.transforms import offset_copy
 from qmcf.base.text import counted, figure
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
+from qmcf.reports import summary
 from qmcf.reports.figures import FONT_SIZE, literal, shortened
 from qmcf.reports.palette import COLOURS, OTHERS, demand_colours
 
@@ -27,6 +28,7 @@ def demand_entries(plan: Plan) -> list[Line2D]:
         if number in colours or len(plan.demands) <= len(COLOURS):
             ends = f"{shortened(title[demand.source])} → {shortened(title[demand.target])}"
             gets = f"{figure(demand.rate, 3)} pairs/s" if demand.routes else "unserved"
+            gets += f", worth {figure(demand.worth or 0, 3)}" if summary.worth_of(demand) else ""
             entries.append(entry(f"{ends}, {gets}", color=colours.get(number, "none"), lw=4))
         elif demand.routes:
             others.append(demand.rate)

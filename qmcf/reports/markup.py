@@ -8,7 +8,8 @@ from qmcf.base.text import figure, printable
 from qmcf.designs.result import Design
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.reports import purchases, summary
+from qmcf.domain.simulated_plan import PhasedRoute, SimulatedPlan
+from qmcf.reports import memories, purchases, summary
 from qmcf.reports.palette import OTHERS, demand_colours
 
 
@@ -52,6 +53,8 @@ def routes_table(plan: Plan, most: int, *, recipes: bool) -> Html:
         "Wait (s)": "right",
         "Nodes": "left",
     }
+    if isinstance(plan, SimulatedPlan):
+        headings["Nodes and settings"] = headings.pop("Nodes")
     rows = _route_rows(plan, recipes)
     count = len(plan.demands) + len(plan.routes)
     return table(headings, rows, count, most, "Save the plan as .csv for every route.")
@@ -89,7 +92,7 @@ def _route_rows(plan: Plan, recipes: bool) -> Iterator[Html]:
         yield element(
             "tr",
             text_cell(swatch, element("b", str(number))),
-            element("td", element("b", figure(demand.rate))),
+            element("td", element("b", summary.rate_of(demand, 6))),
             element("td", colspan=2),
             text_cell(
                 ends, f" is unserved: {demand.unserved}" if demand.unserved else summary.worth_of(demand)
@@ -97,19 +100,20 @@ def _route_rows(plan: Plan, recipes: bool) -> Iterator[Html]:
             class_="demand",
         )
         for place, route in enumerate(demand.routes):
-            figures = figure(route.rate), f"{route.fidelity:.5f}", figure(route.storage_time, 3)
-            recipe = (
-                element(
-                    "div",
-                    element("code", summary.steps_of(route)),
-                    f" {summary.purified(route, title)}".rstrip(),
-                )
-                if recipes
-                else ""
-            )
+            figures, details = (figure(route.rate), f"{route.fidelity:.5f}"), []
+            if isinstance(plan, SimulatedPlan) and isinstance(route, PhasedRoute):
+                figures = memories.figures_of(route)
+                facts = [
+                    *summary.settings_of(plan, route, title),
+                    ("fidelity without decay", f"{route.ideal_fidelity:.5f}"),
+                ]
+                details = [element("div", element("small", f"{name}: {fact}")) for name, fact in facts]
+            elif recipes:
+                purified = f" {summary.purified(route, title)}".rstrip()
+                details = [element("div", element("code", summary.steps_of(route)), purified)]
             yield element(
                 "tr",
                 text_cell(f"{number}.{place}"),
-                *(element("td", text) for text in figures),
-                text_cell(joined((title[node] for node in route.nodes), " – "), recipe),
+                *(element("td", text) for text in (*figures, figure(route.storage_time, 3))),
+                text_cell(joined((title[node] for node in route.nodes), " – "), *details),
             )

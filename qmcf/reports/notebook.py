@@ -6,8 +6,9 @@ from typing import Any
 from qmcf.base.text import figure
 from qmcf.designs.result import Design
 from qmcf.domain.plan import Plan
+from qmcf.domain.simulated_plan import SimulatedPlan
 from qmcf.domain.views import flat
-from qmcf.reports import purchases, summary
+from qmcf.reports import memories, purchases, summary
 from qmcf.reports.markup import Html, element, facts_table, purchases_table, routes_table, table, text_cell
 from qmcf.reports.simulation import total_worth
 from qmcf.simulation.result import Simulation
@@ -24,8 +25,9 @@ def as_html(result: Design | Plan | Simulation | Sweep) -> str:
             purchases_table(result),
         ]
     elif isinstance(result, Plan):
-        recipes = summary.needs_steps(result)
-        parts = [facts_table(summary.totals(result)), routes_table(result, _MOST_ROWS, recipes=recipes)]
+        recipes = summary.needs_steps(result) or isinstance(result, SimulatedPlan)
+        facts = [*summary.totals(result), *memories.assumptions(result)]
+        parts = [facts_table(facts), routes_table(result, _MOST_ROWS, recipes=recipes)]
         parts += [element("p", summary.STEPS_LEGEND)] * recipes
     elif isinstance(result, Simulation):
         measured = (

@@ -13,7 +13,8 @@ from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.formats.output.atomic import write_atomically
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes, shortened
-from qmcf.reports.hardware import FATES, LANE_TIMES, fates_of, lane_times_of
+from qmcf.reports.hardware import LANE_TIMES, fates_of, lane_times_of
+from qmcf.reports.memories import FATES
 from qmcf.simulation.result import HardwareSimulation, Simulation
 
 _MOST_DEMANDS = 40

@@ -3,18 +3,20 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 import attrs
 
 from qmcf.base.errors import InputError
-from qmcf.base.text import counted, figure
+from qmcf.base.text import counted, figure, span, with_error
 from qmcf.components.registry import KINDS, spec_of
 from qmcf.domain.network import Network
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
 from qmcf.domain.reach import shared_fibres
+from qmcf.domain.simulated_plan import PhasedDemand, PhasedRoute, SimulatedPlan
 from qmcf.domain.steps import DEJMPS, PURIFY, SWAP, as_text, from_text
+from qmcf.reports import memories
 
 STEPS_LEGEND = "In a recipe, the numbers are the route's links, counted from 0."
 
@@ -36,6 +38,10 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
         f"swap success {span(node.swap_success for node in nodes)}, "
         f"swap fidelity {span(node.swap_fidelity for node in nodes)}"
     )
+    kinds, method = list(KINDS), f"{plan.formulation} formulation, {plan.solver} solver"
+    if isinstance(plan, SimulatedPlan):
+        kinds.remove("scheduler")
+        method = f"search and simulation, seed {plan.seed}"
     return [
         ("Network", f"{counted(len(nodes), 'node')}, {extent}; {sharing}"),
         (
@@ -43,8 +49,9 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
             f"{span(k.capacity for k in plan.links)} pairs/s, fidelity {span(k.fidelity for k in links)}",
         ),
         ("Nodes", f"{swaps}, {memory}"),
-        *((kind.capitalize(), spec_of(kind, getattr(scenario, kind))) for kind in KINDS),
-        ("Method", f"{plan.formulation} formulation, {plan.solver} solver"),
+        *memories.assumptions(plan),
+        *((kind.capitalize(), spec_of(kind, getattr(scenario, kind))) for kind in kinds),
+        ("Method", method),
     ]
 
 
@@ -55,22 +62,36 @@ def totals(plan: Plan) -> list[tuple[str, str]]:
     if plan.status == "feasible":
         bound = figure(plan.routable_bound or 0, 8)
         proof = f"feasible, not proven optimal: bound {bound}, gap {figure(100 * plan.gap, 3)}%"
-    value = f"{figure(plan.routable_value, 8)}, {proof}"
+    total, value, beside = figure(plan.total_rate, 8), f"{figure(plan.routable_value, 8)}, {proof}", []
+    if isinstance(plan, SimulatedPlan):
+        total = with_error(plan.total_rate, math.hypot(*(demand.rate_error for demand in plan.demands)))
+        value = f"{with_error(plan.routable_value, plan.value_error)}, {proof}"
+        beside = [*memories.comparisons(plan)]
     if plan.value != plan.routable_value:
         whole = figure(plan.value).replace("inf", "infinity")
         value = f"{whole}, as a demand has no route. Over those that have one: {value}"
     return [
         (
             "Total rate",
-            f"{figure(plan.total_rate, 8)} pairs/s, to {served:,} of {counted(len(plan.demands), 'demand')}",
+            f"{total} pairs/s, to {served:,} of {counted(len(plan.demands), 'demand')}",
         ),
         ("Value", value),
+        *beside,
     ]
+
+
+def rate_of(demand: DemandResult, digits: int = 8) -> str:
+    """A demand's pairs per second, with any error."""
+    if isinstance(demand, PhasedDemand):
+        return with_error(demand.rate, demand.rate_error)
+    return figure(demand.rate, digits)
 
 
 def worth_of(demand: DemandResult) -> str:
     """A demand's worth as a phrase to follow its rate; empty where they are the same."""
     same = demand.worth is None or math.isclose(demand.worth, demand.rate)
+    if isinstance(demand, PhasedDemand) and not same:
+        return f", worth {with_error(demand.worth or 0, demand.worth_error)}"
     return "" if same else f", worth {figure(demand.worth or 0, 8)}"
 
 
@@ -115,6 +136,12 @@ def limiting_memories(plan: Plan) -> list[MemoryResult]:
     return sorted((memory for memory in plan.memories if memory.price > 0), key=lambda memory: -memory.price)
 
 
+def settings_of(plan: SimulatedPlan, route: PhasedRoute, title: Mapping[str, str]) -> list[tuple[str, str]]:
+    """What an experimenter would set for a route, and where its pairs go, as headings and phrases."""
+    steps = "; ".join(filter(None, (steps_of(route), purified(route, title))))
+    return [("steps", steps), *memories.settings(plan, route)]
+
+
 def needs_steps(plan: Plan) -> bool:
     """Whether any route does something other than swap all its pairs at once."""
     return not all(re.fullmatch(r"0|swap\([\d, ]+\)", route.steps or "") for route in plan.routes)
@@ -147,9 +174,3 @@ def purified(route: Route, title: Mapping[str, str]) -> str:
         if start + hops < len(route.nodes)
     ]
     return f"purified: {', '.join(told)}" if told else ""
-
-
-def span(values: Iterable[float]) -> str:
-    numbers = list(values)
-    low, high = figure(min(numbers, default=0)), figure(max(numbers, default=0))
-    return low if low == high else f"{low} to {high}"

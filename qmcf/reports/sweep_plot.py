@@ -13,7 +13,7 @@ from qmcf.base.errors import InputError, expect, suggestion
 from qmcf.components.registry import KINDS
 from qmcf.formats.output.atomic import write_atomically
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes
-from qmcf.reports.sweep_table import demand_names, is_doubtful, label
+from qmcf.reports.sweep_table import demand_names, estimates_of, is_doubtful, label
 from qmcf.sweeps.axes import spelt
 from qmcf.sweeps.elements import element_key
 from qmcf.sweeps.results import Sweep, usual_quantity
@@ -23,6 +23,7 @@ Point = dict[str, Any]  # One of `Sweep.means`.
 _TITLES = {
     "total_rate": "total rate (pairs/s)",
     "value": "value of the objective",
+    "routable_value": "value over the demands that have a route",
     "rate": "rate (pairs/s)",
     "served": "demands served",
     "delivered_rate": "delivered rate (pairs/s)",
@@ -47,13 +48,15 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
 
     Against a numeric key there is a line with a band for each combination of the other keys. Without
     one there is a bar for each point. A mean that is not of an optimum in every trial is hollow, and
-    stands apart from line and band. A point with no plan at all is a cross on the axis.
+    stands apart from line and band. A point with no plan at all, or an infinite value, is a cross
+    on the axis.
 
     Args:
         sweep: What `qmcf.sweep` returned.
         ax: Where to draw. By default, in a new figure.
         x: The numeric key to plot against. By default, the first that has several values.
-        y: A number in the rows. By default `total_rate`, each demand's `rate`, or the `delivered_rate`.
+        y: A number in the rows. By default `total_rate`, or on real memories `value`; or else each
+            demand's `rate`, or the `delivered_rate`.
     """
     expect(sweep, Sweep, "plot_sweep")
     points, numeric = _points(sweep, y := y or usual_quantity(sweep.rows[0])), _numeric_keys(sweep)
@@ -63,7 +66,7 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
     others = _others(sweep, points, x)
     with lettering():
         ax = ax or new_axes(*_size(sweep, y))
-        floor = -np.inf if y == "value" else 0
+        floor = -np.inf if y.endswith("value") else 0
         entries = (
             _lines(ax, points, x, others, floor, not y.endswith("fidelity"))
             if x
@@ -76,6 +79,8 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         if (trials := sweep.rows[-1]["trial"] + 1) > 1:
             caption = f"means of {trials:,} trials, with 95% confidence intervals"
             ax.set_title(caption, loc="right", fontsize="small", color=_GREY)
+        elif any(point["margin"] for point in points):
+            ax.set_title("with one standard error", loc="right", fontsize="small", color=_GREY)
         _legend(ax, entries, points)
     return ax
 
@@ -96,7 +101,8 @@ def _numeric_keys(sweep: Sweep) -> list[str]:
 
 def _points(sweep: Sweep, y: str) -> list[Point]:
     """The means, with each demand's together and under its name."""
-    points, names = sweep.means(y), demand_names(sweep)
+    points, names = estimates_of(sweep, y), demand_names(sweep)
+    points = [own | {"mean": None, "infinite": True} if np.isinf(own["mean"] or 0) else own for own in points]
     if "demand" not in points[0]:
         return points
     return [
@@ -213,7 +219,12 @@ def _legend(ax: Axes, entries: list[Line2D], points: list[Point]) -> None:
     if any(map(is_doubtful, points)):
         entries.append(Line2D([], [], marker="o", label="biased: not every trial is optimal", **marks))
     if any(point["mean"] is None for point in points):
-        entries.append(Line2D([], [], marker="x", label="no plan", **marks))
+        causes = {
+            "infinite: a demand has no route" if "infinite" in own else "no plan"
+            for own in points
+            if own["mean"] is None
+        }
+        entries.append(Line2D([], [], marker="x", label=", or ".join(sorted(causes, reverse=True)), **marks))
     if entries:
         place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if beside else {}
         ax.legend(handles=entries, edgecolor="none", framealpha=0.9, fontsize="small", **place)

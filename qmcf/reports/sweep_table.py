@@ -8,12 +8,14 @@ from typing import Any
 
 from rich.console import Console
 
-from qmcf.base.text import counted, figure
+from qmcf.base.text import counted, figure, with_error
 from qmcf.components.registry import KINDS, spec_of, split_spec
 from qmcf.domain.scenario import DEMAND_VALUES, Demand
+from qmcf.domain.simulated_plan import has_real_memories
+from qmcf.reports.memories import IGNORED, rules_of
 from qmcf.reports.terminal import print_facts, print_table
 from qmcf.sweeps.design import Design
-from qmcf.sweeps.results import STATUSES, Sweep
+from qmcf.sweeps.results import FINISHED, STATUSES, UNFINISHED, Sweep
 
 _POINTS_ON_SCREEN = 100  # A pipe or a file gets them all.
 
@@ -33,7 +35,7 @@ def print_sweep(console: Console, design: Design, sweep: Sweep) -> None:
         console.print(f"... and {counted(hidden, 'more point')}. Pipe the report, or add -o rows.csv.")
     if any(point["margin"] is not None for point in points):
         console.print(f"Means of {design.trials:,} trials, ± their 95% confidence intervals.", style="dim")
-    elif design.hardware and design.trials == 1:
+    elif (design.real or design.options.hardware) and design.trials == 1:
         console.print("± is one standard error of the simulation.", style="dim")
     if any(map(is_doubtful, points)):
         console.print("* Biased: it leaves out trials with no plan, or a plan is not proven optimal.")
@@ -44,9 +46,21 @@ def label(value: Any) -> str:
     return "none" if value is None else figure(value, 12) if isinstance(value, float) else str(value)
 
 
+def estimates_of(sweep: Sweep, of: str) -> list[dict[str, Any]]:
+    """The means. With a single trial, the margin is the simulation's standard error, if there is one."""
+    points, error = sweep.means(of), f"{of.removeprefix('routable_').removeprefix('planned_')}_error"
+    if sweep.rows[-1]["trial"] or error not in sweep.rows[0]:
+        return points
+    rows = (row for row in sweep.rows if "demand" in points[0] or not row.get("demand"))
+    return [
+        point | {"margin": None if of == "value" and row["value"] != row["routable_value"] else row[error]}
+        for point, row in zip(points, rows, strict=True)
+    ]
+
+
 def is_doubtful(point: dict[str, Any]) -> bool:
-    """Whether a point has a mean, but not of an optimum in every trial."""
-    return point["mean"] is not None and any(point[status] for status in STATUSES[1:])
+    """Whether a point has a mean, but not of a finished plan in every trial."""
+    return point["mean"] is not None and any(point[status] for status in UNFINISHED)
 
 
 def _facts(design: Design) -> Iterator[tuple[str, str]]:
@@ -63,6 +77,14 @@ def _facts(design: Design) -> Iterator[tuple[str, str]]:
             name, parameters = split_spec(spec_of(kind, getattr(scenario, kind)))
             fixed = (f"{key}={value}" for key, value in parameters.items() if key not in varied)
             yield kind.capitalize(), ":".join([name, *fixed])
+    if design.real:
+        options = design.options
+        yield (
+            "Memories",
+            ", ".join(["real, and planned for", *rules_of(options.asap, options.handshake, options.cutoff)]),
+        )
+    elif has_real_memories(scenario):
+        yield "Memories", IGNORED
 
 
 def _limits(design: Design) -> Iterator[str]:
@@ -87,8 +109,8 @@ def demand_names(sweep: Sweep) -> dict[int, str]:
 
 
 def _columns(sweep: Sweep, points: list[dict[str, Any]], design: Design) -> Iterator[tuple[str, list[str]]]:
-    def estimates(of: str) -> list[str]:
-        return _aligned([_estimate(point) for point in sweep.means(of)])
+    def estimates(of: str, digits: int = 4 if design.real else 8) -> list[str]:
+        return _aligned([_estimate(point, digits) for point in estimates_of(sweep, of)])
 
     for key in sweep.varied:
         yield key, [label(point[key]) for point in points]
@@ -96,21 +118,22 @@ def _columns(sweep: Sweep, points: list[dict[str, Any]], design: Design) -> Iter
     if names := demand_names(sweep):
         yield "demand", [names[point["demand"]] for point in points]
     yield f"{rate.replace('_', ' ')} (pairs/s)", estimates(rate)
-    if any(not math.isclose(row[worth] or 0, row[design.columns[rate]] or 0) for row in sweep.rows):
+    measured = design.real and not design.per_demand  # Only the value has an error.
+    if measured or any(
+        not math.isclose(row[worth] or 0, row[design.columns[rate]] or 0) for row in sweep.rows
+    ):
         yield worth, estimates(worth)
-    if design.per_demand or design.hardware:
+    if not design.per_demand and any(row["value"] != row["routable_value"] for row in sweep.rows):
+        yield "routable value", estimates("routable_value")
+    if design.per_demand or design.options.hardware:
         yield (
             "fidelity" if design.per_demand and "fidelity" not in sweep.varied else "planned fidelity",
             estimates("fidelity"),
         )
-    if design.hardware:
-        rates = sweep.means("delivered_rate")
-        if trials == 1:
-            errors = (row["delivered_rate_error"] for row in sweep.rows)
-            rates = [own | {"margin": error} for own, error in zip(rates, errors, strict=True)]
-        yield "delivered (pairs/s)", _aligned([_estimate(point) for point in rates])
-        yield "delivered fidelity", _aligned([_estimate(p, 4) for p in sweep.means("delivered_fidelity")])
-    if any(point["optimal"] < trials for point in points):
+    if design.options.hardware:
+        yield "delivered (pairs/s)", estimates("delivered_rate", 8)
+        yield "delivered fidelity", estimates("delivered_fidelity", 4)
+    if not any(all(point[status] == trials for point in points) for status in FINISHED):
         yield "status", [_statuses(point, trials) for point in points]
     elif sweep.varied == ("protocol",) and not names and (first := points[0]["mean"]):
         yield "rate ÷ first", _aligned([f"{point['mean'] / first:.2f}" for point in points])
@@ -126,8 +149,7 @@ def _estimate(point: dict[str, Any], digits: int = 8) -> str:
     if mean is None:
         return "–"
     if margin and margin > 1e-6 * abs(mean):
-        decimals = max(0, 1 - math.floor(math.log10(margin)))  # The margin gets at least two digits.
-        return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
+        return with_error(mean, margin)
     return figure(mean, digits) + (" *" if is_doubtful(point) else "" if margin is None else " ± 0")
 
 

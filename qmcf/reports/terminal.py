@@ -11,8 +11,9 @@ from rich.text import Text
 from qmcf.base.text import counted, figure, plain, printable
 from qmcf.designs.result import Design
 from qmcf.domain.network import titles
-from qmcf.domain.plan import DemandResult, Plan
-from qmcf.reports import purchases, summary
+from qmcf.domain.plan import Plan
+from qmcf.domain.simulated_plan import PhasedRoute, SimulatedPlan
+from qmcf.reports import memories, purchases, summary
 
 _DEMANDS_ON_SCREEN = 100  # A pipe or a file gets them all.
 _LIMITS_SHOWN = 20
@@ -20,25 +21,29 @@ _INDENT = 28  # of a route's nodes
 
 
 def print_plan(console: Console, plan: Plan, *, schedule: bool = False) -> None:
-    """The assumptions, the totals, the routes, what limits them and, on request, the slots."""
+    """The assumptions, the totals, the routes, what limits them and, on request, the schedule."""
     title = {name: printable(text) for name, text in titles(plan.scenario.network).items()}
     print_facts(console, summary.assumptions(plan))
     console.print()
     print_facts(console, summary.totals(plan), "bold")
     console.print()
 
-    steps = summary.needs_steps(plan)
+    phased, width = isinstance(plan, SimulatedPlan), console.width
+    steps = summary.needs_steps(plan) or (phased and bool(plan.routes))
     shown = plan.demands[:_DEMANDS_ON_SCREEN] if console.is_terminal else plan.demands
-    if plan.routes:
+    if plan.routes and not phased:
         console.print(f"{'route':<5}{'pairs/s':>11}{'fidelity':>10}  nodes", style="dim")
-    width = console.width
-    _print_lines(
-        console, (line for numbered in enumerate(shown) for line in _demand(*numbered, title, steps, width))
-    )
+    for_demands = (_demand(plan, number, title, steps, width) for number in range(len(shown)))
+    _print_lines(console, (line for lines in for_demands for line in lines))
     if hidden := len(plan.demands) - len(shown):
         console.print(f"... and {counted(hidden, 'more demand')}. Pipe the report, or add -o routes.csv.")
     if steps:
         console.print(summary.STEPS_LEGEND, style="dim")
+    if isinstance(plan, SimulatedPlan) and plan.routes:
+        console.print(memories.LEGEND, style="dim")
+        if len(plan.phases) > 1 and not schedule:
+            console.print()
+            _print_phases(console, plan)
 
     if through := summary.through_links(plan, title):
         console.print()
@@ -49,11 +54,11 @@ def print_plan(console: Console, plan: Plan, *, schedule: bool = False) -> None:
         for _, link in summary.limiting_links(plan)
     ]
     _print_limits(console, ("limiting link", "capacity", "load", "price"), links, "pair per second")
-    memories = [(title[m.node], m.memory, m.occupancy, m.price) for m in summary.limiting_memories(plan)]
-    _print_limits(console, ("limiting memory", "qubits", "in use", "price"), memories, "qubit")
+    limiting = [(title[m.node], m.memory, m.occupancy, m.price) for m in summary.limiting_memories(plan)]
+    _print_limits(console, ("limiting memory", "qubits", "in use", "price"), limiting, "qubit")
     if schedule:
         console.print()
-        _print_lines(console, _slots(plan, title))
+        _print_lines(console, _lanes(plan, title) if isinstance(plan, SimulatedPlan) else _slots(plan, title))
 
 
 def print_design(console: Console, design: Design, *, schedule: bool = False) -> None:
@@ -87,22 +92,55 @@ def print_table(
 
 
 def _demand(
-    number: int, demand: DemandResult, title: dict[str, str], steps: bool, width: int
+    plan: Plan, number: int, title: dict[str, str], steps: bool, width: int
 ) -> Iterator[tuple[str, str]]:
+    demand = plan.demands[number]
     ends = f"{title[demand.source]} → {title[demand.target]}"
     if demand.unserved:
         words = f"unserved: {printable(demand.unserved)}".split(" ")
         yield from ((line, "yellow") for line in _wrapped(words, " ", f"{ends}   ", 2, width))
         return
-    yield f"{ends}   {figure(demand.rate, 8)} pairs/s{summary.worth_of(demand)}", "bold"
+    yield f"{ends}   {summary.rate_of(demand)} pairs/s{summary.worth_of(demand)}", "bold"
     for place, route in enumerate(demand.routes):
         label = f"{number}.{place}"
+        if isinstance(plan, SimulatedPlan) and isinstance(route, PhasedRoute):
+            yield from _phased_route(plan, route, label, title, width)
+            continue
         start = f"  {label} {figure(route.rate):>{max(0, 13 - len(label))}}{route.fidelity:>10.5f}  "
         lines = _wrapped([title[node] for node in route.nodes], " – ", start, _INDENT, width)
         yield from ((line, "") for line in lines)
         for text in filter(None, (summary.steps_of(route), summary.purified(route, title))) if steps else ():
             words = printable(text).split(" ")
             yield from ((line, "dim") for line in _wrapped(words, " ", " " * _INDENT, _INDENT, width))
+
+
+def _phased_route(
+    plan: SimulatedPlan, route: PhasedRoute, label: str, title: dict[str, str], width: int
+) -> Iterator[tuple[str, str]]:
+    nodes = [title[node] for node in route.nodes]
+    yield from ((line, "") for line in _wrapped(nodes, " – ", f"  {label:<5} ", 8, width))
+    rate, fidelity = memories.figures_of(route)
+    gets = [("delivers", f"{rate} pairs/s"), ("fidelity", f"{fidelity}{memories.decay_of(route)}")]
+    for heading, phrase in (*gets, *summary.settings_of(plan, route, title)):
+        lines = _wrapped(printable(phrase).split(" "), " ", f"{'':<8}{heading:<10}", 18, width)
+        yield from ((line, "") for line in lines)
+
+
+def _print_phases(console: Console, plan: SimulatedPlan) -> None:
+    rows = memories.phase_rows(plan)
+    print_table(console, ("phase", "share", "routes"), rows[:_LIMITS_SHOWN], names=3)
+    if len(rows) > _LIMITS_SHOWN:
+        console.print(f"... and {counted(len(rows) - _LIMITS_SHOWN, 'more phase')}; --schedule has them all.")
+
+
+def _lanes(plan: SimulatedPlan, title: dict[str, str]) -> Iterator[tuple[str, str]]:
+    """Phase by phase, the lanes that each link gives each route."""
+    for phase, lanes in enumerate(memories.lanes_by_phase(plan)):
+        yield f"Phase {phase}: {memories.percent(plan.phases[phase])} of the time", "bold"
+        for index, users in lanes.items():
+            link = plan.links[index]
+            given = ", ".join(f"{counted(own.number, 'lane')} for {own.name}" for own in users)
+            yield f"  {title[link.source]} – {title[link.target]}: {given}", ""
 
 
 def _print_limits(

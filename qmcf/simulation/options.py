@@ -1,46 +1,48 @@
 """How to run a simulation."""
 
-from numbers import Integral, Real
-from typing import Any, Literal
+from numbers import Real
 
 import attrs
 
 from qmcf.base.errors import InputError
+from qmcf.domain.scenario import Scenario
+from qmcf.planning.solve import Request
 
 
 @attrs.frozen
-class Options:
-    """The arguments of `simulate`."""
+class Options(Request):
+    """The arguments of `simulate`: those of `solve`, whose rules hold for the run too, and two of its own."""
 
     seconds: float | None = None
-    seed: int = 0
-    cutoff: float | Literal["auto"] | None = None
     hardware: bool = False
-    asap: bool = False
-    handshake: bool = False
 
-    @classmethod
-    def checked(
-        cls, seconds: Any, seed: Any, cutoff: Any, hardware: bool, asap: bool, handshake: bool
-    ) -> "Options":
-        """Refuses what cannot be used."""
-        if seconds is not None and not (_is(Real, seconds) and 1e-100 < seconds < 1e100):
-            raise InputError(f"seconds must be a finite number above 0, not {seconds!r:.40}.")
-        if not (_is(Integral, seed) and seed >= 0):
-            raise InputError(f"seed must be a whole number, 0 or more, not {seed!r:.40}.")
-        automatic = isinstance(cutoff, str) and cutoff == "auto"
-        if not (cutoff is None or automatic or (_is(Real, cutoff) and 0 <= cutoff < 1e100)):
-            raise InputError(
-                f"cutoff must be a finite number of seconds, 0 or more, or auto, not {cutoff!r:.40}."
-            )
-        for name, given in {"asap": asap, "handshake": handshake, "cutoff auto": automatic}.items():
-            if given and not hardware:
-                raise InputError(
-                    f"{name} applies only on hardware. Add --hardware, or hardware=True in Python."
-                )
-        cutoff = cutoff if cutoff is None or automatic else float(cutoff)
-        return cls(seconds and float(seconds), int(seed), cutoff, bool(hardware), bool(asap), bool(handshake))
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        number = isinstance(self.seconds, Real) and not isinstance(self.seconds, bool)
+        if self.seconds is not None and not (number and 1e-100 < self.seconds < 1e100):
+            raise InputError(f"seconds must be a finite number above 0, not {self.seconds!r:.40}.")
 
+    def plain(self) -> "Options":
+        """With Python's own types in place of any others, such as NumPy's."""
+        return attrs.evolve(
+            self,
+            seed=int(self.seed),
+            seconds=self.seconds and float(self.seconds),
+            cutoff=self.cutoff if self.cutoff in (None, "auto") else float(self.cutoff),
+            asap=bool(self.asap),
+            handshake=bool(self.handshake),
+            hardware=bool(self.hardware),
+        )
 
-def _is(kind: type, value: Any) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
+    def request_for(self, scenario: Scenario) -> Request:
+        """How to plan. A plan for ideal memories knows no rules, so they then hold for the run alone."""
+        if self.is_real(scenario):
+            return self
+        self.check_for_ideal_plan()
+        return attrs.evolve(self, asap=False, handshake=False, cutoff=None)
+
+    def check_for_ideal_plan(self) -> None:
+        """Refuse the rules that the schedule of such a plan cannot follow."""
+        rules = {"asap": self.asap, "handshake": self.handshake, "cutoff auto": self.cutoff == "auto"}
+        for name in (name for name, given in rules.items() if given and not self.hardware):
+            raise InputError(f"{name} applies only on hardware. Add --hardware, or hardware=True in Python.")

@@ -7,14 +7,17 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError, expect
-from qmcf.components.registry import resolve
+from qmcf.components.registry import resolve, with_components
 from qmcf.domain.plan import DemandResult, Plan
 from qmcf.domain.scenario import Scenario
+from qmcf.domain.simulated_plan import SimulatedPlan
+from qmcf.planning.solve import plan_for
 from qmcf.simulation.emission import window_edges
 from qmcf.simulation.estimates import Delivery, contradictions
 from qmcf.simulation.execution import Execution
-from qmcf.simulation.hardware.run import simulate_hardware
+from qmcf.simulation.hardware.run import simulate_hardware, simulate_phases
 from qmcf.simulation.layout import Emit, Key, Step, lay_out, links_of, route_name, routes_of
 from qmcf.simulation.occupancy import Occupancy
 from qmcf.simulation.options import Options
@@ -37,9 +40,14 @@ def simulate(
     hardware: bool = False,
     asap: bool = False,
     handshake: bool = False,
+    ideal: bool = False,
     protocol: Any = None,
 ) -> Simulation:
-    """Run a plan's schedule pair by pair, and measure what it delivers.
+    """Run a plan pair by pair, and measure what it delivers.
+
+    A plan for real memories runs on hardware, with its own lanes, cutoffs, phases and rules. `cutoff`, `asap`
+    and `handshake` are rules that a scenario is planned under; with such a plan, they show what it would
+    deliver under other rules. Any other plan runs its schedule, unless `hardware` is set.
 
     The measurements come from the routes' steps, the slots and the hardware alone. The plan's rates,
     costs and fidelities are only compared with them.
@@ -50,10 +58,12 @@ def simulate(
             than ten million elementary pairs. On hardware, until each demand's rate is known to 1%.
         seed: The same seed gives the same result.
         cutoff: A waiting pair is discarded once the oldest elementary pair in it is this many seconds old.
-            On hardware, `"auto"` takes for each route the age at which it would miss its `min_fidelity`.
-        hardware: Run the routes on each link's `qubits`, which block and decay, instead of the schedule.
+            On hardware, `"auto"` takes for each route the age at which it would miss its `min_fidelity`,
+            or the plan's own if it has them.
+        hardware: Run a plan for ideal memories on each link's `qubits`, which block and decay.
         asap: On hardware, each repeater swaps as soon as it holds a pair on both sides.
         handshake: On hardware, a link's ends agree before each pair is attempted.
+        ideal: Plan a scenario as if memories neither blocked nor decayed.
         protocol: As for `solve`. With a saved plan, the one that made it: on hardware that decays, a
             `step` of your own needs its rule.
 
@@ -61,11 +71,18 @@ def simulate(
         InputError: An argument cannot be used, no network could run the plan, or the run would make
             over 10^10 pairs.
     """
-    options = Options.checked(seconds, seed, cutoff, hardware, asap, handshake)
+    options = Options(
+        ideal=ideal,
+        seed=seed,
+        asap=asap,
+        handshake=handshake,
+        cutoff=cutoff,
+        seconds=seconds,
+        hardware=hardware,
+    ).plain()
     if isinstance(plan, Scenario):
-        from qmcf.planning.solve import solve  # A saved plan needs no CVXPY.
-
-        plan = solve(plan, protocol=protocol, ideal=True)
+        scenario = with_components(plan, protocol=protocol)
+        plan = plan_for(Clock(None), scenario, options.request_for(scenario))
     expect(plan, Plan, "simulate")
     if protocol is not None:
         plan = attrs.evolve(
@@ -76,8 +93,11 @@ def simulate(
 
 def simulate_by(options: Options, plan: Plan, progress: Callable[[float], None] | None = None) -> Simulation:
     """`simulate`. On hardware, `progress` is told each part of the work as it is done."""
+    if isinstance(plan, SimulatedPlan):
+        return simulate_phases(plan, options, progress)
     if options.hardware:
         return simulate_hardware(plan, options, progress)
+    options.check_for_ideal_plan()
     seconds, seed, cutoff = options.seconds, options.seed, options.cutoff
     assert cutoff != "auto"
     trees, frame = lay_out(plan), plan.schedule.frame

@@ -36,6 +36,7 @@ def sweep(
     handshake: bool = False,
     cutoff: float | Literal["auto"] | None = None,
     seconds: float | None = None,
+    ideal: bool = False,
 ) -> Sweep:
     """Solve a scenario at every combination of the varied values, once for each trial.
 
@@ -47,13 +48,13 @@ def sweep(
             of every node, link or demand, such as `swap_success`, or of one, as `node.NAME.KEY` or
             `link.A:B.KEY`; `reach`, `detour` or `repeater_spacing`; `protocol`, `objective` or `scheduler`; a
             component's parameter, such as `protocol.rounds`; `network`, for files or networks; `demands`,
-            for counts of random ones; or, on hardware, `cutoff` or `seconds`.
+            for counts of random ones; `cutoff`, on real memories; or `seconds`, with `hardware`.
         trials: How many sets of random demands to solve at each point. All points get the same sets.
             Without `random_demands`, one trial is the scenario's own demands, and several trials
             draw new ends for those demands, which keep their limits.
         random_demands: Draw this many demands for each trial, in place of the scenario's. They take
             each limit that all the scenario's demands share.
-        seed: Decides the random demands.
+        seed: Decides the random demands. Plans for real memories and runs have the seed `seed + trial`.
         jobs: How many local processes solve at once.
         cluster: The address of a Dask scheduler, whose workers solve instead.
         output: A CSV file that gets each row as it is finished. Rows of the same sweep that it
@@ -65,28 +66,37 @@ def sweep(
         solver: Likewise.
         time_limit: Likewise, for each solve.
         per_demand: Give each demand of each solve a row.
-        hardware: Also run each plan as `simulate` does on hardware, with the seed `seed + trial`.
+        hardware: Also run each plan as `simulate` does on hardware.
         asap: As for `simulate`.
         handshake: Likewise.
         cutoff: Likewise.
         seconds: Likewise.
+        ideal: As for `solve`. Otherwise a scenario that states real memories is planned for them.
 
     Raises:
         InputError: An argument cannot be used, or `output` holds something else.
         SolverError: The cluster was lost, or cannot run qmcf.
     """
+    options = Options(
+        formulation,
+        solver,
+        ideal,
+        whole("seed", seed, 0),
+        asap,
+        handshake,
+        cutoff,
+        seconds=seconds,
+        hardware=hardware,
+    )
     design = Design.of(
         scenario,
         vary or {},
         {"protocol": protocol, "objective": objective, "scheduler": scheduler},
         trials=trials,
         random_demands=random_demands,
-        seed=seed,
-        formulation=formulation,
-        solver=solver,
         time_limit=time_limit,
         per_demand=per_demand,
-        running=Options.checked(seconds, whole("seed", seed, 0), cutoff, hardware, asap, handshake),
+        options=options.plain(),
     )
     with begun(design, output) as run:
         return run.finish(jobs, cluster)

@@ -16,7 +16,7 @@ from qmcf.simulation.options import Options
 from qmcf.sweeps.elements import element_key, in_place_of
 from qmcf.sweeps.listing import listed, whole
 from qmcf.sweeps.results import STATISTICS
-from qmcf.sweeps.rows import OF_A_DEMAND, ON_HARDWARE
+from qmcf.sweeps.rows import FURTHER, OF_A_DEMAND, ON_HARDWARE
 
 _HOLDERS: dict[str, Any] = (
     dict.fromkeys(NODE_VALUES, Node("a"))
@@ -47,7 +47,7 @@ class Axis:
     parameter: str | None = None
 
 
-def axes_of(vary: Mapping[str, Any], scenario: Scenario, hardware: Options | None) -> tuple[Axis, ...]:
+def axes_of(vary: Mapping[str, Any], scenario: Scenario, options: Options) -> tuple[Axis, ...]:
     """An axis for each key, in order. The scenario's components are instances."""
     if not isinstance(vary, Mapping):
         raise InputError('vary must map keys to values, as in {"swap_success": [0.5, 0.9]}.')
@@ -57,7 +57,7 @@ def axes_of(vary: Mapping[str, Any], scenario: Scenario, hardware: Options | Non
     for key in sorted(keys, key=lambda key: key not in KINDS):  # Components decide which parameters exist.
         with _varying(key):
             given[key] = given[key] if key in axes else listed(given[key])
-            axis = _axis(key, given[key], scenario, axes, hardware)
+            axis = _axis(key, given[key], scenario, axes, options)
             if key in axes or (axis.parameter and _target(axis) in map(_target, axes.values())):
                 raise InputError("it is varied twice. List all its values once.")
             axes[key] = axis
@@ -89,7 +89,7 @@ def changed(kind: str, component: Any, parameters: Mapping[str, Any]) -> Any:
 
 
 def _axis(
-    key: str, values: list[Any], scenario: Scenario, axes: Mapping[str, Axis], hardware: Options | None
+    key: str, values: list[Any], scenario: Scenario, axes: Mapping[str, Axis], options: Options
 ) -> Axis:
     if key in KINDS:
         components = tuple(resolve(key, value) for value in values)
@@ -112,9 +112,9 @@ def _axis(
         return Axis(key, tuple(values), labels, "element" if element else None)
     if key == "demands":
         return Axis(key, tuple(whole("a count of demands", value, 1) for value in values), labels, key)
-    if hardware and key in RUNNING:
+    if key in RUNNING:
         for value in values:
-            Options.checked(**attrs.asdict(hardware) | {key: value})
+            attrs.evolve(options, **{key: value})
         return Axis(key, tuple(values), labels, "running")
 
     in_use = {kind: axes[kind].values if kind in axes else [getattr(scenario, kind)] for kind in KINDS}
@@ -157,12 +157,19 @@ def _parameter_named(key: str, in_use: Mapping[str, Sequence[Any]]) -> tuple[str
         )
         if "." in key and key.rpartition(".")[2] in (*NODE_VALUES, *LINK_VALUES):
             hint = " For one element, write node.NAME.KEY or link.A:B.KEY."
-        hint = " Add --hardware to vary that." if key in RUNNING else hint
         raise InputError(
             "it is not a value of a node, link or demand, a kind of component, "
             f"or a parameter of a component in use.{hint}"
         )
-    if len(found) > 1 or key in ("trial", "reason", "sweep_id", *OF_A_DEMAND, *ON_HARDWARE, *STATISTICS):
+    if len(found) > 1 or key in (
+        "trial",
+        "reason",
+        "sweep_id",
+        *OF_A_DEMAND,
+        *ON_HARDWARE,
+        *FURTHER,
+        *STATISTICS,
+    ):
         raise InputError(f"the name is ambiguous. Write {' or '.join(found)}.")
     return known[found[0]]
 

@@ -14,6 +14,7 @@ from qmcf.components.registry import KINDS, with_components
 from qmcf.domain.fibre import capacity
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
+from qmcf.domain.simulated_plan import has_real_memories
 from qmcf.simulation.options import Options
 from qmcf.sweeps.axes import Axis, axes_of, changed
 from qmcf.sweeps.elements import element_key, with_element_value
@@ -21,6 +22,7 @@ from qmcf.sweeps.listing import whole
 from qmcf.sweeps.rows import OF_A_DEMAND, OF_A_SOLVE, ON_HARDWARE, column_for
 
 MOST_SOLVES = 1_000_000
+_NO_CUTOFF = 1e30  # seconds
 
 
 @attrs.frozen
@@ -32,22 +34,20 @@ class Design:
         axes: What varies.
         trials: The solves at each point.
         seed: Decides the new ends that each trial gives the demands. With None they keep their own.
-        formulation: As for `solve`.
-        solver: Likewise.
-        time_limit: Likewise.
+        time_limit: As for `solve`.
+        options: How each scenario is planned and, with `hardware`, then simulated.
         per_demand: Whether a solve has a row for each demand.
-        hardware: How each plan is then simulated, if it is.
+        real: Whether any plan may be for real memories.
     """
 
     scenario: Scenario
     axes: tuple[Axis, ...]
     trials: int
     seed: int | None
-    formulation: str
-    solver: str | None
     time_limit: float | None
+    options: Options
     per_demand: bool = False
-    hardware: Options | None = None
+    real: bool = False
 
     @classmethod
     def of(
@@ -58,29 +58,24 @@ class Design:
         *,
         trials: int,
         random_demands: int | None,
-        seed: int,
-        formulation: str,
-        solver: str | None,
         time_limit: float | None,
         per_demand: bool,
-        running: Options,
+        options: Options,
     ) -> "Design":
         """The design of `sweep`'s arguments, if every point of it is a valid scenario."""
         expect(scenario, Scenario, "sweep")
-        trials, seed = whole("trials", trials, 1), whole("seed", seed, 0)
+        trials = whole("trials", trials, 1)
         Clock(time_limit)
         scenario = with_components(scenario, **components)
-        if not running.hardware and (running.seconds, running.cutoff) != (None, None):
-            raise InputError(
-                "a sweep takes seconds and a cutoff only on hardware. Add --hardware, or hardware=True."
-            )
-        axes = axes_of(vary, scenario, hardware := running if running.hardware else None)
+        axes = axes_of(vary, scenario, options)
+        real = not options.ideal and _states_memories(scenario, axes)
+        _check_running(options, axes, real)
         counts = next((axis.values for axis in axes if axis.kind == "demands"), ())
         if counts and random_demands is not None:
             raise InputError("the count of demands is both set and varied. Do one or the other.")
         for axis in axes:
             if components.get(axis.key) is not None or (
-                axis.kind == "running" and getattr(running, axis.key) is not None
+                axis.kind == "running" and getattr(options, axis.key) is not None
             ):
                 raise InputError(f"{axis.key} is both set and varied. Do one or the other.")
         if random_demands is not None or counts:  # Their ends are drawn for each trial.
@@ -91,8 +86,10 @@ class Design:
             demands = [attrs.evolve(limits, source=ends.source, target=ends.target) for ends in drawn.demands]
             scenario = attrs.evolve(scenario, network=drawn.network, demands=demands)
         random = random_demands is not None or trials > 1 or bool(counts)
-        method = formulation, solver, time_limit
-        design = cls(scenario, axes, trials, seed if random else None, *method, bool(per_demand), hardware)
+        seed = options.seed if random else None
+        if not (real or options.hardware):  # It then changes no row, so a sweep can resume under another.
+            options = attrs.evolve(options, seed=0)
+        design = cls(scenario, axes, trials, seed, time_limit, options, bool(per_demand), real)
         design._check()
         return design
 
@@ -106,7 +103,10 @@ class Design:
         """The column of each result, in order."""
         names = (
             *(OF_A_DEMAND if self.per_demand else OF_A_SOLVE),
-            *ON_HARDWARE * bool(self.hardware),
+            *ON_HARDWARE * self.options.hardware,
+            "routable_value",
+            *["value_error"] * self.real,
+            *["rate_error", "worth_error"] * (self.real and self.per_demand),
             "reason",
         )
         return {name: column_for(name, self.keys) for name in names}
@@ -142,13 +142,12 @@ class Design:
                 )
         return scenario
 
-    def running_of(self, number: int) -> Options | None:
-        """How the plan of one solve is simulated. Each trial has its own seed."""
-        if self.hardware is None:
-            return None
+    def options_of(self, number: int) -> Options:
+        """How one solve is planned and simulated. Each trial has its own seed."""
         varied = {axis.key: value for axis, value in self._settings(number) if axis.kind == "running"}
-        varied["seed"] = self.hardware.seed + number % self.trials
-        return Options.checked(**attrs.asdict(self.hardware) | varied)
+        if self.real and varied.get("cutoff", 0) is None:  # None would ask for each route's best.
+            varied["cutoff"] = _NO_CUTOFF
+        return attrs.evolve(self.options, seed=self.options.seed + number % self.trials, **varied).plain()
 
     def _settings(self, number: int) -> list[tuple[Axis, Any]]:
         point, settings = number // self.trials, []
@@ -212,6 +211,23 @@ class Design:
                     capacity(network, link)
             except InputError as error:
                 raise InputError(f"{place}{error}") from None
+
+
+def _states_memories(scenario: Scenario, axes: Sequence[Axis]) -> bool:
+    networks = next((axis.values for axis in axes if axis.kind == "network"), [scenario.network])
+    return any(has_real_memories(Scenario(network)) for network in networks) or any(
+        axis.kind in (None, "element") and axis.key.endswith(("qubits", "coherence_time")) for axis in axes
+    )
+
+
+def _check_running(options: Options, axes: Sequence[Axis], real: bool) -> None:
+    """Refuse the rules and the run's length where nothing would read them."""
+    varied = {axis.key for axis in axes if axis.kind == "running"}
+    for key, read in {"seconds": options.hardware, "cutoff": options.hardware or real}.items():
+        if not read and (key in varied or getattr(options, key) is not None):
+            raise InputError(f"this sweep takes {key} only on hardware. Add --hardware, or hardware=True.")
+    if not real:
+        options.check_for_ideal_plan()
 
 
 def _combinations(axes: list[Axis]) -> Iterator[list[tuple[Axis, Any]]]:

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import attrs
+
 from qmcf.components.registry import parameters_of
 from qmcf.domain.network import Network
 from qmcf.sweeps.design import Design
@@ -22,12 +24,13 @@ def sweep_id(design: Design) -> str:
     components = design.components()
     sources = {Path(file).read_bytes() for module in modules_of(components) if (file := _outside(module))}
     sources |= {source for _, source in own_sources(components).values()}
-    method = design.formulation.lower(), str(design.solver).lower(), design.time_limit
+    formulation, solver = design.options.formulation.lower(), str(design.options.solver).lower()
+    options = attrs.evolve(design.options, formulation=formulation, solver=solver)
     facts = [
         version("qmcf"),
         sorted(hashlib.sha256(source).hexdigest() for source in sources),
-        repr((design.scenario.demands, design.hardware)),
-        _essence([design.scenario.network, components, design.axes, design.seed, method], {}),
+        repr((design.scenario.demands, options)),
+        _essence([design.scenario.network, components, design.axes, design.seed, design.time_limit], {}),
     ]
     return "s" + hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:11]  # The letter keeps it text.
 

@@ -12,11 +12,13 @@ from qmcf.base.errors import InputError, suggestion
 from qmcf.domain.views import Displayed, data_frame
 from qmcf.sweeps.rows import column_for
 
-STATUSES = ("optimal", "feasible", "infeasible", "failed")
+FINISHED, UNFINISHED = ("optimal", "simulated"), ("feasible", "infeasible", "failed")
+STATUSES = (*FINISHED, *UNFINISHED)
 STATISTICS = ("mean", "margin", *STATUSES)
 QUANTITIES = (
     "total_rate",
     "value",
+    "routable_value",
     "fidelity",
     "served",
     "rate",
@@ -24,7 +26,7 @@ QUANTITIES = (
     "delivered_rate",
     "delivered_fidelity",
 )
-_OF_THE_SOLVE = ("total_rate", "value", "served")
+_OF_THE_SOLVE = ("total_rate", "value", "routable_value", "served")
 
 
 @attrs.frozen(repr=False)
@@ -34,8 +36,10 @@ class Sweep(Displayed):
     Attributes:
         varied: The varied keys, in the order given.
         rows: A dict for each solve: the varied keys, `trial`, `status`, `value`, `total_rate`, `fidelity`,
-            `served` and `reason`. The status is `optimal`, `feasible` (a plan that is not proven optimal),
-            `infeasible` or `failed`. The last two have None for the numbers, and only they have a reason.
+            `served`, `routable_value` and `reason`. The status is `optimal`, `simulated` (for real memories),
+            `feasible` (not proven optimal), `infeasible` or `failed`. The last two have None for the numbers,
+            and only they have a reason. A `value` can be infinite, as a plan's can. On real memories there is
+            a `value_error`, and a demand's `rate_error` and `worth_error`.
             The first key changes slowest, and the trial fastest. With `per_demand`, a solve has a dict for
             each demand, with its `demand`, `source`, `target`, `rate`, `fidelity` and `worth`. With
             `hardware`, each has `delivered_rate`, `delivered_rate_error` and `delivered_fidelity`. Where
@@ -61,10 +65,10 @@ class Sweep(Displayed):
 
         Returns:
             A dict for each point: the varied keys, `mean`, `margin`, and how many trials were
-            `optimal`, `feasible`, `infeasible` and `failed`. The mean is over the trials that have a
-            plan, and None if none has. `mean ± margin` is the 95% confidence interval, by Student's t.
-            The margin is None for a single trial, and unless every trial is optimal: the rest are
-            then no fair sample.
+            `optimal`, `simulated`, `feasible`, `infeasible` and `failed`. The mean is over the trials that
+            have a plan, and None if none has. `mean ± margin` is the 95% confidence interval, by Student's t.
+            The margin is None for a single trial or an infinite mean, and unless every trial is optimal or
+            simulated: the rest are then no fair sample.
         """
         check_quantity(of, self.rows[0], self.varied)
         of, apart = (
@@ -82,7 +86,8 @@ class Sweep(Displayed):
             )
             counts = {status: sum(row["status"] == status for row in rows) for status in STATUSES}
             mean = statistics.fmean(numbers) if numbers else None
-            margin = _margin(numbers) if counts["optimal"] == len(numbers) == len(rows) > 1 else None
+            fair = sum(counts[status] for status in FINISHED) == len(numbers) == len(rows) > 1
+            margin = _margin(numbers) if fair and all(map(math.isfinite, numbers)) else None
             means.append(point | {"mean": mean, "margin": margin} | counts)
         return means
 
@@ -98,9 +103,8 @@ def check_quantity(name: str, columns: Collection[str], varied: Collection[str])
 
 def usual_quantity(columns: Collection[str]) -> str:
     """What a plot shows unless it is told."""
-    return (
-        "delivered_rate" if "delivered_rate" in columns else "rate" if "demand" in columns else "total_rate"
-    )
+    usual = {"delivered_rate": "delivered_rate", "demand": "rate", "value_error": "value"}
+    return next((quantity for column, quantity in usual.items() if column in columns), "total_rate")
 
 
 def unchanging_keys(sweep: Sweep) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from qmcf.base.text import printable
 from qmcf.domain.plan import Plan
+from qmcf.domain.simulated_plan import PhasedDemand, SimulatedPlan
 from qmcf.formats.output.sweep_csv import Rows
 from qmcf.simulation.result import Simulation
 
@@ -23,6 +24,7 @@ OF_A_DEMAND = (
     "worth",
 )
 ON_HARDWARE = ("delivered_rate", "delivered_rate_error", "delivered_fidelity")
+FURTHER = ("routable_value", "value_error", "rate_error", "worth_error")
 
 
 def column_for(name: str, varied: Collection[str]) -> str:
@@ -36,6 +38,8 @@ def rows_of(plan: Plan, simulation: Simulation | None, *, per_demand: bool) -> R
         "status": plan.status,
         "value": float(plan.value),
         "total_rate": float(plan.total_rate),
+        "routable_value": float(plan.routable_value),
+        "value_error": plan.value_error if isinstance(plan, SimulatedPlan) else None,
     }
     whole["served"] = sum(bool(demand.routes) for demand in plan.demands)
     if not per_demand:
@@ -57,6 +61,8 @@ def rows_of(plan: Plan, simulation: Simulation | None, *, per_demand: bool) -> R
             | ends
             | {"rate": demand.rate, "fidelity": _mean_fidelity(demand.routes), "worth": demand.worth}
         )
+        if isinstance(demand, PhasedDemand):
+            rows[-1] |= {"rate_error": demand.rate_error, "worth_error": demand.worth_error}
         if simulation:
             got = simulation.demands[number]
             rows[-1] |= zip(ON_HARDWARE, (got.rate, got.rate_error, got.fidelity), strict=True)

@@ -70,8 +70,8 @@ class Run:
             for row in self.results[number]
         ]
         for key in unchanging_keys(sweep := Sweep(design.keys, rows)):
-            unread = key.endswith(("qubits", "coherence_time")) and not design.hardware
-            hint = " Only --hardware reads it." * unread
+            unread = design.options.ideal and key.endswith(("qubits", "coherence_time"))
+            hint = " --ideal ignores it." * (unread and not design.options.hardware)
             warn(f"varying {key} changed nothing: every row is the same at all its values.{hint}")
         return sweep
 

@@ -15,6 +15,7 @@ from qmcf.base.clock import Clock
 from qmcf.base.errors import InfeasibleError, InputError, QmcfError
 from qmcf.base.text import printable
 from qmcf.formats.output.sweep_csv import Rows
+from qmcf.planning.solve import plan_for
 from qmcf.simulation.run import simulate_by
 from qmcf.sweeps.design import Design
 from qmcf.sweeps.rows import rows_of
@@ -35,19 +36,19 @@ _ONE_AT_A_TIME = threading.Lock()  # A Dask worker may have threads, which share
 
 def attempt(design: Design, number: int) -> Answer:
     """The result of one solve, whatever goes wrong in it. A bad method raises, as it spoils them all."""
-    from qmcf.optimize.solve import checked_method, solve_by
+    from qmcf.optimize.solve import checked_method
 
-    method, bad_input = checked_method(design.formulation, design.solver), False
+    options, bad_input = design.options_of(number), False
+    checked_method(options.formulation, options.solver)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("always", RuntimeWarning)
         try:
-            plan = solve_by(Clock(design.time_limit), design.scenario_of(number), *method)
-            running = design.running_of(number)
-            rows = rows_of(
-                plan, simulate_by(running, plan) if running else None, per_demand=design.per_demand
-            )
+            scenario = design.scenario_of(number)
+            plan = plan_for(Clock(design.time_limit), scenario, options.request_for(scenario))
+            simulation = simulate_by(options, plan) if options.hardware else None
+            rows = rows_of(plan, simulation, per_demand=design.per_demand)
         except (Exception, SystemExit) as error:
             reason = printable(str(error) if isinstance(error, QmcfError) else explained(error))
             reason = "bad input: " * (bad_input := isinstance(error, InputError)) + reason

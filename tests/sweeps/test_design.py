@@ -54,7 +54,7 @@ def test_every_combination_is_solved_in_order(chain):
             "fidelity": 1,
             "served": 1,
         }
-        | dict.fromkeys(("value", "total_rate"), pytest.approx(c * q**3))
+        | dict.fromkeys(("value", "routable_value", "total_rate"), pytest.approx(c * q**3))
         for q in (1, 0.5)
         for c in (8, 16)
     ]

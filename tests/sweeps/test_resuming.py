@@ -40,6 +40,7 @@ def test_the_file_is_a_plain_table(chain, file, rows_of):
         "total_rate",
         "fidelity",
         "served",
+        "routable_value",
         "reason",
         "sweep_id",
     ]

@@ -98,7 +98,7 @@ def test_a_sweep_begun_by_the_first_release_is_left_as_it_is(run, folder):
 
 def test_on_hardware(run, folder):
     qmcf.save(line(10, 10, length=0, swap_success=1), "s.yaml")
-    options = "--hardware --seconds 2000 --vary qubits=1,2 --vary cutoff=none,0 --json -o plot.svg"
+    options = "--ideal --hardware --seconds 2000 --vary qubits=1,2 --vary cutoff=none,0 --json -o plot.svg"
     rows = run("sweep", "s.yaml", *options.split()).json["rows"]
     # The surplus of one link over the other is a random walk, whose chances are 1:1:1, or 1:2:2:2:1.
     assert [row["delivered_rate"] for row in rows] == pytest.approx([20 / 3, 0, 10 * 3 / 4, 0], rel=0.03)

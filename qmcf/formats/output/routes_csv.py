@@ -4,21 +4,30 @@ import json
 from collections.abc import Iterable
 
 from qmcf.domain.network import titles
-from qmcf.domain.plan import Plan
+from qmcf.domain.plan import Plan, Route
+from qmcf.domain.simulated_plan import PhasedRoute, SimulatedPlan
+from qmcf.domain.views import columns_of
 from qmcf.formats.output.csv_cells import csv_line
+
+_COLUMNS = "demand,route,source,target,rate,fidelity,hops,storage_time,nodes,labels,links,steps"
+_ON_REAL_MEMORIES = [name for name in columns_of(PhasedRoute) if name not in columns_of(Route)]
 
 
 def routes_to_csv(plan: Plan) -> str:
     """A heading, then a row per route. A cell that holds a list holds it as JSON."""
     title = titles(plan.scenario.network)
-    lines = ["demand,route,source,target,rate,fidelity,hops,storage_time,nodes,labels,links,steps\n"]
+    further = (*_ON_REAL_MEMORIES, "share") if isinstance(plan, SimulatedPlan) else ()
+    lines = [",".join([_COLUMNS, *further]) + "\n"]
     for number, demand in enumerate(plan.demands):
         for place, route in enumerate(demand.routes):
             figures = route.rate, route.fidelity, len(route.links), route.storage_time
             lists = map(_listed, (route.nodes, map(title.get, route.nodes), route.links))
-            lines.append(
-                csv_line([number, place, demand.source, demand.target, *figures, *lists, route.steps])
-            )
+            cells = [number, place, demand.source, demand.target, *figures, *lists, route.steps]
+            if isinstance(plan, SimulatedPlan) and isinstance(route, PhasedRoute):
+                settings = (getattr(route, name) for name in _ON_REAL_MEMORIES)
+                cells += [_listed(own) if isinstance(own, tuple) else own for own in settings]
+                cells.append(plan.share_of(route))
+            lines.append(csv_line(cells))
     return "".join(lines)
 
 

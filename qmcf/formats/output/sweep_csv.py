@@ -15,6 +15,7 @@ from qmcf.formats.output.csv_cells import csv_line, csv_text
 Rows = list[dict[str, Any]]  # What one solve gave: a row, or one for each demand. No cell holds a line break.
 
 _TEXT, _WHOLE = ("status", "reason", "source", "target"), ("served", "demand")
+_HAS_PLAN = {"optimal": True, "simulated": True, "feasible": True, "infeasible": False, "failed": False}
 
 
 def holds_sweep(path: Path) -> bool:
@@ -117,8 +118,9 @@ class SweepFile:
             }
         except ValueError:
             raise damaged from None
-        planned = {"optimal": True, "feasible": True, "infeasible": False, "failed": False}.get(row["status"])
-        finite = all(math.isfinite(value) for value in row.values() if isinstance(value, float))
+        planned = _HAS_PLAN.get(row["status"])
+        figures = (own for name, own in row.items() if name != "value" or own not in (math.inf, -math.inf))
+        finite = all(math.isfinite(own) for own in figures if isinstance(own, float))
         if not (finite and planned is (row["value"] is not None) is (row["total_rate"] is not None)):
             raise damaged
         return tuple(cells[:first]), row

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+import attrs
+
 from qmcf.base.errors import InputError
 from qmcf.base.text import figure
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
-from qmcf.hardware import Circuit, Measurement
+from qmcf.domain.simulated_plan import SimulatedPlan
+from qmcf.hardware import Circuit, Measurement, Rules
 from qmcf.hardware.links import warn_of_unknown_lengths
+from qmcf.proof.phases import phase_faults
 from qmcf.simulation.hardware.allocation import allocate
-from qmcf.simulation.hardware.assignment import Assignment
+from qmcf.simulation.hardware.assignment import Assignment, circuit_of
 from qmcf.simulation.hardware.summary import demand_summary, rate_of
 from qmcf.simulation.layout import Key
 from qmcf.simulation.options import Options
@@ -32,6 +36,34 @@ def simulate_hardware(plan: Plan, options: Options, progress: Progress | None = 
     """Run a plan for ideal memories. `progress` is told each share of the work as it is done."""
     assignments, faults = allocate(plan, options)
     return simulate_assignments(plan, assignments, options, faults, progress)
+
+
+def simulate_phases(
+    plan: SimulatedPlan, options: Options, progress: Progress | None = None
+) -> HardwareSimulation:
+    """Run a plan for real memories as it stands, with any rules that the options add."""
+    if options.ideal:
+        raise InputError(
+            "this plan was made for real memories, which ideal cannot change. "
+            "Leave it out, or solve the scenario with --ideal and simulate that plan."
+        )
+    for fault in phase_faults(plan):
+        raise InputError(f"cannot simulate this plan: {fault}. Solve it again.")
+    rules = Rules(plan.asap or options.asap, plan.handshake or options.handshake)
+    cutoff = None if options.cutoff == "auto" else options.cutoff
+    assignments = {
+        (d, r): Assignment(
+            circuit_of(plan, (d, r), rules),
+            route.lanes,
+            route.cutoff if cutoff is None else cutoff,
+            plan.share_of(route),
+        )
+        for d, demand in enumerate(plan.demands)
+        for r, route in enumerate(demand.routes)
+    }
+    cutoff = plan.cutoff if cutoff is None else cutoff
+    options = attrs.evolve(options, **attrs.asdict(rules), cutoff="auto" if cutoff is None else cutoff)
+    return simulate_assignments(plan, assignments, options, (), progress)
 
 
 def simulate_assignments(
