@@ -40,7 +40,7 @@ nav:
       - File formats: formats.md
       - Maps, pages and tables: reports.md
       - Schedules and simulation: simulation.md
-      - On real memories: hardware.md
+      - Real memories: hardware.md
       - Sweeps: sweeps.md
       - A study in a notebook: study.ipynb
   - Extend:
