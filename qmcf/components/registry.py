@@ -120,6 +120,12 @@ def spec_of(kind: str, component: Any) -> str:
     return ":".join([values.pop("name"), *(f"{key}={value}" for key, value in values.items())])
 
 
+def is_shipped(kind: str, component: Any) -> bool:
+    """Whether a component's class is one that qmcf itself registers."""
+    path = f"{type(component).__module__}:{type(component).__qualname__}"
+    return any(points[0].value == path and _origin(points[0]) == "qmcf" for points in _points(kind).values())
+
+
 def parameters_of(cls: type) -> dict[str, Any]:
     """A component's attrs fields, by the name that sets them."""
     return {field.alias: field for field in attrs.fields(cls) if field.init} if attrs.has(cls) else {}

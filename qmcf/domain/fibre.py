@@ -2,7 +2,7 @@
 
 from qmcf.base.errors import InputError
 from qmcf.domain.elements import Link, Node, great_circle
-from qmcf.domain.network import Network, check_plannable, doubts_of, titles
+from qmcf.domain.network import Network, doubts_of, titles
 from qmcf.domain.reach import micrometres
 
 LIGHT_IN_FIBRE = 200_000.0  # km/s
@@ -36,7 +36,6 @@ def capacity(network: Network, link: Link) -> float:
             f"link {link.source} – {link.target} states a capacity, and reach needs rates that follow from "
             "the fibre. Give an attempt_rate in its place, as with --attempt-rate HZ --set capacity=none."
         )
-    check_plannable(network)
     if link.capacity is not None:
         return link.capacity
     if link.attempt_rate is None:

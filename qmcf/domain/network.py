@@ -157,29 +157,6 @@ class Network:
         raise InputError(f'no node "{name}".{suggestion(str(name), known)}')
 
     @cached_property
-    def _obstacle(self) -> str | None:
-        """Why no plan on it would mean what its user meant."""
-        layout = self._layout
-        real = any(link.qubits for link in self.links) or any(node.coherence_time for node in self.nodes)
-        if real and "length" in layout.doubts:
-            return layout.doubts["length"]
-        given = {key for key, value in layout.settings.items() if value is not None}
-        given |= {"attempt_rate"} & layout.defaults.keys() if "capacity" not in given else set()
-        given -= {"attempt_rate"} if real else set()  # It also paces the qubits.
-        derived = [link for link in self.links if link.capacity is None]
-        if not derived and (idle := [key for key in FIBRE_VALUES if key in given]):
-            return (
-                f"{idle[0]} would change nothing, as every link states its capacity. Leave it out, or take "
-                "capacities from each link's length with --set capacity=none. If the numbers read as "
-                "capacity are lengths, say so with --field length=COLUMN."
-            )
-        if "attenuation" in given and all(link.loss is not None for link in derived):
-            return (
-                "attenuation would change nothing beside the links' loss. Leave it out, or --set loss=none."
-            )
-        return None
-
-    @cached_property
     def _by_name(self) -> dict[str, Node]:
         return {node.name: node for node in self.nodes}
 
@@ -244,12 +221,6 @@ def as_read(network: Network, **how: Any) -> Network:
 def doubts_of(network: Network) -> Mapping[str, str]:
     """For each key of the fibre that the network's file may have meant otherwise, the error for using it."""
     return network._layout.doubts
-
-
-def check_plannable(network: Network) -> None:
-    """Refuse a network on which a value that was set changes nothing, or doubtful lengths delay qubits."""
-    if network._obstacle:
-        raise InputError(network._obstacle)
 
 
 def with_through_links(network: Network, through: Sequence[Link], nodes: Sequence[Node]) -> Network:

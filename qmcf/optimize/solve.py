@@ -12,6 +12,7 @@ from qmcf.base.errors import InputError, SolverError, suggestion, warn
 from qmcf.base.garbage import rarely_collected, reuse_memory
 from qmcf.components.hooks import check_hook_names
 from qmcf.components.registry import KINDS
+from qmcf.components.settings import check_settings
 from qmcf.convex.calls import solver_named
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
@@ -36,13 +37,14 @@ def checked_method(formulation: str, solver: str | None) -> tuple[str, str | Non
 
 
 def checked_scenario(scenario: Scenario) -> Scenario:
-    """It must have demands, and its components no misspelt hooks."""
+    """It must have demands and no idle settings, and its components no misspelt hooks."""
     if not scenario.demands:
         raise InputError(
             "the scenario has no demands. List some, or give --demand A:B or --random-demands N."
         )
     for kind, interface in KINDS.items():
         check_hook_names(getattr(scenario, kind), interface)
+    check_settings(scenario)
     return scenario
 
 

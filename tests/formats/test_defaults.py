@@ -8,7 +8,6 @@ import pytest
 
 import qmcf
 from qmcf import Link, Network
-from qmcf.domain.fibre import capacity
 from tests.formats.samples import NETQASM, SNDLIB, SQUIDASM, feature, fibre, gnpy
 
 PAIRS, FIBRE = "--capacity 10", "--attempt-rate 1000"
@@ -219,12 +218,23 @@ def test_a_table_of_demands_loses_no_limit(solve, write, name):
     assert solve("x z 5\n", f"--demands wishes.csv --field ignore={name}").json["value"] == 5
 
 
-def test_an_attempt_rate_counts_beside_capacities_where_it_paces_qubits():
-    scenario = qmcf.load("figure-3").with_values(attempt_rate=1e3)
+def test_an_attempt_rate_counts_beside_capacities_where_qubits_or_a_protocol_read_it():
+    class Paced(qmcf.Protocol):
+        def recipes(self, chain):
+            yield qmcf.Recipe([100 / link.attempt_rate for link in chain.links], 1)
+
+    network = Network([Link("x", "y", 10, length=0)])
+    scenario = qmcf.Scenario(network, [qmcf.Demand("x", "y")]).with_values(attempt_rate=50)
     with pytest.raises(qmcf.InputError, match="would change nothing"):
         qmcf.solve(scenario)
-    network = scenario.network.with_values(qubits=1)
-    assert capacity(network, network.links[0]) == network.links[0].capacity
+    with pytest.warns(qmcf.QmcfWarning, match="unless the protocol reads it"):
+        assert qmcf.solve(scenario, protocol=Paced()).value == pytest.approx(5)
+    assert qmcf.solve(scenario.with_values(qubits=1)).value == pytest.approx(10, rel=0.05)
+
+
+def test_a_sweep_over_what_changes_nothing_is_refused(run):
+    ran = run("sweep", "figure-3", "--vary", "efficiency=0.5,1")
+    assert (ran.code, "efficiency would change nothing" in " ".join(ran.err.split())) == (2, True)
 
 
 def test_a_doubt_is_not_saved_away(network):
