@@ -33,7 +33,7 @@ from qmcf.optimize.solvers.master import Solution
 
 _GAINFUL = 1e-3  # A phase joins the master if it would gain this part of what time is worth.
 _SLACK = 1e-6  # that a later stage may give up
-_MOST_PHASES = 200  # beside those in use
+_MOST_PHASES = 60  # beside those in use
 
 
 @attrs.frozen(eq=False)

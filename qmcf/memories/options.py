@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -45,13 +46,15 @@ class Options:
 
     Attributes:
         margin: By how many standard errors an option's fidelity must clear its demand's least.
-        least_pairs: An option counts only once it has been run for so many.
+        confirmed: If it is set, only these settings count.
     """
 
     def __init__(self, problem: Problem, resources: Resources, sampler: Sampler, worth: Worth) -> None:
         self.problem, self.resources, self.sampler, self.worth = problem, resources, sampler, worth
         self.lane_load = problem.capacity * inverse(resources.qubits)  # what one lane reserves of its link
-        self.margin, self.least_pairs = 1.0, 0.0
+        self.margin = 1.0
+        self.confirmed: set[Setting] | None = None
+        self._worths: dict[tuple[Estimate, int], tuple[float, float]] = {}
         self._settings: dict[Placement, dict[Setting, None]] = {}
 
     def add(self, option: Option) -> None:
@@ -75,27 +78,24 @@ class Options:
         """Whether it delivers pairs that its demand accepts, with the margin."""
         own = self.sampler[option.setting]
         fidelity = own.fidelity - self.margin * own.fidelity_error
-        return (
-            own.rate > 0
-            and own.pairs >= self.least_pairs
-            and fidelity >= self.problem.fidelity[option.demand]
-        )
+        counts = self.confirmed is None or option.setting in self.confirmed
+        return counts and own.rate > 0 and fidelity >= self.problem.fidelity[option.demand]
 
     def gain(self, option: Option, weights: Weights) -> tuple[float, float]:
         """What it gains while it runs, and the standard error of that."""
         own, (pick, lanes, _) = self.sampler[option.setting], option.setting
-        per_worth, (worth, worth_error) = weights.worth[option.demand], self.worth_of(own)
-        per_pair = weights.rate[option.demand] + per_worth * worth
-        gain = own.rate * per_pair + weights.lane[list(pick.path.links)] @ lanes
-        return float(gain), math.hypot(own.rate_error * per_pair, own.rate * per_worth * worth_error)
+        per_worth, (worth, worth_error) = weights.worth.item(option.demand), self.worth_of(own)
+        per_pair = weights.rate.item(option.demand) + per_worth * worth
+        gain = own.rate * per_pair + sum(map(mul, map(weights.lane.item, pick.path.links), lanes))
+        return gain, math.hypot(own.rate_error * per_pair, own.rate * per_worth * worth_error)
 
     def worth_of(self, estimate: Estimate) -> tuple[float, float]:
         """The worth of its mean state, and the standard error of that."""
-        fidelity, error = estimate.fidelity, estimate.fidelity_error
-        spread = self.worth.of_werner(min(1, fidelity + error)) - self.worth.of_werner(
-            max(0.25, fidelity - error)
-        )
-        return self.worth.of_state(estimate.state), abs(spread) / 2
+        if (key := (estimate, estimate.runs)) not in self._worths:
+            fidelity, error, worth = estimate.fidelity, estimate.fidelity_error, self.worth.of_werner
+            spread = worth(min(1, fidelity + error)) - worth(max(0.25, fidelity - error))
+            self._worths[key] = self.worth.of_state(estimate.state), abs(spread) / 2
+        return self._worths[key]
 
     def best_by_placement(self, weights: Weights) -> dict[Placement, float]:
         """The most that each gains, where that is above 0. Few runs count for a little less."""
@@ -110,7 +110,5 @@ class Options:
         """By demand, whether it has an option; or one whose pairs are worth something."""
         found = np.zeros(len(self.problem.source), bool)
         for option in self:
-            found[option.demand] |= (
-                not with_worth or self.worth.of_state(self.sampler[option.setting].state) > 0
-            )
+            found[option.demand] |= not with_worth or self.worth_of(self.sampler[option.setting])[0] > 0
         return found

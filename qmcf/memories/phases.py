@@ -8,7 +8,7 @@ from typing import NamedTuple
 from qmcf.memories.options import Option, Placement
 from qmcf.memories.packing import Phase
 
-_ROUNDING = 1e-6  # of a share
+_ROUNDING = 1e-4  # of a share
 
 
 class Instance(NamedTuple):

@@ -21,10 +21,12 @@ from qmcf.memories.sampling import Sampler
 from qmcf.memories.search import HEATS, MOST_EFFORT, Proposal, Race, Search
 from qmcf.optimize.problem import Problem
 
-_WORK, _MOST_WORK = 7e6, 1.1e8  # elementary pairs to simulate: for one demand, and for many
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 40
-_PATIENCE, _PROGRESS = 4, 2e-3  # It ends after so many rounds that together gain less of the value.
+_WORK, _MOST_WORK = 7e6, 7e7  # elementary pairs to simulate: for one demand, and for many
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
+_PROGRESS, _PATIENCE = 3e-3, 0.6  # It ends once it has gained less of the value for this part of its budget.
+_ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
 _SEARCH_SHARE = 0.6  # of a time limit
+_PROPOSALS = 10  # demands for which a path is sought in each free space
 _CHALLENGES, _OPENINGS = 12, 10  # races in one round, or one for every few demands if that is more
 
 
@@ -45,7 +47,13 @@ class Settings:
 
 
 class Planner:
-    """Finds options and phases for the demands that have a `first` path on ideal memories."""
+    """Finds options and phases for the demands that have a `first` path on ideal memories.
+
+    Attributes:
+        budget: The elementary pairs that the search may simulate.
+        quantities: Those of the model that the objective reads.
+        constrained: Whether it has constraints of its own.
+    """
 
     def __init__(
         self,
@@ -65,33 +73,34 @@ class Planner:
         self.search = Search(self.options, picks, settings.cutoff, self._random, clock)
         self.mixer = Mixer(self.options, solver, self._random)
         self.quantities, self.constrained = reads(self.options)
+        count = max(len(first), 3 * self._paths.has_cycles)
+        self.budget = settings.effort * min(_MOST_WORK, _WORK * count**0.85)
         self._opened: set[tuple[int, Path, bytes]] = set()
         self._challenged: Counter[Option] = Counter()
 
     def run(self) -> None:
         """Search until that gains no more, or the work or the time is spent."""
         self._begin()
-        count = max(len(self._first), 3 * self._paths.has_cycles)
-        budget, gains = self.settings.effort * min(_MOST_WORK, _WORK * count**0.85), list[float]()
+        best, improved_at, stalls, idle = (False, -math.inf), 0.0, 0, 0
         for number in range(_MOST_ROUNDS):
             if not (mix := self.mixer.solve(6, self._clock)):
                 return
-            self.search.refine(mix.shares, HEATS[-1], self._clock)
-            solution = mix.solution
-            gains.append(solution.gain if mix.feasible else solution.gain - 1e300)
+            solution, before = mix.solution, self._sampler.work
             if mix.feasible:
                 self._clock.tick(solution.program.sign * solution.gain, math.nan)
-            size = max(abs(solution.gain), solution.terms) if solution.program.linear else solution.terms
-            stalled = (
-                len(gains) > _PATIENCE
-                and mix.feasible
-                and (max(gains[-_PATIENCE:]) - gains[-_PATIENCE - 1] <= _PROGRESS * size)
-            )
-            spent = self._sampler.work > budget and number >= _FEWEST_ROUNDS * min(1, self.settings.effort)
-            if stalled or spent or self._clock.expired or self._clock.used > _SEARCH_SHARE:
+            stalls += 1
+            if (mix.feasible, solution.gain - _PROGRESS * solution.terms) > best:
+                best, improved_at, stalls = (mix.feasible, solution.gain), before, 0
+            settled = idle > 3 or (stalls > 3 and before - improved_at > _PATIENCE * self.budget)
+            spent = before > self.budget and number >= _FEWEST_ROUNDS * min(1, self.settings.effort)
+            if settled or spent or self._clock.expired or self._clock.used > _SEARCH_SHARE:
                 return
             self._weigh(mix)
-            self.search.run(self._challenges(mix) + self._openings(mix))
+            heats = len(HEATS) if stalls > 1 and len(mix.shares) < _CHALLENGES else len(HEATS) - 1
+            self.search.refine(dict.fromkeys(mix.shares, HEATS[heats - 1]), self._clock)
+            self.search.run(self._challenges(mix, stalls > 0) + self._openings(mix), heats)
+            idle = idle + 1 if self._sampler.work == before else 0
+            self._sampler.work += _ROUND_WORK * len(mix.shares)
 
     def _begin(self) -> None:
         """Give each demand a few options, each as if it had the network alone."""
@@ -111,7 +120,8 @@ class Planner:
                 races += map(search.opening, sorted(proposals, key=lambda own: -own.gain)[:kept])
             search.run(races, heats=2)
             self._hold(races)
-            lacking = [demand for demand in lacking if not self.mixer.seen()[demand]]
+            seen = self.mixer.seen()
+            lacking = [demand for demand in lacking if not seen[demand]]
             if not lacking or self._clock.expired:
                 break
         search.most_effort = MOST_EFFORT
@@ -121,7 +131,7 @@ class Planner:
     def _hold(self, races: list[Race]) -> None:
         """Make sure of the fidelity of the winners, where they are too near the edge to count."""
         winners = [Option(race.demand, own) for race in races for own in race.candidates[:1]]
-        self.search.refine([own for own in winners if not self.options.serves(own)], HEATS[1], self._clock, 3)
+        self.search.refine({own: HEATS[1] for own in winners if not self.options.serves(own)}, self._clock, 3)
 
     def _weigh(self, mix: Mix) -> None:
         """Average the marginal values, which jump from round to round. No demand is left with none."""
@@ -155,20 +165,31 @@ class Planner:
         )
         search.prices = (Packing(self._resources, gains).prices * (users > 1) + search.prices) / 2
 
-    def _challenges(self, mix: Mix) -> list[Race]:
-        """For the options in use that matter most, and have been challenged least."""
+    def _challenges(self, mix: Mix, stalled: bool) -> list[Race]:
+        """For the options in use that matter most and were challenged least; if `stalled`, for rivals too."""
+        weights, races = self.search.weights, []
 
-        def urgency(option: Option) -> float:
-            gain = self.options.gain(option, self.search.weights)[0]
-            return -mix.shares[option] * gain / 1.5 ** self._challenged[option]
+        def promise(option: Option) -> float:
+            return self.options.gain(option, weights)[0] / 1.05 ** self._challenged[option]
 
-        races = []
-        for option in sorted(mix.shares, key=urgency)[: max(_CHALLENGES, len(self._first) // 3)]:
+        ranked = sorted(
+            mix.shares, key=lambda own: -mix.shares[own] * promise(own) / 1.4 ** self._challenged[own]
+        )
+        for place, option in enumerate(ranked[: max(_CHALLENGES, len(self._first) // 3)]):
             holding = [phase for phase in mix.phases if option.placement in phase]
             others = list(max(holding, key=mix.phases.__getitem__, default=(option.placement,)))
             others.remove(option.placement)
-            races.append(self.search.challenge(option, free_in(self._resources, others)))
-            self._challenged[option] += 1
+            free, contenders, pick = free_in(self._resources, others), [option], option.setting.pick
+            if stalled and place < _CHALLENGES - len(ranked):  # Another pick may win once its lanes suit it.
+                rivals = [
+                    own
+                    for own in self.options
+                    if own.placement[:2] == option.placement[:2] and own.setting.pick is not pick
+                ]
+                contenders += sorted(rivals, key=promise)[-1:]
+            for own in contenders:
+                races.append(self.search.challenge(own, free, min(16, 5 * self._challenged[own])))
+                self._challenged[own] += 1
         return races
 
     def _openings(self, mix: Mix) -> list[Race]:
@@ -179,9 +200,15 @@ class Planner:
             kept = [own for own in phase if len(spaces) % 2 or self._random.random() > 1.5 / len(phase)]
             spaces.append(free_in(self._resources, kept))
         proposals = dict[tuple[int, Path, bytes], Proposal]()
+        demands, in_use = list(self._first), {own.demand for own in mix.shares}
+        odds = np.where(self.mixer.seen()[demands], 1, 0.2) * np.array(
+            [1 + 2 * (d in in_use) for d in demands]
+        )
         for free in spaces * max(1, 8 // len(self._first)):
             lengths = self._paths.lengths(free, self.search.prices, self._random)
-            for demand in self._first:
+            for demand in self._random.choice(
+                demands, min(len(demands), max(_PROPOSALS, len(demands) // 4)), False, odds / odds.sum()
+            ).tolist():
                 if path := self._paths.shortest(demand, lengths):
                     key = demand, path, free[self._resources.block(path)[0]].tobytes()
                     if key not in self._opened and (proposal := self.search.proposal(demand, path, free)):

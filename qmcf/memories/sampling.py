@@ -89,10 +89,10 @@ class Sampler:
         """Of all that have been run with its pick and its lanes."""
         return self._estimates.setdefault((setting.pick, setting.lanes), {})
 
-    def measure(self, efforts: Mapping[Setting, float], pairs: float, clock: Clock) -> None:
-        """Bring each setting up to so many `pairs`, with at most its effort in elementary pairs for each."""
+    def measure(self, wanted: Mapping[Setting, tuple[float, float]], clock: Clock) -> None:
+        """Bring each setting up to so many pairs, with at most so many elementary pairs for each."""
         jobs = []
-        for setting, effort in efforts.items():
+        for setting, (pairs, effort) in wanted.items():
             estimate = self.by_cutoff(setting).setdefault(setting.cutoff, Estimate())
             if setting.pick.circuit is None and not estimate.pairs:
                 self.by_cutoff(setting)[setting.cutoff] = self._of_formula(setting)
@@ -113,7 +113,7 @@ class Sampler:
         ):
             if result and result.seconds > 0:
                 estimate.pool(result)
-                estimate.pairs = pairs if not clock.expired else min(pairs, estimate.delivered)
+                estimate.pairs = estimate.delivered if clock.expired else wanted[setting][0]
                 self.work += _OVERHEAD + result.made * slowdown(setting)
 
     def _of_formula(self, setting: Setting) -> Estimate:

@@ -1,7 +1,7 @@
 """A local search for better options, in which candidates race: only those that may win are run for longer."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -17,10 +17,13 @@ from qmcf.memories.resources import Lanes, Path
 from qmcf.memories.sampling import Setting, slowdown
 from qmcf.optimize.problem import Floats
 
-HEATS = (120, 480, 1900)  # delivered pairs
-_SURVIVORS = (8, 3, 3)  # of one race after each heat
+HEATS = (120, 480, 1900, 7000)  # delivered pairs
+_SURVIVORS = (9, 4, 2, 2)  # of one race after each heat
 MOST_EFFORT = 1000  # elementary pairs for each pair that a run is asked for
-_POOR = 0.35  # A pair that keeps less of its ideal worth gets a shorter cutoff.
+_POOR, _FAIR = (
+    0.06,
+    0.35,
+)  # A pair that keeps only the first part of its ideal worth is retuned to the second.
 
 
 @attrs.define(eq=False)
@@ -112,22 +115,17 @@ class Search:
             candidates += self._other_picks(demand, candidates[0], free, 1)
         return Race(demand, candidates, free)
 
-    def challenge(self, option: Option, free: Floats) -> Race:
-        """A race of an option's neighbours: each has one thing changed."""
-        setting, (pick, lanes, cutoff) = option.setting, option.setting
+    def challenge(self, option: Option, free: Floats, leaps: int) -> Race:
+        """A race of an option's neighbours, each with one change, and of `leaps` with several."""
+        setting, (pick, lanes, _) = option.setting, option.setting
         candidates = [setting._replace(lanes=own) for own in self._other_lanes(pick, lanes, free)]
         candidates += self._other_picks(option.demand, setting, free, 3)
-        if self._chooses_cutoff(setting) and not self._wants_rate_alone(option.demand):
-            usual = effective(cutoff, self._sampler[setting])
-            factors = np.exp(np.array([-0.7, -0.3, 0.3, 0.7]) * self._random.uniform(0.6, 1.2))
-            candidates += [
-                setting._replace(cutoff=own and rounded(own)) for own in (None, *(usual * factors))
-            ]
-        return Race(
-            option.demand, [own for own in candidates if own != setting and own.cutoff != 0], free, setting
-        )
+        candidates += self._other_cutoffs(option.demand, setting, (-0.6, -0.25, 0.25, 0.6, math.inf))
+        picks = [own for own in candidates if own.pick is not pick] or [setting]
+        candidates += [self._leap([setting, *picks][k % (1 + len(picks))], free) for k in range(leaps)]
+        return Race(option.demand, [own for own in candidates if own != setting], free, setting)
 
-    def run(self, races: list[Race], heats: int = len(HEATS)) -> None:
+    def run(self, races: list[Race], heats: int) -> None:
         """Hold the races, and keep what survives the second heat."""
         for heat, (pairs, survivors) in enumerate(list(zip(HEATS, _SURVIVORS, strict=True))[:heats]):
             for again in range(3 if heat == 0 else 2):
@@ -137,24 +135,30 @@ class Search:
                     own: self._effort(race.incumbent or own) for race in races for own in race.candidates
                 }
                 efforts |= {race.incumbent: self._effort(race.incumbent) for race in races if race.incumbent}
-                self._sampler.measure(efforts, pairs, self._clock)
+                self._sampler.measure({own: (pairs, effort) for own, effort in efforts.items()}, self._clock)
             for race in races:
                 for setting in race.candidates if heat or self._clock.expired else ():
                     self._options.add(Option(race.demand, setting))
                 race.candidates = self._leaders(race, survivors)
+                if heat == 0 and not race.incumbent and race.candidates:
+                    race.candidates += self._other_cutoffs(race.demand, race.candidates[0], (-0.5, 0.5))
                 if heat == 1 and (combined := self._combined(race)):
                     race.candidates.append(combined)
             if self._clock.expired:
                 break
 
-    def refine(self, options: Iterable[Option], pairs: float, clock: Clock, tries: int = 2) -> None:
-        """Run options for longer, and also with the cutoff that then seems right for their fidelity."""
-        options = list(options)
+    def refine(self, wanted: Mapping[Option, float], clock: Clock, tries: int = 2) -> list[Setting]:
+        """Run options for so many pairs, and again with the cutoff that seems right. Gives what ran."""
+        settings: list[Setting] = []
         for _ in range(tries):
-            self._sampler.measure({own.setting: self._effort(own.setting) for own in options}, pairs, clock)
-            for option in options:
+            self._sampler.measure(
+                {own.setting: (pairs, self._effort(own.setting)) for own, pairs in wanted.items()}, clock
+            )
+            for option in wanted:
                 self._options.add(option)
-            options = [Option(demand, self.retuned(demand, setting, pairs)) for demand, setting in options]
+                settings.append(option.setting)
+            wanted = {Option(own.demand, self.retuned(*own, pairs)): pairs for own, pairs in wanted.items()}
+        return settings
 
     def retuned(self, demand: int, setting: Setting, pairs: float) -> Setting:
         """The setting, with another cutoff if its fidelity is too low, or is higher than is of any use."""
@@ -169,7 +173,7 @@ class Search:
         worth = self._options.worth.of_werner
         if not self._wants_rate_alone(demand) and worth(own.fidelity) < _POOR * worth(ideal):
             wanted = next(
-                f for f in np.linspace(wanted, ideal, 60) if worth(f) >= worth(ideal) / 2 or f == ideal
+                f for f in np.linspace(wanted, ideal, 60) if worth(f) >= _FAIR * worth(ideal) or f == ideal
             )
         elif own.fidelity >= least and (
             not self._wants_rate_alone(demand)
@@ -235,6 +239,34 @@ class Search:
             )
             combined = changed if self._possible(changed.pick, lanes) else combined
         return None if combined == base or combined in race.candidates else combined
+
+    def _leap(self, setting: Setting, free: Floats) -> Setting:
+        """With lanes dealt afresh or changed on several links, and perhaps another cutoff."""
+        random, (pick, lanes, cutoff) = self._random, setting
+        if random.random() < 0.5:
+            need = self._need(pick.path, pick.recipe) * random.lognormal(0, 0.25, len(lanes))
+            new = self._resources.balanced(pick.path, need, pick.least_lanes, free, random.uniform(1, 2))
+        else:
+            changes = random.choice(
+                [-1, 0, 1], len(lanes), p=np.array([1, len(lanes) / 1.5, 1]) / (2 + len(lanes) / 1.5)
+            )
+            counts = np.clip(
+                lanes + changes * np.maximum(1, np.array(lanes) // 5),
+                pick.least_lanes,
+                self._resources.qubits[list(pick.path.links)],
+            )
+            new = tuple(counts.astype(int).tolist())
+        if cutoff and self._chooses_cutoff(setting):
+            cutoff = rounded(cutoff * random.lognormal(0.1, 0.25))
+        return Setting(pick, new, cutoff) if new and self._possible(pick, new) else setting
+
+    def _other_cutoffs(self, demand: int, setting: Setting, logarithms: Iterable[float]) -> list[Setting]:
+        """Where rate alone counts there are none, since `retuned` finds the best."""
+        if not self._chooses_cutoff(setting) or self._wants_rate_alone(demand):
+            return []
+        usual, spread = effective(setting.cutoff, self._sampler[setting]), self._random.uniform(0.6, 1.2)
+        cutoffs = (usual * math.exp(own * spread) for own in logarithms if usual)
+        return [setting._replace(cutoff=rounded(own) if own < math.inf else None) for own in cutoffs]
 
     def _other_lanes(self, pick: Pick, lanes: Lanes, free: Floats) -> Iterator[Lanes]:
         scaled = [tuple(max(1, round(count * factor)) for count in lanes) for factor in (0.5, 0.75)]

@@ -18,7 +18,8 @@ from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule
 from qmcf.domain.simulated_plan import CROWDED_OUT, PhasedDemand, PhasedRoute, SimulatedPlan
 from qmcf.hardware.links import warn_of_unknown_lengths
-from qmcf.memories.finish import Figures, Outcome, finished, loads_of
+from qmcf.memories.finish import finished
+from qmcf.memories.outcome import Figures, Outcome
 from qmcf.memories.planner import Planner, Settings
 from qmcf.memories.resources import Path, Resources, never_blocking
 from qmcf.optimize.pricing import Pricing
@@ -40,17 +41,16 @@ def solve_for_memories(
     problem = Problem.of(scenario, occupancy=False)
     problem = attrs.evolve(problem, capacity=problem.capacity * (resources.most_lanes(resources.limits) > 0))
     first, unserved = _first_paths(problem, clock)
-    outcome, planner = Outcome([], [], np.zeros(len(scenario.demands), bool)), None
+    outcome, planner = (
+        Outcome(problem, np.zeros_like(problem.capacity), np.zeros(len(scenario.demands), bool)),
+        None,
+    )
     if first:
         (planner := Planner(problem, first, settings, solver, clock)).run()
         outcome = finished(planner, clock)
-    if planner is None or not outcome.routes:
-        loads = np.zeros(len(problem.capacity))
-    else:
-        loads = loads_of(planner, outcome)
-    for demand in first.keys() - {own.instance.option.demand for own in outcome.routes}:
+    for demand in first.keys() - {own.demand for own in outcome.routes}:
         unserved[demand] = CROWDED_OUT if outcome.seen[demand] else _NOT_FOUND
-    plan = _plan(scenario, settings, resources, outcome, unserved, loads.tolist())
+    plan = _plan(scenario, settings, outcome, unserved)
     warn_of_unknown_lengths(scenario.network, {link for route in plan.routes for link in route.links})
     if wrong := next(phase_faults(plan), None):
         raise SolverError(f"the plan fails its check: {wrong}.")
@@ -69,16 +69,11 @@ def _first_paths(problem: Problem, clock: Clock) -> tuple[dict[int, Path], dict[
 
 
 def _plan(
-    scenario: Scenario,
-    settings: Settings,
-    resources: Resources,
-    outcome: Outcome,
-    unserved: dict[int, str],
-    loads: list[float],
+    scenario: Scenario, settings: Settings, outcome: Outcome, unserved: dict[int, str]
 ) -> SimulatedPlan:
     network, by_demand = scenario.network, [list[Figures]() for _ in scenario.demands]
     for figures in sorted(outcome.routes, key=lambda own: -own.rate):
-        by_demand[figures.instance.option.demand].append(figures)
+        by_demand[figures.demand].append(figures)
     demands = tuple(
         PhasedDemand(
             wish.source,
@@ -93,14 +88,15 @@ def _plan(
         for number, (wish, routes) in enumerate(zip(scenario.demands, by_demand, strict=True))
     )
     held = dict.fromkeys((node.name for node in network.nodes if node.memory is not None), 0.0)
-    for link, load, qubits in zip(network.links, loads, resources.qubits.tolist(), strict=True):
-        for end in {link.source, link.target} & held.keys() if load else ():
-            held[end] += load / capacity(network, link) * qubits
+    for link, lanes in zip(network.links, outcome.lanes.tolist(), strict=True):
+        for end in {link.source, link.target} & held.keys():
+            held[end] += lanes
+    loads, value = (outcome.lanes * outcome.lane_load).tolist(), outcome.appraisal.value
     return SimulatedPlan(
         status="simulated",
-        value=whole_value(scenario, np.flatnonzero(outcome.seen), outcome.value),
+        value=whole_value(scenario, np.flatnonzero(outcome.seen), value),
         bound=None,
-        routable_value=outcome.value,
+        routable_value=value,
         routable_bound=None,
         value_error=outcome.value_error,
         total_rate=math.fsum(demand.rate for demand in demands),
