@@ -26,6 +26,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
 _PROGRESS, _PATIENCE = 3e-3, 0.6  # It ends once it has gained less of the value for this part of its budget.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
 _SEARCH_SHARE = 0.6  # of a time limit
+_RIVALS = 2  # other picks that are improved beside one in use
 _PROPOSALS = 10  # demands for which a path is sought in each free space
 _CHALLENGES, _OPENINGS = 12, 10  # races in one round, or one for every few demands if that is more
 
@@ -98,7 +99,7 @@ class Planner:
             self._weigh(mix)
             heats = len(HEATS) if stalls > 1 and len(mix.shares) < _CHALLENGES else len(HEATS) - 1
             self.search.refine(dict.fromkeys(mix.shares, HEATS[heats - 1]), self._clock)
-            self.search.run(self._challenges(mix, stalls > 0) + self._openings(mix), heats)
+            self.search.run(self._challenges(mix, stalls, heats) + self._openings(mix))
             idle = idle + 1 if self._sampler.work == before else 0
             self._sampler.work += _ROUND_WORK * len(mix.shares)
 
@@ -118,7 +119,7 @@ class Planner:
                 )
                 proposals = filter(None, (search.proposal(demand, path, limits) for path in paths if path))
                 races += map(search.opening, sorted(proposals, key=lambda own: -own.gain)[:kept])
-            search.run(races, heats=2)
+            search.run(races := [attrs.evolve(race, heats=2) for race in races])
             self._hold(races)
             seen = self.mixer.seen()
             lacking = [demand for demand in lacking if not seen[demand]]
@@ -165,31 +166,32 @@ class Planner:
         )
         search.prices = (Packing(self._resources, gains).prices * (users > 1) + search.prices) / 2
 
-    def _challenges(self, mix: Mix, stalled: bool) -> list[Race]:
-        """For the options in use that matter most and were challenged least; if `stalled`, for rivals too."""
+    def _challenges(self, mix: Mix, stalls: int, heats: int) -> list[Race]:
+        """For the options in use that matter most and were tried least; after `stalls`, for rivals too."""
         weights, races = self.search.weights, []
 
-        def promise(option: Option) -> float:
-            return self.options.gain(option, weights)[0] / 1.05 ** self._challenged[option]
+        def gain(option: Option) -> float:
+            return self.options.gain(option, weights)[0]
 
-        ranked = sorted(
-            mix.shares, key=lambda own: -mix.shares[own] * promise(own) / 1.4 ** self._challenged[own]
-        )
+        def promise(option: Option) -> float:
+            return gain(option) / 1.4 ** self._challenged[option]
+
+        ranked = sorted(mix.shares, key=lambda own: -mix.shares[own] * promise(own))
         for place, option in enumerate(ranked[: max(_CHALLENGES, len(self._first) // 3)]):
             holding = [phase for phase in mix.phases if option.placement in phase]
             others = list(max(holding, key=mix.phases.__getitem__, default=(option.placement,)))
             others.remove(option.placement)
-            free, contenders, pick = free_in(self._resources, others), [option], option.setting.pick
-            if stalled and place < _CHALLENGES - len(ranked):  # Another pick may win once its lanes suit it.
-                rivals = [
-                    own
-                    for own in self.options
-                    if own.placement[:2] == option.placement[:2] and own.setting.pick is not pick
-                ]
-                contenders += sorted(rivals, key=promise)[-1:]
-            for own in contenders:
-                races.append(self.search.challenge(own, free, min(16, 5 * self._challenged[own])))
-                self._challenged[own] += 1
+            free, (demand, path, _) = free_in(self._resources, others), option.placement
+            races.append(self.search.challenge(option, free, min(12, 4 * self._challenged[option])))
+            races[-1].heats = heats
+            self._challenged[option] += 1
+            if stalls and place < _CHALLENGES - len(ranked):  # Another pick may win once its lanes suit it.
+                own = (other for other in self.options if other.placement[:2] == (demand, path))
+                rivals = {other.setting.pick: other for other in sorted(own, key=gain)}
+                rivals.pop(option.setting.pick, None)
+                for rival in sorted(rivals.values(), key=promise)[-_RIVALS:]:
+                    races.append(self.search.challenge(rival, free, 0))
+                    self._challenged[rival] += 1
         return races
 
     def _openings(self, mix: Mix) -> list[Race]:

@@ -19,6 +19,7 @@ from qmcf.optimize.problem import Floats
 
 HEATS = (120, 480, 1900, 7000)  # delivered pairs
 _SURVIVORS = (9, 4, 2, 2)  # of one race after each heat
+_WORTHWHILE = 0.015  # Telling smaller gains from chance would take all the runs.
 MOST_EFFORT = 1000  # elementary pairs for each pair that a run is asked for
 _POOR, _FAIR = (
     0.06,
@@ -32,12 +33,14 @@ class Race:
 
     Attributes:
         free: By row of the resources, what they may use without taking it from another route.
+        heats: How many of `HEATS` it goes through.
     """
 
     demand: int
     candidates: list[Setting]
     free: Floats
     incumbent: Setting | None = None
+    heats: int = 3
 
 
 class Proposal(NamedTuple):
@@ -120,14 +123,15 @@ class Search:
         setting, (pick, lanes, _) = option.setting, option.setting
         candidates = [setting._replace(lanes=own) for own in self._other_lanes(pick, lanes, free)]
         candidates += self._other_picks(option.demand, setting, free, 3)
-        candidates += self._other_cutoffs(option.demand, setting, (-0.6, -0.25, 0.25, 0.6, math.inf))
-        picks = [own for own in candidates if own.pick is not pick] or [setting]
-        candidates += [self._leap([setting, *picks][k % (1 + len(picks))], free) for k in range(leaps)]
+        candidates += self._other_cutoffs(option.demand, setting, (-0.5, -0.2, 0.2, 0.5, math.inf))
+        picks = [own for own in candidates if own.pick is not pick]
+        candidates += [self._leap([*picks, setting][k % (1 + len(picks))], free) for k in range(leaps)]
         return Race(option.demand, [own for own in candidates if own != setting], free, setting)
 
-    def run(self, races: list[Race], heats: int) -> None:
-        """Hold the races, and keep what survives the second heat."""
-        for heat, (pairs, survivors) in enumerate(list(zip(HEATS, _SURVIVORS, strict=True))[:heats]):
+    def run(self, races: list[Race]) -> None:
+        """Hold the races, and keep what gets into the second heat."""
+        for heat, (pairs, survivors) in enumerate(zip(HEATS, _SURVIVORS, strict=True)):
+            races = [race for race in races if race.heats > heat and race.candidates]
             for again in range(3 if heat == 0 else 2):
                 for race in races if again else ():
                     race.candidates = [self.retuned(race.demand, own, pairs) for own in race.candidates]
@@ -197,6 +201,7 @@ class Search:
         scores = {own: self._score(race, own) for own in race.candidates if own != race.incumbent}
         if race.incumbent:
             bar, bar_error = self._score(race, race.incumbent)
+            bar += _WORTHWHILE * abs(bar)
         else:
             bar, bar_error = max(scores.values(), default=(0, 0))
             bar, most = 0.85 * bar, (most + 1) // 2
@@ -257,15 +262,15 @@ class Search:
             )
             new = tuple(counts.astype(int).tolist())
         if cutoff and self._chooses_cutoff(setting):
-            cutoff = rounded(cutoff * random.lognormal(0.1, 0.25))
+            cutoff = rounded(cutoff * random.lognormal(0, 0.12))
         return Setting(pick, new, cutoff) if new and self._possible(pick, new) else setting
 
     def _other_cutoffs(self, demand: int, setting: Setting, logarithms: Iterable[float]) -> list[Setting]:
         """Where rate alone counts there are none, since `retuned` finds the best."""
         if not self._chooses_cutoff(setting) or self._wants_rate_alone(demand):
             return []
-        usual, spread = effective(setting.cutoff, self._sampler[setting]), self._random.uniform(0.6, 1.2)
-        cutoffs = (usual * math.exp(own * spread) for own in logarithms if usual)
+        usual = effective(setting.cutoff, self._sampler[setting])
+        cutoffs = (usual * math.exp(own) for own in logarithms if usual)
         return [setting._replace(cutoff=rounded(own) if own < math.inf else None) for own in cutoffs]
 
     def _other_lanes(self, pick: Pick, lanes: Lanes, free: Floats) -> Iterator[Lanes]:
