@@ -17,6 +17,7 @@ class PurifyAndSwap(Protocol):
     rounds: int = attrs.field(default=2, validator=[attrs.validators.ge(0), attrs.validators.le(100)])
 
     longer_is_no_better = True
+    built_from_steps = True
 
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         pairs = list(chain.pairs)

@@ -22,6 +22,10 @@ class PurifyAnywhere(Protocol):
     span_rounds: int = attrs.field(default=1, validator=[ge(0), le(100)])
     method: str = attrs.field(default="bbpssw", validator=in_(list(METHODS)))
 
+    @property
+    def built_from_steps(self) -> bool:  # type: ignore[override]
+        return self.method == "bbpssw"
+
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         @cache
         def between(i: int, j: int) -> Recipe:

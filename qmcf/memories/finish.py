@@ -28,6 +28,7 @@ _CONFIRMING_SHARE = 0.4  # of the search's budget
 _CONFIRMING_PAIRS = 2500, 30_000  # the fewest and the most
 _MOST_MADE = 1e8  # elementary pairs in one route's last run
 _PAIRS_PER_SECOND = 1.5e6  # that a slow machine simulates, to size the last runs when time is short
+_LEAST_SECONDS = 0.2  # for those
 _TRIES = 4
 _TRACE = 1e-3  # of a demand's rate
 
@@ -39,7 +40,7 @@ def finished(planner: Planner, clock: Clock) -> Outcome:
     firm = required | (problem.max_rate < np.inf) | planner.constrained
     for attempt in range(_TRIES):
         mixer.caution = np.where(firm, _MARGIN + 1.5 * attempt, 0.0)
-        mix = _confirmed(planner, firm, clock)
+        mix = _confirmed(planner, firm, clock.within(0.4 * clock.left))
         if (required & ~options.demands(with_worth=False)).any() or (mix and not mix.feasible):
             break
         outcome = Outcome(problem, options.lane_load, mixer.seen())
@@ -60,7 +61,7 @@ def _confirmed(planner: Planner, firm: Flags, clock: Clock) -> Mix | None:
     """The best mix of options that have all been run for long, as far as there is time for that."""
     options, mixer, confirmed = planner.options, planner.mixer, set[Setting]()
     options.confirmed, options.margin = None, 1.0
-    for turn in range(1, 4):
+    for turn in range(1, 4 if not clock.expired else 1):
         mix = mixer.solve(10, clock, stages=True)
         options.margin = _MARGIN
         if not mix or not (new := [own for own in mix.shares if own.setting not in confirmed]):
@@ -71,7 +72,7 @@ def _confirmed(planner: Planner, firm: Flags, clock: Clock) -> Mix | None:
         if clock.expired:
             break
     before = options.demands(with_worth=False)
-    options.confirmed = confirmed
+    options.confirmed, options.margin = confirmed, _MARGIN
     if clock.expired or (options.demands(with_worth=False) != before).any():
         options.confirmed = None
     return mixer.solve(10, clock, stages=True)
@@ -131,7 +132,7 @@ def _measured(planner: Planner, planned: Outcome, firm: Flags, attempt: int, clo
 
 def _runs(planner: Planner, planned: Outcome, errors: Floats, turn: int, clock: Clock) -> list[Figures]:
     """Each route, run to the relative error of its demand."""
-    most = min(_MOST_MADE, _PAIRS_PER_SECOND * max(clock.left, 0.5) / max(1, len(planned.routes)))
+    most = min(_MOST_MADE, _PAIRS_PER_SECOND * max(clock.left, _LEAST_SECONDS) / max(1, len(planned.routes)))
 
     def run(number: int) -> Measurement | None:
         demand, setting = planned.routes[number].instance.option

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from itertools import takewhile
 
 import attrs
 import numpy as np
@@ -25,7 +26,7 @@ _WORK, _MOST_WORK = 7e6, 7e7  # elementary pairs to simulate: for one demand, an
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
 _PROGRESS, _PATIENCE = 3e-3, 0.6  # It ends once it has gained less of the value for this part of its budget.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
-_SEARCH_SHARE = 0.6  # of a time limit
+_SEARCH_SHARE = 0.55  # of a time limit
 _RIVALS = 2  # other picks that are improved beside one in use
 _PROPOSALS = 10  # demands for which a path is sought in each free space
 _CHALLENGES, _OPENINGS = 12, 10  # races in one round, or one for every few demands if that is more
@@ -64,14 +65,15 @@ class Planner:
         solver: str | None,
         clock: Clock,
     ) -> None:
-        scenario, self._first, self._clock, self.settings = problem.scenario, first, clock, settings
+        scenario, self._first, self.settings = problem.scenario, first, settings
+        self._clock, self._watched = clock.within(_SEARCH_SHARE * clock.left), clock
         self._random, self._resources = np.random.default_rng(settings.seed), Resources(scenario.network)
         self._sampler, self._paths = Sampler(self._resources, settings.seed), Paths(problem, self._resources)
         self.options = Options(problem, self._resources, self._sampler, worth_of(scenario.objective))
         picks = Picks(
             scenario.network, CheckedProtocol(scenario.protocol), Rules(settings.asap, settings.handshake)
         )
-        self.search = Search(self.options, picks, settings.cutoff, self._random, clock)
+        self.search = Search(self.options, picks, settings.cutoff, self._random)
         self.mixer = Mixer(self.options, solver, self._random)
         self.quantities, self.constrained = reads(self.options)
         count = max(len(first), 3 * self._paths.has_cycles)
@@ -88,18 +90,18 @@ class Planner:
                 return
             solution, before = mix.solution, self._sampler.work
             if mix.feasible:
-                self._clock.tick(solution.program.sign * solution.gain, math.nan)
+                self._watched.tick(solution.program.sign * solution.gain, math.nan)
             stalls += 1
             if (mix.feasible, solution.gain - _PROGRESS * solution.terms) > best:
                 best, improved_at, stalls = (mix.feasible, solution.gain), before, 0
             settled = idle > 3 or (stalls > 3 and before - improved_at > _PATIENCE * self.budget)
             spent = before > self.budget and number >= _FEWEST_ROUNDS * min(1, self.settings.effort)
-            if settled or spent or self._clock.expired or self._clock.used > _SEARCH_SHARE:
+            if settled or spent or self._clock.expired:
                 return
             self._weigh(mix)
             heats = len(HEATS) if stalls > 1 and len(mix.shares) < _CHALLENGES else len(HEATS) - 1
             self.search.refine(dict.fromkeys(mix.shares, HEATS[heats - 1]), self._clock)
-            self.search.run(self._challenges(mix, stalls, heats) + self._openings(mix))
+            self.search.run(self._challenges(mix, stalls, heats) + self._openings(mix), self._clock)
             idle = idle + 1 if self._sampler.work == before else 0
             self._sampler.work += _ROUND_WORK * len(mix.shares)
 
@@ -110,21 +112,26 @@ class Planner:
         by_rate = np.where(by_worth, 1e-6 * (problem.min_rate > 0) + 1e-3 * ("rates" in self.quantities), 1)
         search.weights = Weights(by_rate, by_worth.astype(float), np.zeros(len(problem.capacity)))
         search.prices, lacking = np.zeros(len(limits)), list(self._first)
+        if self._clock.left < math.inf:  # A first plan is made however short the time.
+            first = filter(
+                None, (search.proposal(demand, path, limits) for demand, path in self._first.items())
+            )
+            search.run([attrs.evolve(search.opening(own), heats=1) for own in first], Clock())
         for tries, kept, effort in ((6, 2, 1), (20, 4, 3), (0, 1, 100)):  # Then only for those still lacking.
+            if not lacking or self._clock.expired:
+                break
             choices = [self._paths.lengths(limits, search.prices, self._random) for _ in range(tries or 6)]
             races, search.most_effort = list[Race](), effort * MOST_EFFORT
-            for demand in lacking:
+            for demand in takewhile(lambda _: not self._clock.expired, lacking):
                 paths = dict.fromkeys(
                     [self._first[demand], *(self._paths.shortest(demand, own) for own in choices)]
                 )
                 proposals = filter(None, (search.proposal(demand, path, limits) for path in paths if path))
                 races += map(search.opening, sorted(proposals, key=lambda own: -own.gain)[:kept])
-            search.run(races := [attrs.evolve(race, heats=2) for race in races])
+            search.run(races := [attrs.evolve(race, heats=2) for race in races], self._clock)
             self._hold(races)
             seen = self.mixer.seen()
             lacking = [demand for demand in lacking if not seen[demand]]
-            if not lacking or self._clock.expired:
-                break
         search.most_effort = MOST_EFFORT
         search.weights = Weights(np.zeros_like(by_rate), np.zeros_like(by_rate), search.weights.lane)
         self._direction = by_rate, by_worth.astype(float)

@@ -65,16 +65,8 @@ class Search:
     weights: Weights
     prices: Floats
 
-    def __init__(
-        self, options: Options, picks: Picks, cutoff: float | None, random: Any, clock: Clock
-    ) -> None:
-        self._options, self._picks, self._cutoff, self._random, self._clock = (
-            options,
-            picks,
-            cutoff,
-            random,
-            clock,
-        )
+    def __init__(self, options: Options, picks: Picks, cutoff: float | None, random: Any) -> None:
+        self._options, self._picks, self._cutoff, self._random = options, picks, cutoff, random
         self._resources, self._sampler, self._problem = options.resources, options.sampler, options.problem
         self._fronts: dict[tuple[Path, float], list[Recipe]] = {}
         self._decays = {
@@ -128,7 +120,7 @@ class Search:
         candidates += [self._leap([*picks, setting][k % (1 + len(picks))], free) for k in range(leaps)]
         return Race(option.demand, [own for own in candidates if own != setting], free, setting)
 
-    def run(self, races: list[Race]) -> None:
+    def run(self, races: list[Race], clock: Clock) -> None:
         """Hold the races, and keep what gets into the second heat."""
         for heat, (pairs, survivors) in enumerate(zip(HEATS, _SURVIVORS, strict=True)):
             races = [race for race in races if race.heats > heat and race.candidates]
@@ -139,16 +131,16 @@ class Search:
                     own: self._effort(race.incumbent or own) for race in races for own in race.candidates
                 }
                 efforts |= {race.incumbent: self._effort(race.incumbent) for race in races if race.incumbent}
-                self._sampler.measure({own: (pairs, effort) for own, effort in efforts.items()}, self._clock)
+                self._sampler.measure({own: (pairs, effort) for own, effort in efforts.items()}, clock)
             for race in races:
-                for setting in race.candidates if heat or self._clock.expired else ():
+                for setting in race.candidates if heat or race.heats == 1 or clock.expired else ():
                     self._options.add(Option(race.demand, setting))
                 race.candidates = self._leaders(race, survivors)
                 if heat == 0 and not race.incumbent and race.candidates:
                     race.candidates += self._other_cutoffs(race.demand, race.candidates[0], (-0.5, 0.5))
                 if heat == 1 and (combined := self._combined(race)):
                     race.candidates.append(combined)
-            if self._clock.expired:
+            if clock.expired:
                 break
 
     def refine(self, wanted: Mapping[Option, float], clock: Clock, tries: int = 2) -> list[Setting]:

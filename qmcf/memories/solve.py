@@ -22,6 +22,7 @@ from qmcf.memories.finish import finished
 from qmcf.memories.outcome import Figures, Outcome
 from qmcf.memories.planner import Planner, Settings
 from qmcf.memories.resources import Path, Resources, never_blocking
+from qmcf.optimize.finish import reasons
 from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solve import first_routes, solve_by
@@ -47,9 +48,9 @@ def solve_for_memories(
     )
     if first:
         (planner := Planner(problem, first, settings, solver, clock)).run()
-        outcome = finished(planner, clock)
+        stopped, outcome = clock.expired, finished(planner, clock)
     for demand in first.keys() - {own.demand for own in outcome.routes}:
-        unserved[demand] = CROWDED_OUT if outcome.seen[demand] else _NOT_FOUND
+        unserved[demand] = CROWDED_OUT if outcome.seen[demand] else reasons.STOPPED if stopped else _NOT_FOUND
     plan = _plan(scenario, settings, outcome, unserved)
     warn_of_unknown_lengths(scenario.network, {link for route in plan.routes for link in route.links})
     if wrong := next(phase_faults(plan), None):

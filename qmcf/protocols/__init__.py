@@ -21,7 +21,8 @@ class Protocol(ABC):
             same hardware, and is never served where no such chain is. Without it, qmcf asks about every
             length that a route could have.
         built_from_steps: Set it to True if every recipe, at every length, is built from `chain.pairs`
-            with `swap`, `purify` and `either` alone. It speeds up a protocol with `cheapest`.
+            with `swap`, `purify` and `either` alone. It speeds up a protocol with `cheapest`, and gives a
+            plan for real memories its bound.
         only_swaps: Set it to True if that holds without `purify` too. It speeds up long routes.
     """
 

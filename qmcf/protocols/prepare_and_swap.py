@@ -18,6 +18,7 @@ class PrepareAndSwap(Protocol):
     """
 
     longer_is_no_better = True
+    built_from_steps = True
 
     def recipes(self, chain: Chain) -> Iterator[Recipe]:
         yield swap(*chain.pairs)

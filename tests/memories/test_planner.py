@@ -146,7 +146,7 @@ def test_purification_is_picked_where_the_fidelity_needs_it():
 
 
 def test_one_seed_gives_one_plan_and_it_is_saved_whole(folder):
-    case = line(1000, 400, 700, qubits=2, length=5, coherence_time=0.1)
+    case = line(1000, 400, qubits=1, length=5, coherence_time=0.1)
     plans = [
         qmcf.solve(case, protocol="optimal-swap", objective="secret-key", seed=seed) for seed in (3, 3, 4)
     ]
@@ -158,6 +158,10 @@ def test_a_stop_after_the_first_round_gives_a_true_plan():
     clock = Clock(watcher=lambda *_: clock.stop())
     plan = plan_for(clock, with_components(shared_link(), objective="max-min-fair"), Request())
     assert (plan.value, qmcf.verify(plan).faults) == (near(250, 0.15), ())
+
+
+def test_with_no_time_there_is_still_a_first_plan():
+    assert qmcf.solve(shared_link(), objective="max-min-fair", time_limit=0).value == near(250, 0.2)
 
 
 def test_a_rule_for_real_memories_is_refused_on_ideal_ones():
