@@ -72,7 +72,7 @@ def _confirmed(planner: Planner, firm: Flags, clock: Clock) -> Mix | None:
         if clock.expired:
             break
     before = options.demands(with_worth=False)
-    options.confirmed, options.margin = confirmed, _MARGIN
+    options.confirmed, options.margin = confirmed, 1.0 if clock.expired else _MARGIN
     if clock.expired or (options.demands(with_worth=False) != before).any():
         options.confirmed = None
     return mixer.solve(10, clock, stages=True)
