@@ -5,23 +5,24 @@ there is a bound whenever time runs out.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
-from itertools import combinations
+from functools import lru_cache, partial
+from itertools import combinations, islice
 
 from qmcf.base.clock import OutOfTimeError
 from qmcf.designs.catalogue import NOTHING, Items
 from qmcf.designs.covering import Covering
 from qmcf.designs.covers import Cover, Outcome, cover_of
 from qmcf.designs.requirements import Requirements
-from qmcf.designs.screening import Screen
+from qmcf.designs.screening import Screen, screens
 from qmcf.designs.service import Valuation, at_ends
 from qmcf.optimize.problem import Ints
 
 _GAPS = (2, 1, 0.5, 0.24, 0.1, 0.03)  # of the levels above the best gain, before the last
 _FEW_ITEMS = 12  # With no more, the last level is as quick as any.
-_LOCAL_STEPS = 1500  # of a screened search around the best purchase
+_DROPPED = (0, 1, 2)  # items of the best purchase, in a search around it
+_LOCAL_STEPS, _GLOBAL_STEPS = 1500, 20_000  # of a screened search that proves nothing
 
 
 class BestWithin:
@@ -49,14 +50,11 @@ class BestWithin:
     def run(self, *, prove: bool = True) -> "BestWithin":
         """Search until it is finished or time is up."""
         with suppress(OutOfTimeError):
+            self._try(self.purchase)
             self._top = self.value(self._catalogue.everything, relaxed=True)
             self.bound = self._top.bound
-            self._try(self.purchase)
             self._shrink()
-            if len(self._catalogue.everything) > _FEW_ITEMS and not self._requirements.cuts:
-                self._screen = Screen.of(self._requirements.intact.networks, self._seen, self._clock)
-            while any(map(self._try, self._nearby())):
-                pass
+            self._improve()
             if prove:
                 self._prove()
         self.bound = max(self.bound, self.gain)
@@ -124,22 +122,41 @@ class BestWithin:
                 return
         self._try(purchase)
 
-    def _nearby(self) -> Iterator[Items]:
-        """Purchases near the best that may beat it."""
-        if self.bound <= self._level():
+    def _improve(self) -> None:
+        """Local search with each screen in turn, and by plain swaps where none can prove anything."""
+        if len(self._catalogue.everything) <= _FEW_ITEMS or self.bound <= self._level():
             return
-        if not (screen := self._screen) or self.gain == -math.inf:
-            yield from self.swaps(self.purchase) if len(self._catalogue.everything) > _FEW_ITEMS else ()
-            return
-        screen.level, screen.limit = self._level(), self._budget
-        for count in range(3):
-            for dropped in combinations(sorted(self.purchase), count):
-                yield from screen.candidates(self.purchase.difference(dropped), _LOCAL_STEPS)
+        for screen in screens(self._requirements.intact.networks, self._seen, self._budget, self._clock):
+            self._screen = screen
+            self._climb(lambda: self._screened(_DROPPED, _LOCAL_STEPS))
+            if not self._proving_screen():
+                self._climb(lambda: self._screened([len(self.purchase)], _GLOBAL_STEPS))
+        if not self._proving_screen():
+            self._climb(lambda: self.swaps(self.purchase))
+
+    def _climb(self, nearby: Callable[[], Iterator[Items]]) -> None:
+        while self.bound > self._level() and any(map(self._try, nearby())):
+            pass
+
+    def _screened(self, counts: Iterable[int], steps: int) -> Iterator[Items]:
+        """Purchases that may beat the best, and lack no more than so many of its items."""
+        if (screen := self._screen) and self.gain > -math.inf:
+            screen.level, screen.limit = self._level(), self._budget
+            for count in counts:
+                for dropped in combinations(sorted(self.purchase), count):
+                    yield from islice(
+                        screen.candidates(self.purchase.difference(dropped), steps), steps // 100
+                    )
+
+    def _proving_screen(self) -> Screen | None:
+        """The screen, if it misses no purchase. It knows nothing of the routes that cuts bring about."""
+        able = self._screen and self._screen.complete and not self._requirements.cuts
+        return self._screen if able and self.gain > -math.inf else None
 
     def _prove(self) -> None:
         for gap in (*(_GAPS if len(self._catalogue.everything) > _FEW_ITEMS else ()), 0.0):
             if self._level(gap) < self.bound and (self.gain or not gap):
-                self._exhaust(lambda gap=gap: self._level(gap), lambda: self._budget)  # type: ignore[misc]
+                self._exhaust(partial(self._level, gap), lambda: self._budget)
                 self.bound = min(self.bound, max(self._level(gap), self._unsettled))
                 self._report(self.gain, self.bound)
         if self.gain > -math.inf:
@@ -155,7 +172,7 @@ class BestWithin:
         """Try every purchase within the limit that may beat the level. Both tighten on the way."""
         if limit() < 0:
             return
-        if (screen := self._screen) and self.gain > -math.inf:
+        if screen := self._proving_screen():
             screen.level, screen.limit = level(), limit()
             for candidate in screen.candidates(NOTHING):
                 self._try(candidate)
@@ -174,7 +191,7 @@ class BestWithin:
             if not covers:
                 self._try(candidate)
                 if beats(candidate, False).witness is None:
-                    covers = [cover_of(catalogue, beats, candidate)]
+                    covers = [cover_of(catalogue, beats, candidate, catalogue.everything)]
             covering.add(covers)
             covering.limit = min(covering.limit, limit())
         if not all(cover.proven for cover in self._requirements.covers):

@@ -37,17 +37,15 @@ class Cover(NamedTuple):
     proven: bool = True
 
 
-def cover_of(catalogue: Catalogue, test: Test, failing: Items, cut: Items = NOTHING, times: int = 1) -> Cover:
-    """A small cover that a purchase misses, which fails a test once the `cut` fibres are gone."""
-    fibres, outcome = catalogue.fibres - cut, test(failing, False)
-    if not outcome.proven:
-        return Cover(catalogue.sites - failing, fibres - failing, fibres & failing, times, proven=False)
+def cover_of(catalogue: Catalogue, test: Test, failing: Items, among: Items, times: int = 1) -> Cover:
+    """A small cover that a purchase misses because it fails a test. Only items `among` these can help."""
+    sites, fibres = catalogue.sites & among, catalogue.fibres & among
+    if not test(failing, False).proven:
+        return Cover(sites - failing, fibres - failing, fibres & failing, times, proven=False)
     if not (catalogue.scenario.network.reach and fibres) or test(failing, True).refuted:
-        lacking = _lacking(
-            lambda purchase: test(purchase, True), failing, (catalogue.sites | fibres) - failing
-        )
-        return Cover(lacking & catalogue.sites, lacking & fibres, NOTHING, times)
-    lacking = _lacking(lambda purchase: test(purchase, False), failing, catalogue.sites - failing)
+        lacking = _lacking(lambda purchase: test(purchase, True), failing, among - failing)
+        return Cover(lacking & sites, lacking & fibres, NOTHING, times)
+    lacking = _lacking(lambda purchase: test(purchase, False), failing, sites - failing)
     return Cover(lacking, fibres - failing, fibres & failing, times)
 
 

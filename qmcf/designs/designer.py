@@ -33,6 +33,7 @@ from qmcf.planning.solve import Request, plan_for
 
 _SEARCHING = {False: 0.97, True: 0.7}  # the part of the time, on ideal memories and on real ones
 _LAST_SECONDS = 2.0  # The plan of the purchase gets this long, even if time is up.
+_FEW_TO_SIMULATE = 12  # Of more items, real memories try those that the plan for everything uses.
 _NO_TIME = "stopped before a purchase was found that serves: allow more time."
 
 
@@ -68,9 +69,11 @@ class _Designer:
         requirements = self._requirements
         self._require(self._asking, [], constraints=True)
         requirements.report = self._clock.tick
-        bound = 0.0
+        starts, bound = [self._catalogue.everything], 0.0
+        if self._real:
+            starts, bound = self._real_starts()
         while True:
-            search = Cheapest(requirements, bound=bound).run([self._catalogue.everything])
+            search = Cheapest(requirements, bound=bound).run(starts)
             if (purchase := search.purchase) is None:
                 raise self._why_none(search)
             try:
@@ -110,7 +113,15 @@ class _Designer:
         purchases = [ideal.purchase]
         if self._real:
             purchases = best_delivering(ideal, requirements, self._trials, seen, budget, start)
-        purchase, plan = self._first_with_plan(purchases)
+        try:
+            purchase, plan = self._first_with_plan(purchases)
+        except InfeasibleError:
+            wanted = f"within a budget of {figure(budget, 9)} on which the required rates can be met"
+            if ideal.finished or (self._real and not requirements.clock.expired):
+                raise InfeasibleError(
+                    f"infeasible: no purchase was found {wanted}. Raise the budget."
+                ) from None
+            raise SolverError(f"stopped before a purchase was found {wanted}.") from None
         reached = appraisal_of(plan, seen)
         agrees = reached.agrees(plan.value) or objective.unroutable_value is not None
         value = plan.value if agrees else reached.value
@@ -121,6 +132,19 @@ class _Designer:
         if bound == math.inf or not self._relaxation_bounds or (self._real and not self._comparable(read)):
             return self._design(purchase, plan, value, None, proven=False)
         return self._design(purchase, plan, value, whole_value(self._scenario, seen, sign * bound), proven)
+
+    def _real_starts(self) -> tuple[list[Items], float]:
+        """Purchases to try first on real memories, and what the relaxation costs."""
+        requirements, everything = self._requirements, self._catalogue.everything
+        least = Cheapest(relaxed := requirements.relaxed()).run([everything])
+        requirements.covers = relaxed.covers
+        if least.purchase is None:
+            return [], least.bound
+        if not requirements.failure(least.purchase):
+            return [least.purchase], least.bound
+        if len(everything) > _FEW_TO_SIMULATE:
+            requirements.promising = requirements.needed(everything) | least.purchase
+        return [everything], least.bound
 
     @cached_property
     def _seen(self) -> tuple[Ints, bool]:

@@ -15,7 +15,7 @@ import attrs
 import cvxpy as cp
 
 from qmcf.base.clock import Clock, OutOfTimeError
-from qmcf.base.errors import InfeasibleError, QmcfWarning
+from qmcf.base.errors import InfeasibleError, QmcfWarning, SolverError
 from qmcf.designs.budget import BestWithin
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
 from qmcf.designs.covers import Outcome
@@ -78,7 +78,10 @@ class Trials:
         self._clock.check()
         request = attrs.evolve(self._request, effort=effort, seed=self._request.seed + 1 + (effort > _ROUGH))
         plan = None
-        with suppress(InfeasibleError), warnings.catch_warnings(action="ignore", category=QmcfWarning):
+        with (
+            suppress(InfeasibleError, SolverError),
+            warnings.catch_warnings(action="ignore", category=QmcfWarning),
+        ):
             plan = plan_for(self._clock.within(math.inf), scenario, request)
         self._clock.check()  # A search that was cut short says nothing.
         return plan

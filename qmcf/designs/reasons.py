@@ -31,7 +31,7 @@ def defeat(catalogue: Catalogue, failure: Failure, request: Request, clock: Cloc
     when = "With everything bought" + (f", if {' and '.join(events)}" if events else "")
     title, fraction = titles(scenario.network), None
     if (demand := failure.requirement.demand) is not None:
-        wish, problem = scenario.demands[demand], Problem.of(scenario)
+        wish, problem = scenario.demands[demand], Problem.of(scenario, occupancy=not catalogue.real)
         reason = (
             _gap(scenario.network, wish)
             or unroutable(Pricing(problem, clock), np.array([demand]), clock)[demand]
@@ -51,7 +51,8 @@ def defeat(catalogue: Catalogue, failure: Failure, request: Request, clock: Cloc
             what = next((f"{title[d.source]} → {title[d.target]}: {d.unserved}." for d in idle), what)
     if not failure.proven:
         return SolverError(f"no purchase was found, and none was ruled out. {when}, {what}")
-    return InfeasibleError(f"infeasible: no purchase serves. {when}, {what}", fraction)
+    serves = "serves" if failure.requirement.certain else "was found that serves"
+    return InfeasibleError(f"infeasible: no purchase {serves}. {when}, {what}", fraction)
 
 
 def _gap(network: Network, demand: Demand) -> str | None:

@@ -49,6 +49,7 @@ class Requirements:
     Attributes:
         tiers: The requirements, from the quickest to test. A tier is tested once those before it hold.
         covers: All that were found.
+        promising: The items that are tried as a remedy, where a test is not `certain`.
         report: Is told the value and the bound as a search goes on.
     """
 
@@ -65,6 +66,7 @@ class Requirements:
         self._after = lru_cache(_KEPT_CUTS)(partial(Service, catalogue, solver=solver, clock=clock))
         self.covers: list[Cover] = []
         self.tiers: list[list[Requirement]] = []
+        self.promising = catalogue.everything
         self.report: Callable[[float, float], None] = lambda value, bound: None
 
     def require_routes(self, always: Sequence[int], intact: Sequence[int]) -> None:
@@ -116,15 +118,16 @@ class Requirements:
         requirement, _, cut, _ = failure
         times = 1 + self.survive * requirement.under_failures
         test = partial(requirement.test, cut)
+        among = (self.catalogue.everything if requirement.certain else self.promising | left) - cut
         if requirement.demand is None:
-            cover = cover_of(self.catalogue, test, left, cut, times)
+            cover = cover_of(self.catalogue, test, left, among, times)
             return [cover._replace(proven=cover.proven and requirement.certain)]
 
         def backwards(purchase: Items, relaxed: bool) -> Outcome:  # It gives a cover near the other end.
             witness, proven = test(purchase, relaxed)
             return Outcome(witness and witness[::-1], proven)
 
-        return [cover_of(self.catalogue, own, left, cut, times) for own in (test, backwards)]
+        return [cover_of(self.catalogue, own, left, among, times) for own in (test, backwards)]
 
     def _of_demand(
         self, test: Callable[..., Outcome], demand: int, cut: Items, purchase: Items, relaxed: bool
@@ -177,7 +180,7 @@ class Cheapest:
         """Search from the good `starts` until time is up, or one is found and, if need be, proven."""
         with suppress(OutOfTimeError):
             for start in starts:
-                if self.cost and not self.requirements.failure(start):
+                if self.cost and not self.requirements.missed(start):
                     self._take(start)
             if self.cost and (prove or self.purchase is None):
                 self._branch_and_cut(prove)
@@ -215,8 +218,9 @@ class Cheapest:
             purchase = requirements.needed(purchase)
             for item in sorted(purchase, key=lambda item: (-catalogue.costs[item], item)):
                 requirements.clock.check()
-                if not requirements.failure(purchase - {item}):
+                if item in purchase and not requirements.failure(purchase - {item}):
                     purchase -= {item}
+                    purchase = requirements.needed(purchase) if catalogue.real else purchase
         finally:
             if catalogue.cost(purchase) < self.cost and catalogue.cost(purchase) <= self.limit:
                 self.purchase = purchase

@@ -1,4 +1,4 @@
-"""Ruling out purchases in bulk by prices, where all routes can be listed.
+"""Ruling out purchases in bulk by prices, where the routes can be listed.
 
 To beat a level, a plan must meet some *needs*: a weighted sum must reach the level, and under any other
 objective each demand has a least rate or worth. Give the fibres and memories any prices. If the needs, each
@@ -12,6 +12,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
+import attrs
 import cvxpy as cp
 import numpy as np
 
@@ -25,9 +26,11 @@ from qmcf.designs.kernels import RULED_OUT, SETTLED, affordable, next_item
 from qmcf.designs.networks import Networks
 from qmcf.designs.service import Valuation, model_of
 from qmcf.optimize.model.columns import Column, Pool
+from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Floats, Ints, Problem, inverse
 
-_MOST_ROUTES = 400_000
+_FEW_ROUTES, _MOST_ROUTES = 60_000, 500_000
+_MOST_DETOUR = 3  # hops beyond the fewest, in a short route
 _WIDTH = 32  # sets of prices in a table
 _MOST_ROWS = 2_000_000  # of all tables together. Later prices replace the earliest.
 _MOST_TABLES = 64
@@ -36,10 +39,16 @@ _ROUNDING = 1 - 2e-7  # Tables are in single precision, rounded down.
 
 
 class Screen:
-    """The purchases that may beat `level` within `limit`. Both may be tightened during a search."""
+    """The purchases that may beat `level` within `limit`. Both may be tightened during a search.
 
-    def __init__(self, networks: Networks, seen: Ints, routes: list[Column], clock: Clock) -> None:
-        self.level, self.limit = -math.inf, math.inf
+    Attributes:
+        complete: Whether it knows every route. If not, it makes good guesses and proves nothing.
+    """
+
+    def __init__(
+        self, networks: Networks, seen: Ints, routes: list[Column], clock: Clock, complete: bool
+    ) -> None:
+        self.level, self.limit, self.complete = -math.inf, math.inf, complete
         self._catalogue, self._clock, problem = networks.catalogue, clock, networks.problem
         self._problem, self._seen, objective = problem, seen, problem.scenario.objective
         (pool := Pool(problem, worth_of(objective))).add(routes)
@@ -73,14 +82,6 @@ class Screen:
         self._order, self._learnt = np.zeros(1, np.int64), 0
         self._unit = float(np.median(self._most_rates)) * float(yields.max()) or 1.0
         self._amounts = lru_cache(16)(self._needs_at)
-
-    @classmethod
-    def of(cls, networks: Networks, seen: Ints, clock: Clock) -> "Screen | None":
-        """None where the routes are too many, depend on other fibres, or the objective looks at loads."""
-        if not networks.monotone or quantities_read(networks.problem, seen) - {"rates", "worth"}:
-            return None
-        routes = networks.pricing.every_route(_MOST_ROUTES, clock)
-        return cls(networks, seen, routes, clock) if routes else None
 
     def learn(self, valuation: Valuation) -> None:
         """Apply the prices of a solved purchase from now on."""
@@ -145,6 +146,33 @@ class Screen:
                 least = -upper_bound(-own[place], constraints, cp.hstack([rates, worth]), 1e-9)
                 needs[demand] = max(needs[demand], least * most[place])
         return needs / self._unit
+
+
+def screens(networks: Networks, seen: Ints, budget: float, clock: Clock) -> Iterator[Screen]:
+    """Ever better ones: on the short routes, and then on all. None if the objective looks at loads."""
+    if quantities_read(networks.problem, seen) - {"rates", "worth"}:
+        return
+    catalogue = networks.catalogue
+    whole = networks.pricing_of(catalogue.everything, relaxed=False)
+    prices = np.cumsum(sorted(catalogue.costs[site] for site in catalogue.sites))
+    most_hops = int(1 + whole.problem.relays.sum() - np.count_nonzero(prices > budget * (1 + 1e-12)))
+
+    def listed(hops: Floats | int, most: int) -> list[Column] | None:
+        problem = attrs.evolve(whole.problem, max_hops=np.minimum(whole.problem.max_hops, hops))
+        return Pricing(problem, clock, whole.lengths).every_route(most, clock)
+
+    if routes := listed(most_hops, _FEW_ROUTES):
+        yield Screen(networks, seen, routes, clock, complete=networks.monotone)
+        return
+    fewest = whole.fewest_hops(seen)
+    for detour in range(_MOST_DETOUR + 1):
+        if not (more := listed(np.minimum(fewest + detour, most_hops), _FEW_ROUTES)):
+            break
+        routes = more
+    if routes:
+        yield Screen(networks, seen, routes, clock, complete=False)
+    if networks.monotone and (routes := listed(most_hops, _MOST_ROUTES)):
+        yield Screen(networks, seen, routes, clock, complete=True)
 
 
 def quantities_read(problem: Problem, seen: Ints) -> set[str]:

@@ -101,3 +101,23 @@ def test_a_sweep_lays_links_again():
 def test_bad_values_are_refused(run, settings, words):
     ran = run("solve", "surfnet", "--set", settings)
     assert (ran.code, words in ran.err) == (2, True)
+
+
+def test_on_real_memories_lanes_share_a_fibre():
+    plan = qmcf.solve(line(qubits=1), objective="max-min-fair")
+    level = 1 / (1 / 400 + 1 / (10**-0.4 * 1e4))  # The long link waits 250 µs for each herald.
+    assert plan.value == pytest.approx(level, rel=0.04)
+    assert plan.bound == pytest.approx(level)
+    assert (plan.links[3].fibres, qmcf.verify(plan).faults) == ((0, 1), ())
+    demands = tuple(
+        attrs.evolve(demand, routes=tuple(attrs.evolve(route, phases=(0,)) for route in demand.routes))
+        for demand in plan.demands
+    )
+    faults = qmcf.verify(attrs.evolve(plan, demands=demands)).faults
+    assert "the lanes over link 0 (a – b) take 2 times its pulses in phase 0" in faults
+
+
+def test_an_ideal_plan_gets_no_more_lanes_than_a_fibre_has():
+    plan = qmcf.solve(line(qubits=4, attempt_rate=1e3), objective="max-min-fair", ideal=True)
+    far, near = (demand.rate for demand in qmcf.simulate(plan, hardware=True).demands)
+    assert far / 100 + near / 10**2.6 == pytest.approx(1, rel=0.04)
