@@ -17,7 +17,6 @@ from qmcf.formats.draft import Draft, checked_defaults
 from qmcf.formats.headings import fields_of
 from qmcf.formats.networks.choice import Document, naming_formats, open_source
 from qmcf.formats.notes import Notes, at
-from qmcf.formats.output.plan_json import unwrapped
 from qmcf.formats.reading import Reading, network_of, settle_links
 from qmcf.formats.scenario import check_version, read_scenario
 
@@ -103,7 +102,6 @@ def _read(
         settle_links(found, merge or None)
         network = network_of(found, fields, defaults, merge)
         return Reading.of(name, Scenario(network, build_demands(found.demands, network)), found)
-    found = Document(found.language, unwrapped(found.data))
     if isinstance(found.data, dict) and "scenario" in found.data and "network" not in found.data:
         with at(name):
             check_version(found.data)

@@ -69,3 +69,8 @@ def _shallow(content: Any, place: str) -> Any:
         if not (level := [item for items in members for item in items if type(item) in (dict, list)]):
             return content
     raise limits.too_deep(place)
+
+
+def unwrapped(data: Any) -> Any:
+    """The plan in a design's document, and any other as it is."""
+    return data["plan"] if isinstance(data, dict) and {"plan", "repeaters"} <= data.keys() else data

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from qmcf.base.errors import InputError
-from qmcf.formats.documents.json_toml import parse_json, parse_toml
+from qmcf.formats.documents.json_toml import parse_json, parse_toml, unwrapped
 from qmcf.formats.documents.xml_document import local_name, xml_events
 from qmcf.formats.documents.yaml_document import parse_yaml
 from qmcf.formats.draft import Draft
@@ -134,10 +134,10 @@ class Source:
         if language == "XML":
             root = local_name(next(xml_events(content, notes.place))[1])
             raise FormatError(f"{notes.place} is XML of the kind {shown(root)}, a format that is not read.")
-        return Document(language, content)
+        return Document(language, unwrapped(content))
 
     def _format(self, language: str, content: Any) -> Format | None:
-        if isinstance(content, dict) and content.keys() & {"network", "scenario"}:
+        if isinstance(own := unwrapped(content), dict) and own.keys() & {"network", "scenario"}:
             return None
         forms = [form for form in FORMATS if language in form.languages]
         by_ending = [form for form in forms if form.ending == self.suffix]

@@ -16,7 +16,7 @@ from qmcf.components.registry import KINDS, describe
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.simulated_plan import SimulatedPlan
-from qmcf.formats.documents.json_toml import read_json
+from qmcf.formats.documents.json_toml import read_json, unwrapped
 from qmcf.formats.scenario import scenario_from_data, scenario_to_data
 
 VERSION = 1
@@ -56,11 +56,6 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
     """A plan, or a design's, saved as JSON. Its numbers are taken as they stand; `verify` checks them."""
     scenario = Path(path).suffix.lower() in (".yaml", ".yml", ".toml")
     return plan_from_data(None if scenario else read_json(path), str(path))
-
-
-def unwrapped(data: Any) -> Any:
-    """The plan in a design's document, and any other as it is."""
-    return data["plan"] if isinstance(data, dict) and {"plan", "repeaters"} <= data.keys() else data
 
 
 def is_plan(data: Any) -> bool:
