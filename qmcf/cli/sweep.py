@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _VARY = (
     "A,B,C or START:STOP:STEP for a node, link or demand value, node.NAME.KEY, link.A:B.KEY, network, "
     "demands, protocol, objective, scheduler, a parameter such as protocol.rounds, or cutoff. "
+    "With budget, survive or cuts, each solve is a design. "
     "Repeatable: every combination is solved."
 )
 _TRIALS = (
@@ -86,7 +87,7 @@ def command(
     with output_reserved():
         options = running.options(memories.request(method, given.seed))
         design = _design(given, components, method, vary or [], trials, outputs or [], per_demand, options)
-        quantity = plot.replace("-", "_") if plot else usual_quantity(design.columns)
+        quantity = plot.replace("-", "_") if plot else usual_quantity([*design.keys, *design.columns])
         check_quantity(quantity, design.columns.values(), design.keys)
         sweep, bad_input = _finished(design, tables[0] if tables else interim, jobs, cluster)
     for picture in pictures:

@@ -55,8 +55,8 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         sweep: What `qmcf.sweep` returned.
         ax: Where to draw. By default, in a new figure.
         x: The numeric key to plot against. By default, the first that has several values.
-        y: A number in the rows. By default `total_rate`, or on real memories `value`; or else each
-            demand's `rate`, or the `delivered_rate`.
+        y: A number in the rows. By default `total_rate`, or on real memories or over budgets `value`;
+            or else each demand's `rate`, or the `delivered_rate`.
     """
     expect(sweep, Sweep, "plot_sweep")
     points, numeric = _points(sweep, y := y or usual_quantity(sweep.rows[0])), _numeric_keys(sweep)

@@ -66,7 +66,7 @@ def is_doubtful(point: dict[str, Any]) -> bool:
 def _facts(design: Design) -> Iterator[tuple[str, str]]:
     scenario, network = design.scenario, design.scenario.network
     if "network" not in design.keys:
-        yield "Network", f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
+        yield "Network", f"{counted(len(network.nodes), 'node')}, {counted(len(network.fibres), 'link')}"
     demands = "varied," if "demands" in design.keys else f"{len(scenario.demands):,}"
     if design.seed is not None:
         demands += f" with random ends, in {counted(design.trials, 'trial')} from seed {design.seed}"
@@ -125,6 +125,10 @@ def _columns(sweep: Sweep, points: list[dict[str, Any]], design: Design) -> Iter
         yield worth, estimates(worth)
     if not design.per_demand and any(row["value"] != row["routable_value"] for row in sweep.rows):
         yield "routable value", estimates("routable_value")
+    if design.buys and not design.per_demand:
+        yield "cost", estimates("cost", 9)
+        if trials == 1:
+            yield "bought", [row["bought"] or "" for row in sweep.rows]
     if design.per_demand or design.options.hardware:
         yield (
             "fidelity" if design.per_demand and "fidelity" not in sweep.varied else "planned fidelity",

@@ -48,7 +48,8 @@ def sweep(
             of every node, link or demand, such as `swap_success`, or of one, as `node.NAME.KEY` or
             `link.A:B.KEY`; `reach`, `detour` or `repeater_spacing`; `protocol`, `objective` or `scheduler`; a
             component's parameter, such as `protocol.rounds`; `network`, for files or networks; `demands`,
-            for counts of random ones; `cutoff`, on real memories; or `seconds`, with `hardware`.
+            for counts of random ones; `cutoff`, on real memories; `seconds`, with `hardware`; or `budget`,
+            `survive` or `cuts`, which make each solve a `design`.
         trials: How many sets of random demands to solve at each point. All points get the same sets.
             Without `random_demands`, one trial is the scenario's own demands, and several trials
             draw new ends for those demands, which keep their limits.

@@ -10,6 +10,7 @@ import attrs
 
 from qmcf.base.errors import InputError, suggestion
 from qmcf.components.registry import KINDS, instantiate, parameters_of, resolve, spec_of, split_spec
+from qmcf.designs.door import Brief
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Layout, Link, Node
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.simulation.options import Options
@@ -25,6 +26,7 @@ _HOLDERS: dict[str, Any] = (
     | dict.fromkeys(LAYOUT_VALUES, Layout())
 )
 INPUTS, RUNNING = ("network", "demands"), ("cutoff", "seconds")
+DESIGNING = tuple(attrs.fields_dict(Brief))
 
 
 @attrs.frozen
@@ -36,7 +38,8 @@ class Axis:
         values: What it sets, in order.
         labels: What its column says for each: a number, text or None.
         kind: The kind of component that it sets or changes; `element` for one node or link; one of `INPUTS`;
-            `running` for the simulation; or None for a value of every node, link or demand.
+            `running` for the simulation; `designing` for an argument of `design`; or None for a value of
+            every node, link or demand.
         parameter: The parameter of that component. None where it sets the whole component.
     """
 
@@ -118,6 +121,11 @@ def _axis(
         return Axis(key, tuple(values), labels, "running")
 
     in_use = {kind: axes[kind].values if kind in axes else [getattr(scenario, kind)] for kind in KINDS}
+    taken = any(key in parameters_of(type(own)) for components in in_use.values() for own in components)
+    if key in DESIGNING and not taken:
+        for value in values:
+            Brief(**{key: value})
+        return Axis(key, tuple(values), labels, "designing")
     kind, parameter = _parameter_named(key, in_use)
     for component in in_use[kind]:
         if parameter not in parameters_of(type(component)):
@@ -153,7 +161,8 @@ def _parameter_named(key: str, in_use: Mapping[str, Sequence[Any]]) -> tuple[str
     found = [name for name, (_, parameter) in known.items() if key in (name, parameter)]
     if not found:
         hint = suggestion(
-            key, [*_HOLDERS, *KINDS, *INPUTS, *known, *(parameter for _, parameter in known.values())]
+            key,
+            [*_HOLDERS, *KINDS, *INPUTS, *DESIGNING, *known, *(parameter for _, parameter in known.values())],
         )
         if "." in key and key.rpartition(".")[2] in (*NODE_VALUES, *LINK_VALUES):
             hint = " For one element, write node.NAME.KEY or link.A:B.KEY."

@@ -11,6 +11,7 @@ import attrs
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError, expect, warn
 from qmcf.components.registry import KINDS, with_components
+from qmcf.designs.door import Brief
 from qmcf.domain.fibre import capacity
 from qmcf.domain.network import Network
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
@@ -19,7 +20,7 @@ from qmcf.simulation.options import Options
 from qmcf.sweeps.axes import Axis, axes_of, changed
 from qmcf.sweeps.elements import element_key, with_element_value
 from qmcf.sweeps.listing import whole
-from qmcf.sweeps.rows import OF_A_DEMAND, OF_A_SOLVE, ON_HARDWARE, column_for
+from qmcf.sweeps.rows import OF_A_DEMAND, OF_A_PURCHASE, OF_A_SOLVE, ON_HARDWARE, column_for
 
 MOST_SOLVES = 1_000_000
 _NO_CUTOFF = 1e30  # seconds
@@ -107,9 +108,15 @@ class Design:
             "routable_value",
             *["value_error"] * self.real,
             *["rate_error", "worth_error"] * (self.real and self.per_demand),
+            *OF_A_PURCHASE * self.buys,
             "reason",
         )
         return {name: column_for(name, self.keys) for name in names}
+
+    @property
+    def buys(self) -> bool:
+        """Whether each solve is a network design."""
+        return any(axis.kind == "designing" for axis in self.axes)
 
     @property
     def size(self) -> int:
@@ -148,6 +155,12 @@ class Design:
         if self.real and varied.get("cutoff", 0) is None:  # None would ask for each route's best.
             varied["cutoff"] = _NO_CUTOFF
         return attrs.evolve(self.options, seed=self.options.seed + number % self.trials, **varied).plain()
+
+    def brief_of(self, number: int) -> Brief:
+        """What one solve's network design is asked for."""
+        return Brief(
+            **{axis.key: value for axis, value in self._settings(number) if axis.kind == "designing"}
+        )
 
     def _settings(self, number: int) -> list[tuple[Axis, Any]]:
         point, settings = number // self.trials, []

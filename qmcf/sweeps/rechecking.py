@@ -40,7 +40,7 @@ def difference(design: Design, kept: Rows, fresh: Rows) -> str | None:
     if fresh[0]["status"] == "failed":
         return f"it now fails ({fresh[0]['reason']})"
     for old, new in zip(kept, fresh, strict=True):
-        for column in (column for column in old if column not in ("reason", "source", "target")):
+        for column in (column for column in old if column not in ("reason", "source", "target", "bought")):
             was, now = old[column], new[column]
             figures = isinstance(was, float) and isinstance(now, float)
             if was != now and not (figures and math.isclose(was, now, rel_tol=_TOLERANCE)):

@@ -25,8 +25,9 @@ QUANTITIES = (
     "worth",
     "delivered_rate",
     "delivered_fidelity",
+    "cost",
 )
-_OF_THE_SOLVE = ("total_rate", "value", "routable_value", "served")
+_OF_THE_SOLVE = ("total_rate", "value", "routable_value", "served", "cost")
 
 
 @attrs.frozen(repr=False)
@@ -96,7 +97,9 @@ def check_quantity(name: str, columns: Collection[str], varied: Collection[str])
     """Refuse what is not a number in the rows."""
     known = [quantity for quantity in QUANTITIES if column_for(quantity, varied) in columns]
     if name not in known and name not in [column_for(quantity, varied) for quantity in known]:
-        needs = {"rate": "--per-demand", "worth": "--per-demand"}.get(name, "--hardware")
+        needs = {"rate": "--per-demand", "worth": "--per-demand", "cost": "--vary budget"}.get(
+            name, "--hardware"
+        )
         hint = f" That needs {needs}." if name in QUANTITIES else suggestion(str(name), known)
         raise InputError(f'this sweep has no quantity "{name}".{hint}')
 
@@ -104,6 +107,8 @@ def check_quantity(name: str, columns: Collection[str], varied: Collection[str])
 def usual_quantity(columns: Collection[str]) -> str:
     """What a plot shows unless it is told."""
     usual = {"delivered_rate": "delivered_rate", "demand": "rate", "value_error": "value"}
+    if "bought" in columns and "demand" not in columns:
+        return "value" if "budget" in columns else "cost"
     return next((quantity for column, quantity in usual.items() if column in columns), "total_rate")
 
 

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from qmcf.base.text import printable
+from qmcf.designs.result import Design
+from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.domain.simulated_plan import PhasedDemand, SimulatedPlan
 from qmcf.formats.output.sweep_csv import Rows
@@ -24,6 +26,7 @@ OF_A_DEMAND = (
     "worth",
 )
 ON_HARDWARE = ("delivered_rate", "delivered_rate_error", "delivered_fidelity")
+OF_A_PURCHASE = ("cost", "bound", "bought")
 FURTHER = ("routable_value", "value_error", "rate_error", "worth_error")
 
 
@@ -67,6 +70,20 @@ def rows_of(plan: Plan, simulation: Simulation | None, *, per_demand: bool) -> R
             got = simulation.demands[number]
             rows[-1] |= zip(ON_HARDWARE, (got.rate, got.rate_error, got.fidelity), strict=True)
     return rows
+
+
+def purchase_of(design: Design) -> dict[str, Any]:
+    """What a network design adds to each of its plan's rows, or changes in them."""
+    title = titles(network := design.plan.scenario.network)
+    links = (network.links[index] for index in design.links)
+    names = [*map(title.get, design.repeaters), *(f"{title[k.source]} – {title[k.target]}" for k in links)]
+    return {
+        "status": design.status,
+        "value": float(design.plan.value if design.budget is None else design.value),
+        "cost": design.cost,
+        "bound": design.bound,
+        "bought": printable(", ".join(map(str, names))) or None,
+    }
 
 
 def _mean_fidelity(flows: Iterable[Any]) -> float | None:

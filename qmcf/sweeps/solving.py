@@ -18,7 +18,7 @@ from qmcf.formats.output.sweep_csv import Rows
 from qmcf.planning.solve import plan_for
 from qmcf.simulation.run import simulate_by
 from qmcf.sweeps.design import Design
-from qmcf.sweeps.rows import rows_of
+from qmcf.sweeps.rows import purchase_of, rows_of
 from qmcf.sweeps.sources import Sources, own_sources, provide
 
 
@@ -46,9 +46,16 @@ def attempt(design: Design, number: int) -> Answer:
         warnings.simplefilter("always", RuntimeWarning)
         try:
             scenario = design.scenario_of(number)
-            plan = plan_for(Clock(design.time_limit), scenario, options.request_for(scenario))
+            clock, request, purchase = Clock(design.time_limit), options.request_for(scenario), {}
+            if design.buys:
+                from qmcf.designs.designer import design_by
+
+                bought = design_by(clock, scenario, design.brief_of(number), request)
+                plan, purchase = bought.plan, purchase_of(bought)
+            else:
+                plan = plan_for(clock, scenario, request)
             simulation = simulate_by(options, plan) if options.hardware else None
-            rows = rows_of(plan, simulation, per_demand=design.per_demand)
+            rows = [row | purchase for row in rows_of(plan, simulation, per_demand=design.per_demand)]
         except (Exception, SystemExit) as error:
             reason = printable(str(error) if isinstance(error, QmcfError) else explained(error))
             reason = "bad input: " * (bad_input := isinstance(error, InputError)) + reason

@@ -204,3 +204,22 @@ def test_on_real_memories_a_rate_needs_more_than_on_ideal_ones():
     assert (design.repeaters, design.plan.demands[0].rate >= 20) == (("n2",), True)
     with pytest.raises(qmcf.InfeasibleError, match="no purchase was found that serves"):
         qmcf.design(on_memories(min_rate=34))
+
+
+def test_a_sweep_over_budgets_designs_at_each_point_and_resumes(run, folder):
+    qmcf.save(chain(30, 20, 50, reach=100), "chain.yaml")
+    command = "sweep", "chain.yaml", "--vary", "budget=0:1:0.5", "-o", "rows.csv", "-o", "value.svg", "--json"
+    rows = run(*command).json["rows"]
+    assert [row["value"] for row in rows] == pytest.approx([10, 10, 50])
+    assert [(row["cost"], row["bought"]) for row in rows] == [(0, None), (0, None), (1, "n2")]
+    assert run(*command).json["rows"] == rows
+    assert "value of the objective" in (folder / "value.svg").read_text("utf-8")
+
+
+def test_a_sweep_over_failures_gives_their_cost():
+    rows = qmcf.sweep(chain(*[20] * 6), {"survive": [0, 1, 3]}).rows
+    assert [(row["status"], row["cost"]) for row in rows] == [
+        ("optimal", 1),
+        ("optimal", 3),
+        ("infeasible", None),
+    ]

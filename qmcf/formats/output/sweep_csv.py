@@ -14,7 +14,7 @@ from qmcf.formats.output.csv_cells import csv_line, csv_text
 
 Rows = list[dict[str, Any]]  # What one solve gave: a row, or one for each demand. No cell holds a line break.
 
-_TEXT, _WHOLE = ("status", "reason", "source", "target"), ("served", "demand")
+_TEXT, _WHOLE = ("status", "reason", "source", "target", "bought"), ("served", "demand")
 _HAS_PLAN = {"optimal": True, "simulated": True, "feasible": True, "infeasible": False, "failed": False}
 
 
