@@ -122,7 +122,7 @@ def test_the_automatic_cutoff_keeps_the_fidelity():
 def test_a_route_without_lanes_is_reported():
     case = scenario([(0, 1, 9)], [(0, 1, {"rate": 6}), (0, 1, {"rate": 3})], qubits=1, length=0)
     with pytest.warns(qmcf.QmcfWarning, match="route 0 of demand 1 gets no lanes"):
-        run = qmcf.simulate(case, hardware=True, seconds=10)
+        run = qmcf.simulate(case, hardware=True, ideal=True, seconds=10)
     assert ([d.routes[0].lanes for d in run.demands], run.demands[1].rate, len(run.faults)) == (
         [(1,), (0,)],
         0,
@@ -211,7 +211,7 @@ def test_bad_input(run, arguments, message):
 
 def test_the_report_and_the_picture(run, folder):
     options = "--set qubits=4 --set coherence_time=0.5 --min-fidelity 0.9 --seconds 50 -o run.svg"
-    report = run("simulate", "surfnet", "--hardware", *options.split()).out
+    report = run("simulate", "surfnet", "--hardware", "--ideal", *options.split()).out
     assert all(words in report for words in ("misses 0.9", "% blocked", "% failed steps"))
     assert "time of the lanes" in (folder / "run.svg").read_text("utf-8")
 
@@ -238,7 +238,7 @@ def test_a_route_that_runs_part_of_the_time():
 
 def test_the_default_length_gives_each_demand_its_precision():
     case = scenario([(0, 1, 1e9), (2, 3, 1e-3)], [(0, 1), (2, 3)], qubits=1, length=0)
-    run = qmcf.simulate(case, hardware=True)
+    run = qmcf.simulate(case, hardware=True, ideal=True)
     for got, rate in zip(run.demands, (1e9, 1e-3), strict=True):
         assert got.rate_error <= 0.01 * got.rate == pytest.approx(0.01 * rate, rel=0.04)
     blocked = ran(line(1e9, 1, qubits=1, length=0, swap_success=1))  # The fast link mostly waits.
@@ -247,7 +247,7 @@ def test_the_default_length_gives_each_demand_its_precision():
 
 def test_a_run_that_delivers_nothing_says_so(monkeypatch):
     monkeypatch.setattr("qmcf.simulation.hardware.run._EFFORT", 0)
-    run = qmcf.simulate(line(5, 5, qubits=1, length=10), hardware=True, cutoff=0)
+    run = qmcf.simulate(line(5, 5, qubits=1, length=10), hardware=True, ideal=True, cutoff=0)
     assert (run.total_rate, run.rate_error < 1e-5, "gets no pair in" in run.faults[0]) == (0, True, True)
 
 

@@ -29,6 +29,7 @@ _EFFORT = 1e8  # the most elementary pairs by default, shared among the demands
 _LEAST_EFFORT = 3e6  # for one demand
 _PYTHON_SLOWDOWN = 200  # where a user's rule is applied to each pair
 _PILOT_DELIVERED, _PILOT_MADE = 200, 20_000  # A pilot run tells how fast a route makes and delivers pairs.
+_SHORT_PILOT = 20  # times shorter where the seconds are given, as it then only estimates the work
 _MOST_PAIRS = 1e10
 
 
@@ -76,7 +77,7 @@ def simulate_assignments(
     """Run each route of a plan as it is assigned, and set the results beside the plan's figures."""
     warn_of_unknown_lengths(plan.scenario.network, {index for route in plan.routes for index in route.links})
     runs = [
-        _DemandRun({(d, r): assignments[d, r] for r in range(len(demand.routes))}, options.seed)
+        _DemandRun({(d, r): assignments[d, r] for r in range(len(demand.routes))}, options)
         for d, demand in enumerate(plan.demands)
     ]
     made_per_second, busy = sum(run.made_per_second for run in runs), sum(bool(run.routes) for run in runs)
@@ -116,8 +117,8 @@ def simulate_assignments(
 class _DemandRun:
     """The routes of one demand that can be simulated. They run for the same time."""
 
-    def __init__(self, assignments: Mapping[Key, Assignment], seed: int) -> None:
-        self._seed = seed
+    def __init__(self, assignments: Mapping[Key, Assignment], options: Options) -> None:
+        self._seed, brevity = options.seed, _SHORT_PILOT if options.seconds else 1
         self.routes = {key: own for key, own in assignments.items() if any(own.lanes) and own.share}
         if any(own.circuit is None for own in assignments.values()):
             self.routes = {}
@@ -125,9 +126,9 @@ class _DemandRun:
             key: _circuit(own).run(
                 own.lanes,
                 own.cutoff,
-                (seed, *key, 0),
-                pairs=_PILOT_DELIVERED,
-                most_made=_PILOT_MADE + 20 * sum(own.lanes),
+                (self._seed, *key, 0),
+                pairs=_PILOT_DELIVERED // brevity,
+                most_made=_PILOT_MADE // brevity + 20 * sum(own.lanes),
             )
             for key, own in self.routes.items()
         }
