@@ -42,6 +42,7 @@ nav:
       - Schedules and simulation: simulation.md
       - Real memories: hardware.md
       - Sweeps: sweeps.md
+      - Where to build: design.md
       - A study in a notebook: study.ipynb
   - Extend:
       - Write a protocol: protocols.md

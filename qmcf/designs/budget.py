@@ -145,7 +145,7 @@ class BestWithin:
             for count in counts:
                 for dropped in combinations(sorted(self.purchase), count):
                     yield from islice(
-                        screen.candidates(self.purchase.difference(dropped), steps), steps // 100
+                        screen.candidates(self.purchase.difference(dropped), steps), steps // 25
                     )
 
     def _proving_screen(self) -> Screen | None:
