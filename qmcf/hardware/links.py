@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qmcf.base.errors import InputError, warn
+from qmcf.base.errors import InputError
 from qmcf.domain.fibre import LIGHT_IN_FIBRE, capacity, known_length
 from qmcf.domain.network import Link, Network, titles
 
@@ -54,13 +54,13 @@ def flight_time(network: Network, link: Link) -> float:
     return (known_length(network, link) or 0.0) / LIGHT_IN_FIBRE
 
 
-def warn_of_unknown_lengths(network: Network, links: Iterable[int]) -> None:
-    """Say so if any of these links, by index, has no length and so no flight time."""
+def require_lengths(network: Network, links: Iterable[int]) -> None:
+    """Refuse any of these links, by index, that has no length. News that took no time would flatter it."""
     if lacking := [index for index in sorted(links) if known_length(network, network.links[index]) is None]:
         others = f" and {len(lacking) - 1:,} more" * (len(lacking) > 1)
-        warn(
-            f"no length is known for {link_name(network, network.links[lacking[0]])}{others}, so news takes "
-            "no time there, which overstates rate and fidelity. Give a length, or 0 if that is meant."
+        raise InputError(
+            f"no length is known for {link_name(network, network.links[lacking[0]])}{others}, and on real "
+            "memories news must travel it. Give lengths, as with --set length=20, or 0 if that is meant."
         )
 
 

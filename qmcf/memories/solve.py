@@ -17,7 +17,7 @@ from qmcf.domain.plan import LinkResult, MemoryResult, Plan
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule
 from qmcf.domain.simulated_plan import CROWDED_OUT, PhasedDemand, PhasedRoute, SimulatedPlan
-from qmcf.hardware.links import warn_of_unknown_lengths
+from qmcf.hardware.links import require_lengths
 from qmcf.memories.finish import finished
 from qmcf.memories.outcome import Figures, Outcome
 from qmcf.memories.planner import Planner, Settings
@@ -41,6 +41,7 @@ def solve_for_memories(
     resources = Resources(scenario.network)
     problem = Problem.of(scenario, occupancy=False)
     problem = attrs.evolve(problem, capacity=problem.capacity * (resources.most_lanes(resources.limits) > 0))
+    require_lengths(scenario.network, np.flatnonzero(problem.capacity).tolist())
     first, unserved = _first_paths(problem, clock)
     outcome, planner = (
         Outcome(problem, np.zeros_like(problem.capacity), np.zeros(len(scenario.demands), bool)),
@@ -52,7 +53,6 @@ def solve_for_memories(
     for demand in first.keys() - {own.demand for own in outcome.routes}:
         unserved[demand] = CROWDED_OUT if outcome.seen[demand] else reasons.STOPPED if stopped else _NOT_FOUND
     plan = _plan(scenario, settings, outcome, unserved)
-    warn_of_unknown_lengths(scenario.network, {link for route in plan.routes for link in route.links})
     if wrong := next(phase_faults(plan), None):
         raise SolverError(f"the plan fails its check: {wrong}.")
     if settings.effort < 1 or planner is None:

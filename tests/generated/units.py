@@ -61,6 +61,6 @@ def unit_trial(seed):
         return cp.Maximize(gain), *constraints
 
     plan, slack = qmcf.solve(apart(*capacities * size), objective=with_own(goal)), 1e-5 * abs(best) + 1e-6
-    assert plan.value / size - slack <= best <= plan.bound / size + slack
+    assert plan.value / size - slack <= best <= float(plan.bound) / float(size) + slack
     assert plan.status != "optimal" or plan.value / size >= best - slack
     return plan.status

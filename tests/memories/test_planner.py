@@ -235,3 +235,8 @@ def test_a_random_plan_verifies_and_keeps_under_its_bound(random):
     assert qmcf.verify(plan).faults == ()
     unlimited = attrs.evolve(case, network=case.network.with_values(memory=None))
     assert plan.value <= qmcf.solve(unlimited, ideal=True).bound + 4 * plan.value_error
+
+
+def test_a_link_of_unknown_length_is_refused():
+    with pytest.raises(qmcf.InputError, match=r"no length is known for link 0 \(0 – 1\) and 1 more"):
+        qmcf.solve(line(10, 10, qubits=1))

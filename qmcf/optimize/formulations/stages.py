@@ -150,7 +150,11 @@ class Stages:
         try:
             result = self._generate(stage, program)
         except SolverError as error:
-            if not (proof := self._infeasible(stage)) and tangents and (result := self._by_tangents(program)):
+            if (
+                not (proof := self._infeasible(stage))
+                and tangents
+                and (result := self._by_tangents(program, -math.inf))
+            ):
                 return result
             raise proof or error from None
         if result is None:
@@ -186,20 +190,19 @@ class Stages:
         )
         return Result(rates, solution, bound, master.name, finished=True) if proven else None
 
-    def _by_tangents(self, program: Program, reached: float = -math.inf) -> Result | None:
-        """The result of a conic program as a linear one, if that is proven best.
+    def _by_tangents(self, program: Program, reached: float | None = None) -> Result | None:
+        """The result of a conic program as a linear one, if that is proven best or time is up.
 
-        If time is up, it need only beat the gain already `reached`.
+        Where the conic solvers have failed, it need only beat the gain that they `reached`.
         """
         generation = self.generation
         with suppress(OutOfTimeError, UnboundedError, SolverError):
-            if (master := TangentMaster(program)).cones.three_dimensional and (
-                result := generation.run(master, first=True)
-            ):
+            suitable = (master := TangentMaster(program)).cones.three_dimensional or reached is not None
+            if suitable and (result := generation.run(master, first=True)):
                 rates = repaired(generation.pool, generation.scales, result.rates)
                 appraisal = self.appraise(self.objective, rates)
                 proven = appraisal.agrees(appraisal.sign * result.bound)
-                good = proven or (generation.clock.expired and appraisal.gain > reached)
+                good = proven or (generation.clock.expired if reached is None else appraisal.gain > reached)
                 return result if good and -math.inf < appraisal.gain <= result.bound else None
         return None
 

@@ -11,7 +11,7 @@ from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.domain.simulated_plan import SimulatedPlan
 from qmcf.hardware import Circuit, Measurement, Rules
-from qmcf.hardware.links import warn_of_unknown_lengths
+from qmcf.hardware.links import require_lengths
 from qmcf.proof.phases import phase_faults
 from qmcf.simulation.hardware.allocation import allocate
 from qmcf.simulation.hardware.assignment import Assignment, circuit_of
@@ -75,7 +75,7 @@ def simulate_assignments(
     progress: Progress | None = None,
 ) -> HardwareSimulation:
     """Run each route of a plan as it is assigned, and set the results beside the plan's figures."""
-    warn_of_unknown_lengths(plan.scenario.network, {index for route in plan.routes for index in route.links})
+    require_lengths(plan.scenario.network, {index for route in plan.routes for index in route.links})
     runs = [
         _DemandRun({(d, r): assignments[d, r] for r in range(len(demand.routes))}, options)
         for d, demand in enumerate(plan.demands)
