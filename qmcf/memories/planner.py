@@ -226,7 +226,7 @@ class Planner:
 
         def net(key: tuple[int, Path, bytes]) -> float:
             own = proposals[key]
-            return -own.gain * min(1, own.gain / (own.price + 1e-300)) ** 2
+            return -own.gain * (own.gain / own.price if own.price > own.gain else 1) ** 2
 
         chosen = sorted(proposals, key=net)[:count]
         self._opened.update(chosen)

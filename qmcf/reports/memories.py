@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from qmcf.base.text import counted, figure, span, with_error
-from qmcf.domain.fibre import known_length
 from qmcf.domain.plan import Plan
 from qmcf.domain.simulated_plan import PhasedRoute, SimulatedPlan, has_real_memories
 from qmcf.hardware import qubits_of
@@ -37,7 +36,7 @@ def assumptions(plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def hardware_of(plan: Plan) -> str:
-    """The qubits of the links in use, the coherence times, and any delays that are unknown."""
+    """The qubits of the links in use, and the coherence times."""
     network = plan.scenario.network
     used = [network.links[index] for index in {index for route in plan.routes for index in route.links}]
     qubits = [qubits_of(network, link) for link in used]
@@ -45,9 +44,7 @@ def hardware_of(plan: Plan) -> str:
     decay = f"coherence time {span(times)} s" if times else "no coherence_time, so nothing decays"
     if 0 < len(times) < len(network.nodes):
         decay += f" at {counted(len(times), 'node')}"
-    unknown = sum(known_length(network, link) is None for link in used)
-    delays = f"; no length, so no delay, on {counted(unknown, 'link')}" if unknown else ""
-    return f"qubits at a link's end {span(qubits) if qubits else 'unused'}; {decay}{delays}"
+    return f"qubits at a link's end {span(qubits) if qubits else 'unused'}; {decay}"
 
 
 def rules_of(asap: bool, handshake: bool, cutoff: float | str | None) -> list[str]:
