@@ -125,6 +125,8 @@ class _Designer:
         reached = appraisal_of(plan, seen)
         agrees = reached.agrees(plan.value) or objective.unroutable_value is not None
         value = plan.value if agrees else reached.value
+        if reached.gain == -math.inf:
+            warn(f"no purchase was found within a budget of {figure(budget, 9)} that has a finite value.")
         bound = max(ideal.bound, reached.gain) if known else math.inf
         proven = ideal.finished and known and plan.status == "optimal"
         proven &= bound == reached.gain or reached.agrees(sign * bound)

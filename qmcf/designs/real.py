@@ -119,7 +119,8 @@ def best_delivering(
             gains[purchase] = gain(purchase)
             requirements.report(best(), ideal.bound)
 
-    ranked = [start]
+    untested = [ideal.purchase] * (not (requirements.survive or requirements.cuts))  # Its last plan tests it.
+    ranked = [*untested, start]
     with suppress(OutOfTimeError):
         full = list(islice(_full_purchases(catalogue, sorted(catalogue.everything), budget), _ALL_TRIED + 1))
         waiting, tried = [ideal.purchase, start, *(full if len(full) <= _ALL_TRIED else ())], set[Items]()
