@@ -1,6 +1,6 @@
 """Network design: which repeaters and fibres to buy.
 
 `catalogue` says what is for sale, and `networks` what a purchase gives. `requirements` turns a purchase that
-fails into `covers`, over which `covering` searches. `budget` adds the objective, with the bounds of
-`screening`, and `real` the memories. `door` is the way in.
+fails into `covers`, over which `covering` searches; `screening` rules out purchases by prices instead.
+`cheapest` and `budget` are the two searches, `real` adds the memories, and `door` leads to `designer`.
 """

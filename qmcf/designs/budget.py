@@ -14,13 +14,13 @@ from qmcf.base.clock import OutOfTimeError
 from qmcf.designs.catalogue import NOTHING, Items
 from qmcf.designs.covering import Covering
 from qmcf.designs.covers import Cover, Outcome, cover_of
+from qmcf.designs.needs import objective_needs
 from qmcf.designs.requirements import Requirements
 from qmcf.designs.screening import Screen, screens
 from qmcf.designs.service import Valuation, at_ends
 from qmcf.optimize.problem import Ints
 
 _GAPS = (2, 1, 0.5, 0.24, 0.1, 0.03)  # of the levels above the best gain, before the last
-_FEW_ITEMS = 12  # With no more, the last level is as quick as any.
 _DROPPED = (0, 1, 2)  # items of the best purchase, in a search around it
 _LOCAL_STEPS, _GLOBAL_STEPS = 1500, 20_000  # of a screened search that proves nothing
 
@@ -124,9 +124,11 @@ class BestWithin:
 
     def _improve(self) -> None:
         """Local search with each screen in turn, and by plain swaps where none can prove anything."""
-        if len(self._catalogue.everything) <= _FEW_ITEMS or self.bound <= self._level():
+        if self._catalogue.is_small or self.bound <= self._level():
             return
-        for screen in screens(self._requirements.intact.networks, self._seen, self._budget, self._clock):
+        networks = self._requirements.intact.networks
+        needs = objective_needs(networks.problem, self._seen, self._clock)
+        for screen in screens(networks, needs, self._budget, self._clock) if needs else ():
             self._screen = screen
             self._climb(lambda: self._screened(_DROPPED, _LOCAL_STEPS))
             if not self._proving_screen():
@@ -154,7 +156,7 @@ class BestWithin:
         return self._screen if able and self.gain > -math.inf else None
 
     def _prove(self) -> None:
-        for gap in (*(_GAPS if len(self._catalogue.everything) > _FEW_ITEMS else ()), 0.0):
+        for gap in (*(() if self._catalogue.is_small else _GAPS), 0.0):
             if self._level(gap) < self.bound and (self.gain or not gap):
                 self._exhaust(partial(self._level, gap), lambda: self._budget)
                 self.bound = min(self.bound, max(self._level(gap), self._unsettled))

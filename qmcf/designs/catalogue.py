@@ -13,6 +13,7 @@ from qmcf.domain.scenario import Scenario
 
 Items = frozenset[int]  # A node is numbered by its index, and a fibre by its index after the last node's.
 NOTHING: Items = frozenset()
+_FEW_ITEMS = 12
 
 
 class Catalogue:
@@ -21,6 +22,7 @@ class Catalogue:
     Attributes:
         real: Whether the design is for real memories.
         costs: By item.
+        is_small: Whether the plainest search is as quick as any.
         step: Every purchase costs a multiple of this.
     """
 
@@ -40,6 +42,7 @@ class Catalogue:
         self.sites = frozenset(item for item in sites if nodes[item].swap_success)
         self.fibres = frozenset(spans.keys() & live)
         self.everything = self.sites | self.fibres
+        self.is_small = len(self.everything) <= _FEW_ITEMS
         self._decimals = {item: Fraction(repr(cost)) for item, cost in self.costs.items()}
         unit = math.lcm(*(cost.denominator for cost in self._decimals.values()))
         self.step = math.gcd(*(int(cost * unit) for cost in self._decimals.values())) / unit

@@ -16,13 +16,14 @@ from qmcf.components.objective import whole_value
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.designs.budget import BestWithin
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
+from qmcf.designs.cheapest import Cheapest
 from qmcf.designs.covers import Outcome
 from qmcf.designs.door import Brief
+from qmcf.designs.needs import quantities_read
 from qmcf.designs.real import Trials, best_delivering
 from qmcf.designs.reasons import defeat
-from qmcf.designs.requirements import Cheapest, Requirement, Requirements
+from qmcf.designs.requirements import Requirement, Requirements
 from qmcf.designs.result import Design, appraisal_of
-from qmcf.designs.screening import quantities_read
 from qmcf.designs.service import at_ends
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
@@ -33,7 +34,6 @@ from qmcf.planning.solve import Request, plan_for
 
 _SEARCHING = {False: 0.97, True: 0.7}  # the part of the time, on ideal memories and on real ones
 _LAST_SECONDS = 2.0  # The plan of the purchase gets this long, even if time is up.
-_FEW_TO_SIMULATE = 12  # Of more items, real memories try those that the plan for everything uses.
 _NO_TIME = "stopped before a purchase was found that serves: allow more time."
 
 
@@ -73,7 +73,7 @@ class _Designer:
         if self._real:
             starts, bound = self._real_starts()
         while True:
-            search = Cheapest(requirements, bound=bound).run(starts)
+            search = Cheapest(requirements, bound=bound, screened=self._screened).run(starts)
             if (purchase := search.purchase) is None:
                 raise self._why_none(search)
             try:
@@ -144,9 +144,15 @@ class _Designer:
             return [], least.bound
         if not requirements.failure(least.purchase):
             return [least.purchase], least.bound
-        if len(everything) > _FEW_TO_SIMULATE:
+        if not self._catalogue.is_small:
             requirements.promising = requirements.needed(everything) | least.purchase
         return [everything], least.bound
+
+    @property
+    def _screened(self) -> bool:
+        """Whether the cheapest purchase is better sought by prices than by covers."""
+        plain = not (self._real or self._brief.survive or self._brief.cuts or self._catalogue.is_small)
+        return plain and bool(self._required) and self._requirements.intact.networks.monotone
 
     @cached_property
     def _seen(self) -> tuple[Ints, bool]:

@@ -1,17 +1,12 @@
-"""What a purchase must do whichever repeaters and fibres fail, and the cheapest one that does."""
+"""What a purchase must do whichever repeaters and fibres fail."""
 
 import copy
-import math
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-import attrs
-
-from qmcf.base.clock import Clock, OutOfTimeError
+from qmcf.base.clock import Clock
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
-from qmcf.designs.covering import Covering
 from qmcf.designs.covers import Cover, Outcome, cover_of
 from qmcf.designs.service import Service
 
@@ -155,73 +150,3 @@ class Requirements:
                     known.add(further)
                     failures += [further] * (further[0] <= purchase)
         return used
-
-
-@attrs.define
-class Cheapest:
-    """The search for the cheapest good purchase within a limit.
-
-    Attributes:
-        purchase: The best so far, or None.
-        bound: What any good purchase within the limit costs at least. Infinite where there is none.
-    """
-
-    requirements: Requirements
-    limit: float = math.inf
-    purchase: Items | None = None
-    bound: float = 0.0
-
-    @property
-    def cost(self) -> float:
-        """That of `purchase`."""
-        return math.inf if self.purchase is None else self.requirements.catalogue.cost(self.purchase)
-
-    def run(self, starts: Iterable[Items], *, prove: bool = True) -> "Cheapest":
-        """Search from the good `starts` until time is up, or one is found and, if need be, proven."""
-        with suppress(OutOfTimeError):
-            for start in starts:
-                if self.cost and not self.requirements.missed(start):
-                    self._take(start)
-            if self.cost and (prove or self.purchase is None):
-                self._branch_and_cut(prove)
-
-        self.bound = min(self.bound, self.cost)
-        return self
-
-    def _branch_and_cut(self, prove: bool) -> None:
-        requirements, catalogue = self.requirements, self.requirements.catalogue
-
-        def limit() -> float:
-            return self.limit if self.purchase is None else catalogue.just_under(self.cost)
-
-        covering = Covering(catalogue, min(limit(), catalogue.cost(catalogue.everything)), requirements.clock)
-        covering.add(requirements.covers)
-        sound = all(cover.proven for cover in requirements.covers)
-        try:
-            for candidate in covering.candidates():
-                self.bound = max(self.bound, covering.bound) if sound else self.bound
-                covering.add(covers := requirements.missed(candidate))
-                sound &= all(cover.proven for cover in covers)
-                if not covers:
-                    self._take(candidate)
-                    covering.limit = limit()
-                    if not prove:
-                        break
-                requirements.report(self.cost, min(self.bound, self.cost))
-        finally:
-            self.bound = float(max(self.bound, covering.bound) if sound else self.bound)
-
-    def _take(self, purchase: Items) -> None:
-        """Keep a good purchase if it is the cheapest, once it has shed all that it can do without."""
-        requirements, catalogue = self.requirements, self.requirements.catalogue
-        try:
-            purchase = requirements.needed(purchase)
-            for item in sorted(purchase, key=lambda item: (-catalogue.costs[item], item)):
-                requirements.clock.check()
-                if item in purchase and not requirements.failure(purchase - {item}):
-                    purchase -= {item}
-                    purchase = requirements.needed(purchase) if catalogue.real else purchase
-        finally:
-            if catalogue.cost(purchase) < self.cost and catalogue.cost(purchase) <= self.limit:
-                self.purchase = purchase
-                requirements.report(self.cost, min(self.bound, self.cost))

@@ -1,33 +1,26 @@
 """Ruling out purchases in bulk by prices, where the routes can be listed.
 
-To beat a level, a plan must meet some *needs*: a weighted sum must reach the level, and under any other
-objective each demand has a least rate or worth. Give the fibres and memories any prices. If the needs, each
-on the cheapest route that a purchase has, cost more than the whole network is worth, the purchase cannot
-beat the level. Each purchase that is solved adds its prices, and a search over the items applies them all.
+Give the fibres and memories any prices. If the `Needs`, each on the cheapest route that a purchase has, cost
+more than the whole network is worth, that purchase cannot meet them. Each purchase that is solved adds its
+prices, and a search over the items applies them all.
 """
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import lru_cache
-from typing import Any
 
 import attrs
-import cvxpy as cp
 import numpy as np
 
 from qmcf.base.clock import Clock
-from qmcf.base.errors import SolverError
-from qmcf.components.appraisal import linear_goal
-from qmcf.components.objective import stated_by, worth_of
-from qmcf.convex.evaluation import upper_bound
+from qmcf.components.objective import worth_of
 from qmcf.designs.catalogue import Items
 from qmcf.designs.kernels import RULED_OUT, SETTLED, affordable, next_item
+from qmcf.designs.needs import Needs
 from qmcf.designs.networks import Networks
-from qmcf.designs.service import Valuation, model_of
+from qmcf.designs.service import Valuation
 from qmcf.optimize.model.columns import Column, Pool
 from qmcf.optimize.pricing import Pricing
-from qmcf.optimize.problem import Floats, Ints, Problem, inverse
+from qmcf.optimize.problem import Floats, inverse
 
 _FEW_ROUTES, _MOST_ROUTES = 60_000, 500_000
 _MOST_DETOUR = 3  # hops beyond the fewest, in a short route
@@ -46,28 +39,20 @@ class Screen:
     """
 
     def __init__(
-        self, networks: Networks, seen: Ints, routes: list[Column], clock: Clock, complete: bool
+        self, networks: Networks, needs: Needs, routes: list[Column], clock: Clock, complete: bool
     ) -> None:
         self.level, self.limit, self.complete = -math.inf, math.inf, complete
         self._catalogue, self._clock, problem = networks.catalogue, clock, networks.problem
-        self._problem, self._seen, objective = problem, seen, problem.scenario.objective
-        (pool := Pool(problem, worth_of(objective))).add(routes)
+        self._problem, self._needs = problem, needs
+        (pool := Pool(problem, worth_of(problem.scenario.objective))).add(routes)
         count, demands, matrix = len(problem.source), pool.demands(), pool.matrix().tocsr()
         worth, loads = matrix[count : 2 * count].sum(axis=0), matrix[2 * count :]
-        self._most_rates = np.minimum(problem.max_rate, problem.end_room / loads.data.min())[seen]
-        self._most_worth = self._most_rates * worth.max()
-        usage = problem.usage(seen, np.ones(matrix.shape[0]))
-        self._linear = linear_goal(objective, usage, seen, count)
-        self._by_worth = "worth" in quantities_read(problem, seen)
-        if self._linear:
-            yields = self._linear.per_pair[demands] + self._linear.per_worth[demands] * worth
-        else:
-            yields = worth if self._by_worth else np.ones(len(pool))
+        yields = needs.per_pair[demands] + needs.per_worth[demands] * worth
 
         numbers: dict[tuple[int, Items], int] = {}
         for_sale = self._catalogue.everything
         keys = (
-            (0 if self._linear else route.demand, for_sale.intersection(networks.items_of(route)))
+            (0 if needs.summed else route.demand, for_sale.intersection(networks.items_of(route)))
             for route in pool.columns
         )
         groups = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
@@ -80,8 +65,7 @@ class Screen:
         tables = max(1, min(_MOST_TABLES, _MOST_ROWS // len(numbers)))
         self._tables = np.zeros((tables, len(numbers), _WIDTH), np.float32)
         self._order, self._learnt = np.zeros(1, np.int64), 0
-        self._unit = float(np.median(self._most_rates)) * float(yields.max()) or 1.0
-        self._amounts = lru_cache(16)(self._needs_at)
+        self._unit = float(np.median(problem.end_room[demands])) * float(yields.max()) or 1.0
 
     def learn(self, valuation: Valuation) -> None:
         """Apply the prices of a solved purchase from now on."""
@@ -89,8 +73,8 @@ class Screen:
             return
         (links, rate_duals, total), capped = valuation.prices, self._problem.max_rate < np.inf
         paid = self._loads @ links
-        if self._linear and capped.any():  # A demand's `rate` has a price too.
-            caps = np.maximum(self._linear.per_pair - rate_duals, 0) * capped
+        if self._needs.summed and capped.any():  # A demand's `rate` has a price too.
+            caps = np.maximum(self._needs.per_pair - rate_duals, 0) * capped
             paid, total = paid + caps[self._demands], total + caps[capped] @ self._problem.max_rate[capped]
         if total > 0:
             each = np.minimum(paid * inverse(self._yields) * (_ROUNDING * self._unit / total), 1e30)
@@ -112,7 +96,7 @@ class Screen:
             groups, bought, spent, unpaid = branches.pop()
             groups = affordable(groups, self._first, self._items, unpaid, self.limit * (1 + 1e-12) - spent)
             tried = self._order[: max(1, _ROWS_TRIED // max(1, len(groups)))]
-            amounts = self._amounts(self.level)
+            amounts = self._needs.amounts(self.level) / self._unit
             item = next_item(
                 groups, self._first, self._items, unpaid, self._need, amounts, self._tables, tried
             )
@@ -126,32 +110,9 @@ class Screen:
                     (groups, bought | {item}, spent + costs[item], paid),
                 ]
 
-    def _needs_at(self, level: float) -> Floats:
-        """By need, what any plan that beats the level has at least."""
-        if self._linear:
-            return np.array([(level - self._linear.offset) / self._unit])
-        problem, seen = self._problem, self._seen
-        needs = (problem.min_worth if self._by_worth else problem.min_rate).copy()
-        rates, worth = cp.Variable(len(seen), nonneg=True), cp.Variable(len(seen), nonneg=True)
-        quantities = {
-            "rates": cp.multiply(self._most_rates, rates),
-            "worth": cp.multiply(self._most_worth, worth),
-        }
-        gain, _, constraints = stated_by(problem.scenario.objective, model_of(problem, seen, quantities.get))
-        constraints += [gain >= level, rates <= 1, worth <= 1]
-        own, most = (worth, self._most_worth) if self._by_worth else (rates, self._most_rates)
-        for place, demand in enumerate(seen.tolist()):
-            self._clock.check()
-            with suppress(SolverError):
-                least = -upper_bound(-own[place], constraints, cp.hstack([rates, worth]), 1e-9)
-                needs[demand] = max(needs[demand], least * most[place])
-        return needs / self._unit
 
-
-def screens(networks: Networks, seen: Ints, budget: float, clock: Clock) -> Iterator[Screen]:
-    """Ever better ones: on the short routes, and then on all. None if the objective looks at loads."""
-    if quantities_read(networks.problem, seen) - {"rates", "worth"}:
-        return
+def screens(networks: Networks, needs: Needs, budget: float, clock: Clock) -> Iterator[Screen]:
+    """Ever better ones: on the short routes, and then on all."""
     catalogue = networks.catalogue
     whole = networks.pricing_of(catalogue.everything, relaxed=False)
     prices = np.cumsum(sorted(catalogue.costs[site] for site in catalogue.sites))
@@ -162,26 +123,14 @@ def screens(networks: Networks, seen: Ints, budget: float, clock: Clock) -> Iter
         return Pricing(problem, clock, whole.lengths).every_route(most, clock)
 
     if routes := listed(most_hops, _FEW_ROUTES):
-        yield Screen(networks, seen, routes, clock, complete=networks.monotone)
+        yield Screen(networks, needs, routes, clock, complete=networks.monotone)
         return
-    fewest = whole.fewest_hops(seen)
+    fewest = whole.fewest_hops(np.arange(len(whole.problem.source)))
     for detour in range(_MOST_DETOUR + 1):
         if not (more := listed(np.minimum(fewest + detour, most_hops), _FEW_ROUTES)):
             break
         routes = more
     if routes:
-        yield Screen(networks, seen, routes, clock, complete=False)
+        yield Screen(networks, needs, routes, clock, complete=False)
     if networks.monotone and (routes := listed(most_hops, _MOST_ROUTES)):
-        yield Screen(networks, seen, routes, clock, complete=True)
-
-
-def quantities_read(problem: Problem, seen: Ints) -> set[str]:
-    """The names of the vectors of `Model` that the objective's first stage reads."""
-    variables: dict[str, Any] = {}
-
-    def variable(name: str) -> Any:
-        size = len(seen) if name in ("rates", "worth") else len(problem.capacity)
-        return variables.setdefault(name, cp.Variable(size, nonneg=True))
-
-    stated_by(problem.scenario.objective, model_of(problem, seen, variable))
-    return set(variables)
+        yield Screen(networks, needs, routes, clock, complete=True)

@@ -116,6 +116,22 @@ class Service:
         bound = math.inf if len(doubtful) else max(bound, appraisal.gain)
         return Valuation(appraisal.gain, bound, self._usage(allocation), self._prices(allocation))
 
+    def share(self, purchase: Items) -> Valuation:
+        """A bound on the share of every `min_rate` and `min_worth` that can be met at once, with prices."""
+        pricing = self.networks.pricing_of(purchase, relaxed=True)
+        problem, nothing = pricing.problem, np.zeros(len(pricing.problem.source))
+        pricing = Pricing(
+            attrs.evolve(problem, min_rate=nothing, min_worth=nothing), self._clock, pricing.lengths
+        )
+        seeds, doubtful = pricing.wide_routes(self._required, problem.room, self._clock)
+        try:
+            allocation = self._optimum(pricing, seeds, _Share())
+        except (InfeasibleError, SolverError) as error:
+            return Valuation(
+                0.0, 0.0 if isinstance(error, InfeasibleError) and not len(doubtful) else math.inf, {}
+            )
+        return Valuation(0.0, allocation.bound, {}, self._prices(allocation))
+
     def _rates(self, purchase: Items, relaxed: bool) -> Outcome:
         """Whether every `min_rate` and `min_worth` can be met at once."""
         pricing = self.networks.pricing_of(purchase, relaxed)
@@ -208,6 +224,16 @@ def _gain_without(problem: Problem, seen: Ints, lacking: Ints) -> float | None:
 class _AnyPlan(Objective):
     def goal(self, model: Model) -> Any:
         return cp.Maximize(0)
+
+
+class _Share(Objective):
+    def goal(self, model: Model) -> Any:
+        shares = []
+        for name, key in (("rates", "min_rate"), ("worth", "min_worth")):
+            least = np.array([getattr(demand, key) for demand in model.demands])
+            if len(some := np.flatnonzero(least)):
+                shares.append(getattr(model, name)[some] / least[some])
+        return cp.Maximize(cp.min(cp.hstack(shares)))
 
 
 @attrs.frozen(eq=False)

@@ -93,7 +93,7 @@ def design_trial(number):
     purchases = Purchases(scenario, **asked)
     best = purchases.best()
     with (
-        patch("qmcf.designs.budget._FEW_ITEMS", 12 * (number // 2 % 2)),
+        patch("qmcf.designs.catalogue._FEW_ITEMS", 12 * (number // 2 % 2)),
         warnings.catch_warnings(action="ignore", category=qmcf.QmcfWarning),
     ):
         try:

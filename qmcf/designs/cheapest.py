@@ -1,0 +1,121 @@
+"""The cheapest purchase that meets the requirements."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+
+import attrs
+
+from qmcf.base.clock import OutOfTimeError
+from qmcf.designs.catalogue import NOTHING, Items
+from qmcf.designs.covering import Covering
+from qmcf.designs.needs import required_needs
+from qmcf.designs.requirements import Requirements
+from qmcf.designs.screening import Screen, screens
+
+_CLOSE = 0.1  # A gap below this part of the cost is closed in one search, and a wider one is halved.
+
+
+@attrs.define
+class Cheapest:
+    """The search for the cheapest good purchase within a limit.
+
+    Attributes:
+        screened: Whether to search by prices, if all routes can be listed. Every demand must be required,
+            with no failures, on networks that are monotone.
+        purchase: The best so far, or None.
+        bound: What any good purchase within the limit costs at least. Infinite where there is none.
+    """
+
+    requirements: Requirements
+    limit: float = math.inf
+    screened: bool = False
+    purchase: Items | None = None
+    bound: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        """That of `purchase`."""
+        return math.inf if self.purchase is None else self.requirements.catalogue.cost(self.purchase)
+
+    def run(self, starts: Iterable[Items], *, prove: bool = True) -> "Cheapest":
+        """Search from the good `starts` until time is up, or one is found and, if need be, proven."""
+        with suppress(OutOfTimeError):
+            for start in starts:
+                if self.cost and not self.requirements.missed(start):
+                    self._take(start)
+            if self.screened and 0 < self.cost < math.inf:
+                self._by_prices()
+            if self.bound < self.cost and (prove or self.purchase is None):
+                self._branch_and_cut(prove)
+
+        self.bound = min(self.bound, self.cost)
+        return self
+
+    def _by_prices(self) -> None:
+        requirements, catalogue = self.requirements, self.requirements.catalogue
+        networks = requirements.intact.networks
+        screen = next(
+            screens(networks, required_needs(networks.problem), self.cost, requirements.clock), None
+        )
+        while screen and screen.complete and self.bound < self.cost:
+            last, half = catalogue.just_under(self.cost), (self.bound + self.cost) / 2
+            screen.limit = last if self.cost - self.bound < _CLOSE * self.cost else min(half, last)
+            if not self._exhaust(screen):
+                return
+            beyond = (math.floor(screen.limit / catalogue.step) + 1) * catalogue.step
+            closed = screen.limit >= catalogue.just_under(self.cost)
+            self.bound = self.cost if closed else float(f"{beyond:.12g}")
+            requirements.report(self.cost, min(self.bound, self.cost))
+
+    def _exhaust(self, screen: Screen) -> bool:
+        """Try each purchase that a screen lets through. Whether every one could be decided."""
+        requirements = self.requirements
+        for candidate in screen.candidates(NOTHING):
+            screen.learn(share := requirements.intact.share(candidate))
+            if share.bound < 1 - 1e-6:
+                continue
+            if (failure := requirements.failure(candidate)) is None:
+                self._take(candidate)
+                screen.limit = min(screen.limit, requirements.catalogue.just_under(self.cost))
+            elif not failure.proven:
+                return False
+        return True
+
+    def _branch_and_cut(self, prove: bool) -> None:
+        requirements, catalogue = self.requirements, self.requirements.catalogue
+
+        def limit() -> float:
+            return self.limit if self.purchase is None else catalogue.just_under(self.cost)
+
+        covering = Covering(catalogue, min(limit(), catalogue.cost(catalogue.everything)), requirements.clock)
+        covering.add(requirements.covers)
+        sound = all(cover.proven for cover in requirements.covers)
+        try:
+            for candidate in covering.candidates():
+                self.bound = max(self.bound, covering.bound) if sound else self.bound
+                covering.add(covers := requirements.missed(candidate))
+                sound &= all(cover.proven for cover in covers)
+                if not covers:
+                    self._take(candidate)
+                    covering.limit = limit()
+                    if not prove:
+                        break
+                requirements.report(self.cost, min(self.bound, self.cost))
+        finally:
+            self.bound = float(max(self.bound, covering.bound) if sound else self.bound)
+
+    def _take(self, purchase: Items) -> None:
+        """Keep a good purchase if it is the cheapest, once it has shed all that it can do without."""
+        requirements, catalogue = self.requirements, self.requirements.catalogue
+        try:
+            purchase = requirements.needed(purchase)
+            for item in sorted(purchase, key=lambda item: (-catalogue.costs[item], item)):
+                requirements.clock.check()
+                if item in purchase and not requirements.failure(purchase - {item}):
+                    purchase -= {item}
+                    purchase = requirements.needed(purchase) if catalogue.real else purchase
+        finally:
+            if catalogue.cost(purchase) < self.cost and catalogue.cost(purchase) <= self.limit:
+                self.purchase = purchase
+                requirements.report(self.cost, min(self.bound, self.cost))
