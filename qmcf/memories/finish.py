@@ -30,7 +30,6 @@ _MOST_MADE = 1e8  # elementary pairs in one route's last run
 _PAIRS_PER_SECOND = 1.5e6  # that a slow machine simulates, to size the last runs when time is short
 _LEAST_SECONDS = 0.2  # for those
 _TRIES = 4
-_TRACE = 1e-3  # of a demand's rate
 
 
 def finished(planner: Planner, clock: Clock) -> Outcome:
@@ -89,14 +88,15 @@ def _confirming_pairs(planner: Planner, option: Option, work: float) -> int:
 
 def _as_planned(options: Options, mix: Mix, empty: Outcome) -> Outcome:
     """The mix's routes and phases, with the search's figures, and the errors of runs to `_ROUTE_ERROR`."""
-    shares, instances = timetable(
-        {
-            option: share
-            for option, share in mix.shares.items()
-            if share * options.sampler[option.setting].rate > _TRACE * mix.solution.stacked[option.demand]
-        },
-        mix.phases,
-    )
+    rates, worths, _ = mix.solution.program.quantities.scales.problem.split(mix.solution.stacked)
+
+    def part(option: Option) -> float:
+        own, demand = options.sampler[option.setting], option.demand
+        return own.rate * max(
+            1 / (rates[demand] or math.inf), options.worth_of(own)[0] / (worths[demand] or math.inf)
+        )
+
+    shares, instances = timetable(mix.shares, mix.phases, {option: part(option) for option in mix.shares})
 
     def figures(instance: Instance, phases: list[int]) -> Figures:
         own = options.sampler[instance.option.setting]

@@ -131,7 +131,8 @@ class Search:
                     own: self._effort(race.incumbent or own) for race in races for own in race.candidates
                 }
                 efforts |= {race.incumbent: self._effort(race.incumbent) for race in races if race.incumbent}
-                self._sampler.measure({own: (pairs, effort) for own, effort in efforts.items()}, clock)
+                most = self.most_effort * HEATS[1] / pairs  # Rare pairs would spend the budget in one heat.
+                self._sampler.measure({own: (pairs, min(k, most)) for own, k in efforts.items()}, clock)
             for race in races:
                 for setting in race.candidates if heat or race.heats == 1 or clock.expired else ():
                     self._options.add(Option(race.demand, setting))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from random import Random
 
 import numpy as np
 import pytest
@@ -62,7 +63,7 @@ def test_a_timetable_gives_each_option_its_share_within_the_phases(random):
         )
         for cutoff in (1, 2) if room else ():
             shares[Option(own.demand, Setting(pick, own.lanes, cutoff))] = room * random.choice([0.2, 0.5])
-    lengths, routes = timetable(shares, phases)
+    lengths, routes = timetable(shares, phases, dict.fromkeys(shares, 1e6))
     for option, share in shares.items():
         given = [lengths[k] for route, own in routes.items() if route.option == option for k in own]
         assert math.fsum(given) == pytest.approx(share, rel=1e-3)
@@ -70,3 +71,14 @@ def test_a_timetable_gives_each_option_its_share_within_the_phases(random):
         running = [route.option.placement for route, own in routes.items() if number in own]
         assert any(all(running.count(own) <= phase.count(own) for own in running) for phase in phases)
     assert sum(lengths) <= sum(phases.values()) + 1e-12
+
+
+def test_a_brief_phase_stays_only_where_it_matters_to_a_demand():
+    first, second = (
+        Option(own.demand, Setting(Pick(own.path, None, None), own.lanes, None))
+        for own in random_placements(Random(0))[:2]
+    )
+    shares = {first: 0.9999, second: 0.0001}
+    phases = {(option.placement,): share for option, share in shares.items()}
+    assert timetable(shares, phases, {first: 1, second: 1})[0] == pytest.approx([1])
+    assert timetable(shares, phases, {first: 1, second: 1e4})[0] == pytest.approx([0.9999, 0.0001])
