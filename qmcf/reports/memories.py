@@ -58,7 +58,7 @@ def comparisons(plan: SimulatedPlan) -> Iterator[tuple[str, str]]:
     if plan.ideal_value is not None:
         yield "Ideal", f"{figure(plan.ideal_value, 4)}, if memories neither blocked nor decayed"
     if plan.bound is not None and math.isfinite(plan.bound):
-        yield "Bound", f"no plan on this hardware can beat {figure(plan.bound, 4)}"
+        yield "Bound", f"no plan for this scenario can beat {figure(plan.bound, 4)}"
 
 
 def figures_of(route: PhasedRoute) -> tuple[str, str]:

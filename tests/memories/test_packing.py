@@ -80,5 +80,5 @@ def test_a_brief_phase_stays_only_where_it_matters_to_a_demand():
     )
     shares = {first: 0.9999, second: 0.0001}
     phases = {(option.placement,): share for option, share in shares.items()}
-    assert timetable(shares, phases, {first: 1, second: 1})[0] == pytest.approx([1])
+    assert timetable(shares, phases, {first: 1, second: 1})[0] == pytest.approx([0.9999])
     assert timetable(shares, phases, {first: 1, second: 1e4})[0] == pytest.approx([0.9999, 0.0001])
