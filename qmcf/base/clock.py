@@ -10,14 +10,36 @@ from contextlib import contextmanager
 from qmcf.base.errors import InputError
 
 _FINISHING = 0.07  # The part of a time limit that is kept for checking and scheduling the plan.
+PATIENCE = 4e10  # operations, of very roughly a nanosecond each, that a search may take without progress
+_CLOSING, _RISING = 0.1, 1e-3  # It is progress if the gap loses this part, or the value gains this part.
 
 
 class OutOfTimeError(Exception):
     """The clock expired before the solver was done."""
 
 
+@contextmanager
+def interrupts_postponed() -> Iterator[list[int]]:
+    """Note each Ctrl-C in a list, and handle them all on leaving."""
+    pressed: list[int] = []
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield pressed
+        return
+    previous = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        for number in pressed:
+            signal.raise_signal(number)
+
+
 class Clock:
-    """A deadline that can also be brought forward, as by Ctrl-C."""
+    """A deadline that can also be brought forward, as by Ctrl-C.
+
+    Attributes:
+        stalled: Whether it expired because a search went on for too long without progress.
+    """
 
     def __init__(
         self, seconds: float | None = None, watcher: Callable[[int, float, float], None] | None = None
@@ -26,7 +48,8 @@ class Clock:
             raise InputError(f"the time limit must be a number of seconds, 0 or more, not {seconds!r}.")
         self._seconds, self._watcher = math.inf if seconds is None else seconds, watcher
         self._deadline = time.monotonic() + self._seconds * (1 - _FINISHING)
-        self._rounds = 0
+        self._rounds, self._timed, self.stalled = 0, seconds is not None, False
+        self._work_left, self._reached = math.inf, (-math.inf, math.inf)
         self._outer: Clock | None = None
 
     @property
@@ -72,6 +95,36 @@ class Clock:
             yield self
         finally:
             signal.signal(signal.SIGINT, previous)
+
+    def part(self, share: float) -> "Clock":
+        """One for a step that may take this share of the time left. It also expires when this one does."""
+        own = Clock(share * self.left if self._timed else None)
+        own._outer = self
+        own.expect_progress()
+        return own
+
+    def expect_progress(self) -> None:
+        """From now on, without a time limit, expire after `PATIENCE` operations that made no progress.
+
+        Work is counted, not timed, so that such a solve always gives the same plan.
+        """
+        if not self._timed:
+            self._work_left, self._reached = PATIENCE, (-math.inf, math.inf)
+
+    def spend(self, operations: float) -> None:
+        """Count the work of a search."""
+        self._work_left -= operations
+        if self._work_left < 0 and not self.expired:
+            self.stalled = True
+            self.stop()
+
+    def reached(self, gain: float, bound: float) -> None:
+        """Note how far a search has come. Progress renews its allowance of work."""
+        last, gap = self._reached
+        if self._work_left < math.inf and (
+            gain - last > _RISING * abs(gain) or 0 <= bound - gain < (1 - _CLOSING) * gap
+        ):
+            self._work_left, self._reached = PATIENCE, (gain, bound - gain)
 
     def keep_back(self, seconds: float) -> None:
         """Keep at least this long for finishing."""

@@ -10,9 +10,12 @@ from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
+from qmcf.base.clock import Clock, OutOfTimeError
+
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _UNDECLARED: list["Kernel[..., Any]"] = []  # Kernels can call these only once numba has been told of them.
 _LOADING = threading.Lock()
+_LOAD, _COMPILE = 0.7, 3.0  # seconds for numba's start, and for the largest kernel, on a slow machine
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -69,6 +72,31 @@ class Kernel(Generic[_Arguments, _Result]):
                 self._dispatcher = self._cached(damaged=True)
         return self._dispatcher(*arguments, **named)
 
+    def ready_within(self, seconds: float) -> bool:
+        """Whether its machine code can be had so soon. Neither loading nor compiling can be interrupted."""
+        if self._dispatcher or seconds > _COMPILE:
+            return True
+        return seconds > _LOAD and self._on_disk
+
+    def check(self, clock: Clock) -> None:
+        """Raise `OutOfTimeError` if there is no time left to call it."""
+        if clock.expired or not self.ready_within(clock.left):
+            raise OutOfTimeError
+
+    @cached_property
+    def _on_disk(self) -> bool:
+        import numba
+
+        try:
+            return self._record(numba.njit(cache=True)(self.function)).read_bytes() == self._sources
+        except (OSError, RuntimeError):
+            return False
+
+    def _record(self, dispatcher: Any) -> Path:
+        """The file that says from which sources the cached code was made."""
+        name = f"{self.function.__module__}.{self.function.__name__}.{sys.implementation.cache_tag}"
+        return Path(dispatcher.stats.cache_path, f"{name}.sources")
+
     def _load(self) -> Any:
         with _LOADING:
             while _UNDECLARED:
@@ -91,9 +119,7 @@ class Kernel(Generic[_Arguments, _Result]):
 
         try:
             dispatcher = numba.njit(cache=True, **_OPTIONS)(self.function)
-            name = f"{self.function.__module__}.{self.function.__name__}.{sys.implementation.cache_tag}"
-            record = Path(dispatcher.stats.cache_path, f"{name}.sources")
-            sources = repr((numba.__version__, self._sources)).encode()
+            record, sources = self._record(dispatcher), self._sources
             if damaged or not record.exists() or record.read_bytes() != sources:
                 _announce()
                 dispatcher.recompile()
@@ -104,15 +130,18 @@ class Kernel(Generic[_Arguments, _Result]):
         return dispatcher
 
     @cached_property
-    def _sources(self) -> list[tuple[str, int, int]]:
+    def _sources(self) -> bytes:
         """The name, time and size of each file in its folder, and in those of the kernels that it reaches."""
+        import numba
+
         reached = [self.function]
         for function in reached:
             named = map(function.__globals__.get, function.__code__.co_names)
             reached += {own.function for own in named if isinstance(own, Kernel)} - {*reached}
         folders = {Path(function.__code__.co_filename).parent for function in reached}
         files = [Path(__file__), *(path for folder in folders for path in folder.glob("*.py"))]
-        return sorted((path.name, path.stat().st_mtime_ns, path.stat().st_size) for path in files)
+        stamps = sorted((path.name, path.stat().st_mtime_ns, path.stat().st_size) for path in files)
+        return repr((numba.__version__, stamps)).encode()
 
 
 @cache

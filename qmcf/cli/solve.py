@@ -81,7 +81,11 @@ def planned(
             plan = plan_for(clock, scenario, request_for(scenario))
     if plan.status == "feasible":
         gap = f"the plan holds, but is not proven optimal: its gap is {figure(100 * plan.gap, 3)}%."
-        unlimited = clock.expired and any(demand.max_hops is None for demand in scenario.demands)
+        unlimited = (
+            clock.expired
+            and not clock.stalled
+            and any(demand.max_hops is None for demand in scenario.demands)
+        )
         complain("warning", gap + " Allow more time, or limit routes with --max-hops." * unlimited)
     return plan
 
@@ -93,17 +97,16 @@ def progress(noun: str) -> Iterator[Any]:
     if not errors.is_terminal:
         yield None
         return
-    from rich.text import Text
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
-    def show(rounds: int, value: float, bound: float) -> None:
-        gap = (
-            ""
-            if not math.isfinite(value - bound)
-            else f", gap {figure(100 * relative_gap(value, bound), 3)}%"
-        )
-        status.update(
-            Text(f"round {rounds}, value {figure(value, 8 if gap else 3)}{gap}; Ctrl-C keeps this {noun}")
-        )
+    def show(_: int, value: float, bound: float) -> None:
+        text = f"value {figure(value, 3)}"
+        if math.isfinite(value - bound):
+            gap = figure(100 * relative_gap(value, bound), 3)
+            text = f"value {figure(value, 7)}, bound {figure(bound, 7)}, gap {gap}%"
+        line.update(task, description=f"{text}; Ctrl-C keeps this {noun}")
 
-    with errors.status("finding routes") as status:
+    columns = SpinnerColumn(), TimeElapsedColumn(), "{task.description}"
+    with Progress(*columns, console=errors, transient=True) as line:
+        task = line.add_task("finding routes", total=None)
         yield show

@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from qmcf.base.clock import Clock, interrupts_postponed
 from qmcf.convex.cones import Floats
 from qmcf.convex.duality import DualBound, dual_bound, equilibrated
 from qmcf.convex.program import ConeProgram
@@ -25,7 +26,31 @@ _REFINEMENTS = 8
 _NEGLIGIBLE = 1e-4  # of the terms of the cost
 
 
-def certified_bound(program: ConeProgram, cone_duals: Floats, seconds: float = math.inf) -> DualBound | None:
+def run_highs(highs: highspy.Highs, clock: Clock, *, watch_simplex: bool = True) -> None:
+    """Run until it is done or the clock expires, which gives `kTimeLimit` or `kInterrupt`.
+
+    Python sees Ctrl-C only while it has control, so HiGHS calls back at each iteration. It would swallow an
+    exception there, so it is stopped before the signal is handled. A caller that limits the simplex method's
+    many short iterations need not watch those.
+    """
+
+    def poll(event: Any) -> None:
+        event.interrupt(bool(pressed) or clock.expired)
+
+    events = [highs.cbIpmInterrupt, highs.cbMipInterrupt, *[highs.cbSimplexInterrupt] * watch_simplex]
+    for event in events:
+        event.subscribe(poll)
+    highs.setOptionValue("time_limit", highs.getRunTime() + clock.left)
+    while True:
+        with interrupts_postponed() as pressed:
+            highs.run()
+        if clock.expired or highs.getModelStatus() != highspy.HighsModelStatus.kInterrupt:
+            break  # Otherwise Ctrl-C stopped another clock, and this run is still needed.
+    for event in events:
+        event.unsubscribe(poll)
+
+
+def certified_bound(program: ConeProgram, cone_duals: Floats, clock: Clock | None = None) -> DualBound | None:
     """A lower bound on a cone program, from the tangents that these duals suggest; None if they give none.
 
     A cone lies on one side of each tangent, so the bound is true however wrong the duals are.
@@ -34,8 +59,8 @@ def certified_bound(program: ConeProgram, cone_duals: Floats, seconds: float = m
     if len(cones):
         program = program.with_tangents(sp.vstack([cones.first_tangents(), cones.tangents(cone_duals)]))
     for attempt in ({"dual_feasibility_tolerance": 1e-10}, {}, {"simplex_scale_strategy": 2}):
-        options = HIGHS_OPTIONS | attempt | {"time_limit": seconds}
-        if found := _solved(program.cost, program.matrix, program.rows, program.columns, options):
+        options = HIGHS_OPTIONS | attempt
+        if found := _solved(program.cost, program.matrix, program.rows, program.columns, options, clock):
             bound = dual_bound(program, *found)  # How far a variable could go is known only roughly.
             if bound.hidden[~program.tied].sum() <= _NEGLIGIBLE * (np.abs(program.cost) @ np.abs(found[0])):
                 return bound
@@ -67,7 +92,12 @@ def least_cost(program: ConeProgram) -> float:
 
 
 def _solved(
-    cost: Floats, matrix: Any, rows: Floats, columns: Floats, options: dict[str, Any]
+    cost: Floats,
+    matrix: Any,
+    rows: Floats,
+    columns: Floats,
+    options: dict[str, Any],
+    clock: Clock | None = None,
 ) -> tuple[Floats, Floats] | None:
     """HiGHS's optimum and multipliers."""
     highs, unit, count = highspy.Highs(), np.abs(cost).max(initial=0) / LARGEST_COST or 1.0, len(cost)
@@ -82,7 +112,7 @@ def _solved(
         == highspy.HighsStatus.kError
     ):
         return None
-    highs.run()
+    run_highs(highs, clock or Clock())
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution = highs.getSolution()

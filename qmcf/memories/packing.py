@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from qmcf.base.clock import Clock
+from qmcf.convex.linear import run_highs
 from qmcf.memories.options import Placement
 from qmcf.memories.resources import Resources
 from qmcf.optimize.problem import Floats
@@ -79,10 +80,9 @@ class Packing:
         for option, value in {
             "mip_rel_gap": 3e-3,
             "mip_max_nodes": _MOST_NODES,
-            "time_limit": clock.left,
         }.items():
             highs.setOptionValue(option, value)
-        highs.run()
+        run_highs(highs, clock, watch_simplex=False)
         if highs.getSolution().value_valid:
             counts[kept] = np.round(highs.getSolution().col_value)
         return self._phase(counts) if (self._matrix @ counts <= self._limits + 1e-9).all() else start

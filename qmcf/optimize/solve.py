@@ -28,6 +28,11 @@ from qmcf.optimize.problem import Problem
 from qmcf.proof.faults import flow_faults, named_routes
 from qmcf.proof.recipes import Rebuilder
 
+_STALLED = (
+    "the search had stopped closing the gap. Lower max_hops, or give a time limit to search for that long"
+)
+_UNDECIDED = "it is not known whether some demands have a route. Allow more time, or lower max_hops"
+
 
 def checked_method(formulation: str, solver: str | None) -> tuple[str, str | None]:
     """A formulation and a solver that a user gave, as the optimiser spells them."""
@@ -65,8 +70,8 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     unserved |= serve_small_demands(allocation, pricing, clock)
     used = "layered" if table is not None else "paths" if formulation == "paths" else "columns"
     _check(plan := plan_of(allocation, used, unserved), pricing)
-    if plan.status != "optimal" and pricing.obstacle:
-        warn(f"the plan is not proven optimal, because {pricing.obstacle}.")
+    if plan.status != "optimal" and (why := _STALLED if clock.stalled else pricing.obstacle):
+        warn(f"the plan is not proven optimal, because {why}.")
     elif not allocation.finished:
         warn("a later stage of the objective was not finished, so ties may not be broken as it asks.")
     return plan
@@ -81,10 +86,12 @@ def first_routes(pricing: Pricing, clock: Clock) -> tuple[Pricing, dict[int, Col
     problem = pricing.problem
     everyone = np.arange(len(problem.source))
     required = (problem.min_rate > 0) | (problem.min_worth > 0)
-    seeds, doubtful, worthless = pricing.first_routes(everyone, clock)
-    if len(doubtful) and (clock.expired or not pricing.obstacle or required[doubtful].any()):
-        why = pricing.obstacle or "allow more time"
-        raise SolverError(f"stopped before it was known which demands have a route: {why}.")
+    seeds, doubtful, worthless = pricing.first_routes(everyone, clock.part(0.5))
+    if len(doubtful):
+        if required[doubtful].any() or not (seeds or pricing.obstacle):
+            why = pricing.obstacle or "allow more time, or lower max_hops"
+            raise SolverError(f"stopped before it was known which demands have a route: {why}.")
+        pricing.obstacle = pricing.obstacle or _UNDECIDED
     unserved = reasons.unroutable(pricing, np.setdiff1d(everyone, [*seeds, *doubtful, *worthless]), clock)
     owed = (problem.min_rate[worthless] > 0) & (problem.min_worth[worthless] == 0)
     unserved |= dict.fromkeys(worthless[~owed].tolist(), reasons.NO_WORTH)

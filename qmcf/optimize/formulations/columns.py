@@ -29,6 +29,7 @@ _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let 
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 # Floors at which a careful search ends soon, each with the part of a time limit after which it is due.
 _COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.1: 0.4, 0.01: 0.45}
+_SMOOTHING = (0.9, 0.65, 0.2)  # weights of the duals that have given the best bound
 _LEAST_GAIN = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
@@ -58,6 +59,7 @@ class ColumnGeneration:
         endless = pricing.open_ended and pricing.problem.hop_limit.max() > _LONG
         self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
         self._settled = False  # whether the last pricing left no route unexplored
+        self._centre: Solution | None = None  # whose duals have given the best bound
 
     def run(
         self, master: Master, enough: Callable[[float, float], bool] | None = None, *, first: bool = False
@@ -69,7 +71,10 @@ class ColumnGeneration:
         """
         restricted, result, bound = self.restricted(master), None, math.inf
         floor, searched = _LATER_FLOOR * self.pricing.open_ended if self.earlier else _FIRST_FLOOR, -math.inf
-        coarse = dict(_COARSE_FLOORS) if first and self.pricing.open_ended else {}
+        smooth, self._centre = first and self.pricing.only_mixes, None
+        slow = self.pricing.open_ended or self.pricing.guesses
+        coarse = dict(_COARSE_FLOORS) if first and slow and not smooth else {}
+        self.clock.expect_progress()
         while True:
             try:
                 solution = master.solve(Clock() if first and not result else self.clock)
@@ -83,12 +88,17 @@ class ColumnGeneration:
                 self.clock.expired or self._known_paths_gain(solution, floor, result.solution.gain, searched)
             ):
                 result = Result(restricted.rates(solution), solution, bound, master.name, finished=False)
+                self._report(result, first=first)
                 if self.clock.expired:
                     return result
                 restricted.catch_up()
                 continue
             floor, searched = self._lowered(floor, solution, searched), solution.gain
-            bound = self._coarse_bound(solution, bound, coarse, floor)
+            bound = (
+                self._smoothed(solution, bound)
+                if smooth
+                else self._coarse_bound(solution, bound, coarse, floor)
+            )
             closed = False
             if len(self.pool) == restricted.known:
                 floor, latest, closed = self._search(solution, floor)
@@ -96,8 +106,7 @@ class ColumnGeneration:
             stalled = len(self.pool) == restricted.known
             finished = closed or (stalled and self._settled)
             result = Result(restricted.rates(solution), solution, bound, master.name, finished)
-            if first:
-                self.clock.tick(solution.program.sign * solution.gain, solution.program.sign * bound)
+            self._report(result, first=first)
             if self.clock.expired or (enough and enough(solution.gain, bound)):
                 return result
             unproven = first and bound - solution.gain > 5e-7 * solution.magnitude
@@ -134,6 +143,12 @@ class ColumnGeneration:
             bound = min(bound, self.bound(solution, floor, clipped=True))
         self._settled = settled
         return bound
+
+    def _report(self, result: Result, *, first: bool) -> None:
+        gain, sign = result.solution.gain, result.solution.program.sign
+        self.clock.reached(gain, result.bound)
+        if first:
+            self.clock.tick(sign * gain, sign * result.bound)
 
     def _lowered(self, floor: float, solution: Solution, searched: float) -> float:
         """The floor, at most a tenth of what was won since the gain at which it last `searched`."""
@@ -174,12 +189,35 @@ class ColumnGeneration:
             wanted = self.clock.used > due or (current < _FINE_FLOOR and floor > _FIRST_FLOOR)
             wanted &= current < 3 * floor**2  # Far from the optimum, too many routes gain at a low floor.
             if wanted and bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
-                priced, latest, _ = self._priced(solution, floor, Effort.CAREFUL)
+                priced, latest, _ = self._priced(
+                    solution, floor, Effort.CAREFUL, any_gain=self.pricing.guesses
+                )
                 bound = min(bound, latest)
                 self._take(priced, solution)
                 if len(self.pool) > known:
                     break
                 del floors[floor]
+        return bound
+
+    def _smoothed(self, solution: Solution, bound: float) -> float:
+        """Price between these duals and the best so far (Wentges, 1997), and give the best bound.
+
+        Where a few long paths must mix many recipes, the master's own duals swing from link to link.
+        """
+        known = len(self.pool)
+        for weight in _SMOOTHING:
+            centre = self._centre or solution
+            mixed = attrs.evolve(
+                solution,
+                duals=weight * centre.duals + (1 - weight) * solution.duals,
+                dual_gain=weight * centre.dual_gain + (1 - weight) * solution.dual_gain,
+            )
+            priced, latest, _ = self._priced(mixed, self.last_floor, Effort.CAREFUL)
+            self._take(priced, solution)
+            if latest < bound:
+                bound, self._centre = latest, mixed
+            if len(self.pool) > known or self.clock.expired:
+                break
         return bound
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:

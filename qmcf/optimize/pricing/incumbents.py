@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.components.objective import Worth
 from qmcf.components.protocol import LEAST_COST
 from qmcf.optimize.model.columns import Column
@@ -30,9 +31,13 @@ class Incumbents:
         negative_prices: Whether there is one. A dearer recipe can then be the better, and most bounds fail.
         negative_worth: Likewise for a worth dual, and a worse pair.
         steep_worth: Whether picks were left because their worth tells all but perfect pairs apart.
+        width: The candidates that each step of a recipe with choices keeps. With few, picks are left.
     """
 
-    def __init__(self, problem: Problem, oracle: Oracle, prices: Prices, incumbent: Floats) -> None:
+    def __init__(
+        self, problem: Problem, oracle: Oracle, prices: Prices, incumbent: Floats, clock: Clock
+    ) -> None:
+        self.clock, self.width = clock, np.inf
         self.problem, self.oracle, self.prices = problem, oracle, prices.links
         self.worth, zeros = prices.worth or Worth(float), np.zeros(len(incumbent))
         self.rate_dual, self.worth_dual = zeros + prices.per_pair, zeros + prices.per_worth

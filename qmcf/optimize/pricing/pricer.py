@@ -1,6 +1,7 @@
 """The one call that prices routes, and the order in which it tries the methods."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from qmcf.base.clock import Clock
 from qmcf.components.objective import Worth, needs_worth, worth_of
 from qmcf.components.protocol import LEAST_COST, CheckedProtocol
+from qmcf.domain.picks import count_picks
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.bounds import dual_slack
 from qmcf.optimize.pricing.graph.commodities import LayeredArcs, layered_arcs
@@ -18,6 +20,7 @@ from qmcf.optimize.pricing.methods.known_paths import KnownPaths
 from qmcf.optimize.pricing.methods.labels import LabelSetting
 from qmcf.optimize.pricing.methods.listing import Listing
 from qmcf.optimize.pricing.methods.method import Method, SearchSpace
+from qmcf.optimize.pricing.methods.narrow_first import NARROW, NarrowFirst
 from qmcf.optimize.pricing.methods.parallel import ParallelLinks
 from qmcf.optimize.pricing.methods.swap_trees.method import SwapTrees
 from qmcf.optimize.pricing.methods.walks import Walks
@@ -29,6 +32,8 @@ from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 
 # Each takes the demands that those before it left unsettled.
 METHODS: tuple[type[Method], ...] = Listing, BellmanFord, LabelSetting, SwapTrees, Walks
+_FEW_HOPS, _MANY_PICKS = 10, 100  # Beyond both, `NarrowFirst` goes before them.
+_PLANS_FIRST = 0.3  # of a time limit. Only then is a bound worth asking the protocol about every length.
 
 
 class Pricing:
@@ -53,15 +58,44 @@ class Pricing:
             )
         )
         self.oracle = self.lengths.oracle
-        self.limit, self._longer = self.lengths.hop_limits(problem.fidelity, problem.hop_limit, clock)
         self.obstacle: str | None = None
-        self._layers, self._parallel = (
-            Layers(problem, self.limit),
-            ParallelLinks(problem, self.oracle.hardware),
+        self._clock, self._parallel = clock, ParallelLinks(problem, self.oracle.hardware)
+        space = self._prepare(clock, thorough=listed)
+        self._reach = np.where(self._longer, problem.hop_limit, self.limit)  # with the lengths not yet known
+        self._narrow = NarrowFirst(space._replace(limit=self._reach)) if self._has_many_picks() else None
+
+    def _prepare(self, clock: Clock, *, thorough: bool) -> SearchSpace:
+        """Ask the protocol about the lengths that routes may have, and set up the methods for those."""
+        problem, lengths = self.problem, self.lengths
+        self.limit, self._longer = lengths.hop_limits(
+            problem.fidelity, problem.hop_limit, clock, thorough=thorough
         )
-        space = SearchSpace(problem, self.lengths, self.limit, self._layers, self._parallel, clock, listed)
+        self._paused = (
+            self._longer.any()
+            and lengths.can_reach(problem.hop_limit.max())
+            and (clock.expired or not thorough)
+        )
+        self._layers = Layers(problem, self.limit)
+        space = SearchSpace(
+            problem, lengths, self.limit, self._layers, self._parallel, self._clock, self.listed
+        )
         self._known = KnownPaths(space)
         self._methods: dict[type[Method], Any] = {kind: kind(space) for kind in METHODS}
+        return space
+
+    def _has_many_picks(self) -> bool:
+        """Whether routes may be long, and have choices that no method prices quickly."""
+        if self.listed or self._reach.max(initial=0) <= _FEW_HOPS:
+            return False
+        template = self.oracle.templates.of(_FEW_HOPS)
+        if template is None or count_picks(template) <= _MANY_PICKS or self._methods[LabelSetting].applies:
+            return False
+        return bool(self._longer.any()) or not self._methods[SwapTrees].applies
+
+    @property
+    def guesses(self) -> bool:
+        """Whether only a careful search gives a bound worth having."""
+        return self._narrow is not None
 
     @property
     def open_ended(self) -> bool:
@@ -69,9 +103,14 @@ class Pricing:
         return not self.listed and bool((self.limit > MAX_LAYERED_HOPS).any())
 
     @property
+    def only_mixes(self) -> bool:
+        """Whether the paths are few and long, so that the work lies in mixing their recipes."""
+        return not self.guesses and self._methods[Listing].has_few_long_paths
+
+    @property
     def knows_paths(self) -> bool:
         """Whether `Effort.KNOWN_PATHS` has any to try."""
-        return bool(self._known)
+        return bool(self._known) or self.guesses
 
     @property
     def listed_columns(self) -> list[Column]:
@@ -85,6 +124,8 @@ class Pricing:
 
     def every_route(self, most: int, clock: Clock) -> list[Column] | None:
         """All routes of all demands, if they can be listed and are at most so many."""
+        if self._paused:
+            self._prepare(clock, thorough=True)
         return None if self._longer.any() else self._methods[Listing].every_route(most, clock)
 
     def price(
@@ -103,14 +144,15 @@ class Pricing:
         """
         incumbent, clock = self._incumbent(demands, at_least), clock or Clock()
         sub = Subproblem(self.problem, self.oracle, prices, incumbent, effort, clock, any_gain=any_gain)
-        self._search(sub, np.flatnonzero((incumbent < np.inf) & (self.limit > 0)))
+        self._search(sub, np.flatnonzero((incumbent < np.inf) & (self._reach > 0)))
         if len(longer := np.flatnonzero((incumbent < np.inf) & self._longer)):
             sub.leave(longer, np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0))
             sub.least_cost[longer] = LEAST_COST
-            self.obstacle = (
-                f"{self.lengths.cut_short}, and routes may be longer. Give max_hops, or set "
-                "longer_is_no_better on the protocol if that holds"
-            )
+            if not self._paused:
+                self.obstacle = (
+                    f"{self.lengths.cut_short}, and routes may be longer. Give max_hops, or set "
+                    "longer_is_no_better on the protocol if that holds"
+                )
         self._parallel.offer_variants(sub)
         return Priced(
             sub.columns,
@@ -208,19 +250,33 @@ class Pricing:
         """Try the methods in turn, and keep the least of their bounds."""
         bounds, exhaustive = np.full(len(self.limit), -np.inf), sub.effort == Effort.EXHAUSTIVE
         bounds[demands] = np.inf
-        if (sub.effort == Effort.KNOWN_PATHS or self.oracle.protocol.chooses) and len(demands):
+        regular = not (sub.negative_prices or sub.negative_worth)
+        if narrow := self._narrow if regular else None:
+            bounds[demands] = sub.bound(demands, 0.0, 1.0)
+            narrow.price(sub, demands := demands[sub.beats(demands, bounds[demands])])
+            too_soon = self._paused and sub.effort < Effort.EXHAUSTIVE and 0 < sub.clock.used < _PLANS_FIRST
+            if sub.effort < Effort.CAREFUL or sub.is_done or too_soon:
+                demands = demands[:0]
+        if self._paused and len(demands):
+            self._prepare(sub.clock, thorough=True)
+        bounds[demands[self.limit[demands] == 0]] = -np.inf
+        futile = self._longer[demands] & bool(narrow)  # No search could settle these.
+        demands = demands[(self.limit[demands] > 0) & ~futile]
+        searched = len(demands)
+        if (sub.effort == Effort.KNOWN_PATHS or self.oracle.protocol.chooses) and searched:
             self._known.price(sub, demands)
-        for method in self._methods.values() if sub.effort > Effort.KNOWN_PATHS else ():
-            sub.unexplored[demands] = -np.inf
+        widths = (NARROW, np.inf) if narrow else (np.inf,) * (sub.effort > Effort.KNOWN_PATHS)
+        for width, method in product(widths, self._methods.values()):
+            sub.width, sub.unexplored[demands] = width, -np.inf
             if len(demands) and method.price(sub, demands):
                 bounds[demands] = np.minimum(bounds[demands], sub.unexplored[demands])
                 demands = demands[sub.beats(demands, bounds[demands])]
-                if method.exact or not exhaustive or (sub.any_gain and sub.improving):
+                if (method.exact and width == np.inf) or not exhaustive or (sub.any_gain and sub.improving):
                     break
         sub.unexplored = bounds
-        if not self.listed:
+        if searched and not self.listed:
             self._known.learn(sub)
-        if exhaustive and len(demands) and not (sub.clock.expired or (sub.any_gain and sub.improving)):
+        if exhaustive and len(demands) and not sub.is_done:
             self.obstacle = self._why_unsettled(sub)
 
     def _why_unsettled(self, sub: Subproblem) -> str:

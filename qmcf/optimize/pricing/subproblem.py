@@ -14,12 +14,13 @@ from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.incumbents import Incumbents
 from qmcf.optimize.pricing.interface import Effort, Prices
 from qmcf.optimize.pricing.oracle.answers import Oracle
-from qmcf.optimize.pricing.picking import Path, picks_in_bulk, picks_of
+from qmcf.optimize.pricing.picking import PLAIN, Path, picks_in_bulk, picks_of, plain_pick
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
 FEW_ROUTES = 200  # Until a search has found so many, it looks for runners-up too. They save rounds.
 RUNNERS_UP = 4  # of one demand and length, where the protocol must be asked about each
 _AT_ONCE = 600  # paths whose choices are priced together
+_LINK_WORK = 30_000  # of a call to `cheapest`, in the clock's operations
 
 
 class Routes(NamedTuple):
@@ -61,10 +62,23 @@ class Subproblem(Incumbents):
         *,
         any_gain: bool = False,
     ) -> None:
-        super().__init__(problem, oracle, prices, incumbent)
-        self.effort, self.clock, self.any_gain = effort, clock, any_gain
+        super().__init__(problem, oracle, prices, incumbent, clock)
+        self._given, self.effort, self.any_gain = prices, effort, any_gain
         self.near_misses: list[Routes] = []
         self._deferred: list[Path] = []
+
+    def narrowed(self, width: float, effort: Effort) -> "Subproblem":
+        """A new one at these prices and incumbents, which looks at fewer picks."""
+        own = Subproblem(
+            self.problem, self.oracle, self._given, self.incumbent, effort, self.clock, any_gain=self.any_gain
+        )
+        own.width = width
+        return own
+
+    @property
+    def is_done(self) -> bool:
+        """Whether time is up, or one gain was enough and has been found."""
+        return self.clock.expired or (self.any_gain and bool(self.improving))
 
     @cached_property
     def _price_of(self) -> list[float]:
@@ -76,6 +90,10 @@ class Subproblem(Incumbents):
         Picks that cannot beat the incumbent may be passed over.
         """
         path = Path(demand, tuple(nodes), tuple(links), np.inf)
+        if self.width == PLAIN or self.oracle.only_picks_an_order(len(links)):
+            return self._note_best(path, plain_pick(self, path))
+        if self.oracle.protocol.chooses:
+            self.clock.spend(len(links) * (_LINK_WORK + len(links) ** 2))
         if self.oracle.picked_in_bulk(len(links)):
             return max(
                 (self._note_best(path, [pick]) for _, pick in picks_in_bulk(self, [path])), default=-np.inf
@@ -89,8 +107,14 @@ class Subproblem(Incumbents):
         return best
 
     def defer(self, paths: Iterable[Path], clock: Clock) -> None:
-        """Consider paths of lengths that are `picked_in_bulk`, at the latest on `flush`."""
-        self._deferred += paths
+        """Consider paths, at the latest on `flush`, and while there is time."""
+        for path in paths:
+            if clock.expired:
+                self.leave(np.array([path.demand]), path.bound)
+            elif self.width != PLAIN and self.oracle.picked_in_bulk(len(path.links)):
+                self._deferred.append(path)
+            else:
+                self.consider(*path[:3])
         if len(self._deferred) > 10 * _AT_ONCE:
             self.flush(clock)
 
@@ -107,7 +131,7 @@ class Subproblem(Incumbents):
             for path, pick in picks_in_bulk(self, [paths[row] for row in now.tolist()]):
                 self._note_best(path, [pick])
             bounds[now], count = -np.inf, _AT_ONCE
-            if clock.expired and (self.incumbent[demands] > -np.inf).all():
+            if clock.expired:
                 break
         self.leave(demands[waiting], bounds[waiting])
 

@@ -55,11 +55,7 @@ class ConicMaster:
 
     def _solution(self, point: Point, unit: float, clock: Clock) -> Solution:
         flows = np.maximum(point.values[len(self._form.cost) :], 0)
-        bound = (
-            None
-            if self._balance is not None
-            else certified_bound(point.program, point.cone_duals, clock.left)
-        )
+        bound = None if self._balance is not None else certified_bound(point.program, point.cone_duals, clock)
         return Solution(
             self.program,
             flows,

@@ -17,7 +17,7 @@ from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import SolverError
 from qmcf.convex.conic import UnboundedError
 from qmcf.convex.duality import dual_bound
-from qmcf.convex.linear import HIGHS_OPTIONS, LARGEST_COST
+from qmcf.convex.linear import HIGHS_OPTIONS, LARGEST_COST, run_highs
 from qmcf.optimize.model.builder import Program
 from qmcf.optimize.problem import Floats, inverse
 from qmcf.optimize.solvers.master import Solution
@@ -170,12 +170,11 @@ class HighsMaster:
     def _run(self, clock: Clock) -> Any:
         for _ in range(3 + self._highs.getNumRow() // 100):  # Far more iterations than a sound basis needs.
             clock.check()
-            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + clock.left)
-            self._highs.run()
+            run_highs(self._highs, clock, watch_simplex=False)
             self._steps += self._highs.getInfo().simplex_iteration_count
             if (status := self._highs.getModelStatus()) not in (Status.kIterationLimit, Status.kTimeLimit):
                 break
-        if status == Status.kTimeLimit:
+        if status in (Status.kTimeLimit, Status.kInterrupt):
             raise OutOfTimeError
         return status
 

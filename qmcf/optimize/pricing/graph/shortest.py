@@ -20,8 +20,8 @@ class ShortestPaths:
         entered[problem.target] = True
         shortest = ranks(arcs.tail * size + arcs.head, -length[arcs.link]) == 0
         kept = shortest & entered[arcs.tail] & (length[arcs.link] < np.inf)
-        self.head, self.tail, self._link = arcs.tail[kept], arcs.head[kept], arcs.link[kept]
-        self.length = length[self._link]
+        self.head, self.tail, self.link = arcs.tail[kept], arcs.head[kept], arcs.link[kept]
+        self.length = length[self.link]
         first = np.searchsorted(self.head, np.arange(size + 1))
         self._matrix = sp.csr_matrix((self.length, self.tail, first), shape=(size, size))
 
@@ -44,4 +44,4 @@ class ShortestPaths:
     @cached_property
     def _links(self) -> dict[tuple[int, int], int]:
         pairs = zip(self.tail.tolist(), self.head.tolist(), strict=True)
-        return dict(zip(pairs, self._link.tolist(), strict=True))
+        return dict(zip(pairs, self.link.tolist(), strict=True))

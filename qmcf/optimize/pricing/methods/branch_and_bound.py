@@ -5,7 +5,7 @@ hardware, and by the layered graph's cheapest walk to the target.
 """
 
 import math
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from qmcf.optimize.problem import Flags, Floats, Ints, narrowed, ranks
 
 _FIRST_SWEEP = 4_000  # routes of one length that a first sweep extends
 _ARCS_AT_ONCE = 200_000
+_PLACES_AT_ONCE = 20_000_000  # arcs × the size of their template
+_ARC_WORK, _PLACE_WORK, _STEP_WORK = 300, 20, 50_000  # in the clock's operations
 _FEWEST_FOR_TEMPLATE = 100  # Fewer unfinished routes are not worth a pass over a template with choices.
 _WAITING = 1_000_000  # With more unfinished routes than this, the longest go first.
 SWEEPS = {Effort.QUICK: 1, Effort.MODERATE: 2, Effort.CAREFUL: 3, Effort.EXHAUSTIVE: math.inf}
@@ -51,6 +53,12 @@ class BranchAndBound:
         self.sub, self.region, self.length, self.walks, self.prices = sub, region, length, walks, prices
         self.hops, self._least_loss = len(length.profile), loss
         self._margin = np.zeros(len(sub.incumbent))
+
+    @cached_property
+    def _size(self) -> tuple[int, int]:
+        """The distinct steps of the template, and its `size`."""
+        circuit = None if self.length.exact else self.sub.oracle.circuit(self.hops)
+        return (len(circuit.starts), circuit.size) if circuit else (1, 1)
 
     def bounds(self, demands: Ints, spent: Floats, loss: Floats | None = None) -> Floats:
         """The most that routes can gain which spend this much at the length's profile, and `loss` of ln W."""
@@ -116,11 +124,12 @@ class BranchAndBound:
         rows = np.flatnonzero(self._promising(routes.demand, routes.bound))
         first, states = self.region.arcs.first, routes.state[rows]
         arcs = first[states + 1] - first[states]
-        if arcs.sum() <= _ARCS_AT_ONCE and np.bincount(routes.demand[rows]).max(initial=0) <= width:
+        most = min(_ARCS_AT_ONCE, _PLACES_AT_ONCE // self._size[1])
+        if arcs.sum() <= most and np.bincount(routes.demand[rows]).max(initial=0) <= width:
             return routes.only(rows), routes.only(rows[:0])
         rank = ranks(routes.demand[rows], routes.bound[rows])
         order = np.argsort(narrowed(rank), kind="stable")
-        fit = int(np.searchsorted(np.cumsum(arcs[order]), _ARCS_AT_ONCE))
+        fit = int(np.searchsorted(np.cumsum(arcs[order]), most))
         now = min(np.count_nonzero(rank < width), max(fit, np.count_nonzero(rank == 0)))
         return routes.only(rows[order[:now]]), routes.only(rows[order[now:]])
 
@@ -128,6 +137,7 @@ class BranchAndBound:
         """Every way to add one link that leaves a route simple and able to win."""
         arcs, done = self.region.arcs, routes.links.shape[1] + 1
         which, out = arcs.leaving(routes.state)
+        self.sub.clock.spend(_STEP_WORK + _ARC_WORK * len(out))
         paid = self.length.profile[done - 1] * self.prices[arcs.link[out]]
         demand, spent, factor = routes.demand[which], routes.spent[which] + paid, routes.factor[which]
         ahead = self.walks[self.hops - done][arcs.head[out]]
@@ -152,6 +162,8 @@ class BranchAndBound:
             return longer
         if done < self.hops and np.bincount(which).max() == 1:
             return longer  # No route forks here, so there is nothing to choose between.
+        steps, size = self._size if self.sub.oracle.circuit(self.hops) else (1, self.hops**2)
+        self.sub.clock.spend(_STEP_WORK * steps + _PLACE_WORK * size * len(rows))
         told = by_protocol(
             self.sub, self.length, longer, ahead[rows], self._loss(self.hops - done, longer.state)
         )

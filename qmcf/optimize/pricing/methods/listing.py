@@ -56,6 +56,13 @@ class Listing(Method):
                 f"{MOST_ROUTES:,}). Use the columns formulation, which finds the same optimum."
             )
 
+    @property
+    def has_few_long_paths(self) -> bool:
+        """Whether it lists them for that reason, and some have too many recipes to list."""
+        if not self._sparse or self._costs is None:
+            return False
+        return max(self._with_choices, default=0) > 2 * MAX_LAYERED_HOPS
+
     def price(self, sub: Subproblem, demands: Ints) -> bool:
         """See `Method`."""
         irregular = sub.negative_prices or (sub.negative_worth and self._oracle.protocol.chooses)
@@ -77,19 +84,19 @@ class Listing(Method):
             sub.note(self.columns[best], reduced[best])
         least = np.full(len(sub.least_cost), np.inf)
         np.minimum.at(least, np.repeat(own, np.diff(self._costs.indptr)), self._costs.data)
-        for hops, paths in self._with_choices.items():
+        for paths in self._with_choices.values():
             least[[demand for demand, _, _ in paths]] = 0
             paths = [
                 path
                 for path in paths
                 if sub.incumbent[path[0]] < np.inf and sub.prices[list(path[2])].max() < np.inf
             ]
-            if paths and self._oracle.picked_in_bulk(hops):
-                sub.defer((Path._make((*path, np.inf)) for path in paths), Clock())
-            else:
-                for path in paths:
-                    sub.consider(*path)
-        sub.flush(Clock())
+            most = sub.bound(np.array([path[0] for path in paths], int), 0.0, 1.0)
+            bounds = np.where(sub.negative_prices, np.inf, most).tolist()
+            sub.defer(
+                (Path._make((*path, bound)) for path, bound in zip(paths, bounds, strict=True)), sub.clock
+            )
+        sub.flush(sub.clock)
         np.maximum(sub.least_cost, least, out=sub.least_cost)
         return True
 

@@ -13,6 +13,7 @@ from qmcf.base.clock import Clock
 from qmcf.domain.state import werner
 from qmcf.domain.steps import EITHER, PAIR, SWAP
 from qmcf.optimize.pricing.graph.layers import MAX_LAYERED_HOPS, Region
+from qmcf.optimize.pricing.interface import Effort
 from qmcf.optimize.pricing.methods.branch_and_bound import SWEEPS, BranchAndBound, try_route
 from qmcf.optimize.pricing.methods.long_routes import LongRoutes
 from qmcf.optimize.pricing.methods.method import Method, SearchSpace
@@ -31,7 +32,7 @@ class Walks(Method):
 
     def price(self, sub: Subproblem, demands: Ints) -> bool:
         """See `Method`."""
-        sweeps, clock = SWEEPS[sub.effort], sub.clock
+        sweeps, clock = SWEEPS[sub.effort if sub.width == np.inf else Effort.QUICK], sub.clock
         todo = np.isin(np.arange(len(self._limit)), demands)
         while True:
             horizon, least = self._limit.copy(), np.full(len(todo), np.inf)

@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from qmcf.domain.fibre import length
 from qmcf.domain.network import Network
 from qmcf.domain.recipe import Recipe, as_formula, has_choices, hops_of, step_of
 from qmcf.domain.state import eigenvalues, from_werner
-from qmcf.domain.steps import EITHER, RULE, UNORDERED, Step
+from qmcf.domain.steps import EITHER, PAIR, RULE, SWAP, UNORDERED, Step
 from qmcf.optimize.pricing.oracle.hardware import Chains, Hardware
 from qmcf.optimize.pricing.oracle.relaxation import Circuit, on_chains
 from qmcf.optimize.pricing.oracle.templates import Templates
@@ -46,7 +46,7 @@ class Oracle:
         self._known: dict[tuple[int, ...], list[Recipe]] = {}
         self._known_limits: dict[tuple[int, int], dict[bytes, bytes]] = {}  # by hops, and hops so far
         self.uniform, self.best, self.circuit = cache(self._uniform), cache(self._best), cache(self._circuit)
-        self.picked_in_bulk, self.circuit_for = cache(self._picked_in_bulk), cache(self._circuit_for)
+        self.picked_in_bulk, self.circuit_for = cache(self._picked_in_bulk), lru_cache(self._circuit_for)
 
     def recipes(self, links: Sequence[int], repeaters: Sequence[int]) -> list[Recipe]:
         """Every recipe of a route."""
@@ -69,6 +69,11 @@ class Oracle:
             return self.recipes(links, repeaters)
         chain = self.hardware.chain(links, repeaters, len(links))
         return [on(chain, recipe) for recipe in self.ask(self.protocol.cheapest, chain, prices)]
+
+    def only_picks_an_order(self, hops: int) -> bool:
+        """Whether routes this long have choices, and all are between orders of swaps."""
+        template = self.templates.of(hops) if self.picked_in_bulk(hops) else None
+        return template is not None and not template.uses & ~(PAIR | SWAP | EITHER)
 
     def limits_of(self, recipe: Recipe) -> tuple[Sequence[float], float]:
         """The least cost and the highest fidelity of a recipe's picks, on its own hardware or worse."""
@@ -102,7 +107,7 @@ class Oracle:
         if circuit := self.circuit(hops):
             per_profile = np.where(np.arange(hops) < done, np.inf, 1 / profile)[:, None]
             weights = np.array([padded, np.broadcast_to(per_profile, padded.shape)])[: 1 + (done < hops)]
-            step, found = max(1, _ENTRIES * 8 // (hops + sum(map(len, circuit.starts.values())))), []
+            step, found = max(1, _ENTRIES * 8 // (hops + circuit.size)), []
             for part in (slice(low, low + step) for low in range(0, count, step)):
                 chains = self.hardware.numbers(links[part], repeaters[part], hops)
                 best = on_chains(circuit, chains, weights[:, :, part])

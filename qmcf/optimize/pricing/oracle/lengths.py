@@ -4,6 +4,7 @@ A bound comes from the protocol's template, or else, by rule 2, from its answer 
 hardware. One length says nothing of another unless the protocol sets `longer_is_no_better`.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
@@ -25,6 +26,8 @@ from qmcf.optimize.problem import Flags, Floats, Ints
 SHORT = 64  # hops. A mistake on a chain this short is the protocol's; on a longer one, it ends the asking.
 _MOST_LISTED, _FEW_RECIPES = 16, 100  # `recipes` is asked of over `LISTED` hops too, while they are few.
 MOST_WORK = 2_100_000  # steps, over all lengths: about 2,000 lengths of one tree of swaps
+_ALWAYS_ASKED = 17  # hops. Beyond, asking pauses at a template with over
+_MANY_STEPS = 80  # steps for each link.
 
 
 @attrs.frozen(eq=False)
@@ -67,27 +70,39 @@ class TailBound(NamedTuple):
 
 
 class Lengths:
-    """A bound for each length, made when it is first needed.
-
-    Attributes:
-        cut_short: Why not every possible length was asked about, if that is so.
-    """
+    """A bound for each length, made when it is first needed."""
 
     def __init__(self, oracle: Oracle) -> None:
         self.oracle, self._protocol, self._hardware = oracle, oracle.protocol, oracle.hardware
         none = np.zeros((1, 0), int)
         self._on_best = OnEqualLinks(self._hardware.numbers(none, none, 2))
         self.bound, self.tail_bound = cache(self._bound), cache(self._tail_bound)
-        self.cut_short: str | None = None
+        self._refusal = ""
         self._asked = self._work = 0
 
-    def hop_limits(self, fidelity: Floats, limit: Ints, clock: Clock) -> tuple[Ints, Flags]:
-        """`limit`, lowered where no longer chain reaches `fidelity`; and where longer ones remain unknown."""
+    @property
+    def cut_short(self) -> str:
+        """Why the longest routes were not asked about."""
+        return (
+            self._refusal or f"{self._protocol.name} was asked only about chains of up to {self._asked} links"
+        )
+
+    def hop_limits(
+        self, fidelity: Floats, limit: Ints, clock: Clock, *, thorough: bool
+    ) -> tuple[Ints, Flags]:
+        """`limit`, lowered where no longer chain reaches `fidelity`; and where longer ones remain unknown.
+
+        Unless `thorough`, it stops where the templates grow large.
+        """
         last, promised, hops = np.zeros_like(limit), self._protocol.longer_is_no_better, 0
         while hops < limit.max(initial=0) and (
             hops < SHORT or (not promised and self.may_ask(hops + 1, clock))
         ):
+            large = hops >= _ALWAYS_ASKED and self.oracle.templates.sizes[hops] > _MANY_STEPS * hops
+            if large and (clock.expired or not thorough):
+                return last, limit > hops
             hops += 1
+            self._asked = max(self._asked, min(hops, SHORT))
             if bound := self.bound(hops):
                 last[(hops <= limit) & (fidelity <= bound.fidelity.max())] = hops
             if promised and last.max() < hops:
@@ -96,22 +111,28 @@ class Lengths:
             return np.where(last == SHORT, limit, last), np.zeros(len(limit), bool)
         return last, limit > hops
 
+    def can_reach(self, hops: int) -> bool:
+        """Whether all lengths up to this could be asked about, if templates go on growing as they have."""
+        sizes, asked = self.oracle.templates.sizes, self._asked
+        if hops <= SHORT or self._protocol.longer_is_no_better:
+            return True
+        power = 1 + math.log2(max(1, sizes[asked] / max(1, sizes[asked // 2])))
+        return bool(sizes[asked] * asked / power * (hops / asked) ** power < MOST_WORK) and not self._refusal
+
     def may_ask(self, hops: int, clock: Clock) -> bool:
         """Whether this length can be asked about, after all shorter ones."""
-        if hops > self._asked and not self.cut_short:
+        if hops > self._asked and not (self._refusal or clock.expired):
             self._work += (
                 hops**3 // 10 if self._protocol.chooses else hops * (not self.oracle.templates.of(hops))
             )
-            if self._work + self.oracle.templates.work > MOST_WORK or clock.expired:
-                self.cut_short = (
-                    f"{self._protocol.name} was asked only about chains of up to {hops - 1} links"
-                )
+            if self._work + self.oracle.templates.work > MOST_WORK:
+                self._refusal = self.cut_short
             else:
                 try:
                     self.bound(hops)
                     self._asked = hops
                 except ComponentError as error:
-                    self.cut_short = (
+                    self._refusal = (
                         f"a chain of {hops} links could not be asked about ({str(error).rstrip('.')})"
                     )
         return hops <= self._asked

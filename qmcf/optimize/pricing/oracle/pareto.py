@@ -16,6 +16,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.domain import state as states
 from qmcf.domain.operations import outcome, performed
 from qmcf.domain.recipe import Recipe
@@ -34,9 +35,12 @@ from qmcf.domain.steps import (
 from qmcf.optimize.pricing.oracle.dominance import undominated
 from qmcf.optimize.pricing.oracle.hardware import Chains
 from qmcf.optimize.pricing.oracle.relaxation import Circuit, on_chains, purified, stated
-from qmcf.optimize.problem import Floats, Ints, members
+from qmcf.optimize.problem import Floats, Ints, members, ranks
 
 MOST_CANDIDATES = 3_000_000  # of one step
+_MOST_KEPT = 8_000_000  # of all steps
+_MOST_PLACES = 1_000_000  # steps at each start, on all chains
+_STEP_WORK, _CANDIDATE_WORK = 200_000, 100  # in the clock's operations
 
 # `eigenvalues` is exact where a better pair is never worth less, and `state` always. `fidelity` is a guess.
 Order = Literal["eigenvalues", "state", "fidelity"]
@@ -73,6 +77,7 @@ class Fronts:
 
     Chains of fewer `hops` than the circuit are padded. Each takes those options of the last step, an
     `either`, that are as long as it is. A circuit with a user's rule takes one chain, and needs its `pairs`.
+    With a finite `width`, each step keeps so many candidates on a segment, from the cheapest to the best.
     """
 
     def __init__(
@@ -83,10 +88,14 @@ class Fronts:
         prices: Floats,
         budget: Floats,
         fidelity: Floats,
+        pairs: Sequence[Recipe],
+        clock: Clock,
         order: Order,
-        pairs: Sequence[Recipe] = (),
+        width: float,
     ) -> None:
-        self._pairs = pairs
+        if len(hops) > 1 and len(hops) * circuit.size > _MOST_PLACES:
+            raise TooManyPicksError
+        self._pairs, self._clock, self._width = pairs, clock, width
         self._circuit, self._chains, self._prices, self._order = circuit, chains, prices, order
         self._hops, self._best = hops, on_chains(circuit, chains, prices[None])
         self._segments = _segments(chains, prices)
@@ -171,7 +180,10 @@ class Fronts:
         self._rows: dict[Step, Ints] = {}  # by start and chain
         self._first: dict[Step, Ints] = {}  # by row, its first candidate
         self._fronts: dict[Step, Candidates] = {}
+        kept = 0
         for step, starts in circuit.starts.items():
+            self._clock.spend(_STEP_WORK)
+            self._clock.check()
             segment = self._segments[step.hops - 1][starts]
             _, example, row = np.unique(segment, return_index=True, return_inverse=True)
             self._rows[step] = row.reshape(segment.shape)
@@ -189,8 +201,15 @@ class Fronts:
             if step.kind not in (SWAP, EITHER):
                 found = _within(found, *limits)
             if step in reused or step.kind == EITHER:  # Otherwise the either above it will sort them.
-                found = _pruned(found, order)
+                found = _pruned(found, order, self._width)
+            if (kept := kept + len(found.row)) > _MOST_KEPT and self._may_refuse:
+                raise TooManyPicksError
             self._fronts[step], self._first[step] = found, found.row.searchsorted(np.arange(len(example) + 1))
+
+    @property
+    def _may_refuse(self) -> bool:
+        """Narrow fronts on one chain are the last resort."""
+        return self._width == np.inf or len(self._hops) > 1
 
     def _candidates(self, step: Step, start: Ints, chain: Ints, limits: Floats, order: Order) -> Candidates:
         """Every way to run a step on its parts' candidates. `start` and `chain` stand for each row."""
@@ -262,14 +281,15 @@ class Fronts:
             parts = np.vstack([found.parts.take(which[fits], axis=1), index[fits]])
             found = Candidates(row[fits], price[fits], values.take(fits, axis=1), parts)
             if done < len(inputs):
-                found = _pruned(found, order)
+                found = _pruned(found, order, self._width)
         return found
 
     def _with(self, row: Ints, part: Step, rows: Ints) -> tuple[Ints, Ints, Candidates]:
         """Each entry of `row` with each candidate of a part there: that entry, its index, and itself."""
         first, own = self._first[part], rows[row]
-        if self._order != "fidelity" and (first[own + 1] - first[own]).sum() > MOST_CANDIDATES:
+        if (count := int((first[own + 1] - first[own]).sum())) > MOST_CANDIDATES and self._may_refuse:
             raise TooManyPicksError
+        self._clock.spend(count * _CANDIDATE_WORK)
         which, index = members(first, own)
         front = self._fronts[part]
         return (
@@ -314,9 +334,14 @@ def _within(found: Candidates, most: Floats, minus_w: Floats) -> Candidates:
     return found if fits.all() else found.only(np.flatnonzero(fits))
 
 
-def _pruned(found: Candidates, order: Order) -> Candidates:
+def _pruned(found: Candidates, order: Order, width: float) -> Candidates:
     marks = found.eigenvalues.mean(axis=0, keepdims=True) if order == "fidelity" else found.eigenvalues
-    return found.only(undominated(found.row, found.price, marks, only_equal=order == "state"))
+    kept = undominated(found.row, found.price, marks, only_equal=order == "state")
+    if width < len(kept):
+        row = found.row[kept]
+        rank, step = ranks(row, -found.price[kept]), (width - 1) / np.maximum(np.bincount(row) - 1, 1)[row]
+        kept = kept[np.floor(rank * step + 1e-9) > np.floor((rank - 1) * step + 1e-9)]
+    return found.only(kept)
 
 
 def _segments(chains: Chains, prices: Floats) -> list[Ints]:

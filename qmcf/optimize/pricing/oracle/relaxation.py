@@ -50,11 +50,13 @@ class Circuit:
         starts: By step, the links at which it begins.
         inputs: By step, each part with the places, among that part's own starts, of those that it takes.
         joints: By swap, its repeaters: by joint, and then by start.
+        size: The steps, each counted at every start.
     """
 
     def __init__(self, last: Step) -> None:
         self.last = last
         self.starts = {step: np.array(starts) for step, starts in placed(last).items()}
+        self.size = sum(map(len, self.starts.values()))
         self.inputs: dict[Step, list[tuple[Step, Ints]]] = {}
         self.joints: dict[Step, Ints] = {}
         for step, starts in self.starts.items():

@@ -5,11 +5,12 @@ none, and builds all it yields from those pairs, then by rule 3 every route of t
 steps.
 """
 
+from collections import Counter
 from typing import Any
 
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.domain.recipe import HiddenValueError, Origin, Recipe, step_of, unevaluated
-from qmcf.domain.steps import EITHER, LINK, RULE, Step, bottom_up
+from qmcf.domain.steps import EITHER, LINK, PAIR, RULE, SWAP, Step, bottom_up
 from qmcf.optimize.pricing.oracle.hardware import Hardware
 
 _ANY_CHAIN = Origin((), range(10**9), hidden=True)
@@ -27,6 +28,7 @@ class Templates:
 
     Attributes:
         work: The steps recorded so far.
+        sizes: The same by length.
     """
 
     def __init__(self, protocol: CheckedProtocol, hardware: Hardware) -> None:
@@ -34,13 +36,28 @@ class Templates:
         self._pairs: list[Recipe] = []
         self._steps: dict[Any, Step] = {}
         self._templates: dict[int, Step | None] = {}
-        self.work = 0
+        self._plain: dict[Step, Step | None] = {}
+        self.work, self.sizes = 0, Counter[int]()
 
     def of(self, hops: int) -> Step | None:
         """An `either` of the recipes of every route this long, or None if they are not known to agree."""
         if hops not in self._templates:
             self._templates[hops] = None if self._protocol.chooses else self._recorded(hops)
         return self._templates[hops]
+
+    def plain(self, hops: int) -> Step | None:
+        """The picks of a template that do nothing but swap; None if it has none."""
+        if (template := self.of(hops)) is None:
+            return None
+        for step in bottom_up(template, known=self._plain):
+            parts = tuple(filter(None, map(self._plain.__getitem__, step.parts)))
+            if step.kind == PAIR or (step.kind == EITHER and len(parts) == 1):
+                self._plain[step] = parts[0] if parts else step
+            elif (step.kind == EITHER and parts) or (step.kind == SWAP and len(parts) == len(step.parts)):
+                self._plain[step] = self.shared(step.kind, parts, step.hops)
+            else:
+                self._plain[step] = None
+        return self._plain[template]
 
     def shared(self, kind: int, parts: tuple[Step, ...], hops: int, setting: Any = None) -> Step:
         """The one object for such a step."""
@@ -61,6 +78,7 @@ class Templates:
             shared[step] = self.shared(
                 step.kind, tuple(map(shared.__getitem__, step.parts)), step.hops, step.setting
             )
+        self.sizes[hops] = len(shared)
         self.work += len(shared) + hops // 8
         options = (shared[last].parts if last.kind == EITHER else [shared[last]] for last in lasts)
         return Step(EITHER, tuple(dict.fromkeys(step for own in options for step in own)), hops)

@@ -123,7 +123,7 @@ class TreeCosts:
         while falling:
             falling = False
             for k in order[tries[order] < np.inf].tolist():
-                self._clock.check()
+                swap_at.check(self._clock)
                 falling |= swap_at(least, caps, seen, k, tries.item(k), low[k], high[k])
         table.fill(np.inf)
         table[among] = np.where(least < cap, least, np.inf)
@@ -154,7 +154,7 @@ class TreeCosts:
             pivots = np.flatnonzero((near < self._most).any(axis=0))
             far, done = self.table(second, pivots, ending=ending), 0
             while done < len(nodes):
-                self._clock.check()
+                product.check(self._clock)
                 done += product(least[done:], near[done:], *far, pivots, self.tries, self._most)
         least[least >= self._most] = least[np.arange(len(nodes)), nodes] = np.inf
         return least

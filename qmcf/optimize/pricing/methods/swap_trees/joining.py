@@ -133,8 +133,10 @@ class Joining:
 
     def _join_all(self, now: Ints, rules: _Rules, most: float, clock: Clock) -> None:
         while len(now):
-            clock.check()
-            done = _join(self.labels, now, rules, STEPS_AT_ONCE)
+            join.check(clock)
+            before = self.steps
+            done = join(self.labels, now, rules, STEPS_AT_ONCE)
+            clock.spend(3 * (self.steps - before))
             if done < 0 or self.steps > most or len(self.labels.marks) > _MOST_LABELS:
                 raise TooLargeError
             if not done:
@@ -167,7 +169,7 @@ class Joining:
 
 
 @kernel
-def _join(labels: Labels, now: Ints, rules: _Rules, steps: int) -> int:
+def join(labels: Labels, now: Ints, rules: _Rules, steps: int) -> int:
     """Give the segments `now` a turn each, for so many `steps`, and return how many have had it.
 
     That is 0 only if the labels need more room, and -1 if one segment takes too long.

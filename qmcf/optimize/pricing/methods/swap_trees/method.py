@@ -21,12 +21,15 @@ from qmcf.optimize.pricing.graph.layers import MAX_LAYERED_HOPS
 from qmcf.optimize.pricing.graph.shortest import ShortestPaths
 from qmcf.optimize.pricing.incumbents import TIE
 from qmcf.optimize.pricing.interface import Effort
-from qmcf.optimize.pricing.methods.method import Method
+from qmcf.optimize.pricing.methods.method import Method, SearchSpace
+from qmcf.optimize.pricing.methods.short_paths import ShortPaths
 from qmcf.optimize.pricing.methods.swap_trees.costs import TreeCosts
 from qmcf.optimize.pricing.methods.swap_trees.hops import most_hops
+from qmcf.optimize.pricing.methods.swap_trees.joining import join
 from qmcf.optimize.pricing.methods.swap_trees.request import Request
 from qmcf.optimize.pricing.methods.swap_trees.search import MAX_COST_RATIO, Search
 from qmcf.optimize.pricing.methods.swap_trees.shapes import Shapes, fidelity_at, loss_of
+from qmcf.optimize.pricing.picking import PLAIN
 from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 from qmcf.proof.paths import TooManyRoutesError, simple_paths
@@ -37,6 +40,7 @@ _MANY_NODES, _MOST_NODES = 1200, 4000  # Between these, it pays only if even a s
 _MOST_ENTRIES = 320_000_000  # lengths × nodes². About two thirds of them are held at once.
 _DETOUR = 10  # hops past the longest route so far, to which a quick search goes
 _WEIGHTS = 6  # of loss beside price, that are tried for a first route
+_EARLY = 0.2  # of a time limit, in which short paths come before compiling
 _PAIRS = 200_000  # of nodes, that are measured between two looks at the clock
 _LEVELS = 2048  # of loss, at which a pair's worth is looked up
 _ROUNDING = 1e-13  # in a sum of losses
@@ -50,6 +54,10 @@ class SwapTrees(Method):
 
     exact = False
 
+    def __init__(self, space: SearchSpace, *, plain: bool = False) -> None:
+        super().__init__(space)
+        self._plain = plain  # whether it is only for the picks that do nothing but swap
+
     @cached_property
     def _trees(self) -> "_Trees | None":
         longest, size = int(self._limit.max()), len(self._problem.relays)
@@ -57,10 +65,18 @@ class SwapTrees(Method):
             size > _MANY_NODES and self._local()
         ):
             return None
-        shapes = Shapes.of(self._problem, self._lengths, longest, self._space.clock)
+        if self._plain:
+            shapes = Shapes.plain(self._problem, self._lengths)
+        else:
+            shapes = Shapes.of(self._problem, self._lengths, longest, self._space.clock)
         if shapes is None or not (shapes.any_order or longest > MAX_LAYERED_HOPS):
             return None
         return None if size <= FEW_NODES and self._few_paths() else _Trees(self._problem, shapes, self._limit)
+
+    @property
+    def applies(self) -> bool:
+        """Whether the problem is of its kind."""
+        return self._trees is not None
 
     def _few_paths(self) -> bool:
         try:
@@ -121,7 +137,8 @@ class _Trees:
                     sub.leave(demands[row], bounds[row])
         demands, loss, bounds, onward = (part[promising] for part in (demands, loss, bounds, onward))
         with suppress(OutOfTimeError):
-            if len(demands):
+            if len(demands) and not self._without_compiling(sub, demands):
+                join.check(sub.clock)
                 self._measure(sub.clock)
                 requests = [self._request(sub, demand) for demand in demands.tolist()]
                 costs = self._costs(sub, requests, sub.clock)
@@ -142,6 +159,17 @@ class _Trees:
             self._consider(sub, int(demands[row]), *graph.path(problem.source[demands[row]], onward[row]))
         unsettled = sub.beats(demands, bounds)
         sub.leave(demands[unsettled], bounds[unsettled])
+
+    def _without_compiling(self, sub: Subproblem, demands: Ints) -> bool:
+        """Where compiling might take all the time left, try short paths. Gives whether they will do."""
+        clock, found = sub.clock, len(sub.improving)
+        if sub.wants_ties or join.ready_within(1.0 if 0 < clock.used < _EARLY else clock.left):
+            return False
+        short = ShortPaths(self._problem, sub.prices)
+        for demand in demands.tolist():
+            for _, nodes, links, _ in () if clock.expired else short.of(demand, self._limit.item(demand)):
+                self._consider(sub, demand, list(nodes), list(links))
+        return len(sub.improving) > found or (sub.width == PLAIN and sub.effort < Effort.CAREFUL)
 
     def _measure(self, clock: Clock) -> None:
         """Find the least loss and the fewest hops between all nodes, unless they are known."""

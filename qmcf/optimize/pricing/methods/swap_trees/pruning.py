@@ -27,7 +27,7 @@ def pruned(segments: Segments, labels: Labels, request: Request, tries: Floats, 
         now = order
         while len(now):
             given = segments, labels, request, tries, rows, share, outside, waiting
-            clock.check()
+            _propagate.check(clock)
             now = now[_propagate(now, *given, STEPS_AT_ONCE) :]
     used = order[share[order].max(axis=1) > 0]
     most, least = np.zeros(len(rows)), np.zeros(len(rows))

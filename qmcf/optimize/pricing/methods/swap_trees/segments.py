@@ -97,8 +97,10 @@ def segments(
         own = _Splits(np.array(splits), _padded(starting), _padded(ending), costs.tries)
         while len(now):
             found = _with_room(found, room)
-            clock.check()
-            now = now[_split(found, now, own, request, before, after, float(width), choices, STEPS_AT_ONCE) :]
+            _split.check(clock)
+            done = _split(found, now, own, request, before, after, float(width), choices, STEPS_AT_ONCE)
+            clock.spend(10 * done * len(request.pivots))
+            now = now[done:]
             if counts[2] > most:
                 raise TooLargeError
     rows = found.rows[: counts[0]]

@@ -1,5 +1,6 @@
 """A protocol's trees of swaps, as numbered shapes."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -39,8 +40,8 @@ class Shapes:
         multiplicative: Whether a route's W is known to be the product of its links' and its repeaters'.
     """
 
-    def __init__(self, problem: Problem, lengths: Lengths) -> None:
-        self._problem, self._oracle = problem, lengths.oracle
+    def __init__(self, problem: Problem, template: Callable[[int], Step | None]) -> None:
+        self._problem, self._template = problem, template
         self.splits: list[list[tuple[int, int]]] = []
         self.ways: list[list[Step]] = []
         self.any_order, self.multiplicative = False, True
@@ -50,7 +51,7 @@ class Shapes:
     @classmethod
     def of(cls, problem: Problem, lengths: Lengths, longest: int, clock: Clock) -> "Shapes | None":
         """Those of all routes of up to `longest` links; None if they are not known to be such trees."""
-        shapes, oracle = cls(problem, lengths), lengths.oracle
+        shapes, oracle = cls(problem, lengths.oracle.templates.of), lengths.oracle
         protocol = oracle.protocol
         if protocol.chooses:
             shapes.multiplicative = protocol.only_swaps
@@ -74,9 +75,18 @@ class Shapes:
         ways = [step for step in seen if step.hops == 1 and step.kind != EITHER]
         return shapes._in_any_order(ways) if sum(map(count_picks, ways)) <= FEW_WAYS else None
 
+    @classmethod
+    def plain(cls, problem: Problem, lengths: Lengths) -> "Shapes | None":
+        """Those that the picks which only swap seem to have, going by short routes. They prove nothing."""
+        shapes = cls(problem, lengths.oracle.templates.plain)
+        if all(shapes.whole(hops) is not None for hops in range(1, _TRIED + 1)):
+            return shapes
+        longest = shapes._template(_TRIED)
+        return shapes._in_any_order([LINK]) if longest and count_picks(longest) > 1 else None
+
     def whole(self, hops: int) -> int | None:
         """The shape of a whole route this long; None if its template is not a tree of few swaps of two."""
-        if (template := self._oracle.templates.of(hops)) is None or template.uses & NOT_WERNER:
+        if (template := self._template(hops)) is None or template.uses & NOT_WERNER:
             return None
         last = template.parts[0] if len(template.parts) == 1 else template
         for step in bottom_up(last, known=self._numbers):
