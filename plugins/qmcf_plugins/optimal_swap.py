@@ -41,6 +41,8 @@ class OptimalSwap(Protocol):
             if j == i + 1:
                 return chain.pairs[i]
             k = min(range(i + 1, j), key=lambda k: (least[k - i][i] + least[j - k][k]) / success[k])
+            if not least[j - i][i]:  # Any order is free here, and halving keeps the tree shallow.
+                k = (i + j) // 2
             return swap(between(i, k), between(k, j))
 
         yield between(0, chain.hops)

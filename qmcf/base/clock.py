@@ -48,6 +48,7 @@ class Clock:
             raise InputError(f"the time limit must be a number of seconds, 0 or more, not {seconds!r}.")
         self._seconds, self._watcher = math.inf if seconds is None else seconds, watcher
         self._deadline = time.monotonic() + self._seconds * (1 - _FINISHING)
+        self._kept = self._seconds * _FINISHING
         self._rounds, self._timed, self.stalled = 0, seconds is not None, False
         self._work_left, self._reached = math.inf, (-math.inf, math.inf)
         self._outer: Clock | None = None
@@ -128,7 +129,8 @@ class Clock:
 
     def keep_back(self, seconds: float) -> None:
         """Keep at least this long for finishing."""
-        self._deadline -= max(0.0, seconds - self._seconds * _FINISHING)
+        self._deadline -= max(0.0, seconds - self._kept)
+        self._kept = max(self._kept, seconds)
 
     def stop(self) -> None:
         """Expire now."""

@@ -39,8 +39,8 @@ FEW_PATHS = 2000  # Other methods search so many in less time than it takes to l
 _MANY_NODES, _MOST_NODES = 1200, 4000  # Between these, it pays only if even a shortest route is long.
 _MOST_ENTRIES = 320_000_000  # lengths × nodes². About two thirds of them are held at once.
 _DETOUR = 10  # hops past the longest route so far, to which a quick search goes
-_WEIGHTS = 6  # of loss beside price, that are tried for a first route
 _EARLY = 0.2  # of a time limit, in which short paths come before compiling
+_MANY_GAIN = 0.5  # of the demands. While short paths gain for so many, tables can wait.
 _PAIRS = 200_000  # of nodes, that are measured between two looks at the clock
 _LEVELS = 2048  # of loss, at which a pair's worth is looked up
 _ROUNDING = 1e-13  # in a sum of losses
@@ -116,6 +116,7 @@ class _Trees:
         self._levels = np.linspace(0, self._most_loss.max(), _LEVELS)
         self._worths: dict[Worth, Floats] = {}
         self._reach = np.zeros_like(limit)  # by demand, the most hops of a route that has been its best
+        self._many_gain = True  # whether short paths gained for many demands when they were last tried
 
     def run(self, sub: Subproblem, demands: Ints) -> None:
         """Consider or leave every route of these demands."""
@@ -130,14 +131,16 @@ class _Trees:
             for row in np.flatnonzero(sub.beats(demands, bounds)).tolist():
                 self._consider(sub, int(demands[row]), *graph.path(sources[row], onward[row]))
         promising = sub.beats(demands, bounds)
-        if sub.effort < Effort.CAREFUL:  # A first plan need not wait for tables, or for the compiler.
-            for row in np.flatnonzero(promising & (sub.incumbent[demands] == -np.inf)).tolist():
-                if self._shortest(sub, int(demands[row]), graph.path(sources[row], onward[row])):
+        lacking = np.flatnonzero(promising & (sub.incumbent[demands] == -np.inf)).tolist()
+        if lacking and sub.effort < Effort.CAREFUL:  # A first plan need not wait for tables, or the compiler.
+            short = ShortPaths(problem, sub.prices)
+            for row in lacking:
+                if self._first_route(sub, int(demands[row]), short):
                     promising[row] = False
                     sub.leave(demands[row], bounds[row])
         demands, loss, bounds, onward = (part[promising] for part in (demands, loss, bounds, onward))
         with suppress(OutOfTimeError):
-            if len(demands) and not self._without_compiling(sub, demands):
+            if len(demands) and not self._short_paths_do(sub, demands):
                 join.check(sub.clock)
                 self._measure(sub.clock)
                 requests = [self._request(sub, demand) for demand in demands.tolist()]
@@ -160,16 +163,20 @@ class _Trees:
         unsettled = sub.beats(demands, bounds)
         sub.leave(demands[unsettled], bounds[unsettled])
 
-    def _without_compiling(self, sub: Subproblem, demands: Ints) -> bool:
-        """Where compiling might take all the time left, try short paths. Gives whether they will do."""
+    def _short_paths_do(self, sub: Subproblem, demands: Ints) -> bool:
+        """Try short paths, while many gain or compiling might take all the time. Gives whether they do."""
         clock, found = sub.clock, len(sub.improving)
-        if sub.wants_ties or join.ready_within(1.0 if 0 < clock.used < _EARLY else clock.left):
+        hurried = not join.ready_within(1.0 if 0 < clock.used < _EARLY else clock.left)
+        early = self._many_gain and sub.any_gain and sub.effort == Effort.QUICK
+        if sub.wants_ties or not (hurried or early):
             return False
         short = ShortPaths(self._problem, sub.prices)
         for demand in demands.tolist():
             for _, nodes, links, _ in () if clock.expired else short.of(demand, self._limit.item(demand)):
                 self._consider(sub, demand, list(nodes), list(links))
-        return len(sub.improving) > found or (sub.width == PLAIN and sub.effort < Effort.CAREFUL)
+        gaining = {column.demand for column in sub.improving[found:]}
+        self._many_gain = len(gaining) > _MANY_GAIN * len(demands)
+        return bool(gaining) or (hurried and sub.width == PLAIN and sub.effort < Effort.CAREFUL)
 
     def _measure(self, clock: Clock) -> None:
         """Find the least loss and the fewest hops between all nodes, unless they are known."""
@@ -187,22 +194,16 @@ class _Trees:
         request, consider = partial(self._request, sub, demand), partial(self._consider, sub, demand)
         return Search(sub, demand, costs, spent, request, consider)
 
-    def _shortest(self, sub: Subproblem, demand: int, least_loss: tuple[list[int], list[int]]) -> bool:
-        """Consider shortest paths by price, with ever more weight on loss. Gives whether one will do."""
-        problem, loss, weight, least = self._problem, self._shapes.at_best[1], 0.0, 0.0
-        source, target = problem.source[demand], problem.target[demand]
-        for _ in range(_WEIGHTS):
-            graph = ShortestPaths(problem, sub.prices + weight * loss)
-            distance, onward = graph.search(target, graph.length + weight * self._noise[graph.head])
-            (nodes, links), least = graph.path(source, onward), least or distance[source]
-            if loss[links].sum() + self._noise[nodes[1:-1]].sum() <= self._most_loss[demand]:
-                self._consider(sub, demand, nodes, links)
-            if demand in sub.columns or not links:
-                break
-            weight = 4 * weight or least / self._most_loss[demand]
-        else:
-            self._consider(sub, demand, *least_loss)
-        return bool(sub.incumbent[demand] > -MAX_COST_RATIO * least)
+    def _first_route(self, sub: Subproblem, demand: int, short: ShortPaths) -> bool:
+        """Consider short paths until one serves the demand. Gives whether it is cheap enough to keep."""
+        loss, least = self._shapes.at_best[1], np.inf
+        for _, nodes, links, _ in short.of(demand, self._limit.item(demand)):
+            least = min(least, sub.prices[list(links)].sum())
+            if loss[list(links)].sum() + self._noise[list(nodes[1:-1])].sum() <= self._most_loss[demand]:
+                self._consider(sub, demand, list(nodes), list(links))
+            if demand in sub.columns:
+                return bool(sub.incumbent[demand] > -MAX_COST_RATIO * least)
+        return False
 
     def _request(self, sub: Subproblem, demand: int) -> Request:
         source, target = int(self._problem.source[demand]), int(self._problem.target[demand])
