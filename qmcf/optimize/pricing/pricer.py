@@ -105,7 +105,8 @@ class Pricing:
     @property
     def only_mixes(self) -> bool:
         """Whether the paths are few and long, so that the work lies in mixing their recipes."""
-        return not self.guesses and self._methods[Listing].has_few_long_paths
+        listing = self._methods.get(Listing)
+        return not self.guesses and listing is not None and listing.has_few_long_paths
 
     @property
     def knows_paths(self) -> bool:
