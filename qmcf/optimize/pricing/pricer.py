@@ -253,7 +253,7 @@ class Pricing:
         bounds[demands] = np.inf
         regular = not (sub.negative_prices or sub.negative_worth)
         if narrow := self._narrow if regular else None:
-            bounds[demands] = sub.bound(demands, 0.0, 1.0)
+            sub.width, bounds[demands] = NARROW, sub.bound(demands, 0.0, 1.0)
             narrow.price(sub, demands := demands[sub.beats(demands, bounds[demands])])
             too_soon = self._paused and sub.effort < Effort.EXHAUSTIVE and 0 < sub.clock.used < _PLANS_FIRST
             if sub.effort < Effort.CAREFUL or sub.is_done or too_soon:
@@ -267,7 +267,7 @@ class Pricing:
         if (sub.effort == Effort.KNOWN_PATHS or self.oracle.protocol.chooses) and searched:
             self._known.price(sub, demands)
         widths = (NARROW, np.inf) if narrow else (np.inf,) * (sub.effort > Effort.KNOWN_PATHS)
-        for width, method in product(widths, self._methods.values()):
+        for width, method in product(widths if searched else (), self._methods.values()):
             sub.width, sub.unexplored[demands] = width, -np.inf
             if len(demands) and method.price(sub, demands):
                 bounds[demands] = np.minimum(bounds[demands], sub.unexplored[demands])
