@@ -84,7 +84,7 @@ def test_plugins_use_the_public_api_alone():
 def test_the_core_names_no_plugin():
     points = [point for point in distribution("qmcf").entry_points if point.module.startswith("qmcf_plugins")]
     words = {"qmcf_plugins", *(point.name for point in points), *(point.attr for point in points)}
-    assert len(words) == 19
+    assert len(words) == 21
     assert [(path.name, word) for path in CORE for word in words if word in path.read_text("utf-8")] == []
 
 

@@ -23,6 +23,17 @@ class SecretKey(Objective):
         default="sum", validator=attrs.validators.in_(["sum", "max-min", "proportional"])
     )
 
+    worth_name = "key"
+    worth_unit = "bits/s"
+
+    @property
+    def value_name(self) -> str:  # type: ignore[override]
+        return {"sum": "total key", "max-min": "least key", "proportional": "sum of ln key"}[self.fairness]
+
+    @property
+    def value_unit(self) -> str | None:  # type: ignore[override]
+        return None if self.fairness == "proportional" else "bits/s"
+
     @property
     def needs_worth(self) -> bool:  # type: ignore[override]
         return self.fairness != "sum"

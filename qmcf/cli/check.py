@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from qmcf.base.provenance import signed
 from qmcf.base.text import plain
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson
@@ -25,7 +26,7 @@ def command(
             except AssertionError as failure:
                 failures[check.name] = str(failure)
     if as_json:
-        print_json([{"name": name, "failure": failure} for name, failure in failures.items()])
+        print_json([signed({"name": name, "failure": failure}) for name, failure in failures.items()])
     else:
         out, told = console(), ""
         for check in all_checks:

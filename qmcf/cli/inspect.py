@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from qmcf.base.provenance import signed
 from qmcf.cli.console import console, print_json
 from qmcf.cli.options import AsJson, Input, grouped
 
@@ -30,6 +31,6 @@ def command(
     for output in outputs or []:
         save(scenario, output)
     if as_json:
-        print_json(inspection_data(reading, scenario))
+        print_json(signed(inspection_data(reading, scenario)))
     else:
         print_inspection(console(), reading, scenario)

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from qmcf.base.provenance import signed
 from qmcf.base.text import plain
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson
@@ -18,7 +19,7 @@ def command(as_json: AsJson = False) -> None:
     with output_reserved():
         found = [_entry(kind, *component) for kind in KINDS for component in installed(kind)]
     if as_json:
-        print_json(found)
+        print_json([signed(entry) for entry in found])
         return
     out = console()
     for kind in KINDS:

@@ -9,6 +9,7 @@ import typer
 
 from qmcf.base.errors import InputError
 from qmcf.base.progress import progress_bar
+from qmcf.base.provenance import signed
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson, Components, Input, Memories, Method, Running, grouped, refuse_overwriting
 from qmcf.cli.solve import planned
@@ -53,13 +54,13 @@ def command(
         simulation = simulate_by(options, plan, advance)
     for output, ending in zip(outputs or [], endings, strict=True):
         if ending == ".json":
-            write_atomically(output, json.dumps(attrs.asdict(simulation), indent=1) + "\n")
+            write_atomically(output, json.dumps(signed(attrs.asdict(simulation)), indent=1) + "\n")
         else:
             from qmcf.reports.simulation_plot import save_simulation_plot
 
             save_simulation_plot(simulation, plan, output)
     if as_json:
-        print_json(attrs.asdict(simulation))
+        print_json(signed(attrs.asdict(simulation)))
     elif isinstance(simulation, HardwareSimulation):
         print_hardware(console(), plan, simulation, made=saved or plan)
     else:

@@ -6,6 +6,7 @@ from typing import Annotated
 import attrs
 import typer
 
+from qmcf.base.provenance import signed
 from qmcf.base.text import counted, figure, plain
 from qmcf.cli.console import console, output_reserved, print_json
 from qmcf.cli.options import AsJson, Components, grouped
@@ -35,7 +36,7 @@ def command(
 
         verdict = verify(plan, **{kind: getattr(scenario, kind) for kind in KINDS})
     if as_json:
-        print_json(attrs.asdict(verdict))
+        print_json(signed(attrs.asdict(verdict)))
     elif verdict:
         value = figure(plan.routable_value, 4 if plan.status == "simulated" else 8)
         if plan.value != plan.routable_value:

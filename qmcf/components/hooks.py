@@ -26,6 +26,7 @@ def check_hook_names(component: object, interface: type) -> None:
         codes += filter(inspect.iscode, code.co_consts)
     used = {name for code in codes for name in code.co_names}
     hooks = [name for name in vars(interface) if not name.startswith("_") and name not in own]
+    hooks = [name for name in hooks if not name.endswith(("_name", "_unit"))]  # Those only label reports.
     for name, value in own.items():
         if name.startswith("_") or name in used or hasattr(interface, name):
             continue

@@ -8,7 +8,7 @@ import attrs
 
 from qmcf.base.errors import InputError
 from qmcf.domain.fibre import capacity
-from qmcf.domain.network import Network, titles
+from qmcf.domain.network import Network, credited, titles
 from qmcf.domain.scenario import Scenario
 
 Items = frozenset[int]  # A node is numbered by its index, and a fibre by its index after the last node's.
@@ -79,6 +79,5 @@ def without(scenario: Scenario, items: Iterable[int]) -> Scenario:
         attrs.evolve(link, capacity=0) if item in gone else link
         for item, link in enumerate(network.fibres, len(nodes))
     ]
-    return attrs.evolve(
-        scenario, network=Network(links, nodes, directed=network.directed, reach=network.reach)
-    )
+    rest = Network(links, nodes, directed=network.directed, reach=network.reach)
+    return attrs.evolve(scenario, network=credited(rest, network.origin, network.credit))

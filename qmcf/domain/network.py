@@ -34,6 +34,9 @@ class Layout:
         settings: Those that were then set on all of them.
         repeater: Has the values that new nodes get.
         cables: The network before these three; None if none was ever applied.
+        circles: The ends and length of each cable whose stated length is only a great circle.
+        origin: As in `Network`.
+        credit: Likewise.
     """
 
     detour: float | None = values.number(None, 1)
@@ -46,6 +49,9 @@ class Layout:
     settings: Mapping[str, Any] = attrs.Factory(dict)
     repeater: Node = attrs.field(default=Node("repeater"))
     cables: "Network | None" = None
+    circles: frozenset[tuple[str, str, float]] = frozenset()
+    origin: str | None = None
+    credit: str | None = None
 
 
 @attrs.frozen(repr=False)
@@ -84,6 +90,16 @@ class Network:
     def fibres(self) -> tuple[Link, ...]:
         """The links that were given, without those that `reach` laid."""
         return tuple(link for link in self.links if not link.fibres)
+
+    @property
+    def origin(self) -> str | None:
+        """Where it came from: what its scenario states, or else the name of the file that was read."""
+        return self._layout.origin
+
+    @property
+    def credit(self) -> str | None:
+        """Whose data it is, and on what terms, where its scenario or its source says so."""
+        return self._layout.credit
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
@@ -176,7 +192,7 @@ def laid_out(cables: Network, layout: Layout) -> Network:
     if (layout.detour or layout.repeater_spacing or layout.reach) and "length" in layout.doubts:
         raise InputError(layout.doubts["length"])
     if layout.detour is not None:
-        links = stretched(links, cables._by_name, layout.detour)
+        links = stretched(links, cables._by_name, layout.detour, layout.circles)
     if layout.repeater_spacing is not None:
         links, nodes = with_repeaters(links, cables._by_name, layout.repeater_spacing, layout.repeater)
         if len(nodes) > len(cables.nodes):
@@ -228,7 +244,13 @@ def with_through_links(network: Network, through: Sequence[Link], nodes: Sequenc
     other = Network(network.fibres, nodes, directed=network.directed)
     object.__setattr__(other, "links", (*network.fibres, *through))
     object.__setattr__(other, "reach", network.reach)
-    return other
+    return credited(other, network.origin, network.credit)
+
+
+def credited(network: Network, origin: str | None, credit: str | None) -> Network:
+    """A new network, once it has been told where it came from."""
+    object.__setattr__(network, "_layout", attrs.evolve(network._layout, origin=origin, credit=credit))
+    return network
 
 
 def cables_of(network: Network) -> Network:

@@ -5,7 +5,9 @@ from typing import Any, Literal
 
 import attrs
 
+from qmcf.base import provenance
 from qmcf.base.errors import InputError, suggestion
+from qmcf.domain.names import Names
 from qmcf.domain.scenario import Scenario
 from qmcf.domain.schedule import Schedule, Share, storage_times
 from qmcf.domain.state import werner_state
@@ -48,6 +50,8 @@ class DemandResult:
         unserved: Why it has no route, or None if it has one.
         routes: The fastest first.
         worth: `Σ route rate · worth` under the objective, without its weight. None in a plan saved by 1.0.0.
+        direct_limit: The most secret bits per second with no repeater: the PLOB bound along its path of least
+            loss. None where a loss or an attempt rate is unknown, or there is no path or no loss.
     """
 
     source: str
@@ -56,6 +60,7 @@ class DemandResult:
     unserved: str | None
     routes: tuple[Route, ...]
     worth: float | None = None
+    direct_limit: float | None = None
 
 
 @attrs.frozen
@@ -140,6 +145,8 @@ class Plan(Displayed):
             objective is a weighted sum, for which the links' prices are enough.
         routable_value: The objective over the demands that have a route.
         routable_bound: Likewise.
+        names: The objective's `value_name`, `value_unit`, `worth_name` and `worth_unit`.
+        written_by: `qmcf` and the version that made it. None in a plan saved before 1.2.0.
     """
 
     status: Literal["optimal", "feasible", "simulated"]
@@ -156,6 +163,8 @@ class Plan(Displayed):
     certificate: Certificate | None = None
     routable_value: float = attrs.Factory(lambda plan: plan.value, takes_self=True)
     routable_bound: float | None = attrs.Factory(lambda plan: plan.bound, takes_self=True)
+    names: Names = attrs.Factory(Names)
+    written_by: str | None = attrs.field(factory=provenance.written_by, eq=False)
 
     @property
     def routes(self) -> tuple[Route, ...]:

@@ -1,7 +1,7 @@
 """From the cables on an operator's map to links: `detour` and `repeater_spacing`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,9 +13,17 @@ from qmcf.domain.elements import Link, Node, great_circle
 MOST_LINKS = 1_000_000
 
 
-def stretched(cables: Sequence[Link], nodes: Mapping[str, Node], detour: float) -> list[Link]:
-    """The cables, where each that states no length is `detour` times its great circle."""
-    circles = [None if cable.length is not None else _circle(cable, nodes) for cable in cables]
+def stretched(
+    cables: Sequence[Link], nodes: Mapping[str, Node], detour: float, stated: Container[Any]
+) -> list[Link]:
+    """The cables, with `detour` times each great circle: those `stated` as lengths, and those left out."""
+
+    def circle_of(cable: Link) -> float | None:
+        if cable.length is None:
+            return _circle(cable, nodes)
+        return cable.length if (cable.source, cable.target, cable.length) in stated else None
+
+    circles = list(map(circle_of, cables))
     if detour > 1 and all(circle is None for circle in circles):
         raise InputError(
             "detour stretches only great-circle lengths, and no link here has one. Leave it out."
@@ -34,7 +42,7 @@ def with_repeaters(
     spans = [max(1, math.ceil(km / spacing * (1 - 1e-12))) for km in lengths]
     if sum(spans) > max(MOST_LINKS, len(cables)):
         raise InputError(f"a repeater_spacing of {spacing:g} km makes over {MOST_LINKS:,} links. Raise it.")
-    if fixed := sum(cable.capacity is not None and n > 1 for cable, n in zip(cables, spans, strict=True)):
+    if fixed := sum(bool(cable.capacity) and n > 1 for cable, n in zip(cables, spans, strict=True)):
         raise InputError(
             f"repeater_spacing would cut {fixed:,} links that state their capacity, which shorter spans do "
             "not raise. For one that follows the length, give an attempt_rate and --set capacity=none."

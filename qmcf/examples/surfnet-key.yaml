@@ -12,6 +12,8 @@
 # the network is kept, and parallel links are one link.
 version: 1
 network:
+  origin: Surfnet, in the Internet Topology Zoo
+  credit: Knight et al., IEEE JSAC 29(9), 2011, under CC BY 4.0; only its west, with illustrative hardware
   detour: 1.3  # a fibre's length over the great circle
   defaults:
     attempt_rate: 50000  # per second, over all of a link's qubits

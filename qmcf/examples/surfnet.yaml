@@ -14,6 +14,8 @@
 # random, recomputed from the seed that the authors published.
 version: 1
 network:
+  origin: Surfnet, in the Internet Topology Zoo
+  credit: Knight et al., IEEE JSAC 29(9), 2011, under CC BY 4.0; renumbered, with the capacities of Chakraborty et al., 2020
   defaults: {fidelity: 0.9925, swap_success: 0.5}
   nodes:  # position is longitude, latitude
     - {name: "1", label: Westerbork, position: [6.60833, 52.85]}

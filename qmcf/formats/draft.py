@@ -28,6 +28,9 @@ class Draft:
         native: Whether it is a scenario, or a file that qmcf saved, so that its units and defaults are sure.
         drawn: The kilometres along the line of each link that has one, by its place.
         twofold: The names that are also another node's label.
+        circles: Whether its source gives great circles as lengths.
+        origin: As in `Network`, where it is not the name of the file.
+        credit: As in `Network`.
     """
 
     notes: Notes
@@ -41,6 +44,9 @@ class Draft:
     native: bool = False
     drawn: dict[str, float] = attrs.Factory(dict)
     twofold: set[str] = attrs.Factory(set)
+    circles: bool = False
+    origin: str | None = None
+    credit: str | None = None
 
 
 def as_name(value: Any, key: str) -> str:

@@ -1,12 +1,14 @@
 """A scenario together with how it was read."""
 
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 
 from qmcf.base.errors import InputError
+from qmcf.domain.elements import great_circle
 from qmcf.domain.network import Network, as_read, cables_of
 from qmcf.domain.scenario import Demand, Scenario
 from qmcf.formats.directions import merge_directions
@@ -96,7 +98,24 @@ def network_of(draft: Draft, fields: Mapping[str, str], defaults: Mapping[str, A
     if not draft.native:
         question_values(draft, network)
     fields = {**fields, "ignore": ",".join(notes.ignored)} if notes.ignored else fields
-    return as_read(network, fields=fields, defaults=defaults, merged=merge, doubts=dict(notes.doubts))
+    return as_read(
+        network,
+        fields=fields,
+        defaults=defaults,
+        merged=merge,
+        doubts=dict(notes.doubts),
+        circles=frozenset(_circles(network) if draft.circles else ()),
+        origin=draft.origin if draft.native else draft.origin or Path(notes.place).name,
+        credit=draft.credit,
+    )
+
+
+def _circles(network: Network) -> Iterator[tuple[str, str, float]]:
+    """The links whose length is their great circle, as far as positions rounded to 0.01° can tell."""
+    for link in network.links:
+        circle = great_circle(network.node(link.source), network.node(link.target))
+        if link.length and circle is not None and abs(link.length - circle) <= 1.6 + 0.002 * circle:
+            yield link.source, link.target, link.length
 
 
 def _without_capacity(network: Network) -> list[int]:

@@ -24,8 +24,10 @@ from qmcf.formats.reading import Reading, network_of, settle_links
 
 VERSION = 1
 _COMPONENTS = ("protocol", "objective", "scheduler")
-_SCENARIO_KEYS = ("version", "network", "demands", *_COMPONENTS)
+_SCENARIO_KEYS = ("version", "network", "demands", *_COMPONENTS, "written_by")
+_PROVENANCE = ("origin", "credit")
 _NETWORK_KEYS = (
+    *_PROVENANCE,
     "file",
     "fields",
     "directed",
@@ -40,7 +42,8 @@ _NAMES = ("name", "label", "source", "target")
 
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
     """The whole scenario as plain data, without the values that are at their defaults."""
-    network: dict[str, Any] = {"directed": True} if scenario.network.directed else {}
+    network: dict[str, Any] = {key: text for key in _PROVENANCE if (text := getattr(scenario.network, key))}
+    network |= {"directed": True} if scenario.network.directed else {}
     network |= {"reach": scenario.network.reach} if scenario.network.reach else {}
     nodes, repeater = scenario.network.nodes, _stated(scenario.network._layout.repeater)
     kept = [key for key in NODE_VALUES if key in repeater and all(getattr(n, key) is not None for n in nodes)]
@@ -158,6 +161,7 @@ def _network(
             raise InputError(
                 "merged directions make an undirected network, and this one is directed. Keep one."
             )
+        provenance = {key: as_name(data[key], key) for key in _PROVENANCE if key in data}
         if not isinstance(data.get("file", ""), str):
             raise InputError(f"file must be a path or topohub:KEY, not {shown(data['file'])}.")
     with at(f"{notes.place}, network.defaults"):
@@ -178,6 +182,7 @@ def _network(
                 f"{notes.place}, network: fields name the columns of a file, and these links are listed here."
             )
         draft = Draft(notes, _records(data["links"], Link, notes.place), nodes, directed, native=True)
+        draft.origin = Path(notes.place).name if folder else None  # A plan is not where its network is from.
         _settle_ends(draft)
     else:
         draft = read_network(str(data["file"]), _folder(folder, notes, "network.file"), fields, notes)
@@ -187,6 +192,10 @@ def _network(
         amend(draft, nodes)
     if node_table:
         amend_from_table(draft, of_nodes, node_table)
+    draft.origin, draft.credit = (
+        provenance.get("origin", draft.origin),
+        provenance.get("credit", draft.credit),
+    )
     network = network_of(draft, fields, defaults, merge)
     with at(f"{notes.place}, network"):
         layout = {key: _value(key, data[key]) for key in LAYOUT_VALUES if key in data}

@@ -10,8 +10,10 @@ import numpy as np
 
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InfeasibleError, InputError, QmcfWarning, SolverError
+from qmcf.components.naming import names_of
 from qmcf.components.objective import whole_value
 from qmcf.components.protocol import CheckedProtocol
+from qmcf.domain.direct_limit import direct_limits
 from qmcf.domain.fibre import capacity
 from qmcf.domain.plan import LinkResult, MemoryResult, Plan
 from qmcf.domain.scenario import Scenario
@@ -75,6 +77,7 @@ def _plan(
     network, by_demand = scenario.network, [list[Figures]() for _ in scenario.demands]
     for figures in sorted(outcome.routes, key=lambda own: -own.rate):
         by_demand[figures.demand].append(figures)
+    limits = direct_limits(scenario)
     demands = tuple(
         PhasedDemand(
             wish.source,
@@ -83,6 +86,7 @@ def _plan(
             unserved=unserved.get(number),
             routes=tuple(map(_route, routes)),
             worth=math.fsum(own.worth for own in routes),
+            direct_limit=limits[number],
             rate_error=math.hypot(*(own.rate_error for own in routes)),
             worth_error=math.hypot(*(own.worth_error for own in routes)),
         )
@@ -113,6 +117,7 @@ def _plan(
         ),
         schedule=Schedule(scenario.scheduler.frame, ()),
         scenario=scenario,
+        names=names_of(scenario.objective, scenario.demands),
         phases=tuple(outcome.shares),
         seed=settings.seed,
         asap=settings.asap,

@@ -86,11 +86,19 @@ class Objective(ABC):
         keeps_earlier_stages: Set it to True on a later stage whose `constraints` keep the optimum of every
             stage before it. Routes that are in none of those optima are then left out, which keeps a long
             series of stages quick and stable.
+        value_name: What reports call the goal's value, such as `total key`.
+        value_unit: Its unit, such as `bits/s`.
+        worth_name: What they call a demand's worth, such as `key`.
+        worth_unit: Its unit. A worth in `bits/s` is compared with the demand's `direct_limit`.
     """
 
     needs_worth = False
     unroutable_value: ClassVar[float | None] = None
     keeps_earlier_stages = False
+    value_name: ClassVar[str | None] = None
+    value_unit: ClassVar[str | None] = None
+    worth_name: ClassVar[str | None] = None
+    worth_unit: ClassVar[str | None] = None
 
     @abstractmethod
     def goal(self, model: Model) -> Any:

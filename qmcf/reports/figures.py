@@ -17,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.textpath import TextToPath
 
+from qmcf.base.provenance import written_by
 from qmcf.base.text import printable
 from qmcf.reports.palette import COLOURS
 
@@ -29,11 +30,6 @@ _FALLBACK_FONTS = (
     *("Noto Sans CJK JP", "Noto Sans CJK SC", "Noto Sans Devanagari", "Noto Sans Thai", "WenQuanYi Zen Hei"),
     *("Arial Unicode MS", "Hiragino Sans", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI"),
 )
-_UNDATED: dict[str, dict[str, None]] = {
-    ".png": {},
-    ".pdf": {"CreationDate": None},
-    ".svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
-}
 
 
 def colour(index: int) -> str:
@@ -80,11 +76,13 @@ def new_axes(width: float, height: float) -> Axes:
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def figure_bytes(draw: Callable[[Axes], object], ending: str, size: tuple[float, float]) -> bytes:
+def figure_bytes(
+    draw: Callable[[Axes], object], ending: str, size: tuple[float, float], source: str | None = None
+) -> bytes:
     """A `.png`, `.svg` or `.pdf` file of what `draw` puts on axes of `size` inches.
 
     The bytes are the same on every run, whatever the user's matplotlib settings. A PDF embeds
-    TrueType fonts, as journals ask, and the text of an SVG stays text.
+    TrueType fonts, as journals ask, and the text of an SVG stays text. Its metadata name qmcf, and any `source`.
     """
     installed = set(font_manager.get_font_names())
     settings: dict[str, Any] = {
@@ -97,8 +95,18 @@ def figure_bytes(draw: Callable[[Axes], object], ending: str, size: tuple[float,
     with mpl.style.context(["default", settings]), _quiet_fonts():
         figure = Figure(figsize=size, layout="constrained")
         draw(figure.add_subplot())
-        figure.savefig(file, format=ending[1:], dpi=300, metadata=_UNDATED[ending])
+        figure.savefig(file, format=ending[1:], dpi=300, metadata=_metadata(ending, source))
     return file.getvalue()
+
+
+def _metadata(ending: str, source: str | None) -> dict[str, str | None]:
+    """What made a picture, and from what, under each format's own keys. It has no date."""
+    maker, about, blank = {
+        ".png": ("Software", "Source", ()),
+        ".pdf": ("Creator", "Subject", ("CreationDate",)),
+        ".svg": ("Creator", "Source", ("Date", "Format", "Type")),
+    }[ending]
+    return {**dict.fromkeys(blank), maker: written_by(), about: source and printable(source)}
 
 
 def settle(ax: Axes) -> tuple[float, float]:

@@ -109,7 +109,7 @@ def _comparison(demand: HardwareDemand, *, automatic: bool) -> Iterator[str]:
     error = demand.fidelity_error and round(demand.fidelity_error, 9)
     missed = f"  misses {demand.min_fidelity:g}" if demand.misses_fidelity else ""
     yield row("fidelity", f"{demand.planned_fidelity:.5f}", fidelity, error) + missed
-    yield from worth_row(demand)
+    yield from worth_row(demand, plan.names)
     if idle := sum(not any(route.lanes) for route in demand.routes):
         yield f"  {'without lanes':<18}{idle:,} of {counted(len(demand.routes), 'route')}"
     if automatic and (cutoffs := [route.cutoff for route in demand.routes if route.cutoff is not None]):

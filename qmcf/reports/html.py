@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from qmcf.base.provenance import written_by
 from qmcf.base.text import figure
 from qmcf.designs.result import Design
 from qmcf.domain.network import titles
@@ -61,7 +62,9 @@ def plan_to_html(whole: Plan | Design) -> str:
     design, plan = (whole, whole.plan) if isinstance(whole, Design) else (None, whole)
     sections: dict[str, Sequence[str]] = {
         **({"Purchases": [purchases_table(design)]} if design else {}),
-        "Assumptions": [facts_table(summary.assumptions(plan))],
+        "Assumptions": [
+            facts_table([*summary.assumptions(plan), *summary.provenance(plan.scenario.network)])
+        ],
         "Map": [_picture(map_bytes(whole, ".svg"), "The network, with each demand's routes")],
         "Routes": [
             element("p", f"Wait is the longest that a pair waits for its partners. {summary.STEPS_LEGEND}"),
@@ -79,6 +82,7 @@ def plan_to_html(whole: Plan | Design) -> str:
             element("section", element("h2", name), *parts, id=name.lower())
             for name, parts in sections.items()
         ),
+        element("footer", element("p", f"Written by {plan.written_by or written_by()}.")),
     )
     return f"{_HEAD}{body}\n</html>\n"
 
@@ -149,8 +153,9 @@ def _bottlenecks(plan: Plan) -> Iterator[Html]:
 
 
 def _picture(svg: bytes, description: str) -> Html:
-    """An SVG file as part of a page: without its preamble, namespaces, or ids that another would repeat."""
+    """An SVG file as part of a page: without its preamble, metadata, namespaces or ids of groups."""
     text = svg.decode()
     opening, _, rest = text[text.index("<svg") :].partition(">")
+    rest = re.sub(r"<metadata>.*?</metadata>", "", rest, count=1, flags=re.DOTALL)
     inline = re.sub(r' xmlns\S*="[^"]*"', "", opening) + ">" + re.sub(r'<g id="[^"]*"', "<g", rest)
     return element("figure", Html(inline), role="img", **{"aria-label": description})

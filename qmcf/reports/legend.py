@@ -9,7 +9,7 @@ from matplotlib.transforms import offset_copy
 
 from qmcf.base.text import counted, figure
 from qmcf.domain.network import titles
-from qmcf.domain.plan import Plan
+from qmcf.domain.plan import DemandResult, Plan
 from qmcf.reports import summary
 from qmcf.reports.figures import FONT_SIZE, literal, shortened
 from qmcf.reports.palette import COLOURS, OTHERS, demand_colours
@@ -27,19 +27,27 @@ def demand_entries(plan: Plan) -> list[Line2D]:
     for number, demand in enumerate(plan.demands):
         if number in colours or len(plan.demands) <= len(COLOURS):
             ends = f"{shortened(title[demand.source])} → {shortened(title[demand.target])}"
-            gets = f"{figure(demand.rate, 3)} pairs/s" if demand.routes else "unserved"
-            gets += f", worth {figure(demand.worth or 0, 3)}" if summary.worth_of(demand) else ""
+            gets = _delivered(plan, [demand]) if demand.routes else "unserved"
+            if not plan.names.has_worth and summary.worth_of(demand, plan.names):
+                gets += f", worth {figure(demand.worth or 0, 3)}"
             entries.append(entry(f"{ends}, {gets}", color=colours.get(number, "none"), lw=4))
         elif demand.routes:
-            others.append(demand.rate)
+            others.append(demand)
         else:
             unserved += 1
     if others:
-        label = f"{counted(len(others), 'other demand')}, {figure(sum(others), 3)} pairs/s"
+        label = f"{counted(len(others), 'other demand')}, {_delivered(plan, others)}"
         entries.append(entry(label, color=OTHERS, lw=4))
     if unserved:
         entries.append(entry(counted(unserved, "unserved demand"), linestyle=""))
     return entries
+
+
+def _delivered(plan: Plan, demands: Sequence[DemandResult]) -> str:
+    """What they get together: their worth where that has a name, and otherwise their pairs."""
+    if plan.names.has_worth:
+        return plan.names.of_worth(figure(sum(demand.worth or 0 for demand in demands), 3))
+    return f"{figure(sum(demand.rate for demand in demands), 3)} pairs/s"
 
 
 def add_legend(ax: Axes, groups: Sequence[Sequence[Line2D]], drop: float = 0) -> None:

@@ -1,7 +1,7 @@
 """A plan's routes on a map of its network."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -14,6 +14,7 @@ from matplotlib.transforms import Affine2D
 
 from qmcf.base.errors import InputError, expect
 from qmcf.base.text import figure
+from qmcf.components.naming import worth_by_route
 from qmcf.designs.result import Design
 from qmcf.domain.elements import EARTH_RADIUS
 from qmcf.domain.network import Network, titles
@@ -61,7 +62,8 @@ def map_bytes(whole: Plan | Design | Scenario, ending: str) -> bytes:
     """The map as a `.png`, `.svg` or `.pdf` file."""
     plan, design = _as_plan(whole), whole if isinstance(whole, Design) else None
     layout = lay_out(plan.scenario.network)
-    return figure_bytes(lambda ax: _Map(plan, layout, ax, design).draw(), ending, _size(layout))
+    source = summary.source_of((whole if isinstance(whole, Scenario) else plan.scenario).network)
+    return figure_bytes(lambda ax: _Map(plan, layout, ax, design).draw(), ending, _size(layout), source)
 
 
 def _as_plan(given: Plan | Design | Scenario | Network) -> Plan:
@@ -74,6 +76,18 @@ def _as_plan(given: Plan | Design | Scenario | Network) -> Plan:
     links = tuple(LinkResult(link.source, link.target, 0, 0, 0) for link in network.fibres)
     fibres = attrs.evolve(network, reach=None)
     return Plan("feasible", 0, 0, 0, "", "", (), links, (), Schedule(1, ()), Scenario(fibres))
+
+
+def _flows_of(plan: Plan) -> tuple[Plan, str]:
+    """The plan with the rates that set the lines' widths, and their unit: the worth's, if it has one."""
+    worths = worth_by_route(plan) if plan.names.worth_unit else None
+    if not (worths and any(map(any, worths))):
+        return plan, "pairs/s"
+    demands = []
+    for demand, own in zip(plan.demands, worths, strict=True):
+        routes = (attrs.evolve(route, rate=worth) for route, worth in zip(demand.routes, own, strict=True))
+        demands.append(attrs.evolve(demand, routes=tuple(routes)))
+    return attrs.evolve(plan, demands=tuple(demands)), str(plan.names.worth_unit)
 
 
 def _size(layout: Layout) -> tuple[float, float]:
@@ -95,17 +109,15 @@ class _Map:
         ax.set_axis_off()
         spacing = math.sqrt(math.prod(settle(ax)) / len(self.index))
         self.scale = min(1.0, (spacing / _ROOMY) ** 0.6)
-        self.strands = strands_of(plan, self.scale)
-        self.ends = {
-            self.index[name]
-            for number in demand_colours(plan)
-            for name in (plan.demands[number].source, plan.demands[number].target)
-        }
+        flows, self.unit = _flows_of(plan)
+        self.strands = strands_of(flows, self.scale)
+        self.ends = self._ends_of(plan.demands)
+        self.named_ends = self._ends_of(plan.demands[number] for number in demand_colours(plan))
         self.used = {self.index[name] for route in plan.routes for name in route.nodes}
         if not plan.demands:
             self.used = {*self.index.values()}
         self.bought = [self.index[name] for name in design.repeaters] if design else []
-        self.used.update(self.bought)
+        self.used.update(self.bought, self.ends)
         self.passed = {node for flow in self.strands.flows for node in (flow.start, flow.end)} - self.used
         self.diameters = self._diameters()
 
@@ -117,6 +129,9 @@ class _Map:
         add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
         self._labels(self._scale_bar())
         return self.ax
+
+    def _ends_of(self, demands: Iterable[Any]) -> set[int]:
+        return {self.index[name] for demand in demands for name in (demand.source, demand.target)}
 
     def _diameters(self) -> np.ndarray:
         """A node is wide enough to cover the ends of its lines."""
@@ -171,7 +186,7 @@ class _Map:
         flows, top = sorted(self.strands.flows, key=lambda flow: flow.colour != OTHERS), self.strands.top_rate
         self._lines(flows, colors=[flow.colour for flow in flows], zorder=2, gid="routes")
         return [
-            entry(f"{figure(rate)} pairs/s", color=_INK, lw=self.scale * flow_width(rate, top))
+            entry(f"{figure(rate)} {self.unit}", color=_INK, lw=self.scale * flow_width(rate, top))
             for rate in ([_round_down(top / part) for part in (1, 4, 16)] if flows else [])
         ]
 
@@ -220,7 +235,7 @@ class _Map:
     def _labels(self, taken: list[Artist]) -> None:
         """The ends of demands choose their places first, then the nodes with the widest lines."""
         points, small = self.layout.points, len(self.index) <= _MOST_LABELS
-        named = {*range(len(points))} if small else {*self.ends, *self.bought}
+        named = {*range(len(points))} if small else {*self.named_ends, *self.bought}
         labeller = Labeller(self.ax)
         for link in self.strands.links if small else ():
             halo = 3 * (self.plan.links[link.link].price > 0)

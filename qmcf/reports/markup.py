@@ -86,6 +86,9 @@ def _route_rows(plan: Plan, recipes: bool) -> Iterator[Html]:
     title, colours = titles(plan.scenario.network), demand_colours(plan)
     for number, demand in enumerate(plan.demands):
         ends = element("b", joined((title[demand.source], title[demand.target]), " → "))
+        gets = summary.worth_of(demand, plan.names)
+        if comparison := summary.against_limit(demand, plan.names):
+            gets += f", {comparison}"
         swatch = element(
             "span", "■ " if demand.routes else "□ ", style=f"color:{colours.get(number, OTHERS)}"
         )
@@ -94,9 +97,7 @@ def _route_rows(plan: Plan, recipes: bool) -> Iterator[Html]:
             text_cell(swatch, element("b", str(number))),
             element("td", element("b", summary.rate_of(demand, 6))),
             element("td", colspan=2),
-            text_cell(
-                ends, f" is unserved: {demand.unserved}" if demand.unserved else summary.worth_of(demand)
-            ),
+            text_cell(ends, f" is unserved: {demand.unserved}" if demand.unserved else gets),
             class_="demand",
         )
         for place, route in enumerate(demand.routes):

@@ -55,10 +55,11 @@ def rules_of(asap: bool, handshake: bool, cutoff: float | str | None) -> list[st
 
 def comparisons(plan: SimulatedPlan) -> Iterator[tuple[str, str]]:
     """The figures to hold the value against, where they are known."""
+    unit = f" {plan.names.value_unit or ''}".rstrip()
     if plan.ideal_value is not None:
-        yield "Ideal", f"{figure(plan.ideal_value, 4)}, if memories neither blocked nor decayed"
+        yield "Ideal", f"{figure(plan.ideal_value, 4)}{unit}, if memories neither blocked nor decayed"
     if plan.bound is not None and math.isfinite(plan.bound):
-        yield "Bound", f"no plan for this scenario can beat {figure(plan.bound, 4)}"
+        yield "Bound", f"no plan for this scenario can beat {figure(plan.bound, 4)}{unit}"
 
 
 def figures_of(route: PhasedRoute) -> tuple[str, str]:

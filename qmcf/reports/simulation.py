@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from rich.console import Console
 
 from qmcf.base.text import counted, figure, plain
+from qmcf.domain.names import Names
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.reports import summary
@@ -81,9 +82,10 @@ def _totals(simulation: Simulation) -> Iterator[tuple[str, str]]:
 def total_worth(simulation: Simulation) -> Iterator[tuple[str, str]]:
     """The delivered worth beside the planned, if the objective has a worth of its own."""
     if simulation.total_worth is not None and simulation.planned_worth is not None:
-        measured = f"{figure(simulation.total_worth)} ± {figure(simulation.worth_error or 0, 2)} per second"
+        name, unit = simulation.names.worth_name or "worth", simulation.names.worth_unit or "per second"
+        measured = f"{figure(simulation.total_worth)} ± {figure(simulation.worth_error or 0, 2)} {unit}"
         share = share_of(simulation.total_worth, simulation.planned_worth)
-        yield "Total worth", f"{measured}, planned {figure(simulation.planned_worth)}{share}"
+        yield f"Total {name}", f"{measured}, planned {figure(simulation.planned_worth)}{share}"
 
 
 def share_of(measured: float, planned: float) -> str:
@@ -91,10 +93,15 @@ def share_of(measured: float, planned: float) -> str:
     return f" ({measured / planned:.0%} of it)" if planned else ""
 
 
-def worth_row(demand: SimulatedDemand) -> Iterator[str]:
+def worth_row(demand: SimulatedDemand, names: Names) -> Iterator[str]:
     """A demand's line for its worth, if it has one."""
     if demand.worth is not None:
-        yield row("worth/s", figure(demand.planned_worth or 0), figure(demand.worth), demand.worth_error)
+        yield row(
+            names.worth_unit or "worth/s",
+            figure(demand.planned_worth or 0),
+            figure(demand.worth),
+            demand.worth_error,
+        )
 
 
 def row(name: str, planned: str, measured: str, error: float | None = None) -> str:
@@ -109,7 +116,7 @@ def _comparison(demand: SimulatedDemand, storage_time: float, cutoff: object) ->
     fidelity = "none" if demand.fidelity is None else f"{demand.fidelity:.5f}"
     yield row("pairs/s", figure(demand.planned_rate), figure(demand.rate), demand.rate_error)
     yield row("fidelity", f"{demand.planned_fidelity:.5f}", fidelity, demand.fidelity_error)
-    yield from worth_row(demand)
+    yield from worth_row(demand, plan.names)
     yield row("longest wait (s)", figure(storage_time, 4), figure(demand.max_wait or 0, 4))
     if cutoff is not None:
         yield row("discarded pairs", "", f"{demand.discarded:,}")

@@ -12,6 +12,7 @@ from qmcf.base.errors import expect
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.formats.output.atomic import write_atomically
+from qmcf.reports import summary
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes, shortened
 from qmcf.reports.hardware import LANE_TIMES, fates_of, lane_times_of
 from qmcf.reports.memories import FATES
@@ -43,7 +44,7 @@ def plot_simulation(simulation: Simulation, plan: Plan | None = None, ax: Axes |
         def numbers(name: str) -> Any:
             return np.array([getattr(demand, name, None) for demand in demands], float)
 
-        for label, name in (("pairs/s", "rate"), ("worth/s", "worth")):
+        for label, name in (("pairs/s", "rate"), (_worth_label(simulation), "worth")):
             if bars := named.get(label):
                 errors = numbers(f"{name}_error")
                 bars.barh(rows - 0.19, numbers(f"planned_{name}"), 0.36, color=_PLANNED, label="planned")
@@ -101,7 +102,10 @@ def save_simulation_plot(simulation: Simulation, plan: Plan, path: Path) -> None
     write_atomically(
         path,
         figure_bytes(
-            lambda ax: plot_simulation(simulation, plan, ax), path.suffix.lower(), _size(simulation)
+            lambda ax: plot_simulation(simulation, plan, ax),
+            path.suffix.lower(),
+            _size(simulation),
+            summary.source_of(plan.scenario.network),
         ),
     )
 
@@ -117,9 +121,13 @@ def _shown(simulation: Simulation) -> list[Any]:
 
 
 def _panels(simulation: Simulation) -> list[str]:
-    worth = ["worth/s"] * (simulation.planned_worth is not None)
+    worth = [_worth_label(simulation)] * (simulation.planned_worth is not None)
     causes = ["time of the lanes", "elementary pairs"] * isinstance(simulation, HardwareSimulation)
     return ["pairs/s", "fidelity", *worth, *causes]
+
+
+def _worth_label(simulation: Simulation) -> str:
+    return literal(simulation.names.heading("worth")) if simulation.names.has_worth else "worth/s"
 
 
 def _size(simulation: Simulation) -> tuple[float, float]:

@@ -11,6 +11,7 @@ import attrs
 from qmcf.base.errors import InputError
 from qmcf.base.text import counted, figure, span, with_error
 from qmcf.components.registry import KINDS, spec_of
+from qmcf.domain.names import KEY_UNIT, Names
 from qmcf.domain.network import Network
 from qmcf.domain.plan import DemandResult, LinkResult, MemoryResult, Plan, Route
 from qmcf.domain.reach import shared_fibres
@@ -55,6 +56,16 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
     ]
 
 
+def provenance(network: Network) -> list[tuple[str, str]]:
+    """Where the network came from and whose it is, as far as that is known."""
+    return [(name, text) for name, text in (("Origin", network.origin), ("Credit", network.credit)) if text]
+
+
+def source_of(network: Network) -> str | None:
+    """The same in one line, for a picture's metadata."""
+    return "; ".join(text for _, text in provenance(network)) or None
+
+
 def totals(plan: Plan) -> list[tuple[str, str]]:
     """The total rate and the value, as headings and phrases."""
     served = sum(bool(demand.routes) for demand in plan.demands)
@@ -62,11 +73,12 @@ def totals(plan: Plan) -> list[tuple[str, str]]:
     if plan.status == "feasible":
         bound = figure(plan.routable_bound or 0, 8)
         proof = f"feasible, not proven optimal: bound {bound}, gap {figure(100 * plan.gap, 3)}%"
-    total, value, beside = figure(plan.total_rate, 8), f"{figure(plan.routable_value, 8)}, {proof}", []
+    total, value, beside = figure(plan.total_rate, 8), figure(plan.routable_value, 8), []
     if isinstance(plan, SimulatedPlan):
         total = with_error(plan.total_rate, math.hypot(*(demand.rate_error for demand in plan.demands)))
-        value = f"{with_error(plan.routable_value, plan.value_error)}, {proof}"
+        value = with_error(plan.routable_value, plan.value_error)
         beside = [*memories.comparisons(plan)]
+    value = f"{plan.names.of_value(value)}, {proof}"
     if plan.value != plan.routable_value:
         whole = figure(plan.value).replace("inf", "infinity")
         value = f"{whole}, as a demand has no route. Over those that have one: {value}"
@@ -87,12 +99,21 @@ def rate_of(demand: DemandResult, digits: int = 8) -> str:
     return figure(demand.rate, digits)
 
 
-def worth_of(demand: DemandResult) -> str:
-    """A demand's worth as a phrase to follow its rate; empty where they are the same."""
-    same = demand.worth is None or math.isclose(demand.worth, demand.rate)
-    if isinstance(demand, PhasedDemand) and not same:
-        return f", worth {with_error(demand.worth or 0, demand.worth_error)}"
-    return "" if same else f", worth {figure(demand.worth or 0, 8)}"
+def worth_of(demand: DemandResult, names: Names) -> str:
+    """A demand's worth as a phrase to follow its rate; empty where they are the same and it has no name."""
+    if demand.worth is None or (math.isclose(demand.worth, demand.rate) and not names.has_worth):
+        return ""
+    if isinstance(demand, PhasedDemand):
+        return f", {names.of_worth(with_error(demand.worth, demand.worth_error))}"
+    return f", {names.of_worth(figure(demand.worth, 8))}"
+
+
+def against_limit(demand: DemandResult, names: Names) -> str:
+    """How a demand's key compares with the most that it could get with no repeater; empty if unknown."""
+    if names.worth_unit != KEY_UNIT or demand.worth is None or not demand.direct_limit:
+        return ""
+    ratio = figure(demand.worth / demand.direct_limit, 3)
+    return f"{ratio} times the repeaterless limit of {figure(demand.direct_limit, 3)} {KEY_UNIT}"
 
 
 def limiting_links(plan: Plan) -> list[tuple[int, LinkResult]]:

@@ -100,7 +100,12 @@ def _demand(
         words = f"unserved: {printable(demand.unserved)}".split(" ")
         yield from ((line, "yellow") for line in _wrapped(words, " ", f"{ends}   ", 2, width))
         return
-    yield f"{ends}   {summary.rate_of(demand)} pairs/s{summary.worth_of(demand)}", "bold"
+    yield (
+        f"{ends}   {summary.rate_of(demand)} pairs/s{printable(summary.worth_of(demand, plan.names))}",
+        "bold",
+    )
+    if comparison := summary.against_limit(demand, plan.names):
+        yield f"  {comparison}", ""
     for place, route in enumerate(demand.routes):
         label = f"{number}.{place}"
         if isinstance(plan, SimulatedPlan) and isinstance(route, PhasedRoute):

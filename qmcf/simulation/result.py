@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import attrs
 
+from qmcf.domain.names import Names
 from qmcf.domain.plan import DemandResult
 from qmcf.domain.views import Displayed, columns_of, data_frame, flat
 
@@ -79,6 +80,7 @@ class Simulation(Displayed):
         planned_worth: The demands' worth per second, as planned; None if the objective only counts pairs.
         total_worth: The same, as delivered: for a key, bits per second.
         worth_error: One standard error of `total_worth`.
+        names: The plan's.
 
     On hardware it has no `memories`, and each demand has further attributes; see the manual.
     """
@@ -96,6 +98,7 @@ class Simulation(Displayed):
     planned_worth: float | None = None
     total_worth: float | None = None
     worth_error: float | None = None
+    names: Names = attrs.Factory(Names)
 
     def to_dataframe(self) -> Any:
         """The demands as a pandas table, with the names of the JSON."""

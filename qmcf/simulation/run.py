@@ -130,6 +130,7 @@ def simulate_by(options: Options, plan: Plan, progress: Callable[[float], None] 
             for number, own in enumerate(demands)
         )
     return Simulation(
+        names=plan.names,
         seconds=seconds,
         seed=seed,
         cutoff=cutoff,

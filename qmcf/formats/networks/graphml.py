@@ -62,6 +62,8 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     one_way = True in directed and _as_drawn(found["edge"], heads, notes)
     draft = draft_graph(found["node"], found["edge"], fields, notes, one_way, whole)
     draft.native = keys.get("congestion_weight") == "congestion_weight"  # As qmcf declares it.
+    if draft.native:
+        draft.origin, draft.credit = whole.get("origin"), whole.get("credit")
     return draft
 
 

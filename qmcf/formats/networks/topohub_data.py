@@ -11,6 +11,12 @@ from qmcf.formats.networks.node_link import read_node_link
 from qmcf.formats.notes import Notes
 
 PREFIX = "topohub:"
+_CREDIT = "TopoHub (P. Jurkiewicz, doi:10.1016/j.softx.2023.101540)"
+_SOURCES = {
+    "topozoo": "The Internet Topology Zoo (Knight et al., IEEE JSAC 29(9), 2011), through ",
+    "sndlib": "SNDlib, through ",
+    "caida": "CAIDA, through ",
+}
 # Their positions are pixels, from which topohub computed distances as if they were degrees.
 _DRAWN = {
     f"sndlib/{name}"
@@ -54,7 +60,10 @@ def read_topohub(key: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     for edge in data["edges"]:
         if "dist" in edge and "dist" not in fields.values():
             edge["dist (km)"] = edge.pop("dist")
-    return read_node_link(data, fields, notes)
+    draft = read_node_link(data, fields, notes)
+    draft.circles, draft.origin = True, PREFIX + key
+    draft.credit = _SOURCES.get(key.partition("/")[0], "") + _CREDIT
+    return draft
 
 
 def _files(place: str) -> dict[str, Path]:

@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 import attrs
 
 from qmcf.base.errors import InputError, warn
+from qmcf.base.provenance import written_by
+from qmcf.base.text import printable
 from qmcf.domain.network import Network
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -19,6 +21,13 @@ def network_to_graphml(network: Network) -> str:
     root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
     graph = ElementTree.Element("graph", edgedefault="directed" if network.directed else "undirected")
     declared = set()
+    about = {"origin": network.origin, "credit": network.credit, "written_by": written_by()}
+    for key, text in about.items():
+        if text:
+            ElementTree.SubElement(
+                root, "key", {"id": key, "for": "graph", "attr.name": key, "attr.type": "string"}
+            )
+            ElementTree.SubElement(graph, "data", key=key).text = printable(text)
     for kind, items, ids in (
         ("node", network.nodes, {"id": "name"}),
         ("edge", network.fibres, {"source": "source", "target": "target"}),

@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 
 from qmcf.base.errors import InputError, suggestion
+from qmcf.base.provenance import signed, written_by
 from qmcf.components.registry import KINDS, describe
 from qmcf.domain.plan import Plan
 from qmcf.domain.scenario import Scenario
@@ -30,7 +31,7 @@ def plan_to_json(plan: Plan) -> str:
 
 def around_plan(fields: dict[str, Any], plan: Plan) -> str:
     """A document of these fields that holds a whole plan, as a design does."""
-    return _laid_out({"version": VERSION, **fields, "plan": _document(plan)}, "") + "\n"
+    return _laid_out({"version": VERSION, **signed(fields), "plan": _document(plan)}, "") + "\n"
 
 
 def _document(plan: Plan) -> dict[str, Any]:
@@ -39,12 +40,13 @@ def _document(plan: Plan) -> dict[str, Any]:
 
 def scenario_to_text(scenario: Scenario, ending: str) -> str:
     """A whole scenario, as JSON or else as YAML."""
+    text = _laid_out(signed(_fields(scenario)), "")
     if ending == ".json":
-        return _laid_out(scenario, "") + "\n"
+        return text + "\n"
     import yaml
 
     return yaml.safe_dump(
-        json.loads(_laid_out(scenario, "")),
+        json.loads(text),
         sort_keys=False,
         allow_unicode=True,
         default_flow_style=None,
@@ -73,6 +75,7 @@ def plan_from_data(data: Any, file: str) -> Plan:
             f"{file}: this qmcf reads plans of version {VERSION}, not {version!r:.20}. Upgrade qmcf."
         )
     fields = {key: value for key, value in data.items() if key not in ("version", _INFINITY)}
+    fields.setdefault("written_by", None)
     if (sign := data.get(_INFINITY)) not in (1, -1) or fields.get("value") is not None:
         return _read(SimulatedPlan if data.get("status") == "simulated" else Plan, fields, file, "")
     plan = plan_from_data({**data, "value": 0.0}, file)
@@ -87,6 +90,7 @@ def _fields(value: Any) -> dict[str, Any]:
     fields = {name: getattr(value, name) for name in _hints(type(value))}
     if not isinstance(value, Plan):
         return fields
+    fields["written_by"] = value.written_by or written_by()
     if math.isinf(value.value):
         fields |= {"value": None, _INFINITY: int(math.copysign(1, value.value))}
     fields["bound"] = None if value.bound is None or math.isinf(value.bound) else value.bound

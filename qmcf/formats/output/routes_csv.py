@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 
+from qmcf.components.naming import worth_by_route
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan, Route
 from qmcf.domain.simulated_plan import PhasedRoute, SimulatedPlan
@@ -14,10 +15,11 @@ _ON_REAL_MEMORIES = [name for name in columns_of(PhasedRoute) if name not in col
 
 
 def routes_to_csv(plan: Plan) -> str:
-    """A heading, then a row per route. A cell that holds a list holds it as JSON."""
+    """A heading, then a row per route. A cell that holds a list holds it as JSON. A named worth comes last."""
     title = titles(plan.scenario.network)
     further = (*_ON_REAL_MEMORIES, "share") if isinstance(plan, SimulatedPlan) else ()
-    lines = [",".join([_COLUMNS, *further]) + "\n"]
+    worths = worth_by_route(plan) if plan.names.has_worth else None
+    lines = [csv_line([*_COLUMNS.split(","), *further, *[plan.names.heading("worth")] * bool(worths)])]
     for number, demand in enumerate(plan.demands):
         for place, route in enumerate(demand.routes):
             figures = route.rate, route.fidelity, len(route.links), route.storage_time
@@ -27,7 +29,7 @@ def routes_to_csv(plan: Plan) -> str:
                 settings = (getattr(route, name) for name in _ON_REAL_MEMORIES)
                 cells += [_listed(own) if isinstance(own, tuple) else own for own in settings]
                 cells.append(plan.share_of(route))
-            lines.append(csv_line(cells))
+            lines.append(csv_line([*cells, worths[number][place]] if worths else cells))
     return "".join(lines)
 
 

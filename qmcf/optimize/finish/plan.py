@@ -4,8 +4,10 @@ import math
 
 from qmcf.base.errors import SolverError
 from qmcf.components.appraisal import appraise, linear_goal
+from qmcf.components.naming import names_of
 from qmcf.components.objective import whole_value
 from qmcf.components.scheduler import schedule_of
+from qmcf.domain.direct_limit import direct_limits
 from qmcf.domain.plan import (
     Certificate,
     DemandResult,
@@ -53,12 +55,20 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         routes[demand].append(Route(path, links, rate, state[0], cost, recipe.steps, 0.0, state))
     schedule = schedule_of(scenario.scheduler, shares(routes, capacities))
     _, worth, loads = problem.split(stacked)
-    results = zip(scenario.demands, scheduled(routes, schedule), worth.tolist(), strict=True)
+    results = zip(
+        scenario.demands, scheduled(routes, schedule), worth.tolist(), direct_limits(scenario), strict=True
+    )
     demands = tuple(
         DemandResult(
-            wish.source, wish.target, math.fsum([r.rate for r in own]), unserved.get(number), own, value
+            wish.source,
+            wish.target,
+            math.fsum([r.rate for r in own]),
+            unserved.get(number),
+            own,
+            value,
+            limit,
         )
-        for number, (wish, own, value) in enumerate(results)
+        for number, (wish, own, value, limit) in enumerate(results)
     )
     prices = allocation.link_prices
     if len(problem.shared_fibres):
@@ -85,6 +95,7 @@ def plan_of(allocation: Allocation, formulation: str, unserved: dict[int, str]) 
         schedule=schedule,
         scenario=scenario,
         certificate=_certificate(allocation),
+        names=names_of(scenario.objective, scenario.demands),
     )
 
 

@@ -98,6 +98,7 @@ def simulate_assignments(
 
     whole = all(demand.rate is not None for demand in demands)
     return HardwareSimulation(
+        names=plan.names,
         seconds=max((demand.seconds or 0 for demand in demands), default=0) or options.seconds or 1.0,
         seed=options.seed,
         cutoff=options.cutoff,
