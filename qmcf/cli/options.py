@@ -13,7 +13,8 @@ import typer
 from qmcf.base.errors import InputError
 from qmcf.components.registry import resolve, with_components
 from qmcf.domain.network import Network
-from qmcf.domain.scenario import Demand, Scenario, by_name, split_demand_values
+from qmcf.domain.one_element import element_key, spelt
+from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario, by_name, split_demand_values
 from qmcf.planning.solve import Request
 
 if TYPE_CHECKING:
@@ -85,14 +86,15 @@ class Input:
         list[str] | None,
         _every(
             "KEY=VALUE",
-            "Any key of a link, node or demand, or reach, detour or repeater_spacing. Repeatable.",
+            "Any key of a link, node or demand; node.NAME.KEY or link.A:B.KEY for one; or reach, detour or "
+            "repeater_spacing. Repeatable.",
             "--set",
         ),
     ] = None
 
     @property
     def values(self) -> dict[str, Any]:
-        """The values to set everywhere."""
+        """The values to set everywhere, or on one node or link."""
         from qmcf.formats.quantities import quantity
 
         values = {key: getattr(self, key) for key in _VALUES if getattr(self, key) is not None}
@@ -100,8 +102,9 @@ class Input:
             if key in values:
                 raise InputError(f"{key} is set twice on the command line. Keep one.")
             try:
-                split_demand_values({key: None})
-                values[key] = None if text.lower() == "none" else quantity(key, text)
+                name = element[2] if (element := element_key(key)) else key
+                split_demand_values({name: None})
+                values[key] = None if text.lower() == "none" else quantity(name, text)
             except InputError as error:
                 raise InputError(f"--set {key}={text}: {error}") from None
         return values
@@ -130,7 +133,8 @@ class Input:
                 wishes += scenario.with_random_demands(self.random_demands, self.seed).demands
             scenario = attrs.evolve(scenario, demands=wishes)
         try:
-            Demand("a", "b", **split_demand_values(values)[1])  # A bad value is one even with no demands.
+            of_demands = {key: value for key, value in values.items() if key in DEMAND_VALUES}
+            Demand("a", "b", **of_demands)  # A bad value is one even with no demands.
             return reading, scenario.with_values(**values) if values else scenario
         except InputError as error:
             raise InputError(f"on the command line, {error}") from None
@@ -244,7 +248,7 @@ def assignment(option: str, text: str, example: str) -> tuple[str, str]:
     key, _, value = (part.strip() for part in text.partition("="))
     if not key or not value:
         raise InputError(f'{option} "{text}" must look like {option} {example}.')
-    return key.replace("-", "_"), value
+    return spelt(key), value
 
 
 def _demand(text: str, network: Network) -> Demand:

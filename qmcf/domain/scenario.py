@@ -9,6 +9,7 @@ import attrs
 from qmcf.base.errors import InputError, suggestion
 from qmcf.domain import values
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Network, cables_of
+from qmcf.domain.one_element import element_key, with_element_value
 
 FIDELITY_SLACK = 1e-12  # A fidelity met exactly counts as met, whatever the rounding.
 
@@ -87,9 +88,15 @@ class Scenario:
         return f"<Scenario of {len(self.demands)} demands on {self.network!r}>"
 
     def with_values(self, **changes: float | None) -> "Scenario":
-        """A copy with each value, such as `min_fidelity=0.9`, set on every node, link or demand."""
+        """A copy with each value, such as `min_fidelity=0.9`, set on every node, link or demand.
+
+        A key `node.NAME.KEY` or `link.A:B.KEY` sets one node or link, after the others are set.
+        """
+        of_one = {element: changes.pop(key) for key in list(changes) if (element := element_key(key))}
         of_network, of_demands = split_demand_values(changes)
         network = self.network.with_values(**of_network) if of_network else self.network
+        for element, value in of_one.items():
+            network = with_element_value(network, *element, value)
         demands = [attrs.evolve(demand, **of_demands) for demand in self.demands]
         return attrs.evolve(self, network=network, demands=demands)
 

@@ -82,7 +82,8 @@ def figure_bytes(
     """A `.png`, `.svg` or `.pdf` file of what `draw` puts on axes of `size` inches.
 
     The bytes are the same on every run, whatever the user's matplotlib settings. A PDF embeds
-    TrueType fonts, as journals ask, and the text of an SVG stays text. Its metadata name qmcf, and any `source`.
+    TrueType fonts, as journals ask, and the text of an SVG stays text.
+    Its metadata name qmcf, and any `source`.
     """
     installed = set(font_manager.get_font_names())
     settings: dict[str, Any] = {

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rich.console import Console
 
 from qmcf.base.text import counted, figure, plain, span
+from qmcf.domain.names import Names
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan
 from qmcf.domain.simulated_plan import SimulatedPlan
@@ -53,7 +54,7 @@ def print_hardware(console: Console, plan: Plan, simulation: HardwareSimulation,
         ends = f"{title[demand.source]} → {title[demand.target]}"
         console.print(plain(ends, "bold") if demand.routes else plain(f"{ends}   unserved", "yellow"))
         if demand.routes:
-            console.out("\n".join(_comparison(demand, automatic=simulation.cutoff == "auto")))
+            console.out("\n".join(_comparison(demand, plan.names, automatic=simulation.cutoff == "auto")))
     print_hidden(console, len(simulation.demands) - len(shown), "more demand")
     console.print(
         "± is one standard error. A lane is blocked while either of its qubits is in use.", style="dim"
@@ -97,7 +98,7 @@ def lane_times_of(demand: HardwareDemand) -> list[float]:
     return [0.0 if demand.lanes_blocked is None else max(0.0, 1 - handshake - blocked), handshake, blocked]
 
 
-def _comparison(demand: HardwareDemand, *, automatic: bool) -> Iterator[str]:
+def _comparison(demand: HardwareDemand, names: Names, *, automatic: bool) -> Iterator[str]:
     def shares(name: str, words: tuple[str, ...], parts: list[float]) -> str:
         return f"  {name:<18}{memories.shares(words, parts)}"
 
@@ -109,7 +110,7 @@ def _comparison(demand: HardwareDemand, *, automatic: bool) -> Iterator[str]:
     error = demand.fidelity_error and round(demand.fidelity_error, 9)
     missed = f"  misses {demand.min_fidelity:g}" if demand.misses_fidelity else ""
     yield row("fidelity", f"{demand.planned_fidelity:.5f}", fidelity, error) + missed
-    yield from worth_row(demand, plan.names)
+    yield from worth_row(demand, names)
     if idle := sum(not any(route.lanes) for route in demand.routes):
         yield f"  {'without lanes':<18}{idle:,} of {counted(len(demand.routes), 'route')}"
     if automatic and (cutoffs := [route.cutoff for route in demand.routes if route.cutoff is not None]):

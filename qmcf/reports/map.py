@@ -52,21 +52,23 @@ def plot_map(plan: Plan | Design | Scenario | Network, ax: Axes | None = None) -
         The axes.
     """
     design = plan if isinstance(plan, Design) else None
-    expect(plan := _as_plan(plan), Plan, "plot_map")
+    expect(plan := as_plan(plan), Plan, "plot_map")
     layout = lay_out(plan.scenario.network)
     with lettering():
-        return _Map(plan, layout, ax or new_axes(*_size(layout)), design).draw()
+        return NetworkMap(plan, layout, ax or new_axes(*map_size(layout)), design).draw()
 
 
 def map_bytes(whole: Plan | Design | Scenario, ending: str) -> bytes:
     """The map as a `.png`, `.svg` or `.pdf` file."""
-    plan, design = _as_plan(whole), whole if isinstance(whole, Design) else None
+    plan, design = as_plan(whole), whole if isinstance(whole, Design) else None
     layout = lay_out(plan.scenario.network)
     source = summary.source_of((whole if isinstance(whole, Scenario) else plan.scenario).network)
-    return figure_bytes(lambda ax: _Map(plan, layout, ax, design).draw(), ending, _size(layout), source)
+    return figure_bytes(
+        lambda ax: NetworkMap(plan, layout, ax, design).draw(), ending, map_size(layout), source
+    )
 
 
-def _as_plan(given: Plan | Design | Scenario | Network) -> Plan:
+def as_plan(given: Plan | Design | Scenario | Network) -> Plan:
     """A network is drawn as a plan with no demands."""
     if not isinstance(given, Scenario | Network):
         return given.plan if isinstance(given, Design) else given
@@ -90,7 +92,7 @@ def _flows_of(plan: Plan) -> tuple[Plan, str]:
     return attrs.evolve(plan, demands=tuple(demands)), str(plan.names.worth_unit)
 
 
-def _size(layout: Layout) -> tuple[float, float]:
+def map_size(layout: Layout) -> tuple[float, float]:
     """Inches that suit the network's shape and leave room for the legend."""
     points = layout.drawn
     shape = np.ptp(points.imag) / max(np.ptp(points.real), 1e-12)
@@ -98,7 +100,7 @@ def _size(layout: Layout) -> tuple[float, float]:
     return _WIDTH, round(max(1.5, min(tallest, _WIDTH * shape)) + 0.8, 1)
 
 
-class _Map:
+class NetworkMap:
     """One drawing. Its sizes are in points, so that lines stay side by side at any zoom."""
 
     def __init__(self, plan: Plan, layout: Layout, ax: Axes, design: Design | None) -> None:
@@ -120,15 +122,19 @@ class _Map:
         self.used.update(self.bought, self.ends)
         self.passed = {node for flow in self.strands.flows for node in (flow.start, flow.end)} - self.used
         self.diameters = self._diameters()
+        self.taken: list[Artist] = []  # what labels must keep clear of
 
     def draw(self) -> Axes:
         shared = len(self.ax.get_shared_y_axes().get_siblings(self.ax)) > 1
         self.ax.set_aspect(self.layout.aspect, adjustable="box" if shared else "datalim")
         self.ax.margins(0.07, 0.03)
         key = [*self._links(), *self._nodes(), *self._purchases()]
-        add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
-        self._labels(self._scale_bar())
+        self._legend(key)
+        self._labels([*self._scale_bar(), *self.taken])
         return self.ax
+
+    def _legend(self, key: list[Line2D]) -> None:
+        add_legend(self.ax, [demand_entries(self.plan), self._flows(), key])
 
     def _ends_of(self, demands: Iterable[Any]) -> set[int]:
         return {self.index[name] for demand in demands for name in (demand.source, demand.target)}

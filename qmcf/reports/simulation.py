@@ -39,7 +39,7 @@ def print_simulation(console: Console, plan: Plan, simulation: Simulation) -> No
             continue
         console.print(plain(ends, "bold"))
         storage_time = max(route.storage_time for route in planned.routes)
-        console.out("\n".join(_comparison(demand, storage_time, simulation.cutoff)))
+        console.out("\n".join(_comparison(demand, plan.names, storage_time, simulation.cutoff)))
     print_hidden(console, len(simulation.demands) - len(shown), "more demand")
     console.print("± is one standard error. A planned wait is the storage_time.", style="dim")
     if summary.needs_steps(plan):
@@ -109,14 +109,14 @@ def row(name: str, planned: str, measured: str, error: float | None = None) -> s
     return f"  {name:<18}{planned:>12}{measured:>12}" + ("" if error is None else f" ± {figure(error, 2)}")
 
 
-def _comparison(demand: SimulatedDemand, storage_time: float, cutoff: object) -> Iterator[str]:
+def _comparison(demand: SimulatedDemand, names: Names, storage_time: float, cutoff: object) -> Iterator[str]:
     if demand.rate is None:
         yield row("pairs/s", figure(demand.planned_rate), "    not simulated: a recipe is only a formula")
         return
     fidelity = "none" if demand.fidelity is None else f"{demand.fidelity:.5f}"
     yield row("pairs/s", figure(demand.planned_rate), figure(demand.rate), demand.rate_error)
     yield row("fidelity", f"{demand.planned_fidelity:.5f}", fidelity, demand.fidelity_error)
-    yield from worth_row(demand, plan.names)
+    yield from worth_row(demand, names)
     yield row("longest wait (s)", figure(storage_time, 4), figure(demand.max_wait or 0, 4))
     if cutoff is not None:
         yield row("discarded pairs", "", f"{demand.discarded:,}")

@@ -11,12 +11,14 @@ from matplotlib.ticker import MaxNLocator
 
 from qmcf.base.errors import InputError, expect, suggestion
 from qmcf.components.registry import KINDS
+from qmcf.domain.names import KEY_UNIT
+from qmcf.domain.one_element import element_key, spelt
 from qmcf.formats.output.atomic import write_atomically
 from qmcf.reports.figures import colour, figure_bytes, lettering, literal, new_axes
-from qmcf.reports.sweep_table import demand_names, estimates_of, is_doubtful, label
-from qmcf.sweeps.axes import spelt
-from qmcf.sweeps.elements import element_key
-from qmcf.sweeps.results import Sweep, usual_quantity
+from qmcf.reports.harm import harm_bytes, plot_harm
+from qmcf.reports.summary import source_of
+from qmcf.reports.sweep_table import demand_names, estimates_of, is_doubtful, label, loss_titles
+from qmcf.sweeps.results import Sweep, ranks_losses, usual_quantity
 
 Point = dict[str, Any]  # One of `Sweep.means`.
 
@@ -25,6 +27,7 @@ _TITLES = {
     "value": "value of the objective",
     "routable_value": "value over the demands that have a route",
     "rate": "rate (pairs/s)",
+    "direct_limit": "limit without repeaters (bits/s)",
     "served": "demands served",
     "delivered_rate": "delivered rate (pairs/s)",
 }
@@ -56,10 +59,13 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
         ax: Where to draw. By default, in a new figure.
         x: The numeric key to plot against. By default, the first that has several values.
         y: A number in the rows. By default `total_rate`, or on real memories or over budgets `value`;
-            or else each demand's `rate`, or the `delivered_rate`.
+            or else each demand's `rate`, or the `delivered_rate`. A worth that has a name, such as key, comes
+            before the rate, and a threshold before all. If only `lost` varies, it is a map of the harm.
     """
     expect(sweep, Sweep, "plot_sweep")
-    points, numeric = _points(sweep, y := y or usual_quantity(sweep.rows[0])), _numeric_keys(sweep)
+    if _is_map(sweep, y) and x is None:
+        return plot_harm(sweep, ax)
+    points, numeric = _points(sweep, y := _quantity(sweep, y)), _numeric_keys(sweep)
     if x is not None and (x := spelt(x)) not in numeric:
         raise InputError(f'"{x}" is not a key with several numbers for values.{suggestion(x, numeric)}')
     x = x or next(iter(numeric), None)
@@ -72,7 +78,9 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
             if x
             else _bars(ax, points, others, floor)
         )
-        (ax.set_ylabel if x else ax.set_xlabel)(_TITLES.get(y, y.replace("_", " ")))
+        if x and (limits := _limits(ax, sweep, y, x, others)):
+            entries.append(limits)
+        (ax.set_ylabel if x else ax.set_xlabel)(_title(sweep, y))
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(axis="y" if x else "x", color="0.92", linewidth=0.6)
         ax.set_axisbelow(True)
@@ -85,10 +93,66 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, x: str | None = None, y:
     return ax
 
 
-def save_plot(sweep: Sweep, path: Path, y: str) -> None:
+def save_plot(sweep: Sweep, path: Path, y: str | None) -> None:
     """Write the plot in the format that the file's ending names."""
-    picture = figure_bytes(lambda ax: plot_sweep(sweep, ax, y=y), path.suffix.lower(), _size(sweep, y))
+    ending, source = path.suffix.lower(), source_of(sweep.scenario.network) if sweep.scenario else None
+    if _is_map(sweep, y):
+        picture = harm_bytes(sweep, ending)
+    else:
+        size = _size(sweep, _quantity(sweep, y))
+        picture = figure_bytes(lambda ax: plot_sweep(sweep, ax, y=y), ending, size, source)
     write_atomically(path, picture)
+
+
+def _is_map(sweep: Sweep, y: str | None) -> bool:
+    return not y and ranks_losses(sweep) and _changing_keys(sweep) == ["lost"] and sweep.scenario is not None
+
+
+def _quantity(sweep: Sweep, y: str | None) -> str:
+    return y or usual_quantity(sweep.rows[0], sweep.names, sweep.threshold)
+
+
+def _title(sweep: Sweep, y: str) -> str:
+    if y == sweep.threshold:
+        return _key_title(y, " needed")
+    title = _TITLES.get(y, y.replace("_", " "))
+    if y == "routable_value" and sweep.names.value_name:
+        return literal(f"{sweep.names.heading('value')}, of the demands with a route")
+    return literal(sweep.names.heading(y, title)) if y in ("value", "worth") else title
+
+
+def _key_title(given: str, remark: str = "") -> str:
+    kind, name, key = element_key(given) or ("", "", given)
+    unit = f" ({_UNITS[key]})" if key in _UNITS else ""
+    return literal(key.replace("_", " ") + f" of {kind} {name}" * bool(kind) + remark + unit)
+
+
+def _limits(ax: Axes, sweep: Sweep, y: str, x: str, others: list[str]) -> Line2D | None:
+    """Beside key, draw each different curve of the demands' `direct_limit`, and give their legend entry."""
+    if y == "value":  # It is a demand's key only if that is alone and has no weight.
+        alone = not any(row.get("demand") for row in sweep.rows) and "weighted" not in str(
+            sweep.names.value_name
+        )
+        unit = sweep.names.value_unit if alone else None
+    else:
+        unit = sweep.names.worth_unit if y == "worth" else None
+    if unit != KEY_UNIT or not any(row.get("direct_limit") for row in sweep.rows):
+        return None
+    series = defaultdict(list)
+    for point in _points(sweep, "direct_limit"):
+        series[_name(point, others)].append((point[x], point["mean"]))
+    curves: dict[Any, list[int]] = defaultdict(list)
+    for index, own in enumerate(series.values()):
+        curves[tuple(sorted(pair for pair in own if pair[1]))].append(index)
+    curves.pop((), None)
+    for curve, users in curves.items():
+        shade = colour(users[0]) if len(curves) > 1 else "0.1"
+        ax.plot(*zip(*curve, strict=True), "--", color=shade, linewidth=1.1, gid="direct-limit")
+    heights = [height for curve in curves for _, height in curve]
+    if max(heights) > 10 * min(heights) or max(heights) > 10 * max(row[y] or 0 for row in sweep.rows):
+        ax.set_yscale("log", nonpositive="mask")  # Loss in a fibre then gives a straight line.
+    ax.autoscale(axis="y")
+    return Line2D([], [], linestyle="--", color="0.1", linewidth=1.1, label="limit without repeaters (PLOB)")
 
 
 def _changing_keys(sweep: Sweep) -> list[str]:
@@ -103,6 +167,12 @@ def _points(sweep: Sweep, y: str) -> list[Point]:
     """The means, with each demand's together and under its name."""
     points, names = estimates_of(sweep, y), demand_names(sweep)
     points = [own | {"mean": None, "infinite": True} if np.isinf(own["mean"] or 0) else own for own in points]
+    if "lost" in sweep.varied:
+        title = loss_titles(sweep)
+        if ranks_losses(sweep):
+            order = list(dict.fromkeys(row["lost"] for row in sweep.harms()))
+            points.sort(key=lambda point: order.index(point["lost"]))
+        points = [point | {"lost": f"{title[point['lost']]} lost"} for point in points]
     if "demand" not in points[0]:
         return points
     return [
@@ -157,9 +227,7 @@ def _lines(
             ax.plot(gaps, height, "x", color=colour(index), transform=ax.get_xaxis_transform(), clip_on=False)
         named += [line] if name else []
     _scale_axes(ax, [point[x] for point in points], *_numbers(points, floor)[:2], from_zero=from_zero)
-    kind, name, key = element_key(x) or ("", "", x)
-    unit = f" ({_UNITS[key]})" if key in _UNITS else ""
-    ax.set_xlabel(literal(key.replace("_", " ") + f" of {kind} {name}" * bool(kind) + unit))
+    ax.set_xlabel(_key_title(x))
     return named
 
 
@@ -207,10 +275,17 @@ def _numbers(points: list[Point], floor: float) -> tuple[Any, Any, Any, Any]:
 
 def _name(point: Point, keys: list[str]) -> str:
     parts = (
-        label(point[key]) if key in (*KINDS, "demand", "network") else f"{key} = {label(point[key])}"
+        label(point[key]) if key in (*KINDS, "demand", "network", "lost") else f"{key} = {label(point[key])}"
         for key in keys
     )
     return literal(", ".join(parts))
+
+
+def _absence(point: Point) -> str:
+    """Why a point has no mean."""
+    if "outside" not in point or point["failed"]:
+        return "no plan"
+    return "met over the whole range" if point["outside"] else "met nowhere in the range"
 
 
 def _legend(ax: Axes, entries: list[Line2D], points: list[Point]) -> None:
@@ -220,7 +295,7 @@ def _legend(ax: Axes, entries: list[Line2D], points: list[Point]) -> None:
         entries.append(Line2D([], [], marker="o", label="biased: not every trial is optimal", **marks))
     if any(point["mean"] is None for point in points):
         causes = {
-            "infinite: a demand has no route" if "infinite" in own else "no plan"
+            "infinite: a demand has no route" if "infinite" in own else _absence(own)
             for own in points
             if own["mean"] is None
         }

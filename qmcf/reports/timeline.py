@@ -28,6 +28,7 @@ from qmcf.reports.figures import (
 )
 from qmcf.reports.legend import add_legend, demand_entries, entry
 from qmcf.reports.palette import OTHERS, demand_colours
+from qmcf.reports.summary import source_of
 
 _MOST_LINKS = 40
 _BAR = 0.8  # of a row's height
@@ -83,7 +84,9 @@ def plot_schedule(plan: Plan, ax: Axes | None = None) -> Axes:
 
 def schedule_bytes(plan: Plan, ending: str) -> bytes:
     """The timeline as a `.png`, `.svg` or `.pdf` file."""
-    return figure_bytes(lambda ax: plot_schedule(plan, ax), ending, _size(plan))
+    return figure_bytes(
+        lambda ax: plot_schedule(plan, ax), ending, _size(plan), source_of(plan.scenario.network)
+    )
 
 
 def _size(plan: Plan) -> tuple[float, float]:

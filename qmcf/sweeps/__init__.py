@@ -37,6 +37,7 @@ def sweep(
     cutoff: float | Literal["auto"] | None = None,
     seconds: float | None = None,
     ideal: bool = False,
+    threshold: Mapping[str, Any] | str | None = None,
 ) -> Sweep:
     """Solve a scenario at every combination of the varied values, once for each trial.
 
@@ -49,7 +50,8 @@ def sweep(
             `link.A:B.KEY`; `reach`, `detour` or `repeater_spacing`; `protocol`, `objective` or `scheduler`; a
             component's parameter, such as `protocol.rounds`; `network`, for files or networks; `demands`,
             for counts of random ones; `cutoff`, on real memories; `seconds`, with `hardware`; or `budget`,
-            `survive` or `cuts`, which make each solve a `design`.
+            `survive` or `cuts`, which make each solve a `design`. `lost` takes `"links"` or `"nodes"`, and
+            puts each out of service in turn.
         trials: How many sets of random demands to solve at each point. All points get the same sets.
             Without `random_demands`, one trial is the scenario's own demands, and several trials
             draw new ends for those demands, which keep their limits.
@@ -73,6 +75,8 @@ def sweep(
         cutoff: Likewise.
         seconds: Likewise.
         ideal: As for `solve`. Otherwise a scenario that states real memories is planned for them.
+        threshold: Any key of `vary` with two numbers, as in `{"swap_success": (0.1, 1)}`. Each row then gets
+            the value between them at which the demands' `min_rate` and `min_worth` can just be met.
 
     Raises:
         InputError: An argument cannot be used, or `output` holds something else.
@@ -98,6 +102,7 @@ def sweep(
         time_limit=time_limit,
         per_demand=per_demand,
         options=options.plain(),
+        threshold=threshold,
     )
     with begun(design, output) as run:
         return run.finish(jobs, cluster)

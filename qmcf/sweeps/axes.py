@@ -1,9 +1,11 @@
 """What a sweep varies: each key, what it sets, and its checked values."""
 
+import math
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import attrs
@@ -12,10 +14,12 @@ from qmcf.base.errors import InputError, suggestion
 from qmcf.components.registry import KINDS, instantiate, parameters_of, resolve, spec_of, split_spec
 from qmcf.designs.door import Brief
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Layout, Link, Node
+from qmcf.domain.one_element import element_key, spelt
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.simulation.options import Options
-from qmcf.sweeps.elements import element_key, in_place_of
 from qmcf.sweeps.listing import listed, whole
+from qmcf.sweeps.losses import losses_of
+from qmcf.sweeps.networks import in_place_of
 from qmcf.sweeps.results import STATISTICS
 from qmcf.sweeps.rows import FURTHER, OF_A_DEMAND, ON_HARDWARE
 
@@ -25,7 +29,8 @@ _HOLDERS: dict[str, Any] = (
     | dict.fromkeys(DEMAND_VALUES, Demand("a", "b"))
     | dict.fromkeys(LAYOUT_VALUES, Layout())
 )
-INPUTS, RUNNING = ("network", "demands"), ("cutoff", "seconds")
+INPUTS, RUNNING = ("network", "demands", "lost"), ("cutoff", "seconds")
+_COUNTS = ("qubits", "clicks", "max_hops", "demands", "survive", "cuts")
 DESIGNING = tuple(attrs.fields_dict(Brief))
 
 
@@ -73,14 +78,31 @@ def axes_of(vary: Mapping[str, Any], scenario: Scenario, options: Options) -> tu
     return tuple(axes[key] for key in keys)
 
 
-def spelt(key: str) -> str:
-    """A key with underscores for hyphens, except in the name of a node or a link."""
-    head, dot, last = key.strip().rpartition(".")
-    return (
-        (head if head.startswith(("node.", "link.")) else head.replace("-", "_"))
-        + dot
-        + last.replace("-", "_")
+def range_of(threshold: Any) -> tuple[str, list[Any]]:
+    """The key and the two ends of `KEY=A:B`, `{KEY: "A:B"}` or `{KEY: (A, B)}`."""
+    if isinstance(threshold, str):
+        key, _, text = threshold.partition("=")
+        threshold = {key: text}
+    if isinstance(threshold, Mapping) and len(threshold) == 1:
+        ((key, given),) = threshold.items()
+        with suppress(InputError):
+            ends = listed(given.replace(":", ",") if isinstance(given, str) else given)
+            numbers = all(type(end) in (int, float) and math.isfinite(end) for end in ends)
+            if key and len(ends) == 2 and numbers and ends[0] != ends[1]:
+                return spelt(str(key)), ends
+    raise InputError(
+        "a threshold is one key and two different numbers to look between, as in "
+        '--threshold swap_success=0.1:1, or threshold={"swap_success": (0.1, 1)}.'
     )
+
+
+def takes_whole_numbers(axis: Axis, scenario: Scenario) -> bool:
+    """Whether the key is a count, or a parameter that is declared as one."""
+    if axis.parameter is None:
+        return axis.key.rpartition(".")[2] in _COUNTS
+    field = parameters_of(type(component := getattr(scenario, str(axis.kind))))[axis.parameter]
+    declared = set(re.findall(r"\b(?:int|float)\b", str(field.type)))
+    return declared == {"int"} if declared else isinstance(getattr(component, field.name), int)
 
 
 def changed(kind: str, component: Any, parameters: Mapping[str, Any]) -> Any:
@@ -107,6 +129,9 @@ def _axis(
             for at, v in enumerate(values)
         )
         return Axis(key, tuple(in_place_of(scenario.network, value) for value in values), tuple(names), key)
+    if key == "lost":
+        losses = losses_of(scenario.network, values)
+        return Axis(key, (None, *losses), (None, *(loss.label for loss in losses)), key)
     labels = tuple(v if v is None or isinstance(v, str | int | float) else repr(v) for v in values)
     if (element := element_key(key)) or key in _HOLDERS:
         name = element[2] if element else key

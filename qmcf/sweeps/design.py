@@ -4,23 +4,27 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
 
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError, expect, warn
+from qmcf.components.naming import names_of
 from qmcf.components.registry import KINDS, with_components
 from qmcf.designs.door import Brief
 from qmcf.domain.fibre import capacity
+from qmcf.domain.names import KEY_UNIT, Names
 from qmcf.domain.network import Network
+from qmcf.domain.one_element import element_key, spelt, with_element_value
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario
 from qmcf.domain.simulated_plan import has_real_memories
 from qmcf.simulation.options import Options
-from qmcf.sweeps.axes import Axis, axes_of, changed
-from qmcf.sweeps.elements import element_key, with_element_value
+from qmcf.sweeps.axes import Axis, axes_of, changed, range_of, takes_whole_numbers
 from qmcf.sweeps.listing import whole
-from qmcf.sweeps.rows import OF_A_DEMAND, OF_A_PURCHASE, OF_A_SOLVE, ON_HARDWARE, column_for
+from qmcf.sweeps.losses import without
+from qmcf.sweeps.rows import OF_A_DEMAND, OF_A_PURCHASE, OF_A_SOLVE, ON_HARDWARE, THRESHOLD, column_for
 
 MOST_SOLVES = 1_000_000
 _NO_CUTOFF = 1e30  # seconds
@@ -39,6 +43,8 @@ class Design:
         options: How each scenario is planned and, with `hardware`, then simulated.
         per_demand: Whether a solve has a row for each demand.
         real: Whether any plan may be for real memories.
+        fixed: Axes of one value and no column, which are set after the varied values of all nodes or links.
+        threshold: The key whose threshold each solve looks for, with the two ends as its values.
     """
 
     scenario: Scenario
@@ -49,6 +55,8 @@ class Design:
     options: Options
     per_demand: bool = False
     real: bool = False
+    fixed: tuple[Axis, ...] = ()
+    threshold: Axis | None = None
 
     @classmethod
     def of(
@@ -62,14 +70,24 @@ class Design:
         time_limit: float | None,
         per_demand: bool,
         options: Options,
+        threshold: Any = None,
+        fixed: Mapping[str, Any] | None = None,
     ) -> "Design":
         """The design of `sweep`'s arguments, if every point of it is a valid scenario."""
         expect(scenario, Scenario, "sweep")
         trials = whole("trials", trials, 1)
         Clock(time_limit)
         scenario = with_components(scenario, **components)
+        settings = axes_of({key: [value] for key, value in (fixed or {}).items()}, scenario, options)
+        if threshold is not None and isinstance(vary, Mapping):  # Until all is checked, it is one more axis.
+            key, ends = range_of(threshold)
+            if key in (spelt(str(own)) for own in vary):
+                raise InputError(f"{key} is both varied and the threshold. Do one or the other.")
+            vary = {**vary, key: ends}
         axes = axes_of(vary, scenario, options)
-        real = not options.ideal and _states_memories(scenario, axes)
+        if {"lost", "network"} <= {axis.key for axis in axes}:
+            raise InputError("lost lists the parts of one network, so network cannot vary. Sweep each apart.")
+        real = not options.ideal and _states_memories(scenario, (*axes, *settings))
         _check_running(options, axes, real)
         counts = next((axis.values for axis in axes if axis.kind == "demands"), ())
         if counts and random_demands is not None:
@@ -90,9 +108,37 @@ class Design:
         seed = options.seed if random else None
         if not (real or options.hardware):  # It then changes no row, so a sweep can resume under another.
             options = attrs.evolve(options, seed=0)
-        design = cls(scenario, axes, trials, seed, time_limit, options, bool(per_demand), real)
+        design = cls(scenario, axes, trials, seed, time_limit, options, bool(per_demand), real, settings)
         design._check()
-        return design
+        if threshold is None:
+            return design
+        design._check_threshold()
+        return attrs.evolve(design, axes=axes[:-1], threshold=axes[-1])
+
+    def at(self, value: float) -> "Design":
+        """The design whose threshold's key is set to this value."""
+        assert self.threshold is not None
+        axis = attrs.evolve(self.threshold, values=(value,), labels=(value,))
+        return attrs.evolve(self, fixed=(*self.fixed, axis), threshold=None)
+
+    @property
+    def seeks_whole_number(self) -> bool:
+        """Whether the threshold is a count. On real memories, a node's `memory` is one."""
+        if (axis := self.threshold) is None:
+            return False
+        if self.real and not axis.parameter and axis.key.rpartition(".")[2] == "memory":
+            return True
+        return takes_whole_numbers(axis, self.at(axis.values[0]).scenario_of(0))
+
+    @cached_property
+    def names(self) -> Names:
+        """Those of the objective; where it varies, those that all agree on."""
+        axes = [axis for axis in self.axes if axis.kind == "objective"]
+        weights = [value for axis in self.axes if axis.key == "weight" for value in axis.values]
+        demands = [Demand("a", "b", weight=weight) for weight in weights] or self.scenario.demands
+        every = [names_of(self._component("objective", own), demands) for own in _combinations(axes)]
+        columns = zip(*map(attrs.astuple, every), strict=True)
+        return Names(*(own[0] if len(set(own)) == 1 else None for own in columns))
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -102,6 +148,8 @@ class Design:
     @property
     def columns(self) -> dict[str, str]:
         """The column of each result, in order."""
+        sought = [self.threshold.key] if self.threshold else []
+        one_key = len(self.scenario.demands) == 1 and self.names.value_unit == KEY_UNIT
         names = (
             *(OF_A_DEMAND if self.per_demand else OF_A_SOLVE),
             *ON_HARDWARE * self.options.hardware,
@@ -109,14 +157,16 @@ class Design:
             *["value_error"] * self.real,
             *["rate_error", "worth_error"] * (self.real and self.per_demand),
             *OF_A_PURCHASE * self.buys,
+            *["direct_limit"] * (self.per_demand or one_key),
             "reason",
         )
-        return {name: column_for(name, self.keys) for name in names}
+        results = {name: column_for(name, [*self.keys, *sought]) for name in names}
+        return dict.fromkeys([THRESHOLD] * len(sought), "".join(sought)) | results
 
     @property
     def buys(self) -> bool:
         """Whether each solve is a network design."""
-        return any(axis.kind == "designing" for axis in self.axes)
+        return any(axis.kind == "designing" for axis in (*self.axes, *self.fixed, self.threshold) if axis)
 
     @property
     def size(self) -> int:
@@ -142,12 +192,13 @@ class Design:
         components = {kind: self._component(kind, settings) for kind in KINDS}
         scenario = Scenario(network, self._demands(number, network), **components)
         scenario = scenario.with_values(**{axis.key: value for axis, value in settings if not axis.kind})
-        for axis, value in reversed(settings):
+        network, in_order = scenario.network, settings[::-1]
+        for axis, value in sorted(in_order, key=lambda setting: _turn(setting[0])):
             if element := element_key(axis.key):
-                scenario = attrs.evolve(
-                    scenario, network=with_element_value(scenario.network, *element, value)
-                )
-        return scenario
+                network = with_element_value(network, *element, value)
+            elif axis.kind == "lost" and value:
+                network = without(network, value)
+        return scenario if network is scenario.network else attrs.evolve(scenario, network=network)
 
     def options_of(self, number: int) -> Options:
         """How one solve is planned and simulated. Each trial has its own seed."""
@@ -167,7 +218,7 @@ class Design:
         for axis in reversed(self.axes):
             point, place = divmod(point, len(axis.values))
             settings.append((axis, axis.values[place]))
-        return settings
+        return settings + [(axis, axis.values[0]) for axis in reversed(self.fixed)]
 
     def _setting(self, number: int, kind: str, otherwise: Any) -> Any:
         return next((value for axis, value in self._settings(number) if axis.kind == kind), otherwise)
@@ -224,6 +275,22 @@ class Design:
                     capacity(network, link)
             except InputError as error:
                 raise InputError(f"{place}{error}") from None
+
+    def _check_threshold(self) -> None:
+        """Refuse a threshold, which is still the last axis, that has nothing to meet or no fixed rows."""
+        asked = any(demand.min_rate or demand.min_worth for demand in self.scenario.demands)
+        if not (asked or self.buys or {"min_rate", "min_worth"} & {*self.keys}):
+            raise InputError(
+                "a threshold is where the demands' min_rate and min_worth can just be met, and none has "
+                "either. Give one, as with --set min_rate=30."
+            )
+        if self.keys[-1] == "demands" and self.per_demand:
+            raise InputError("a threshold of demands has no row for each demand. Leave out --per-demand.")
+
+
+def _turn(axis: Axis) -> int:
+    """A loss comes after any one link's capacity, which would undo it, and before any one span's values."""
+    return 0 if axis.key.endswith(".capacity") else 1 if axis.kind == "lost" else 2
 
 
 def _states_memories(scenario: Scenario, axes: Sequence[Axis]) -> bool:

@@ -31,6 +31,7 @@ def sweep_id(design: Design) -> str:
         sorted(hashlib.sha256(source).hexdigest() for source in sources),
         repr((design.scenario.demands, options)),
         _essence([design.scenario.network, components, design.axes, design.seed, design.time_limit], {}),
+        *(_essence(own, {}) for own in (design.fixed, design.threshold) if own),
     ]
     return "s" + hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:11]  # The letter keeps it text.
 

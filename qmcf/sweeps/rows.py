@@ -27,7 +27,8 @@ OF_A_DEMAND = (
 )
 ON_HARDWARE = ("delivered_rate", "delivered_rate_error", "delivered_fidelity")
 OF_A_PURCHASE = ("cost", "bound", "bought")
-FURTHER = ("routable_value", "value_error", "rate_error", "worth_error")
+FURTHER = ("routable_value", "value_error", "rate_error", "worth_error", "direct_limit")
+THRESHOLD = "threshold"  # The result whose column has the name of its key.
 
 
 def column_for(name: str, varied: Collection[str]) -> str:
@@ -46,6 +47,7 @@ def rows_of(plan: Plan, simulation: Simulation | None, *, per_demand: bool) -> R
     }
     whole["served"] = sum(bool(demand.routes) for demand in plan.demands)
     if not per_demand:
+        whole["direct_limit"] = plan.demands[0].direct_limit  # It has a column only for a lone demand.
         whole["fidelity"] = _mean_fidelity(plan.routes)
         if simulation:
             known = simulation.total_rate is not None
@@ -64,6 +66,7 @@ def rows_of(plan: Plan, simulation: Simulation | None, *, per_demand: bool) -> R
             | ends
             | {"rate": demand.rate, "fidelity": _mean_fidelity(demand.routes), "worth": demand.worth}
         )
+        rows[-1]["direct_limit"] = demand.direct_limit
         if isinstance(demand, PhasedDemand):
             rows[-1] |= {"rate_error": demand.rate_error, "worth_error": demand.worth_error}
         if simulation:

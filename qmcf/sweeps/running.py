@@ -7,11 +7,14 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
+import attrs
+
 from qmcf.base.errors import SolverError, warn
 from qmcf.base.progress import progress_bar
 from qmcf.formats.output.atomic import ending_of, reserved
-from qmcf.formats.output.sweep_csv import SweepFile
+from qmcf.formats.output.sweep_csv import Rows, SweepFile
 from qmcf.sweeps.design import Design
+from qmcf.sweeps.harm import sense_of
 from qmcf.sweeps.identity import sweep_id
 from qmcf.sweeps.rechecking import difference, solves_to_recheck
 from qmcf.sweeps.results import Sweep, unchanging_keys
@@ -69,7 +72,7 @@ class Run:
             for number, labels in enumerate(design.labels())
             for row in self.results[number]
         ]
-        for key in unchanging_keys(sweep := Sweep(design.keys, rows)):
+        for key in unchanging_keys(sweep := _sweep_of(design, rows)):
             unread = design.options.ideal and key.endswith(("qubits", "coherence_time"))
             hint = " --ideal ignores it." * (unread and not design.options.hardware)
             warn(f"varying {key} changed nothing: every row is the same at all its values.{hint}")
@@ -104,6 +107,22 @@ class Run:
                 if message not in warned and len(warned) < _MOST_WARNINGS:
                     warned.add(message)
                     warn(message)
+
+
+def _sweep_of(design: Design, rows: Rows) -> Sweep:
+    sought = design.threshold.key if design.threshold else None
+    if sought:  # A file's numbers are read as floats.
+        kind = int if design.seeks_whole_number else float
+        rows = [row | {sought: None if row[sought] is None else kind(row[sought])} for row in rows]
+    senses = {}
+    if "lost" in design.keys:
+        varied = [zip(a.labels, a.values, strict=True) for a in design.axes if a.key == "objective"]
+        objectives = dict(*varied) or {None: design.scenario.objective}
+        senses = {label: sense_of(own, design.scenario) for label, own in objectives.items()}
+    scenario = design.scenario if design.seed is None else attrs.evolve(design.scenario, demands=())
+    return Sweep(
+        design.keys, rows, sought, design.names, None if "network" in design.keys else scenario, senses
+    )
 
 
 def _answers(design: Design, workers: Workers, numbers: list[int]) -> Iterator[tuple[int, Answer]]:

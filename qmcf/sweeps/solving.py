@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -14,12 +14,15 @@ from qmcf.base.blame import explained
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InfeasibleError, InputError, QmcfError
 from qmcf.base.text import printable
+from qmcf.domain.plan import Plan
+from qmcf.domain.scenario import Scenario
 from qmcf.formats.output.sweep_csv import Rows
 from qmcf.planning.solve import plan_for
 from qmcf.simulation.run import simulate_by
 from qmcf.sweeps.design import Design
-from qmcf.sweeps.rows import purchase_of, rows_of
+from qmcf.sweeps.rows import THRESHOLD, purchase_of, rows_of
 from qmcf.sweeps.sources import Sources, own_sources, provide
+from qmcf.sweeps.threshold import Search, Trial
 
 
 class Answer(NamedTuple):
@@ -30,7 +33,12 @@ class Answer(NamedTuple):
     bad_input: bool = False
 
 
+_Solved = tuple[Plan, dict[str, Any]]  # with what a design adds to its rows
+
 _LONGEST_REASON = 1000
+_ROUGH = 0.2  # the effort of a trial on real memories that is far from the threshold
+_REAL_GAP = 0.012  # to which a threshold on real memories is narrowed
+_EASED = 0.9  # of what is required: well clear of the margin that a plan for real memories keeps
 _ONE_AT_A_TIME = threading.Lock()  # A Dask worker may have threads, which share warnings and modules.
 
 
@@ -45,17 +53,10 @@ def attempt(design: Design, number: int) -> Answer:
         warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("always", RuntimeWarning)
         try:
-            scenario = design.scenario_of(number)
-            clock, request, purchase = Clock(design.time_limit), options.request_for(scenario), {}
-            if design.buys:
-                from qmcf.designs.designer import design_by
-
-                bought = design_by(clock, scenario, design.brief_of(number), request)
-                plan, purchase = bought.plan, purchase_of(bought)
+            if design.threshold:
+                rows = _at_threshold(design, number)
             else:
-                plan = plan_for(clock, scenario, request)
-            simulation = simulate_by(options, plan) if options.hardware else None
-            rows = [row | purchase for row in rows_of(plan, simulation, per_demand=design.per_demand)]
+                rows = _rows(design, number, _solved(design, number, design.scenario_of(number)))
         except (Exception, SystemExit) as error:
             reason = printable(str(error) if isinstance(error, QmcfError) else explained(error))
             reason = "bad input: " * (bad_input := isinstance(error, InputError)) + reason
@@ -66,6 +67,57 @@ def attempt(design: Design, number: int) -> Answer:
         [str(warning.message) for warning in caught],
         bad_input,
     )
+
+
+def _solved(design: Design, number: int, scenario: Scenario, effort: float = 1.0) -> _Solved:
+    request = attrs.evolve(design.options_of(number).request_for(scenario), effort=effort)
+    if not design.buys:
+        return plan_for(Clock(design.time_limit), scenario, request), {}
+    from qmcf.designs.designer import design_by
+
+    bought = design_by(Clock(design.time_limit), scenario, design.brief_of(number), request)
+    return bought.plan, purchase_of(bought)
+
+
+def _rows(design: Design, number: int, solved: _Solved) -> Rows:
+    (plan, purchase), options = solved, design.options_of(number)
+    simulation = simulate_by(options, plan) if options.hardware else None
+    return [row | purchase for row in rows_of(plan, simulation, per_demand=design.per_demand)]
+
+
+def _at_threshold(design: Design, number: int) -> Rows:
+    """The rows of the plan at the threshold; or, where both ends give one answer, those of an end."""
+    assert design.threshold is not None
+    key, (first, last) = design.threshold.key, design.threshold.values
+    real = design.options.is_real(design.at(first).scenario_of(number))
+
+    def attempt(value: float, rough: bool) -> Trial:
+        own, effort = design.at(value), _ROUGH if rough and real else 1.0
+        try:
+            return Trial(value, True, _solved(own, number, own.scenario_of(number), effort), effort < 1)
+        except InfeasibleError as error:
+            # A real plan keeps a margin for the simulation's error, which is no part of the answer.
+            return Trial(value, real and (error.fraction or 0) >= 1, error, effort < 1)
+
+    tolerance = _REAL_GAP if real and not key.endswith("fidelity") else 0.0
+    trial, found = Search(attempt, whole=design.seeks_whole_number, tolerance=tolerance).between(first, last)
+    ends = f"{key} {first:g} and {last:g}"
+    if not trial.met:
+        raise InfeasibleError(f"met at neither of {ends}. At {trial.value:g}, {trial.result}")
+    own, solved = design.at(trial.value), trial.result
+    if isinstance(solved, InfeasibleError):
+        solved = _solved(own, number, _eased(own.scenario_of(number)))
+    reason = f"met at both {ends}. The figures are those at {trial.value:g}."
+    answer = {THRESHOLD: trial.value} if found else {"reason": reason}
+    return [row | answer for row in _rows(own, number, solved)]
+
+
+def _eased(scenario: Scenario) -> Scenario:
+    demands = [
+        attrs.evolve(demand, min_rate=_EASED * demand.min_rate, min_worth=_EASED * demand.min_worth)
+        for demand in scenario.demands
+    ]
+    return attrs.evolve(scenario, demands=demands)
 
 
 def without_a_plan(design: Design, number: int, status: str, reason: str) -> Rows:

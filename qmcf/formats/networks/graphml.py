@@ -63,7 +63,7 @@ def read_graphml(text: str, fields: Mapping[str, str], notes: Notes) -> Draft:
     draft = draft_graph(found["node"], found["edge"], fields, notes, one_way, whole)
     draft.native = keys.get("congestion_weight") == "congestion_weight"  # As qmcf declares it.
     if draft.native:
-        draft.origin, draft.credit = whole.get("origin"), whole.get("credit")
+        draft.origin, draft.credit = whole.get("origin") or None, whole.get("credit") or None
     return draft
 
 

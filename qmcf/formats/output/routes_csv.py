@@ -15,7 +15,7 @@ _ON_REAL_MEMORIES = [name for name in columns_of(PhasedRoute) if name not in col
 
 
 def routes_to_csv(plan: Plan) -> str:
-    """A heading, then a row per route. A cell that holds a list holds it as JSON. A named worth comes last."""
+    """A heading, then a row per route. A list in a cell is JSON. A named worth comes last."""
     title = titles(plan.scenario.network)
     further = (*_ON_REAL_MEMORIES, "share") if isinstance(plan, SimulatedPlan) else ()
     worths = worth_by_route(plan) if plan.names.has_worth else None

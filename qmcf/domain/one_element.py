@@ -1,6 +1,5 @@
-"""Values set on one node or link, and another network in a scenario's place."""
+"""Values set on one node or link."""
 
-import os
 import re
 from typing import Any
 
@@ -37,19 +36,6 @@ def with_element_value(network: Network, kind: str, name: str, key: str, value: 
     return laid_out(changed, network._layout)
 
 
-def in_place_of(own: Network, other: Any) -> Network:
-    """A network, or that of a file, read and changed as the scenario's `own` was."""
-    layout = own._layout
-    if isinstance(other, str | os.PathLike):
-        from qmcf.formats.load import read_like
-
-        other = read_like(other, layout)
-    elif not isinstance(other, Network):
-        raise InputError(f"a network is a file or a qmcf.Network, not {other!r:.40}.")
-    stated = {"detour": layout.detour, "repeater_spacing": layout.repeater_spacing, "reach": layout.reach}
-    return other.with_values(**layout.settings, **{key: value for key, value in stated.items() if value})
-
-
 def _changed(network: Network, kind: str, name: str, change: dict[str, Any]) -> Network:
     nodes, links = list(network.nodes), list(network.fibres)
     if kind == "node":
@@ -76,3 +62,13 @@ def _links_named(network: Network, name: str) -> list[int]:
             return found
         problem = f'no link leads from "{ends[0]}" to "{ends[1]}".'
     raise InputError(problem)
+
+
+def spelt(key: str) -> str:
+    """A key with underscores for hyphens, except in the name of a node or a link."""
+    head, dot, last = key.strip().rpartition(".")
+    return (
+        (head if head.startswith(("node.", "link.")) else head.replace("-", "_"))
+        + dot
+        + last.replace("-", "_")
+    )
