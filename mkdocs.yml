@@ -42,6 +42,7 @@ nav:
       - Schedules and simulation: simulation.md
       - Real memories: hardware.md
       - Sweeps: sweeps.md
+      - A study's questions: answers.md
       - Where to build: design.md
       - A study in a notebook: study.ipynb
   - Extend:

@@ -14,6 +14,7 @@ from qmcf.reports.figures import FONT_SIZE, figure_bytes, lettering, literal, ne
 from qmcf.reports.layout import lay_out
 from qmcf.reports.legend import add_legend, entry
 from qmcf.reports.map import NetworkMap, as_plan, map_size
+from qmcf.reports.palette import OTHERS
 from qmcf.reports.summary import source_of
 from qmcf.reports.sweep_table import harm_text, loss_titles
 from qmcf.sweeps.losses import losses_of
@@ -59,7 +60,9 @@ class _HarmMap(NetworkMap):
         styles = [self._mark(row["lost"], min(1, row["harm"] / top)) for row in reversed(harmful)][::-1]
         worst = list(self._numbered(list(zip(harmful, styles, strict=True))[:_WORST], whole))
         none = "Within noise, or no harm" if any(row["harm_error"] for row in rows) else "No harm"
-        key = [*key, entry(none, color="#7d838c", lw=0.8)] if len(harmful) < len(rows) else key
+        key = [*key, entry(none, color=OTHERS, lw=0.8)] if len(harmful) < len(rows) else key
+        if unknown := sum(row["harm"] is None for row in rows):
+            key.append(entry(f"Unknown for {unknown:,}: no plan to compare", linestyle=""))
         heading = self.sweep.names.heading("value")
         self.ax.set_title(literal(f"Harm to the {heading} from one loss"), fontsize=FONT_SIZE + 1.5)
         add_legend(self.ax, [worst, key])
@@ -83,4 +86,4 @@ class _HarmMap(NetworkMap):
             disc = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": style["color"], "lw": 1}
             centred: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": FONT_SIZE - 0.5}
             self.taken.append(self.ax.text(place.real, place.imag, str(rank), bbox=disc, zorder=6, **centred))
-            yield entry(f"{rank}. {titles[row['lost']]}: {harm_text(row, whole)}", **style)
+            yield entry(f"{rank}. {titles[row['lost']]}: {harm_text(row, whole, self.sweep.names)}", **style)

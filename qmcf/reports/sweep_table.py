@@ -10,7 +10,7 @@ from rich.console import Console
 
 from qmcf.base.text import counted, figure, plain, with_error
 from qmcf.components.registry import KINDS, spec_of, split_spec
-from qmcf.domain.names import KEY_UNIT
+from qmcf.domain.names import KEY_UNIT, Names
 from qmcf.domain.network import titles
 from qmcf.domain.scenario import DEMAND_VALUES, Demand
 from qmcf.domain.simulated_plan import has_real_memories
@@ -72,7 +72,7 @@ def _print_harms(console: Console, design: Design, sweep: Sweep) -> None:
     for row in harms:
         whole = row if row["lost"] is None else whole
         value, served = ("–" if row[key] is None else figure(row[key], digits) for key in ("value", "served"))
-        harm = "" if row is whole else harm_text(row, whole)
+        harm = "" if row is whole else harm_text(row, whole, sweep.names)
         rows.append([*(label(row[key]) for key in others), title[row["lost"]], value, harm, served])
     shown = rows[:_POINTS_ON_SCREEN] if console.is_terminal else rows
     headings = [*others, "lost", sweep.names.heading("value"), "harm", "served"]
@@ -99,14 +99,17 @@ def loss_titles(sweep: Sweep) -> dict[str | None, str]:
     return names
 
 
-def harm_text(row: dict[str, Any], whole: dict[str, Any]) -> str:
+def harm_text(row: dict[str, Any], whole: dict[str, Any], names: Names) -> str:
     """One of `Sweep.harms`, with its share of the whole network's value where that means something."""
     if row["value"] is None or row["harm"] is None:
         return str(row["status"] if row["value"] is None else "–")
     if math.isinf(row["harm"]):
         return "infinite"
     text = with_error(row["harm"], row["harm_error"]) if row["harm_error"] else figure(row["harm"], 4)
-    share = f" ({row['harm'] / whole['value']:.0%})" if row["harm"] > 0 and whole["value"] > 0 else ""
+    amount = names.value_unit or math.isclose(whole["value"], whole["total_rate"])  # and no logarithm
+    share = (
+        f" ({row['harm'] / whole['value']:.0%})" if amount and min(row["harm"], whole["value"]) > 0 else ""
+    )
     return text + share + " *" * (row["status"] == "feasible")
 
 

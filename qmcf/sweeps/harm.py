@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -23,8 +24,9 @@ def ranked(rows: Sequence[Row], varied: Sequence[str], sense: Callable[[Row], fl
     harms = []
     for labels, by_loss in groups.items():
         point, whole = dict(zip(others, labels, strict=True)), by_loss[None]
-        own = [point | _harm(trials, whole, sense(whole[0])) for trials in by_loss.values()]
-        harms += [own[0], *sorted(own[1:], key=_worst_first)]
+        sign = sense(whole[0])
+        own = [point | _harm(trials, whole, sign) for trials in by_loss.values()]
+        harms += [own[0], *sorted(own[1:], key=partial(_worst_first, sense=sign))]
     return harms
 
 
@@ -71,7 +73,8 @@ def _mean(trials: list[Row], column: str) -> float | None:
     return None if None in numbers else fmean(numbers)
 
 
-def _worst_first(row: Row) -> tuple[float, ...]:
-    """A tie, as between two losses that both make a fair value 0, goes by the demands and the rate left."""
-    harm = -math.inf if row["harm"] is None else float(f"{row['harm']:.6g}")
-    return -harm, row["served"] or 0, float(f"{row['total_rate'] or 0:.6g}")
+def _worst_first(row: Row, sense: float) -> tuple[float, ...]:
+    """A tie, as between two losses that both make a fair value 0, goes by what the other demands get."""
+    harm = -math.inf if row["harm"] is None else row["harm"]
+    figures = -harm, row["served"] or 0, sense * (row["routable_value"] or 0), row["total_rate"] or 0
+    return tuple(float(f"{own:.6g}") for own in figures)

@@ -76,6 +76,11 @@ class Run:
             unread = design.options.ideal and key.endswith(("qubits", "coherence_time"))
             hint = " --ideal ignores it." * (unread and not design.options.hardware)
             warn(f"varying {key} changed nothing: every row is the same at all its values.{hint}")
+        if "lost" in design.keys and any(not r["lost"] and r["value"] != r["routable_value"] for r in rows):
+            warn(
+                "a demand has no route even with nothing lost, so no loss can make this value worse. "
+                "Leave that demand out to see the harm to the others."
+            )
         return sweep
 
     def how_to_resume(self) -> str:

@@ -73,3 +73,10 @@ def test_the_command_ranks_them_and_maps_them(run, folder):
     assert "already holds 6" in again.err
     assert [row["lost"] for row in again.json["harms"]][-1] == "c:d #2"
     assert "links, nodes or both" in run("sweep", "two.yaml", "--vary", "lost=a:b").err
+
+
+def test_a_value_that_is_0_already_gets_a_warning_and_a_ranking_by_the_rest():
+    network = Network(LINKS, [qmcf.Node("island")])
+    scenario = Scenario(network, [*TWO.demands, Demand("a", "island")], objective="max-min-fair")
+    with pytest.warns(qmcf.QmcfWarning, match="no route even with nothing lost"):
+        assert harms(scenario)[1:3] == [("c:d", 0), ("c:d #2", 0)]
