@@ -149,9 +149,11 @@ def _limits(ax: Axes, sweep: Sweep, y: str, x: str, others: list[str]) -> Line2D
         shade = colour(users[0]) if len(curves) > 1 else "0.1"
         ax.plot(*zip(*curve, strict=True), "--", color=shade, linewidth=1.1, gid="direct-limit")
     heights = [height for curve in curves for _, height in curve]
-    if max(heights) > 10 * min(heights) or max(heights) > 10 * max(row[y] or 0 for row in sweep.rows):
+    if max(heights) > 10 * min(heights) or max(heights) > 3 * max(row[y] or 0 for row in sweep.rows):
         ax.set_yscale("log", nonpositive="mask")  # Loss in a fibre then gives a straight line.
     ax.autoscale(axis="y")
+    if ax.get_yscale() == "linear":
+        ax.set_ylim(bottom=0)
     return Line2D([], [], linestyle="--", color="0.1", linewidth=1.1, label="limit without repeaters (PLOB)")
 
 

@@ -38,7 +38,7 @@ _Solved = tuple[Plan, dict[str, Any]]  # with what a design adds to its rows
 _LONGEST_REASON = 1000
 _ROUGH = 0.2  # the effort of a trial on real memories that is far from the threshold
 _REAL_GAP = 0.012  # to which a threshold on real memories is narrowed
-_EASED = 0.9  # of what is required: well clear of the margin that a plan for real memories keeps
+_EASED = 0.98  # of what is required: it offsets the margin that a plan for real memories keeps
 _ONE_AT_A_TIME = threading.Lock()  # A Dask worker may have threads, which share warnings and modules.
 
 
@@ -94,30 +94,33 @@ def _at_threshold(design: Design, number: int) -> Rows:
     def attempt(value: float, rough: bool) -> Trial:
         own, effort = design.at(value), _ROUGH if rough and real else 1.0
         try:
-            return Trial(value, True, _solved(own, number, own.scenario_of(number), effort), effort < 1)
+            return Trial(value, True, _just_met(own, number, effort, real), effort < 1)
         except InfeasibleError as error:
-            # A real plan keeps a margin for the simulation's error, which is no part of the answer.
-            return Trial(value, real and (error.fraction or 0) >= 1, error, effort < 1)
+            return Trial(value, False, error, effort < 1)
 
     tolerance = _REAL_GAP if real and not key.endswith("fidelity") else 0.0
     trial, found = Search(attempt, whole=design.seeks_whole_number, tolerance=tolerance).between(first, last)
     ends = f"{key} {first:g} and {last:g}"
     if not trial.met:
         raise InfeasibleError(f"met at neither of {ends}. At {trial.value:g}, {trial.result}")
-    own, solved = design.at(trial.value), trial.result
-    if isinstance(solved, InfeasibleError):
-        solved = _solved(own, number, _eased(own.scenario_of(number)))
     reason = f"met at both {ends}. The figures are those at {trial.value:g}."
     answer = {THRESHOLD: trial.value} if found else {"reason": reason}
-    return [row | answer for row in _rows(own, number, solved)]
+    return [row | answer for row in _rows(design.at(trial.value), number, trial.result)]
 
 
-def _eased(scenario: Scenario) -> Scenario:
+def _just_met(design: Design, number: int, effort: float, real: bool) -> _Solved:
+    """A plan that meets what is required; on real memories, with no margin for the simulation's error."""
+    scenario = design.scenario_of(number)
+    try:
+        return _solved(design, number, scenario, effort)
+    except InfeasibleError as error:
+        if not real or (error.fraction or 0) < 1:
+            raise
     demands = [
         attrs.evolve(demand, min_rate=_EASED * demand.min_rate, min_worth=_EASED * demand.min_worth)
         for demand in scenario.demands
     ]
-    return attrs.evolve(scenario, demands=demands)
+    return _solved(design, number, attrs.evolve(scenario, demands=demands), effort)
 
 
 def without_a_plan(design: Design, number: int, status: str, reason: str) -> Rows:

@@ -113,6 +113,7 @@ def test_verify_exits_with_1_for_an_edited_plan(run, folder):
         "proven": True,
         "method": "listing",
         "doubts": [],
+        "written_by": f"qmcf {qmcf.__version__}",
     }
     (path := folder / "plan.json").write_text(path.read_text().replace("0.25", "0.5"))
     ran = run("verify", "plan.json")

@@ -209,7 +209,7 @@ def test_surfnet_is_the_papers():
 
 
 def test_examples_are_listed_printable_and_give_way_to_files(write):
-    assert list(examples.names()) == ["figure-3", "figure-6", "surfnet"]
+    assert sorted(examples.names()) == ["figure-3", "figure-6", "surfnet", "surfnet-key"]
     assert load(write("copy.yaml", examples.text("figure-6"))) == load("figure-6")
     assert load(write("surfnet", LINK)).network.links == (Link("a", "b"),)
     for read in (load, examples.text):

@@ -59,7 +59,7 @@ def test_min_worth_is_met_and_proven(run, folder):
     assert worths(plan) == pytest.approx([3, (50 - 6 / FAR) * NEAR])
     assert qmcf.verify(plan).proven
     qmcf.save(plan, "plan.json")
-    assert "pairs/s, worth 3\n" in run("solve", "plan.json").out
+    assert "pairs/s, key 3 bits/s\n" in run("solve", "plan.json").out
 
 
 def test_min_worth_that_cannot_be_met_is_infeasible():

@@ -109,7 +109,7 @@ def test_a_large_plan_singles_out_its_fastest_demands(star, ax):
 
 def test_a_plan_with_no_routes_shows_its_network(planned, ax):
     qmcf.plot_map(planned([("a", "b", 0)], [("a", "b")]), ax)
-    assert legend(ax) == ["a → b, unserved", "Unused link"]
+    assert legend(ax) == ["a → b, unserved", "Unused link", "End of a demand"]
     assert sorted(text.get_text() for text in ax.texts) == ["a", "b"]
 
 
