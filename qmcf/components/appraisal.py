@@ -112,6 +112,11 @@ class _Stated:
         return self.variables[name]
 
 
+def sign_of(objective: Objective, usage: Usage) -> float:
+    """1 for a goal to maximise, -1 for one to minimise."""
+    return _Stated(objective, usage).sign
+
+
 def appraise(objective: Objective, usage: Usage) -> Appraisal:
     """The objective at a plan. With no routable demand, its value is 0."""
     if not usage.demands:

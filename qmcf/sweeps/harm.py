@@ -8,7 +8,6 @@ from statistics import fmean
 from typing import Any
 
 from qmcf.domain.scenario import Scenario
-from qmcf.objectives import Objective
 
 Row = dict[str, Any]
 _ROUNDING = 1e-6  # of a value: the tolerance of an optimum
@@ -30,14 +29,16 @@ def ranked(rows: Sequence[Row], varied: Sequence[str], sense: Callable[[Row], fl
     return harms
 
 
-def sense_of(objective: Objective, scenario: Scenario) -> float:
-    """1 if the objective maximises its value, and -1 if it minimises it."""
+def sense_of(scenario: Scenario) -> float:
+    """1 if its objective maximises its value, and -1 if it minimises it."""
     import numpy as np
 
-    from qmcf.components.appraisal import Usage, appraise
+    from qmcf.components.appraisal import Usage, sign_of
 
     by_demand, by_link = np.ones(len(scenario.demands)), np.ones(len(links := scenario.network.links))
-    return appraise(objective, Usage(tuple(scenario.demands), links, *[by_demand] * 2, *[by_link] * 2)).sign
+    return sign_of(
+        scenario.objective, Usage(tuple(scenario.demands), links, *[by_demand] * 2, *[by_link] * 2)
+    )
 
 
 def _harm(trials: list[Row], whole: list[Row], sense: float) -> Row:

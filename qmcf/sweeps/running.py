@@ -1,11 +1,13 @@
 """Running a design: doing the solves that are missing, and keeping each result as it comes."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -72,7 +74,7 @@ class Run:
             for number, labels in enumerate(design.labels())
             for row in self.results[number]
         ]
-        for key in unchanging_keys(sweep := _sweep_of(design, rows)):
+        for key in unchanging_keys(sweep := _sweep_of(design, rows, self.results)):
             unread = design.options.ideal and key.endswith(("qubits", "coherence_time"))
             hint = " --ideal ignores it." * (unread and not design.options.hardware)
             warn(f"varying {key} changed nothing: every row is the same at all its values.{hint}")
@@ -114,20 +116,27 @@ class Run:
                     warn(message)
 
 
-def _sweep_of(design: Design, rows: Rows) -> Sweep:
+def _sweep_of(design: Design, rows: Rows, results: Mapping[int, Rows]) -> Sweep:
     sought = design.threshold.key if design.threshold else None
     if sought:  # A file's numbers are read as floats.
         kind = int if design.seeks_whole_number else float
         rows = [row | {sought: None if row[sought] is None else kind(row[sought])} for row in rows]
-    senses = {}
-    if "lost" in design.keys:
-        varied = [zip(a.labels, a.values, strict=True) for a in design.axes if a.key == "objective"]
-        objectives = dict(*varied) or {None: design.scenario.objective}
-        senses = {label: sense_of(own, design.scenario) for label, own in objectives.items()}
+    senses = _senses(design, results) if "lost" in design.keys and not sought else {}
     scenario = design.scenario if design.seed is None else attrs.evolve(design.scenario, demands=())
     return Sweep(
         design.keys, rows, sought, design.names, None if "network" in design.keys else scenario, senses
     )
+
+
+def _senses(design: Design, results: Mapping[int, Rows]) -> dict[Any, float]:
+    """Which way each objective goes, by its label, as a solve that has a plan shows."""
+    planned = {
+        dict(zip(design.keys, labels, strict=False)).get("objective"): number
+        for number, labels in enumerate(design.labels())
+        if results[number][0]["served"]
+    }
+    with warnings.catch_warnings(action="ignore"):  # The solves gave them.
+        return {label: sense_of(design.scenario_of(number)) for label, number in planned.items()}
 
 
 def _answers(design: Design, workers: Workers, numbers: list[int]) -> Iterator[tuple[int, Answer]]:

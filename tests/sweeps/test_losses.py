@@ -80,3 +80,10 @@ def test_a_value_that_is_0_already_gets_a_warning_and_a_ranking_by_the_rest():
     scenario = Scenario(network, [*TWO.demands, Demand("a", "island")], objective="max-min-fair")
     with pytest.warns(qmcf.QmcfWarning, match="no route even with nothing lost"):
         assert harms(scenario)[1:3] == [("c:d", 0), ("c:d #2", 0)]
+
+
+def test_each_objective_is_ranked_its_own_way():
+    ranked = qmcf.sweep(
+        TWO, {"objective": ["min-congestion", "max-rate"], "rate": [0.5], "lost": "links"}
+    ).harms()
+    assert [row["harm"] for row in ranked if row["lost"] == "c:d"] == pytest.approx([0.375, 0])

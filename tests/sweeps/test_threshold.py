@@ -104,3 +104,12 @@ def test_the_search_is_within_a_percent_however_wrong_its_rough_trials(answer, p
     trial, inside = Search(attempt, whole=False, tolerance=0).between(low, 1000)
     assert (inside, trial.met, trial.rough) == (True, True, False)
     assert trial.value == pytest.approx(answer, rel=0.01)
+
+
+def test_a_budget_and_a_count_of_demands():
+    assert found(TWO.with_values(repeater_cost=7), "budget", (1, 20)) == [7]
+    # With sure swaps, each one-way link serves two of the six demands.
+    both_ways = Network([Link(*ends, 100) for ends in ("ab", "ba", "bc", "cb")], directed=True)
+    six = Scenario(both_ways, TWO.demands).with_values(swap_success=1, min_rate=50)
+    assert qmcf.sweep(six, threshold="demands=1:6").rows[0]["reason"].startswith("met at both")
+    assert found(six.with_values(min_rate=60), "demands", (1, 6))[0] in (1, 2, 3, 4)
