@@ -84,7 +84,8 @@ def _changed(plan: Plan, given: Input, components: Components, method: Method, *
     if not isinstance(plan, SimulatedPlan):  # It has slots, and no lanes that other qubits would contradict.
         allowed = {"source", "seed", "scheduler", "settings", *["protocol"] * hardware}
         hardware_keys.append("qubits")
-    options = [f"--set {key}" for key in given.values if given.settings and key not in hardware_keys]
+    others = (key for key in given.values if key.rpartition(".")[2] not in hardware_keys)
+    options = [f"--set {key}" for key in others if given.settings]
     for group in (given, components, method):
         changed = (
             field.name

@@ -112,4 +112,6 @@ def test_a_budget_and_a_count_of_demands():
     both_ways = Network([Link(*ends, 100) for ends in ("ab", "ba", "bc", "cb")], directed=True)
     six = Scenario(both_ways, TWO.demands).with_values(swap_success=1, min_rate=50)
     assert qmcf.sweep(six, threshold="demands=1:6").rows[0]["reason"].startswith("met at both")
-    assert found(six.with_values(min_rate=60), "demands", (1, 6))[0] in (1, 2, 3, 4)
+    tight = six.with_values(min_rate=60)
+    fitting = [row["demands"] for row in qmcf.sweep(tight, {"demands": "1:6:1"}).rows if row["value"]]
+    assert found(tight, "demands", (1, 6)) == [max(fitting)]
