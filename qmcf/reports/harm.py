@@ -60,7 +60,10 @@ class _HarmMap(NetworkMap):
         styles = [self._mark(row["lost"], min(1, row["harm"] / top)) for row in reversed(harmful)][::-1]
         worst = list(self._numbered(list(zip(harmful, styles, strict=True))[:_WORST], whole))
         none = "Within noise, or no harm" if any(row["harm_error"] for row in rows) else "No harm"
-        key = [*key, entry(none, color=OTHERS, lw=0.8)] if len(harmful) < len(rows) else key
+        if len(harmful) < len(rows):
+            of_links = any(len(self.losses[row["lost"]].ends) == 2 for row in rows)
+            node: dict[str, Any] = {"marker": "o", "mfc": "white", "ms": 3, "ls": ""}
+            key.append(entry(none, color=OTHERS, lw=0.8, **({} if of_links else node)))
         if unknown := sum(row["harm"] is None for row in rows):
             key.append(entry(f"Unknown for {unknown:,}: no plan to compare", linestyle=""))
         heading = self.sweep.names.heading("value")
@@ -71,8 +74,9 @@ class _HarmMap(NetworkMap):
         """Draw a loss whose harm is this share of the greatest, and give its style for the legend."""
         loss, shade = self.losses[label], colormaps["YlOrRd"](0.3 + 0.65 * share)
         if len(loss.ends) == 1:
-            wider = (4 + 10 * share) * self.scale
-            self._marks([self.index[loss.ends[0]]], wider, color=shade, linewidths=0, zorder=3, gid="harm")
+            node = self.index[loss.ends[0]]
+            self.diameters[node] = 11 + 10 * share * self.scale  # Its label then keeps clear.
+            self._marks([node], color=shade, linewidths=0, zorder=3, gid="harm")
             return {"marker": "o", "ls": "", "color": shade, "ms": 7}
         wider = (1 + 4 * share) * self.scale
         self._lines([self.strands.links[loss.links[0]]], wider, colors=[shade], zorder=2, gid="harm")

@@ -57,7 +57,8 @@ def _rate_of(design: Design) -> str:
 
 
 def _print_threshold_notes(console: Console, design: Design, sweep: Sweep) -> None:
-    within = "" if design.seeks_whole_number else f", to about {3 if design.real else 1}%"
+    within = ", to about 3% unless it hardly moves the rate" if design.real else ", to 1%"
+    within *= not design.seeks_whole_number
     console.print(plain(f"At this {sweep.threshold}, what is required can just be met{within}."), style="dim")
     reasons = Counter(row["reason"] for row in sweep.rows if row["reason"] and row["status"] != "failed")
     for reason, _ in reasons.most_common(_MOST_REASONS):
