@@ -30,6 +30,7 @@ from qmcf.optimize.problem import Flags, Floats
 from qmcf.optimize.solvers.conic import ConicMaster
 from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.optimize.solvers.master import Solution
+from qmcf.optimize.solvers.matrix_form import MatrixForm
 
 _GAINFUL = 1e-3  # A phase joins the master if it would gain this part of what time is worth.
 _SLACK = 1e-6  # that a later stage may give up
@@ -138,7 +139,7 @@ class Mixer:
 
     def _generated(self, program: Program, rounds: int, clock: Clock, *, exact: bool = True) -> Mix | None:
         """The optimum of a program, as new phases are found for it."""
-        mix = self._mixed(program)
+        mix = self._mixed(program, form := MatrixForm.of(program))
         for _ in range(rounds):
             if mix is None or clock.expired:
                 break
@@ -157,10 +158,10 @@ class Mixer:
             if not new:
                 break
             self._phases |= dict.fromkeys(new)
-            mix = self._mixed(program) or mix
+            mix = self._mixed(program, form) or mix
         return mix
 
-    def _mixed(self, program: Program) -> Mix | None:
+    def _mixed(self, program: Program, form: MatrixForm) -> Mix | None:
         """The optimum over the phases at hand."""
         scales, phases = program.quantities.scales, list(self._phases)
         demands, served = (
@@ -185,7 +186,7 @@ class Mixer:
         for number in range(len(row)):
             balance.add(len(options) + len(phases) + number, [number], [1])  # The placement may stand idle.
         width, height = len(options) + len(phases) + len(row), 2 * demands + len(scales.problem.capacity)
-        master = HighsMaster(program) if program.linear else ConicMaster(program, self._solver)
+        master = ConicMaster(program, self._solver, form) if len(form.cones) else HighsMaster(program, form)
         master.add(stacked.matrix(height, width), balance.matrix(len(row), width))
         with suppress(SolverError, UnboundedError):
             if solution := master.solve(Clock()):
@@ -240,7 +241,7 @@ class Mixer:
         had = appraise(self._objective, usage)
         for loads in (None, usage.loads):
             same = SameService(usage.rates * (1 - _SLACK), usage.worth * (1 - _SLACK), loads)
-            if vertex := self._mixed(Stage(same).program(scales)):
+            if vertex := self._generated(Stage(same).program(scales), 0, Clock()):
                 gain = appraise(self._objective, self.usage(vertex.solution)).gain
                 if gain >= had.gain - 1e-4 * max(abs(had.value), had.sensitivity):
                     return vertex

@@ -26,12 +26,12 @@ _ACCURATE = 1e-6  # the duality gap, as a part of the gain
 class ConicMaster:
     """Uses the solver given, or else the default ones in turn."""
 
-    def __init__(self, program: Program, solver: str | None) -> None:
+    def __init__(self, program: Program, solver: str | None, form: MatrixForm | None = None) -> None:
         if solver and solver in (cp.OSQP, cp.HIGHS) and not program.linear and program.gain.is_qpwa():
             warn(f'the solver "{solver.lower()}" takes no cones, so a conic solver is used instead.')
             solver = None
         self.program, self._solver, self.name = program, solver, (solver or "").lower()
-        self._form, self._matrices, self._balance = MatrixForm.of(program), list[Any](), None
+        self._form, self._matrices, self._balance = form or MatrixForm.of(program), list[Any](), None
 
     def add(self, matrix: Any, balance: Any = None) -> None:
         """Add variables x, which add `matrix @ x` to the stacked vector and must keep `balance @ x == 0`."""
