@@ -62,10 +62,12 @@ def solve_by(clock: Clock, scenario: Scenario, formulation: str, solver: str | N
     pricing = Pricing(problem, clock, listed=formulation == "paths")
     pricing, seeds, unserved = first_routes(pricing, clock)
     objective = scenario.objective if len(pricing.problem.seen(np.array(list(seeds), int))) else _AnyPlan()
-    clock.keep_back(1.5 * (time.monotonic() - started))  # Ending a round and the plan takes about as long.
+    undecided = reasons.UNDECIDED in unserved.values()
+    if not (undecided or pricing.guesses):  # Ending a round and the plan then takes about as long.
+        clock.keep_back(1.5 * (time.monotonic() - started))
     table = table_for(pricing, np.array(list(seeds), int), formulation)
     allocation = optimum(pricing, seeds, objective, clock, solver, table)
-    if reasons.UNDECIDED in unserved.values():  # The objective has not seen those, so its bound says nothing.
+    if undecided:  # The objective has not seen those, so its bound says nothing.
         allocation.bound = math.inf
     unserved |= serve_small_demands(allocation, pricing, clock)
     used = "layered" if table is not None else "paths" if formulation == "paths" else "columns"

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable
 from functools import cached_property
+from itertools import compress
 
 import attrs
 import numpy as np
@@ -149,19 +150,21 @@ class ColumnGeneration:
     def _report(self, result: Result, *, first: bool) -> None:
         gain, sign = result.solution.gain, result.solution.program.sign
         self.clock.reached(gain, result.bound)
-        if self.clock.used and (self.pricing.open_ended or self.pricing.guesses):
-            self.clock.keep_back(self._check_time * np.count_nonzero(result.rates))
+        pricing = self.pricing
+        if self.clock.used and (pricing.guesses or (pricing.open_ended and pricing.oracle.protocol.chooses)):
+            used = compress(self.pool.columns, result.rates.tolist())
+            self.clock.keep_back(self._check_time * sum(len(column.links) ** 3 for column in used))
         if first:
             self.clock.tick(sign * gain, sign * result.bound)
 
     @cached_property
     def _check_time(self) -> float:
-        """Seconds to check and schedule a long route: about twice those for which the protocol is asked."""
-        column = sorted(self.pool.columns, key=lambda own: len(own.links))[len(self.pool) * 2 // 3]
+        """Seconds to check a route with choices, over its hops cubed. It takes up to five calls' time."""
+        column = max(self.pool.columns, key=lambda own: len(own.links))
         oracle, hops = self.pricing.oracle, len(column.links)
         chain, started = oracle.hardware.chain(column.links, column.nodes[1:-1], hops), time.thread_time()
         oracle.protocol.cheapest(chain, [1.0] * hops)
-        return 2 * (time.thread_time() - started)
+        return 5 * (time.thread_time() - started) / hops**3
 
     def _lowered(self, floor: float, solution: Solution, searched: float) -> float:
         """The floor, at most a tenth of what was won since the gain at which it last `searched`."""
