@@ -103,7 +103,7 @@ def progress(noun: str) -> Iterator[Any]:
         text = f"value {figure(value, 3)}"
         if math.isfinite(value - bound):
             gap = figure(100 * relative_gap(value, bound), 3)
-            text = f"value {figure(value, 7)}, bound {figure(bound, 7)}, gap {gap}%"
+            text = f"value {figure(value, 8)}, bound {figure(bound, 8)}, gap {gap}%"
         line.update(task, description=f"{text}; Ctrl-C keeps this {noun}")
 
     columns = SpinnerColumn(), TimeElapsedColumn(), "{task.description}"

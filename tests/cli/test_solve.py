@@ -103,7 +103,7 @@ def test_ctrl_c_keeps_the_plan_so_far_and_a_second_gives_up(run, folder, monkeyp
 def test_a_terminal_is_shown_the_progress(run, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    assert "value 18.140625, gap" in run("solve", "surfnet", "--formulation", "columns").err
+    assert "value 18.140625, bound 18.14" in run("solve", "surfnet", "--formulation", "columns").err
 
 
 def test_verify_exits_with_1_for_an_edited_plan(run, folder):
