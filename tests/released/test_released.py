@@ -13,6 +13,7 @@ NAMES = """
     Network Node Objective Outcome Plan Protocol QmcfError QmcfWarning Recipe Route Scenario Schedule
     Scheduler Share Simulation Slot SolverError Sweep Verdict load load_network load_plan plot_map
     plot_schedule plot_sweep purify save simulate solve swap sweep verify
+    dejmps either plot_simulation step tune Design design
 """
 
 
@@ -39,6 +40,16 @@ def test_a_version_1_plan_opens_whole(tmp_path):
     old, new = (json.loads(path.read_text()) for path in (HERE / "plan-1.json", tmp_path / "again.json"))
     del old["version"], old["scenario"]["version"]
     assert holds(new, old)
+
+
+def test_a_version_1_design_opens_as_its_plan_for_real_memories(tmp_path):
+    plan = qmcf.load_plan(HERE / "design-1.json")
+    assert plan.value == pytest.approx(100 / 1.5, rel=0.02)  # The later of two links takes 1.5 mean waits.
+    assert not qmcf.verify(plan).faults
+    qmcf.save(plan, tmp_path / "again.json")
+    old = json.loads((HERE / "design-1.json").read_text())["plan"]
+    del old["version"], old["scenario"]["version"], old["written_by"]
+    assert holds(json.loads((tmp_path / "again.json").read_text()), old)
 
 
 def test_every_released_name_is_still_public():
