@@ -1,7 +1,7 @@
 """The cheapest purchase that meets the requirements."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import attrs
@@ -42,8 +42,8 @@ class Cheapest:
         """Search from the good `starts` until time is up, or one is found and, if need be, proven."""
         with suppress(OutOfTimeError):
             for start in starts:
-                if self.cost and not self.requirements.missed(start):
-                    self._take(start)
+                if self.cost and not self._take(start):
+                    self.requirements.missed(start)  # Its covers may show at once that none is good.
             if self.screened and 0 < self.cost < math.inf:
                 self._by_prices()
             if self.bound < self.cost and (prove or self.purchase is None):
@@ -105,17 +105,36 @@ class Cheapest:
         finally:
             self.bound = float(max(self.bound, covering.bound) if sound else self.bound)
 
-    def _take(self, purchase: Items) -> None:
-        """Keep a good purchase if it is the cheapest, once it has shed all that it can do without."""
-        requirements, catalogue = self.requirements, self.requirements.catalogue
-        try:
-            purchase = requirements.needed(purchase)
-            for item in sorted(purchase, key=lambda item: (-catalogue.costs[item], item)):
+    def _take(self, purchase: Items) -> bool:
+        """Whether a purchase is good. If so, it sheds what it can, and is kept if it is the cheapest."""
+        requirements = self.requirements
+        if requirements.failure(purchase, tiers=1):
+            return False
+        if len(requirements.tiers) == 2:  # Paths alone then tell, as a rule, and far sooner than routes.
+            *_, lean = self._shedding(purchase, tiers=1)
+            if not requirements.failure(lean):
+                self._keep(lean)
+                return True
+        if requirements.failure(purchase):
+            return False
+        self._keep(purchase)
+        for leaner in self._shedding(purchase):
+            self._keep(leaner)
+        return True
+
+    def _shedding(self, purchase: Items, tiers: int | None = None) -> Iterator[Items]:
+        """Ever smaller parts of a purchase that is good in so many tiers, which are so too."""
+        requirements, costs = self.requirements, self.requirements.catalogue.costs
+        yield (purchase := requirements.needed(purchase, tiers))
+        for item in sorted(purchase, key=lambda item: (-costs[item], item)):
+            if tiers is None:
                 requirements.clock.check()
-                if item in purchase and not requirements.failure(purchase - {item}):
-                    purchase -= {item}
-                    purchase = requirements.needed(purchase) if catalogue.real else purchase
-        finally:
-            if catalogue.cost(purchase) < self.cost and catalogue.cost(purchase) <= self.limit:
-                self.purchase = purchase
-                requirements.report(self.cost, min(self.bound, self.cost))
+            if item in purchase and not requirements.failure(purchase - {item}, tiers):
+                purchase -= {item}
+                yield (purchase := requirements.needed(purchase) if requirements.catalogue.real else purchase)
+
+    def _keep(self, purchase: Items) -> None:
+        cost = self.requirements.catalogue.cost(purchase)
+        if cost < self.cost and cost <= self.limit:
+            self.purchase = purchase
+            self.requirements.report(cost, min(self.bound, cost))

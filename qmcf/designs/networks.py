@@ -54,7 +54,6 @@ class Networks:
         self._incidence = sp.csr_array((np.ones(len(items)), items.astype(int), first), shape)
         self._idle = [attrs.evolve(node, swap_success=0) for node in scenario.network.nodes]
         self._live = lru_cache(256)(self._links_without)
-        self.neighbours = lru_cache(256)(self._neighbours)
 
     @cached_property
     def pricing(self) -> Pricing:
@@ -93,15 +92,6 @@ class Networks:
             laid = {(), *(path for _, _, path in self._graph.paths(self._indices(absent)))}
             live &= [link.fibres in laid for link in self.problem.scenario.network.links]
         return live
-
-    def _neighbours(self, fibres: Items) -> tuple[list[int], dict[tuple[int, int], int]]:
-        """With these bought fibres: by node, a bit for each that a link leads to; and such a link."""
-        arcs = self.problem.arcs_of(np.flatnonzero(self.live(fibres, relaxed=True)))
-        ends = zip(arcs.tail.tolist(), arcs.head.tolist(), strict=True)
-        links, heads = dict(zip(ends, arcs.link.tolist(), strict=True)), [0] * len(self.problem.relays)
-        for tail, head in links:
-            heads[tail] |= 1 << head
-        return heads, links
 
     def _indices(self, fibres: Items) -> frozenset[int]:
         return frozenset(item - self.catalogue.first_fibre for item in fibres)

@@ -68,8 +68,8 @@ class Requirements:
         """Begin again, with routes for some demands `always`, and for others on the `intact` network."""
         self.covers = []
         self.tiers = [
-            [Requirement(partial(self._of_demand, test, d), d, d not in intact) for d in (*always, *intact)]
-            for test in (Service.path, Service.route)
+            [Requirement(partial(test, d), d, d not in intact) for d in (*always, *intact)]
+            for test in (self._path, self._route)
         ]
 
     def relaxed(self) -> "Requirements":
@@ -92,9 +92,12 @@ class Requirements:
         found = (self._tried(own, purchase) for tier in self.tiers[:tiers] for own in tier)
         return next((own for own in found if isinstance(own, Failure)), None)
 
-    def needed(self, purchase: Items) -> Items:
-        """The part of a good purchase that its tests used, which is as good."""
-        used = [self._tried(own, purchase) for tier in self.tiers[1:] for own in tier]
+    def needed(self, purchase: Items, tiers: int | None = None) -> Items:
+        """The part of a good purchase that its tests used, which is as good in so many tiers."""
+        telling = (
+            self.tiers[:1] if tiers == 1 else self.tiers[1:tiers]
+        )  # Where there is a route, there is a path.
+        used = [self._tried(own, purchase) for tier in telling for own in tier]
         return purchase if any(isinstance(own, Failure) for own in used) else purchase & NOTHING.union(*used)
 
     def missed(self, purchase: Items) -> list[Cover]:
@@ -118,16 +121,21 @@ class Requirements:
             cover = cover_of(self.catalogue, test, left, among, times)
             return [cover._replace(proven=cover.proven and requirement.certain)]
 
+        if requirement in self.tiers[0] and not self.catalogue.fibres:
+            separators = self.service(cut).paths.separators(requirement.demand, left)
+            return [Cover(sites, times=times) for sites in separators]
+
         def backwards(purchase: Items, relaxed: bool) -> Outcome:  # It gives a cover near the other end.
             witness, proven = test(purchase, relaxed)
             return Outcome(witness and witness[::-1], proven)
 
         return [cover_of(self.catalogue, own, left, among, times) for own in (test, backwards)]
 
-    def _of_demand(
-        self, test: Callable[..., Outcome], demand: int, cut: Items, purchase: Items, relaxed: bool
-    ) -> Outcome:
-        return test(self.service(cut), demand, purchase, relaxed)
+    def _path(self, demand: int, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
+        return self.service(cut).paths.path(demand, purchase)
+
+    def _route(self, demand: int, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
+        return self.service(cut).route(demand, purchase, relaxed)
 
     def _tried(self, requirement: Requirement, purchase: Items) -> Failure | set[int]:
         """The smallest failure that defeats a purchase, or else all that its witnesses use.

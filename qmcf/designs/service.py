@@ -1,8 +1,8 @@
-"""What a purchase can do on ideal memories: paths, routes, the required rates, and the objective."""
+"""What a purchase can do on ideal memories: routes, the required rates, and the objective."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from qmcf.components.objective import stated_by
 from qmcf.designs.catalogue import Catalogue, Items
 from qmcf.designs.covers import Outcome
 from qmcf.designs.networks import Networks
+from qmcf.designs.paths import Paths
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.formulations.allocation import Allocation, optimum
 from qmcf.optimize.model.columns import Column
@@ -47,37 +48,14 @@ class Service:
 
     def __init__(self, catalogue: Catalogue, cut: Items, solver: str | None, clock: Clock) -> None:
         self.networks = Networks(catalogue, cut, clock)
+        self.paths = Paths(self.networks)
         self._catalogue, self._solver, self._clock = catalogue, solver, clock
         problem = self.networks.problem
         self._everyone = np.flatnonzero(problem.max_rate > 0)
         self._required = np.flatnonzero((problem.min_rate > 0) | (problem.min_worth > 0))
-        relays = {*np.flatnonzero(problem.relays).tolist()}
-        self._free_relays = sum(1 << node for node in relays - catalogue.sites)
-        self._most_hops = self.networks.pricing.most_hops.tolist()
         self._known: dict[int, list[Column]] = defaultdict(list)
         self._searched = lru_cache(64)(self._search)
-        self._relays = lru_cache(64)(self._relays_of)
         self.rates = lru_cache(4096)(self._rates)
-
-    def path(self, demand: int, purchase: Items, relaxed: bool = True) -> Outcome:
-        """Whether a demand has a path within its hops, on the relaxed network. A quick `route`."""
-        problem, (relays, heads, links) = self.networks.problem, self._relays(purchase)
-        source, target = problem.source.item(demand), problem.target.item(demand)
-        layers, seen = [1 << source], 1 << source
-        while layers[-1] and len(layers) <= self._most_hops[demand]:
-            reached = 0
-            for node in _members(layers[-1]):
-                reached |= heads[node]
-            if reached >> target & 1:
-                items, head = [], target
-                for layer in reversed(layers):
-                    tail = next(node for node in _members(layer) if heads[node] >> head & 1)
-                    items += [*self.networks.under[links[tail, head]], tail]
-                    head = tail
-                return Outcome(items[:-1])
-            layers.append(reached & relays & ~seen)
-            seen |= reached
-        return Outcome(None)
 
     def route(self, demand: int, purchase: Items, relaxed: bool) -> Outcome:
         """Whether a demand has a route, with a recipe that is good enough."""
@@ -166,12 +144,8 @@ class Service:
         links = problem.holding.T @ shared + earnings / np.where(problem.capacity > 0, problem.capacity, 1)
         return links, problem.split(allocation.gains)[0], float(earnings.sum() + shared @ problem.supply)
 
-    def _relays_of(self, purchase: Items) -> tuple[int, list[int], dict[tuple[int, int], int]]:
-        relays = self._free_relays + sum(1 << item for item in purchase & self._catalogue.sites)
-        return relays, *self.networks.neighbours(purchase & self._catalogue.fibres)
-
     def _known_route(self, demand: int, purchase: Items, relaxed: bool) -> Column | None:
-        live, relays = self.networks.live(purchase, relaxed), self._relays(purchase)[0]
+        live, relays = self.networks.live(purchase, relaxed), self.paths.relays(purchase)
         for route in reversed(self._known[demand]):
             if all(relays >> node & 1 for node in route.nodes[1:-1]) and all(map(live.item, route.links)):
                 return route
@@ -187,12 +161,6 @@ class Service:
         if len(doubtful):
             self._clock.check()
         return doubtful
-
-
-def _members(bits: int) -> Iterable[int]:
-    while bits:
-        yield (node := bits.bit_length() - 1)
-        bits ^= 1 << node
 
 
 def model_of(problem: Problem, seen: Ints, quantity: Callable[[str], Any]) -> Model:
