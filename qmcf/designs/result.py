@@ -78,6 +78,11 @@ class Design(Displayed):
         return tuple(_losses(self, Clock())) if self._measured is None else self._measured
 
     @property
+    def written_by(self) -> str | None:
+        """`qmcf` and the version that made it."""
+        return self.plan.written_by
+
+    @property
     def gap(self) -> float:
         """The distance from `value` to `bound`, relative to the larger; 1 without a finite bound."""
         if self.bound is None or (self.value != self.bound and math.isinf(self.value - self.bound)):
