@@ -132,6 +132,10 @@ class Clock:
         self._deadline -= max(0.0, seconds - self._kept)
         self._kept = max(self._kept, seconds)
 
+    def stop_within(self, seconds: float) -> None:
+        """Expire after so long, at the latest."""
+        self._deadline = min(self._deadline, time.monotonic() + seconds)
+
     def stop(self) -> None:
         """Expire now."""
         self._deadline = -math.inf

@@ -92,6 +92,8 @@ class BestWithin:
         if catalogue.cost(purchase) > self._budget:
             return False
         if failure := requirements.failure(purchase):
+            if self._screen and failure.requirement.demand is None and not (failure.lost or failure.cut):
+                self._screen.learn(requirements.intact.share(purchase))
             if not failure.proven:
                 self._unsettled = max(self._unsettled, self.value(purchase).bound)
             return False

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import attrs
+import numpy as np
 
 from qmcf.base.clock import OutOfTimeError
 from qmcf.designs.catalogue import NOTHING, Items
@@ -21,15 +22,12 @@ class Cheapest:
     """The search for the cheapest good purchase within a limit.
 
     Attributes:
-        screened: Whether to search by prices, if all routes can be listed. Every demand must be required,
-            with no failures, on networks that are monotone.
         purchase: The best so far, or None.
         bound: What any good purchase within the limit costs at least. Infinite where there is none.
     """
 
     requirements: Requirements
     limit: float = math.inf
-    screened: bool = False
     purchase: Items | None = None
     bound: float = 0.0
 
@@ -44,32 +42,39 @@ class Cheapest:
             for start in starts:
                 if self.cost and not self._take(start):
                     self.requirements.missed(start)  # Its covers may show at once that none is good.
-            if self.screened and 0 < self.cost < math.inf:
-                self._by_prices()
+            if self.requirements.suit_prices and self.cost and (prove or self.purchase is None):
+                self._by_prices(prove)
             if self.bound < self.cost and (prove or self.purchase is None):
                 self._branch_and_cut(prove)
 
         self.bound = min(self.bound, self.cost)
         return self
 
-    def _by_prices(self) -> None:
-        requirements, catalogue = self.requirements, self.requirements.catalogue
-        networks = requirements.intact.networks
-        screen = next(
-            screens(networks, required_needs(networks.problem), self.cost, requirements.clock), None
-        )
+    @property
+    def _ceiling(self) -> float:
+        """The most that a better purchase can cost."""
+        catalogue = self.requirements.catalogue
+        most = min(self.limit, catalogue.cost(catalogue.everything))
+        return most if self.purchase is None else catalogue.just_under(self.cost)
+
+    def _by_prices(self, prove: bool) -> None:
+        requirements, step = self.requirements, self.requirements.catalogue.step
+        if requirements.failure(requirements.catalogue.everything):  # Its cover says that none is good.
+            return
+        networks, routed = requirements.intact.networks, [own.demand for own in requirements.tiers[0]]
+        needs = required_needs(networks.problem, np.array(routed, int))
+        screen = next(screens(networks, needs, self._ceiling, requirements.clock), None)
         while screen and screen.complete and self.bound < self.cost:
-            last, half = catalogue.just_under(self.cost), (self.bound + self.cost) / 2
-            screen.limit = last if self.cost - self.bound < _CLOSE * self.cost else min(half, last)
-            if not self._exhaust(screen):
+            wide = self.cost - self.bound > _CLOSE * self.cost
+            screen.limit = min((self.bound + self.cost) / 2 if wide else math.inf, self._ceiling)
+            if not self._exhaust(screen, prove):
                 return
-            beyond = (math.floor(screen.limit / catalogue.step) + 1) * catalogue.step
-            closed = screen.limit >= catalogue.just_under(self.cost)
-            self.bound = self.cost if closed else float(f"{beyond:.12g}")
+            beyond = (math.floor(screen.limit / step) + 1) * step
+            self.bound = self.cost if screen.limit >= self._ceiling else float(f"{beyond:.12g}")
             requirements.report(self.cost, min(self.bound, self.cost))
 
-    def _exhaust(self, screen: Screen) -> bool:
-        """Try each purchase that a screen lets through. Whether every one could be decided."""
+    def _exhaust(self, screen: Screen, prove: bool) -> bool:
+        """Try the purchases that a screen lets through. Whether all were tried, and decided."""
         requirements = self.requirements
         for candidate in screen.candidates(NOTHING):
             screen.learn(share := requirements.intact.share(candidate))
@@ -77,18 +82,14 @@ class Cheapest:
                 continue
             if (failure := requirements.failure(candidate)) is None:
                 self._take(candidate)
-                screen.limit = min(screen.limit, requirements.catalogue.just_under(self.cost))
-            elif not failure.proven:
+                screen.limit = min(screen.limit, self._ceiling)
+            if not (failure.proven if failure else prove):
                 return False
         return True
 
     def _branch_and_cut(self, prove: bool) -> None:
-        requirements, catalogue = self.requirements, self.requirements.catalogue
-
-        def limit() -> float:
-            return self.limit if self.purchase is None else catalogue.just_under(self.cost)
-
-        covering = Covering(catalogue, min(limit(), catalogue.cost(catalogue.everything)), requirements.clock)
+        requirements = self.requirements
+        covering = Covering(requirements.catalogue, self._ceiling, requirements.clock)
         covering.add(requirements.covers)
         sound = all(cover.proven for cover in requirements.covers)
         try:
@@ -98,7 +99,7 @@ class Cheapest:
                 sound &= all(cover.proven for cover in covers)
                 if not covers:
                     self._take(candidate)
-                    covering.limit = limit()
+                    covering.limit = self._ceiling
                     if not prove:
                         break
                 requirements.report(self.cost, min(self.bound, self.cost))

@@ -34,6 +34,7 @@ from qmcf.planning.solve import Request, plan_for
 
 _SEARCHING = {False: 0.97, True: 0.7}  # the part of the time, on ideal memories and on real ones
 _LAST_SECONDS = 2.0  # The plan of the purchase gets this long, even if time is up.
+_PATIENCE = 3.0  # seconds to spend on a cost that only an error shows
 _NO_TIME = "stopped before a purchase was found that serves: allow more time."
 
 
@@ -73,7 +74,7 @@ class _Designer:
         if self._real:
             starts, bound = self._real_starts()
         while True:
-            search = Cheapest(requirements, bound=bound, screened=self._screened).run(starts)
+            search = Cheapest(requirements, bound=bound).run(starts)
             if (purchase := search.purchase) is None:
                 raise self._why_none(search)
             try:
@@ -148,12 +149,6 @@ class _Designer:
             requirements.promising = requirements.needed(everything) | least.purchase
         return [everything], least.bound
 
-    @property
-    def _screened(self) -> bool:
-        """Whether the cheapest purchase is better sought by prices than by covers."""
-        plain = not (self._real or self._brief.survive or self._brief.cuts or self._catalogue.is_small)
-        return plain and bool(self._required) and self._requirements.intact.networks.monotone
-
     @cached_property
     def _seen(self) -> tuple[Ints, bool]:
         return self._requirements.intact.routable()
@@ -205,6 +200,7 @@ class _Designer:
             return SolverError(
                 f"no purchase that serves was found within {figure(budget)}, and none ruled out."
             )
+        requirements.clock.stop_within(_PATIENCE)
         least = Cheapest(requirements).run([self._catalogue.everything])
         which = "The cheapest that does" if least.bound >= least.cost else "One that does"
         return InfeasibleError(

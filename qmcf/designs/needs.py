@@ -34,11 +34,11 @@ class Needs(NamedTuple):
     amounts: Callable[[float], Floats]
 
 
-def required_needs(problem: Problem) -> Needs:
-    """Each demand's `min_worth`, or else its `min_rate`, or else a route; at any level."""
+def required_needs(problem: Problem, routed: Ints) -> Needs:
+    """Each demand's `min_worth`, or else its `min_rate`, or else a route if it is to be `routed`."""
     by_worth = problem.min_worth > 0
     amounts = np.where(by_worth, problem.min_worth, problem.min_rate) * (1 - 1e-6)
-    amounts = np.maximum(amounts, _ANY * (problem.max_rate > 0))
+    amounts[routed] = np.maximum(amounts[routed], _ANY)
     return Needs((~by_worth).astype(float), by_worth.astype(float), False, lambda level: amounts)
 
 

@@ -72,6 +72,13 @@ class Requirements:
             for test in (self._path, self._route)
         ]
 
+    @property
+    def suit_prices(self) -> bool:
+        """Whether prices rule out purchases sooner than covers do: for required rates, with no failures."""
+        catalogue, rates = self.catalogue, [Requirement(self.rates)] in self.tiers
+        plain = not (catalogue.real or catalogue.is_small or self.survive or self.cuts)
+        return plain and rates and self.intact.networks.monotone
+
     def relaxed(self) -> "Requirements":
         """Without the last tier, and with no reports."""
         other = copy.copy(self)
