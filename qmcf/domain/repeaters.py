@@ -26,7 +26,8 @@ def stretched(
     circles = list(map(circle_of, cables))
     if detour > 1 and all(circle is None for circle in circles):
         raise InputError(
-            "detour stretches only great-circle lengths, and no link here has one. Leave it out."
+            "detour stretches only great-circle lengths, and no link here has one. "
+            "Leave it out, or add --set detour=none."
         )
     return [
         cable if km is None else attrs.evolve(cable, length=km * detour)

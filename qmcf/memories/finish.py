@@ -167,5 +167,7 @@ def _unmet(planner: Planner, required: Flags, clock: Clock) -> InfeasibleError:
     planner.mixer.caution = np.zeros_like(planner.mixer.caution)
     fraction = 1 / planner.mixer.least_time(clock)
     best = f"The best gives {100 * fraction:.3g}% of the required rates at once"
-    doubt = ", which is within the simulation's error of them" * bool(fraction > 0.99)
+    doubt = ", and a few percent more are needed to be sure despite the simulation's error" * bool(
+        fraction > 0.99
+    )
     return InfeasibleError(f"{start}. {best}{doubt}. {advice}", min(fraction, 1.0))

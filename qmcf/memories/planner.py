@@ -121,13 +121,21 @@ class Planner:
             if not lacking or self._clock.expired:
                 break
             choices = [self._paths.lengths(limits, search.prices, self._random) for _ in range(tries or 6)]
+            choices.append([1 + 1e-4 * length for length in choices[0]])  # The fewest hops decay least.
             races, search.most_effort = list[Race](), effort * MOST_EFFORT
             for demand in takewhile(lambda _: not self._clock.expired, lacking):
                 paths = dict.fromkeys(
                     [self._first[demand], *(self._paths.shortest(demand, own) for own in choices)]
                 )
                 proposals = filter(None, (search.proposal(demand, path, limits) for path in paths if path))
-                races += map(search.opening, sorted(proposals, key=lambda own: -own.gain)[:kept])
+                ranked = sorted(proposals, key=lambda own: -own.gain)
+                hops = [len(own.path.links) for own in ranked]
+                # The ranking is blind to waits, so any with fewer hops than all above it runs too.
+                races += (
+                    search.opening(own)
+                    for place, own in enumerate(ranked)
+                    if place < kept or hops[place] < min(hops[:place])
+                )
             search.run(races := [attrs.evolve(race, heats=2) for race in races], self._clock)
             self._hold(races)
             seen = self.mixer.seen()

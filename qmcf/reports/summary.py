@@ -113,7 +113,7 @@ def against_limit(demand: DemandResult, names: Names) -> str:
     if names.worth_unit != KEY_UNIT or demand.worth is None or not demand.direct_limit:
         return ""
     ratio = figure(demand.worth / demand.direct_limit, 3)
-    return f"{ratio} times the repeaterless limit of {figure(demand.direct_limit, 3)} {KEY_UNIT}"
+    return f"{ratio} times the repeaterless limit of {figure(demand.direct_limit, 3)} {KEY_UNIT} on one path"
 
 
 def limiting_links(plan: Plan) -> list[tuple[int, LinkResult]]:

@@ -124,7 +124,8 @@ def _title(sweep: Sweep, y: str) -> str:
 def _key_title(given: str, remark: str = "") -> str:
     kind, name, key = element_key(given) or ("", "", given)
     unit = f" ({_UNITS[key]})" if key in _UNITS else ""
-    return literal(key.replace("_", " ") + f" of {kind} {name}" * bool(kind) + remark + unit)
+    owner = f" of {kind} {name}" if kind else " of each link" * (key in ("length", "loss"))
+    return literal(key.replace("_", " ") + owner + remark + unit)
 
 
 def _limits(ax: Axes, sweep: Sweep, y: str, x: str, others: list[str]) -> Line2D | None:
@@ -154,7 +155,9 @@ def _limits(ax: Axes, sweep: Sweep, y: str, x: str, others: list[str]) -> Line2D
     ax.autoscale(axis="y")
     if ax.get_yscale() == "linear":
         ax.set_ylim(bottom=0)
-    return Line2D([], [], linestyle="--", color="0.1", linewidth=1.1, label="limit without repeaters (PLOB)")
+    return Line2D(
+        [], [], linestyle="--", color="0.1", linewidth=1.1, label="limit of one path without repeaters (PLOB)"
+    )
 
 
 def _changing_keys(sweep: Sweep) -> list[str]:

@@ -205,7 +205,7 @@ def _columns(sweep: Sweep, points: list[dict[str, Any]], design: Design) -> Iter
     ):
         yield sweep.names.heading(worth), estimates(worth)
     if sweep.names.worth_unit == KEY_UNIT and any(row.get("direct_limit") for row in sweep.rows):
-        yield "direct limit", estimates("direct_limit", 4)
+        yield f"direct limit ({KEY_UNIT})", estimates("direct_limit", 4)
     if not design.per_demand and any(row["value"] != row["routable_value"] for row in sweep.rows):
         yield "routable value", estimates("routable_value")
     if design.buys and not design.per_demand:

@@ -284,6 +284,12 @@ class Design:
                 "a threshold is where the demands' min_rate and min_worth can just be met, and none has "
                 "either. Give one, as with --set min_rate=30."
             )
+        if (
+            self.options.ideal
+            and not self.options.hardware
+            and self.keys[-1].endswith(("qubits", "coherence_time"))
+        ):
+            raise InputError(f"--ideal ignores {self.keys[-1]}, so it has no threshold. Leave out --ideal.")
         if self.keys[-1] == "demands" and self.per_demand:
             raise InputError("a threshold of demands has no row for each demand. Leave out --per-demand.")
 

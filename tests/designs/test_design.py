@@ -198,6 +198,11 @@ def test_on_real_memories_the_purchase_is_judged_by_what_it_delivers():
     assert qmcf.verify(design.plan)
 
 
+def test_a_slow_direct_link_serves_where_every_repeater_loses_the_fidelity():
+    plan = qmcf.solve(on_memories(coherence_time=0.01, min_fidelity=0.9), objective="secret-key")
+    assert plan.total_rate == pytest.approx(200_000 / 100 * 0.1 * 0.01, rel=0.05)
+
+
 def test_on_real_memories_a_rate_needs_more_than_on_ideal_ones():
     assert qmcf.design(on_memories(min_rate=15), ideal=True).cost == 0
     design = qmcf.design(on_memories(min_rate=20))

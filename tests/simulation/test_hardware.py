@@ -276,5 +276,5 @@ def test_pairs_too_noisy_for_key_are_reported_as_no_key(run, folder):
     case = line(50, 50, qubits=8, length=10, coherence_time=0.001)
     qmcf.save(qmcf.solve(case, objective="secret-key", ideal=True), "plan.json")
     report = run("simulate", "plan.json", "--hardware", "-o", "run.svg").out
-    assert ("0 ± 0 per second, planned 25 (0% of it)" in report, report.count("% of it")) == (True, 1)
-    assert "worth/s" in (folder / "run.svg").read_text("utf-8")
+    assert ("0 ± 0 bits/s, planned 25 (0% of it)" in report, report.count("% of it")) == (True, 1)
+    assert "bits/s" in (folder / "run.svg").read_text("utf-8")

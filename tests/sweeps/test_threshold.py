@@ -115,3 +115,9 @@ def test_a_budget_and_a_count_of_demands():
     tight = six.with_values(min_rate=60)
     fitting = [row["demands"] for row in qmcf.sweep(tight, {"demands": "1:6:1"}).rows if row["value"]]
     assert found(tight, "demands", (1, 6)) == [max(fitting)]
+
+
+def test_a_threshold_that_ideal_plans_ignore_is_refused():
+    scenario = qmcf.load("surfnet-key").with_values(min_worth=1)
+    with pytest.raises(qmcf.InputError, match="--ideal ignores coherence_time"):
+        qmcf.sweep(scenario, threshold={"coherence_time": (0.001, 1)}, ideal=True)
