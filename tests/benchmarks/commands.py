@@ -65,7 +65,7 @@ TASKS = {
 def seconds(function, *arguments, **options):
     start = time.perf_counter()
     function(*arguments, **options)
-    return f"{time.perf_counter() - start:.2g}" if time.perf_counter() - start < 99 else "over 99"
+    return time.perf_counter() - start
 
 
 def column(scenario, tasks):
@@ -75,12 +75,12 @@ def column(scenario, tasks):
     command = [str(Path(sys.executable).with_name("qmcf"))]
     for name, (arguments, function) in tasks.items():
         times = [seconds(function, scenario, plan)]
-        if arguments:
+        if arguments and times[0] < 5:  # Beyond that, start-up is lost in the noise.
             times.append(
                 seconds(subprocess.run, command + arguments.split(), check=True, capture_output=True)
             )
         print(name, times, file=sys.stderr, flush=True)
-        yield " / ".join(times)
+        yield " / ".join(f"{float(f'{own:.2g}'):g}" for own in times)
 
 
 if __name__ == "__main__":
