@@ -16,7 +16,14 @@ from qmcf.optimize.problem import Floats
 
 Phase = tuple[Placement, ...]  # in order; one may stand several times
 _MOST_CANDIDATES = 250  # of an integer program
-_MOST_NODES = 50  # of its branch and bound, which unlike a time limit gives one answer
+_OPTIONS = {
+    "mip_rel_gap": 3e-3,
+    "mip_max_nodes": 50,  # Unlike a time limit, this gives one answer.
+    "mip_allow_restart": False,  # With a good start, these four take most of the time and find little.
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Packing:
@@ -77,10 +84,7 @@ class Packing:
         highs, places = self._model(kept), np.arange(len(kept), dtype=np.int32)
         highs.changeColsIntegrality(len(kept), places, np.full(len(kept), highspy.HighsVarType.kInteger))
         highs.setSolution(len(kept), places, counts[kept].astype(float))
-        for option, value in {
-            "mip_rel_gap": 3e-3,
-            "mip_max_nodes": _MOST_NODES,
-        }.items():
+        for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
         run_highs(highs, clock, watch_simplex=False)
         if highs.getSolution().value_valid:

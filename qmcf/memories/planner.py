@@ -27,6 +27,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
 _PROGRESS, _PATIENCE = 3e-3, 0.6  # It ends once it has gained less of the value for this part of its budget.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
 _SEARCH_SHARE = 0.55  # of a time limit
+_SLIGHT, _RARE = 0.01, 300  # a part of the whole gain, and elementary pairs for each one delivered
 _RIVALS = 2  # other picks that are improved beside one in use
 _PROPOSALS = 10  # demands for which a path is sought in each free space
 _CHALLENGES, _OPENINGS = 12, 10  # races in one round, or one for every few demands if that is more
@@ -100,8 +101,9 @@ class Planner:
                 return
             self._weigh(mix)
             heats = len(HEATS) if stalls > 1 and len(mix.shares) < _CHALLENGES else len(HEATS) - 1
-            self.search.refine(dict.fromkeys(mix.shares, HEATS[heats - 1]), self._clock)
-            self.search.run(self._challenges(mix, stalls, heats) + self._openings(mix), self._clock)
+            options = self._worth_improving(mix)
+            self.search.refine(dict.fromkeys(options, HEATS[heats - 1]), self._clock)
+            self.search.run(self._challenges(mix, options, stalls, heats) + self._openings(mix), self._clock)
             idle = idle + 1 if self._sampler.work == before else 0
             self._sampler.work += _ROUND_WORK * len(mix.shares)
 
@@ -181,7 +183,19 @@ class Planner:
         )
         search.prices = (Packing(self._resources, gains).prices * (users > 1) + search.prices) / 2
 
-    def _challenges(self, mix: Mix, stalls: int, heats: int) -> list[Race]:
+    def _worth_improving(self, mix: Mix) -> list[Option]:
+        """Those in use, but for any whose pairs are so rare that its runs would cost much and gain little."""
+        gains = {
+            own: share * self.options.gain(own, self.search.weights)[0] for own, share in mix.shares.items()
+        }
+        least, sampler = _SLIGHT * sum(gains.values()), self._sampler
+        return [
+            own
+            for own, gain in gains.items()
+            if gain >= least or sampler[own.setting].made <= _RARE * sampler[own.setting].delivered
+        ]
+
+    def _challenges(self, mix: Mix, options: list[Option], stalls: int, heats: int) -> list[Race]:
         """For the options in use that matter most and were tried least; after `stalls`, for rivals too."""
         weights, races = self.search.weights, []
 
@@ -191,7 +205,7 @@ class Planner:
         def promise(option: Option) -> float:
             return gain(option) / 1.4 ** self._challenged[option]
 
-        ranked = sorted(mix.shares, key=lambda own: -mix.shares[own] * promise(own))
+        ranked = sorted(options, key=lambda own: -mix.shares[own] * promise(own))
         for place, option in enumerate(ranked[: max(_CHALLENGES, len(self._first) // 3)]):
             holding = [phase for phase in mix.phases if option.placement in phase]
             others = list(max(holding, key=mix.phases.__getitem__, default=(option.placement,)))
