@@ -10,7 +10,7 @@ from qmcf.base.text import figure
 from qmcf.cli.console import complain, console, output_reserved
 from qmcf.cli.options import AsJson, Components, Input, Memories, Method, grouped
 from qmcf.cli.solve import Outputs, ShowSchedule, check_outputs, progress
-from qmcf.designs.door import Brief
+from qmcf.designs.brief import Brief
 from qmcf.designs.result import with_losses
 
 _DESIGNING = 0.9  # of a time limit. The rest is for what each purchase is worth.

@@ -2,5 +2,6 @@
 
 `catalogue` says what is for sale, and `networks` what a purchase gives. `requirements` turns a purchase that
 fails into `covers`, over which `covering` searches; `screening` rules out purchases by prices instead.
-`cheapest` and `budget` are the two searches, `real` adds the memories, and `door` leads to `designer`.
+`cheapest` and `budget` are the two searches, `real` adds the memories, and `brief` takes the question to
+`designer`.
 """

@@ -14,11 +14,11 @@ from qmcf.base.text import figure
 from qmcf.components.hooks import replaces
 from qmcf.components.objective import whole_value
 from qmcf.components.protocol import CheckedProtocol
+from qmcf.designs.brief import Brief
 from qmcf.designs.budget import BestWithin
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
 from qmcf.designs.cheapest import Cheapest
 from qmcf.designs.covers import Outcome
-from qmcf.designs.door import Brief
 from qmcf.designs.needs import quantities_read
 from qmcf.designs.real import Trials, best_delivering
 from qmcf.designs.reasons import defeat

@@ -12,7 +12,7 @@ import attrs
 
 from qmcf.base.errors import InputError, suggestion
 from qmcf.components.registry import KINDS, instantiate, parameters_of, resolve, spec_of, split_spec
-from qmcf.designs.door import Brief
+from qmcf.designs.brief import Brief
 from qmcf.domain.network import LAYOUT_VALUES, LINK_VALUES, NODE_VALUES, Layout, Link, Node
 from qmcf.domain.one_element import element_key, spelt
 from qmcf.domain.scenario import DEMAND_VALUES, Demand, Scenario

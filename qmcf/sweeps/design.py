@@ -13,7 +13,7 @@ from qmcf.base.clock import Clock
 from qmcf.base.errors import InputError, expect, warn
 from qmcf.components.naming import names_of
 from qmcf.components.registry import KINDS, with_components
-from qmcf.designs.door import Brief
+from qmcf.designs.brief import Brief
 from qmcf.domain.fibre import capacity
 from qmcf.domain.names import KEY_UNIT, Names
 from qmcf.domain.network import Network

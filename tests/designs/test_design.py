@@ -12,8 +12,8 @@ import qmcf
 from qmcf import Demand, Link, Network, Node, Scenario
 from qmcf.base.clock import Clock
 from qmcf.components.registry import with_components
+from qmcf.designs.brief import Brief
 from qmcf.designs.designer import design_by
-from qmcf.designs.door import Brief
 from qmcf.planning.solve import Request
 from tests.designs.trials import design_trial
 
