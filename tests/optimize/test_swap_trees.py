@@ -11,12 +11,16 @@ import numpy as np
 import pytest
 
 import qmcf
+from qmcf.base.clock import Clock
+from qmcf.objectives.max_rate import MaxRate
+from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.pricing.graph.shortest import ShortestPaths
 from qmcf.optimize.pricing.methods.swap_trees import method, search, segments
 from qmcf.optimize.pricing.methods.swap_trees.hops import most_hops
 from qmcf.optimize.problem import Problem
+from qmcf_plugins.optimal_swap import OptimalSwap
 from tests.benchmarks import instances
-from tests.cases import on_graph, scenario
+from tests.cases import line, on_graph, scenario
 from tests.generated.trees import mesh
 
 
@@ -49,6 +53,14 @@ print(qmcf.solve(chain, protocol={protocol!r}, time_limit=8).value)"""
     value, depth = float(output_of(code)), math.ceil(math.log2(1000))
     # A tree of swaps is a prefix code, so by Kraft's inequality its mean depth is at least log2 of its links.
     assert 100 * 0.9**depth * (1 - 1e-9) <= value <= 100 * 0.9 ** math.log2(1000)
+
+
+def test_hooks_are_not_asked_about_long_chains_once_time_is_up():
+    chain = attrs.evolve(line(*[100] * 70), protocol=OptimalSwap())
+    lengths = Pricing(Problem.of(attrs.evolve(chain, objective=MaxRate())), Clock()).lengths
+    assert not lengths.bounded_in_time(70, Clock(0))
+    assert lengths.bounded_in_time(66, Clock())
+    assert lengths.bounded_in_time(66, Clock(0))
 
 
 @pytest.mark.parametrize("seed", range(30))

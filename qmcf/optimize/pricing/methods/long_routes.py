@@ -27,6 +27,9 @@ class LongRoutes:
         """
         problem, by_target = self._problem, defaultdict(list)
         bounds, least = np.full(len(demands), -np.inf), np.full(len(demands), np.inf)
+        each_length = len(demands) and not self._lengths.oracle.protocol.longer_is_no_better
+        if each_length and not self._lengths.bounded_in_time(int(self._limit[demands].max()), clock):
+            return np.full(len(demands), np.inf), np.zeros(len(demands))
         for row, (demand, horizon) in enumerate(zip(demands.tolist(), horizons.tolist(), strict=True)):
             tail_bound = self._lengths.tail_bound(horizon, int(self._limit[demand]))
             if tail_bound and tail_bound.fidelity >= problem.fidelity[demand]:

@@ -37,6 +37,10 @@ class Walks(Method):
         while True:
             horizon, least = self._limit.copy(), np.full(len(todo), np.inf)
             longest = max((region.horizon.max() for region in self._layers.regions), default=0)
+            if not self._lengths.bounded_in_time(longest, clock):
+                rest = np.flatnonzero(todo)
+                sub.leave(rest, np.inf if sub.negative_prices else sub.bound(rest, 0.0, 1.0))
+                return True
             lengths = list(filter(None, map(self._lengths.bound, range(1, longest + 1))))
             if not all(length.known and (length.exact or not sub.negative_prices) for length in lengths):
                 sweeps = min(sweeps, 2)  # With no bound, the search would look at every route.

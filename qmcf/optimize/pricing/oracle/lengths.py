@@ -77,6 +77,7 @@ class Lengths:
         none = np.zeros((1, 0), int)
         self._on_best = OnEqualLinks(self._hardware.numbers(none, none, 2))
         self.bound, self.tail_bound = cache(self._bound), cache(self._tail_bound)
+        self._bounded = SHORT
         self._refusal = ""
         self._asked = self._work = 0
 
@@ -136,6 +137,16 @@ class Lengths:
                         f"a chain of {hops} links could not be asked about ({str(error).rstrip('.')})"
                     )
         return hops <= self._asked
+
+    def bounded_in_time(self, hops: int, clock: Clock) -> bool:
+        """Work out `bound` up to this length, if there is time. Hooks are slow on long chains."""
+        while self._protocol.chooses and self._bounded < hops:
+            if clock.expired:
+                return False
+            self.bound(self._bounded + 1)
+            self._bounded += 1
+            clock.spend(self._bounded**3)
+        return True
 
     def _tail_bound(self, horizon: int, limit: int) -> TailBound | None:
         """For the chains of over `horizon` and up to `limit` links; None if none is served."""
