@@ -15,13 +15,13 @@ import numpy as np
 
 from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import SolverError
-from qmcf.optimize.formulations.detours import detours
+from qmcf.optimize.formulations.detours import detours, look_ahead
 from qmcf.optimize.formulations.earlier_stages import EarlierStages
 from qmcf.optimize.formulations.restricted import RestrictedMaster, scaled
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Pool
 from qmcf.optimize.pricing import Effort, Priced, Prices, Pricing
-from qmcf.optimize.problem import Floats, Problem, dot
+from qmcf.optimize.problem import Floats, Ints, Problem, dot
 from qmcf.optimize.solvers.master import Master, Solution
 
 _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
@@ -117,6 +117,9 @@ class ColumnGeneration:
                 solution.provisional or (unproven and restricted.magnify(solution))
             ):
                 return result
+            if not (self.earlier or smooth or self.pricing.guesses):
+                prices = self._prices(solution, floor)[0]
+                look_ahead(self.pool, self.pricing, solution, prices, restricted.known, self.clock)
             if first and floor > _FINE_FLOOR:
                 self.pool.add(detours(self.pool, self.pricing, solution, self.clock))
             restricted.catch_up()
@@ -253,7 +256,15 @@ class ColumnGeneration:
         clipped: bool = False,
         any_gain: bool = False,
     ) -> tuple[Priced, float, Floats]:
-        """Price at a solution's duals. Gives what was found, a bound on any plan's gain, and the link prices.
+        """Price at a solution's duals. Gives what was found, a bound on any gain, and the link prices."""
+        prices, demands, charge = self._prices(solution, floor, clipped=clipped)
+        priced = self.pricing.price(prices, demands, effort, self.clock, any_gain=any_gain)
+        return priced, solution.dual_gain + charge + priced.most_gain, prices.links
+
+    def _prices(
+        self, solution: Solution, floor: float, *, clipped: bool = False
+    ) -> tuple[Prices, Ints, float]:
+        """A solution's duals, the demands that may gain at them, and what the floor adds to a bound.
 
         The prices have the floor, and a penalty on the routes that earlier stages rule out.
         """
@@ -272,9 +283,7 @@ class ColumnGeneration:
         if not (prices < 0).any():
             demands = demands[(rate_dual[demands] > 0) | (worth_dual[demands] > 0)]
         tie_scale = problem.split(solution.gains)[:2] if self.earlier else None
-        duals = Prices(prices, rate_dual, worth_dual, self.pool.worth, tie_scale)
-        priced = self.pricing.price(duals, demands, effort, self.clock, any_gain=any_gain)
-        return priced, solution.dual_gain + charge + priced.most_gain, prices
+        return Prices(prices, rate_dual, worth_dual, self.pool.worth, tie_scale), demands, charge
 
     def _penalised(self, solution: Solution) -> Floats:
         return solution.gains + self.earlier.penalty * (solution.magnitude or 1)
