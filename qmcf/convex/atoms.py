@@ -143,7 +143,10 @@ def _support_function(atom: Any) -> Any:
         raise InputError("CVXPY evaluates a suppfunc of constants only roughly. Give its value instead.")
     within: list[Any] = []
     within += [exact(constraint, within) for constraint in atom._parent.constraints]
-    return cp.suppfunc(atom._parent.x, within)(*atom.args)
+    try:
+        return cp.suppfunc(atom._parent.x, within)(*atom.args)
+    except NotImplementedError:
+        raise InputError("a suppfunc of a set with such a power needs CVXPY 1.10. Upgrade it.") from None
 
 
 def _checked_perspective(atom: Any) -> Any:

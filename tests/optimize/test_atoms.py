@@ -139,11 +139,23 @@ def test_a_mean_of_one_entry_keeps_its_domain():
     assert qmcf.solve(apart(10), objective=wanted).value == pytest.approx(6, 1e-5)
 
 
+REFUSED_ON_1_9 = pytest.mark.xfail(
+    cp.__version__.startswith("1.9."),
+    reason="It has no power cones there.",
+    raises=qmcf.QmcfError,
+    strict=True,
+)
+
+
 @pytest.mark.parametrize(
     ("within", "most"),
     [
-        (lambda z: [z**1.0003 <= 1000], 1000 ** (1 / 1.0003)),
-        (lambda z: [cp.geo_mean(cp.hstack([8 - z[0], 1]), [np.pi, 1]) >= 2], 8 - 2 ** (1 + 1 / np.pi)),
+        pytest.param(lambda z: [z**1.0003 <= 1000], 1000 ** (1 / 1.0003), marks=REFUSED_ON_1_9),
+        pytest.param(
+            lambda z: [cp.geo_mean(cp.hstack([8 - z[0], 1]), [np.pi, 1]) >= 2],
+            8 - 2 ** (1 + 1 / np.pi),
+            marks=REFUSED_ON_1_9,
+        ),
         (lambda z: [cp.exp(z) <= 5], np.log(5)),
         (lambda z: [cp.bmat([[1, z[0]], [z[0], 9]]) >> 0], 3),
         (lambda z: [cp.abs(z) <= 1e-9], 1e-9),
