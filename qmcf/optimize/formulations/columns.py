@@ -34,6 +34,9 @@ _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and
 _COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.1: 0.4, 0.01: 0.45}
 _SMOOTHING = (0.9, 0.65, 0.2)  # weights of the duals that have given the best bound
 _LEAST_GAIN = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
+_AVERAGED = 0.7  # the weight of all earlier rounds' duals, in those that the relaxation is given
+_SLOW = 3e-3  # The relaxation begins once a round wins less than this part of the value.
+_RELAXED_FLOOR = 0.3  # its highest floor
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
@@ -62,7 +65,8 @@ class ColumnGeneration:
         endless = pricing.open_ended and pricing.problem.hop_limit.max() > _LONG
         self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
         self._settled = False  # whether the last pricing left no route unexplored
-        self._centre: Solution | None = None  # whose duals have given the best bound
+        self._centre: Solution | None = None  # with duals that are steadier than the master's
+        self._relaxed_floor: float | None = None  # once the relaxation has begun
 
     def run(
         self, master: Master, enough: Callable[[float, float], bool] | None = None, *, first: bool = False
@@ -75,8 +79,11 @@ class ColumnGeneration:
         restricted, result, bound = self.restricted(master), None, math.inf
         floor, searched = _LATER_FLOOR * self.pricing.open_ended if self.earlier else _FIRST_FLOOR, -math.inf
         smooth, self._centre = first and self.pricing.only_mixes, None
+        self._relaxed_floor = None
         slow = self.pricing.open_ended or self.pricing.guesses
-        coarse = dict(_COARSE_FLOORS) if first and slow and not smooth else {}
+        coarse = (
+            dict(_COARSE_FLOORS) if first and slow and not (smooth or self.pricing.relaxation_bounds) else {}
+        )
         self.clock.expect_progress()
         while True:
             try:
@@ -87,8 +94,12 @@ class ColumnGeneration:
                 return attrs.evolve(result, failure=str(error)) if isinstance(error, SolverError) else result
             if solution is None:
                 return result
+            if first and self.pricing.relaxes:
+                bound = min(bound, self._relaxed(solution, result.solution.gain if result else -math.inf))
             if result and (
-                self.clock.expired or self._known_paths_gain(solution, floor, result.solution.gain, searched)
+                self.clock.expired
+                or len(self.pool) > restricted.known
+                or self._known_paths_gain(solution, floor, result.solution.gain, searched)
             ):
                 result = Result(restricted.rates(solution), solution, bound, master.name, finished=False)
                 self._report(result, first=first)
@@ -225,17 +236,32 @@ class ColumnGeneration:
         """
         known = len(self.pool)
         for weight in _SMOOTHING:
-            centre = self._centre or solution
-            mixed = attrs.evolve(
-                solution,
-                duals=weight * centre.duals + (1 - weight) * solution.duals,
-                dual_gain=weight * centre.dual_gain + (1 - weight) * solution.dual_gain,
-            )
+            mixed = _mixed(self._centre or solution, solution, weight)
             priced, latest, _ = self._priced(mixed, self.last_floor, Effort.CAREFUL)
             self._take(priced, solution)
             if latest < bound:
                 bound, self._centre = latest, mixed
             if len(self.pool) > known or self.clock.expired:
+                break
+        return bound
+
+    def _relaxed(self, solution: Solution, last: float) -> float:
+        """Price the relaxation at a running mean of the duals, unless much was won since the `last` gain.
+
+        Gives its bound, which is best where the floor costs about what the relaxed routes still gain.
+        """
+        known, bound = len(self.pool), math.inf
+        if self._relaxed_floor is None and solution.gain - last < _SLOW * solution.magnitude:
+            self._relaxed_floor = _RELAXED_FLOOR
+        for _ in range(2):
+            self._centre = _mixed(self._centre or solution, solution, _AVERAGED)
+            if (floor := self._relaxed_floor) is None or self.clock.expired:
+                break
+            priced, latest, _ = self._priced(self._centre, floor, Effort.RELAXED)
+            self._take(priced, solution)
+            excess, bound = priced.most_gain / (solution.magnitude or 1), min(bound, latest)
+            self._relaxed_floor = min(max(excess, 0.7 * floor, self.last_floor), 1.2 * floor, _RELAXED_FLOOR)
+            if len(self.pool) > known:
                 break
         return bound
 
@@ -303,6 +329,15 @@ class ColumnGeneration:
         self.pool.add(column for column, fits in zip(found.columns, allowed, strict=True) if fits)
         gains = (self._penalised(solution) @ matrix)[~allowed] / (solution.magnitude or 1)
         return not allowed.all(), self.earlier.raise_penalty(matrix[:, ~allowed], gains)
+
+
+def _mixed(centre: Solution, solution: Solution, weight: float) -> Solution:
+    """The solution, with this weight of the centre's duals. A mix of feasible duals is feasible."""
+    return attrs.evolve(
+        solution,
+        duals=weight * centre.duals + (1 - weight) * solution.duals,
+        dual_gain=weight * centre.dual_gain + (1 - weight) * solution.dual_gain,
+    )
 
 
 def _with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0.0) -> tuple[Floats, float]:

@@ -20,6 +20,8 @@ def dual_slack(sub: Incumbents) -> float:
     total = dot(gains, rates)
     if sub.negative_prices or not len(open_):
         return total
+    if (most := sub.most_return[open_].max()) < np.inf:
+        total = min(total, max(most - 1, 0) * dot(sub.prices, sub.problem.room))
     # Raising all prices by a factor 1 + δ costs δ times their total, and ends the gain of each demand
     # whose cheapest route already spends rate_dual / (1 + δ). Try every δ at which one does.
     least = rate_dual * (1 - 1e-15) - sub.bar(open_, gains)  # A small one is mostly rounding.

@@ -24,6 +24,7 @@ class Incumbents:
         incumbent: The reduced cost to beat. Finding a route raises it; infinity leaves a demand out.
         unexplored: The highest reduced cost that a route which was not considered could have.
         least_cost: What each route takes from each of its links, at least. A method may raise it.
+        most_return: No route that gains earns more than this times what it pays. A method may lower it.
         least_spent: Where known, by node and target, the least that the rest of any route pays.
         columns: The best route of each demand for which one beat the incumbent.
         improving: Every route that was considered and has a positive reduced cost.
@@ -46,6 +47,7 @@ class Incumbents:
         self.incumbent = incumbent.astype(float)
         self.unexplored = np.full(len(incumbent), -np.inf)
         self.least_cost = np.full(len(incumbent), LEAST_COST)
+        self.most_return = np.full(len(incumbent), np.inf)
         self.least_spent: Floats | None = None
         self.steep_worth = False
         self.columns: dict[int, Column] = {}

@@ -30,10 +30,11 @@ class Effort(IntEnum):
     """How hard to look. Bounds hold at any effort; a higher one leaves fewer routes unexplored."""
 
     KNOWN_PATHS = 0  # only the paths that gained before, or nearly
-    QUICK = 1
-    MODERATE = 2
-    CAREFUL = 3
-    EXHAUSTIVE = 4
+    RELAXED = 1  # only the Lagrangian relaxation
+    QUICK = 2
+    MODERATE = 3
+    CAREFUL = 4
+    EXHAUSTIVE = 5
 
 
 class Priced(NamedTuple):

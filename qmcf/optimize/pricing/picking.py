@@ -10,10 +10,10 @@ import numpy as np
 
 from qmcf.base.clock import OutOfTimeError
 from qmcf.components.objective import PERFECT
-from qmcf.domain.operations import swap
+from qmcf.domain.operations import performed, swap
 from qmcf.domain.picks import pairs_of
 from qmcf.domain.recipe import Recipe, step_of
-from qmcf.domain.steps import EITHER, PAIR, Step, bottom_up
+from qmcf.domain.steps import DEJMPS, EITHER, PAIR, PURIFY, RULE, SWAP, Step, bottom_up
 from qmcf.optimize.pricing.incumbents import Incumbents
 from qmcf.optimize.pricing.oracle.answers import on
 from qmcf.optimize.pricing.oracle.hardware import Chains
@@ -34,6 +34,14 @@ class Path(NamedTuple):
     nodes: tuple[int, ...]
     links: tuple[int, ...]
     bound: float
+
+
+class Tree(NamedTuple):
+    """One link, or a swap of two `parts`; and then so many rounds of purification."""
+
+    hops: int
+    rounds: int
+    parts: tuple["Tree", ...]
 
 
 _Builder = Callable[[Sequence[Recipe]], Recipe]  # of a pick, from a chain's pairs
@@ -68,6 +76,40 @@ def plain_pick(sub: Incumbents, path: Path) -> list[Recipe]:
         return swap(*starmap(chosen, step.placed_parts(start))) if step.parts else chain.pairs[start]
 
     return [chosen(last, 0)]
+
+
+def pick_like(sub: Incumbents, path: Path, tree: Tree) -> list[Recipe]:
+    """The pick with a tree's swaps, and as many of its rounds as the template offers; if there is one."""
+    if (template := sub.oracle.templates.of(tree.hops)) is None or template.uses & RULE:
+        return []
+    pairs = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], tree.hops).pairs
+
+    def nearest(step: Step, own: Tree, start: int) -> Recipe | None:
+        return next(
+            filter(None, (like(step, own, start, rounds) for rounds in range(own.rounds, -1, -1))), None
+        )
+
+    def like(step: Step, own: Tree, start: int, rounds: int) -> Recipe | None:
+        parts: list[Recipe | None] = [None]
+        if step.kind == EITHER:
+            return next(filter(None, (like(part, own, start, rounds) for part in step.parts)), None)
+        if rounds and step.kind & (PURIFY | DEJMPS):
+            parts = [like(part, own, start, rounds - 1) for part in step.parts]
+        elif not rounds and step.kind == PAIR:
+            parts = []
+        elif (
+            not rounds
+            and step.kind == SWAP
+            and len(step.parts) == 2
+            and step.parts[0].hops == own.parts[0].hops
+        ):
+            parts = [
+                nearest(part, half, at)
+                for (part, at), half in zip(step.placed_parts(start), own.parts, strict=True)
+            ]
+        return None if None in parts else performed(step, list(filter(None, parts)), pairs, start)
+
+    return list(filter(None, [nearest(template, tree, 0)]))
 
 
 @lru_cache

@@ -18,6 +18,7 @@ from qmcf.optimize.pricing.interface import Effort, Priced, Prices
 from qmcf.optimize.pricing.methods.bellman_ford import BellmanFord
 from qmcf.optimize.pricing.methods.known_paths import KnownPaths
 from qmcf.optimize.pricing.methods.labels import LabelSetting
+from qmcf.optimize.pricing.methods.lagrangian.method import MOST_NODES, Lagrangian
 from qmcf.optimize.pricing.methods.listing import Listing
 from qmcf.optimize.pricing.methods.method import Method, SearchSpace
 from qmcf.optimize.pricing.methods.narrow_first import NARROW, NarrowFirst
@@ -62,7 +63,9 @@ class Pricing:
         self._clock, self._parallel = clock, ParallelLinks(problem, self.oracle.hardware)
         space = self._prepare(clock, thorough=listed)
         self._reach = np.where(self._longer, problem.hop_limit, self.limit)  # with the lengths not yet known
-        self._narrow = NarrowFirst(space._replace(limit=self._reach)) if self._has_many_picks() else None
+        space = space._replace(limit=self._reach)
+        self._narrow = NarrowFirst(space) if self._has_many_picks() else None
+        self._lagrangian = Lagrangian(space) if self._narrow and len(problem.relays) <= MOST_NODES else None
 
     def _prepare(self, clock: Clock, *, thorough: bool) -> SearchSpace:
         """Ask the protocol about the lengths that routes may have, and set up the methods for those."""
@@ -96,6 +99,16 @@ class Pricing:
     def guesses(self) -> bool:
         """Whether only a careful search gives a bound worth having."""
         return self._narrow is not None
+
+    @property
+    def relaxes(self) -> bool:
+        """Whether `Effort.RELAXED` finds routes."""
+        return self._lagrangian is not None
+
+    @property
+    def relaxation_bounds(self) -> bool:
+        """Whether it also gives a bound worth having."""
+        return self._lagrangian is not None and self._lagrangian.gives_bounds
 
     @property
     def open_ended(self) -> bool:
@@ -145,8 +158,9 @@ class Pricing:
         """
         incumbent, clock = self._incumbent(demands, at_least), clock or Clock()
         sub = Subproblem(self.problem, self.oracle, prices, incumbent, effort, clock, any_gain=any_gain)
-        self._search(sub, np.flatnonzero((incumbent < np.inf) & (self._reach > 0)))
-        if len(longer := np.flatnonzero((incumbent < np.inf) & self._longer)):
+        search = self._relax if effort == Effort.RELAXED else self._search
+        search(sub, np.flatnonzero((incumbent < np.inf) & (self._reach > 0)))
+        if effort != Effort.RELAXED and len(longer := np.flatnonzero((incumbent < np.inf) & self._longer)):
             sub.leave(longer, np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0))
             sub.least_cost[longer] = LEAST_COST
             if not self._paused:
@@ -246,6 +260,13 @@ class Pricing:
         incumbent = np.full(len(self.limit), np.inf)
         incumbent[demands] = np.broadcast_to(at_least, len(incumbent))[demands]
         return incumbent
+
+    def _relax(self, sub: Subproblem, demands: Ints) -> None:
+        sub.width = NARROW
+        if self._narrow and self._lagrangian and self._lagrangian.price(sub, demands):
+            self._narrow.remember(self._lagrangian.paths)
+        else:
+            sub.leave(demands, np.inf)
 
     def _search(self, sub: Subproblem, demands: Ints) -> None:
         """Try the methods in turn, and keep the least of their bounds."""

@@ -14,7 +14,7 @@ from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.incumbents import Incumbents
 from qmcf.optimize.pricing.interface import Effort, Prices
 from qmcf.optimize.pricing.oracle.answers import Oracle
-from qmcf.optimize.pricing.picking import PLAIN, Path, picks_in_bulk, picks_of, plain_pick
+from qmcf.optimize.pricing.picking import PLAIN, Path, Tree, pick_like, picks_in_bulk, picks_of, plain_pick
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
 FEW_ROUTES = 200  # Until a search has found so many, it looks for runners-up too. They save rounds.
@@ -105,6 +105,13 @@ class Subproblem(Incumbents):
         for choice in filter(has_choices, recipes):
             best = max([best, *(self._note_best(path, [pick]) for pick in picks_of(self, path, choice))])
         return best
+
+    def consider_like(self, path: Path, tree: Tree) -> None:
+        """Note the pick that is most like a tree; or, where there is none, defer the path."""
+        if picks := pick_like(self, path, tree):
+            self._note_best(path, picks)
+        else:
+            self.defer([path], self.clock)
 
     def defer(self, paths: Iterable[Path], clock: Clock) -> None:
         """Consider paths, at the latest on `flush`, and while there is time."""

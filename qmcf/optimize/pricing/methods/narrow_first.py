@@ -6,6 +6,7 @@ short ones get their other picks, with ever more candidates kept at each step.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
@@ -43,14 +44,17 @@ class NarrowFirst(Method):
             trial = sub.narrowed(width, effort)  # Its bounds would hold only for the picks that it tries.
             self._try(trial, demands)
             self._width = min(width, NARROW)
-            for column in trial.improving:
-                gained, path = self._gained[column.demand], Path(*column[:3], np.inf)
-                gained[path] = gained.pop(path, None)
+            self.remember(Path(*column[:3], np.inf) for column in trial.improving)
             sub.improving += trial.improving
             sub.columns |= trial.columns
             sub.incumbent = trial.incumbent
             demands = np.setdiff1d(demands, list(sub.columns)).astype(int)
         return True
+
+    def remember(self, paths: Iterable[Path]) -> None:
+        """Try these paths again at the next prices."""
+        for path in paths:
+            self._gained[path.demand][path] = self._gained[path.demand].pop(path, None)
 
     def _try(self, trial: Subproblem, demands: Ints) -> None:
         paths: list[Path] = []

@@ -31,10 +31,10 @@ def product(
                 one, other = far[row_of[held]], far[row_of[k]]
                 a, b, s, t = near[i, held], near[i, k], tries[held], tries[k]
                 for j in range(len(row)):  # Two at once take fewer stores.
-                    row[j] = _lesser(row[j], _lesser(a + one[j] * s, b + other[j] * t))
+                    row[j] = lesser(row[j], lesser(a + one[j] * s, b + other[j] * t))
                 held = -1
             if held >= 0:
-                _lower(row, near[i, held], far[row_of[held]], tries[held])
+                lower(row, near[i, held], far[row_of[held]], tries[held])
     return rows
 
 
@@ -51,18 +51,20 @@ def swap_at(least: Floats, caps: Floats, seen: Floats, k: int, tries: float, low
     for i in range(low, high):
         if least[i, k] < min(into[i], caps[0, k, i]):
             into[i], fell = least[i, k], True
-            _lower(least[i, low:high], into[i] * tries, onward[low:high], tries)
+            lower(least[i, low:high], into[i] * tries, onward[low:high], tries)
         elif into[i] < np.inf and first < last:
-            _lower(least[i, first:last], into[i] * tries, onward[first:last], tries)
+            lower(least[i, first:last], into[i] * tries, onward[first:last], tries)
     return fell or first < last
 
 
 @inlined
-def _lower(row: Floats, near: float, far: Floats, tries: float) -> None:
+def lower(row: Floats, near: float, far: Floats, tries: float) -> None:
+    """Lower `row` to `near + far · tries`."""
     for j in range(len(row)):
-        row[j] = _lesser(row[j], near + far[j] * tries)
+        row[j] = lesser(row[j], near + far[j] * tries)
 
 
 @inlined
-def _lesser(one: float, other: float) -> float:
-    return other if other < one else one  # Unlike `min`, this is one instruction for many numbers.
+def lesser(one: float, other: float) -> float:
+    """The first, unless the other is below it. Unlike `min`, this is one instruction for many numbers."""
+    return other if other < one else one
