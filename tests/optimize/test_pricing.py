@@ -20,7 +20,7 @@ def test_bounds_hold_at_any_effort_and_only_the_demands_asked_for_are_priced(eff
     pricing = Pricing(Problem.of(with_components(TRIANGLE)), Clock())
     priced = pricing.price(Prices(np.array([1.0, 2.0, 9.0]), per_pair=10.0), np.array([0]), effort)
     assert priced.bounds[0] >= 10 - (1 + 2) / 0.5
-    if effort > Effort.KNOWN_PATHS:
+    if effort >= Effort.QUICK:
         assert {demand: column.links for demand, column in priced.best.items()} == {0: (0, 1)}
         assert (priced.bounds[0], priced.unsettled.any()) == (pytest.approx(4), False)
 
