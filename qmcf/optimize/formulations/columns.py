@@ -164,8 +164,7 @@ class ColumnGeneration:
     def _report(self, result: Result, *, first: bool) -> None:
         gain, sign = result.solution.gain, result.solution.program.sign
         self.clock.reached(gain, result.bound)
-        pricing = self.pricing
-        if self.clock.used and (pricing.guesses or (pricing.open_ended and pricing.oracle.protocol.chooses)):
+        if self.clock.used and self.pricing.open_ended and self.pricing.oracle.protocol.chooses:
             used = compress(self.pool.columns, result.rates.tolist())
             self.clock.keep_back(self._check_time * sum(len(column.links) ** 3 for column in used))
         if first:

@@ -2,24 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
-from itertools import starmap
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from qmcf.base.clock import OutOfTimeError
 from qmcf.components.objective import PERFECT
-from qmcf.domain.operations import performed, swap
 from qmcf.domain.picks import pairs_of
 from qmcf.domain.recipe import Recipe, step_of
-from qmcf.domain.steps import DEJMPS, EITHER, PAIR, PURIFY, RULE, SWAP, Step, bottom_up
 from qmcf.optimize.pricing.incumbents import Incumbents
 from qmcf.optimize.pricing.oracle.answers import on
 from qmcf.optimize.pricing.oracle.hardware import Chains
 from qmcf.optimize.pricing.oracle.pareto import Fronts, TooManyPicksError, state_of
 from qmcf.optimize.pricing.oracle.relaxation import Circuit
-from qmcf.optimize.problem import Floats, Ints, ranks
+from qmcf.optimize.problem import Ints, ranks
 
 _KEPT = 8  # So many picks of each demand are built.
 PLAIN = 1  # As a width, it stands for the cheapest pick that only swaps.
@@ -36,85 +33,7 @@ class Path(NamedTuple):
     bound: float
 
 
-class Tree(NamedTuple):
-    """One link, or a swap of two `parts`; and then so many rounds of purification."""
-
-    hops: int
-    rounds: int
-    parts: tuple["Tree", ...]
-
-
 _Builder = Callable[[Sequence[Recipe]], Recipe]  # of a pick, from a chain's pairs
-
-
-def plain_pick(sub: Incumbents, path: Path) -> list[Recipe]:
-    """The cheapest pick that only swaps, if there is one. All of those give the same pair."""
-    hops = len(path.links)
-    if (last := sub.oracle.templates.plain(hops)) is None:
-        return []
-    chain = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], hops)
-    tries = 1 / np.array([repeater.swap_success for repeater in chain.repeaters])
-    least: dict[Step, Floats] = {}  # by start
-    with np.errstate(over="ignore"):
-        for step in _in_order(last):
-            if step.kind == PAIR:
-                least[step] = sub.prices[list(path.links)]
-            elif step.kind == EITHER:
-                least[step] = np.minimum.reduce([least[part] for part in step.parts])
-            else:
-                starts, (first, *others) = hops - step.hops + 1, step.placed_parts(0)
-                spent, factor = least[first[0]][:starts], 1.0
-                for part, at in others:
-                    spent = spent + least[part][at : at + starts]
-                    factor = factor * tries[at - 1 : at - 1 + starts]
-                least[step] = spent * factor
-    sub.clock.spend(3000 * len(least))
-
-    def chosen(step: Step, start: int) -> Recipe:
-        while step.kind == EITHER:
-            step = min(step.parts, key=lambda option: least[option][start])
-        return swap(*starmap(chosen, step.placed_parts(start))) if step.parts else chain.pairs[start]
-
-    return [chosen(last, 0)]
-
-
-def pick_like(sub: Incumbents, path: Path, tree: Tree) -> list[Recipe]:
-    """The pick with a tree's swaps, and as many of its rounds as the template offers; if there is one."""
-    if (template := sub.oracle.templates.of(tree.hops)) is None or template.uses & RULE:
-        return []
-    pairs = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], tree.hops).pairs
-
-    def nearest(step: Step, own: Tree, start: int) -> Recipe | None:
-        return next(
-            filter(None, (like(step, own, start, rounds) for rounds in range(own.rounds, -1, -1))), None
-        )
-
-    def like(step: Step, own: Tree, start: int, rounds: int) -> Recipe | None:
-        parts: list[Recipe | None] = [None]
-        if step.kind == EITHER:
-            return next(filter(None, (like(part, own, start, rounds) for part in step.parts)), None)
-        if rounds and step.kind & (PURIFY | DEJMPS):
-            parts = [like(part, own, start, rounds - 1) for part in step.parts]
-        elif not rounds and step.kind == PAIR:
-            parts = []
-        elif (
-            not rounds
-            and step.kind == SWAP
-            and len(step.parts) == 2
-            and step.parts[0].hops == own.parts[0].hops
-        ):
-            parts = [
-                nearest(part, half, at)
-                for (part, at), half in zip(step.placed_parts(start), own.parts, strict=True)
-            ]
-        return None if None in parts else performed(step, list(filter(None, parts)), pairs, start)
-
-    return list(filter(None, [nearest(template, tree, 0)]))
-
-
-@lru_cache
-def _in_order(last: Step) -> list[Step]:
-    return list(bottom_up(last))
 
 
 def picks_in_bulk(sub: Incumbents, paths: Sequence[Path]) -> Iterator[tuple[Path, Recipe]]:

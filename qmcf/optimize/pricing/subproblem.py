@@ -14,7 +14,8 @@ from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.incumbents import Incumbents
 from qmcf.optimize.pricing.interface import Effort, Prices
 from qmcf.optimize.pricing.oracle.answers import Oracle
-from qmcf.optimize.pricing.picking import PLAIN, Path, Tree, pick_like, picks_in_bulk, picks_of, plain_pick
+from qmcf.optimize.pricing.picking import PLAIN, Path, picks_in_bulk, picks_of
+from qmcf.optimize.pricing.quick_picks import Tree, pick_like, plain_pick
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
 FEW_ROUTES = 200  # Until a search has found so many, it looks for runners-up too. They save rounds.
@@ -90,6 +91,8 @@ class Subproblem(Incumbents):
         Picks that cannot beat the incumbent may be passed over.
         """
         path = Path(demand, tuple(nodes), tuple(links), np.inf)
+        if self.width == PLAIN and self._left_for_time(path, self.clock):
+            return -math.inf
         if self.width == PLAIN or self.oracle.only_picks_an_order(len(links)):
             return self._note_best(path, plain_pick(self, path))
         if self.oracle.protocol.chooses:
@@ -108,6 +111,8 @@ class Subproblem(Incumbents):
 
     def consider_like(self, path: Path, tree: Tree) -> None:
         """Note the pick that is most like a tree; or, where there is none, defer the path."""
+        if self._left_for_time(path, self.clock):
+            return
         if picks := pick_like(self, path, tree):
             self._note_best(path, picks)
         else:
@@ -116,9 +121,9 @@ class Subproblem(Incumbents):
     def defer(self, paths: Iterable[Path], clock: Clock) -> None:
         """Consider paths, at the latest on `flush`, and while there is time."""
         for path in paths:
-            if clock.expired:
-                self.leave(np.array([path.demand]), path.bound)
-            elif self.width != PLAIN and self.oracle.picked_in_bulk(len(path.links)):
+            if self._left_for_time(path, clock):
+                continue
+            if self.width != PLAIN and self.oracle.picked_in_bulk(len(path.links)):
                 self._deferred.append(path)
             else:
                 self.consider(*path[:3])
@@ -141,6 +146,15 @@ class Subproblem(Incumbents):
             if clock.expired:
                 break
         self.leave(demands[waiting], bounds[waiting])
+
+    def _left_for_time(self, path: Path, clock: Clock) -> bool:
+        """Leave a path if time is up, or too short to ask the protocol about its length."""
+        left = clock.left
+        if late := not (
+            left and (self.width == np.inf or self.oracle.templates.ready_within(len(path.links), left))
+        ):
+            self.leave(np.array([path.demand]), path.bound)
+        return late
 
     def _note_best(self, path: Path, recipes: list[Recipe]) -> float:
         demand, nodes, links, _ = path

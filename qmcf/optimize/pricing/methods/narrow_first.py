@@ -14,7 +14,7 @@ import numpy as np
 from qmcf.optimize.pricing.interface import Effort
 from qmcf.optimize.pricing.methods.method import Method, SearchSpace
 from qmcf.optimize.pricing.methods.short_paths import ShortPaths
-from qmcf.optimize.pricing.methods.swap_trees.method import SwapTrees
+from qmcf.optimize.pricing.methods.swap_trees.method import MANY_GAIN, SwapTrees
 from qmcf.optimize.pricing.picking import PLAIN, Path
 from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Ints
@@ -48,6 +48,8 @@ class NarrowFirst(Method):
             sub.improving += trial.improving
             sub.columns |= trial.columns
             sub.incumbent = trial.incumbent
+            if sub.any_gain and len(sub.columns) > MANY_GAIN * len(demands):
+                break
             demands = np.setdiff1d(demands, list(sub.columns)).astype(int)
         return True
 

@@ -5,6 +5,7 @@ none, and builds all it yields from those pairs, then by rule 3 every route of t
 steps.
 """
 
+import time
 from collections import Counter
 from typing import Any
 
@@ -38,12 +39,20 @@ class Templates:
         self._templates: dict[int, Step | None] = {}
         self._plain: dict[Step, Step | None] = {}
         self.work, self.sizes = 0, Counter[int]()
+        self._longest = 1, 0.0  # its hops, and the seconds that it took
 
     def of(self, hops: int) -> Step | None:
         """An `either` of the recipes of every route this long, or None if they are not known to agree."""
         if hops not in self._templates:
+            started = time.monotonic()
             self._templates[hops] = None if self._protocol.chooses else self._recorded(hops)
+            self._longest = max(self._longest, (hops, time.monotonic() - started))
         return self._templates[hops]
+
+    def ready_within(self, hops: int, seconds: float) -> bool:
+        """Whether one can be had so soon, if the time grows with the cube. Asking cannot be interrupted."""
+        longest, taken = self._longest
+        return hops in self._templates or taken * (hops / longest) ** 3 <= seconds
 
     def plain(self, hops: int) -> Step | None:
         """The picks of a template that do nothing but swap; None if it has none."""

@@ -26,7 +26,8 @@ from qmcf.optimize.pricing.methods.lagrangian.tables import (
 )
 from qmcf.optimize.pricing.methods.method import Method, SearchSpace
 from qmcf.optimize.pricing.methods.swap_trees.shapes import fidelity_at, loss_of
-from qmcf.optimize.pricing.picking import Path, Tree
+from qmcf.optimize.pricing.picking import Path
+from qmcf.optimize.pricing.quick_picks import Tree
 from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Floats, Ints
 

@@ -40,7 +40,7 @@ _MANY_NODES, _MOST_NODES = 1200, 4000  # Between these, it pays only if even a s
 _MOST_ENTRIES = 320_000_000  # lengths × nodes². About two thirds of them are held at once.
 _DETOUR = 10  # hops past the longest route so far, to which a quick search goes
 _EARLY = 0.2  # of a time limit, in which short paths come before compiling
-_MANY_GAIN = 0.5  # of the demands. While short paths gain for so many, tables can wait.
+MANY_GAIN = 0.5  # of the demands. While short paths gain for so many, tables can wait.
 _PAIRS = 200_000  # of nodes, that are measured between two looks at the clock
 _LEVELS = 2048  # of loss, at which a pair's worth is looked up
 _ROUNDING = 1e-13  # in a sum of losses
@@ -175,7 +175,7 @@ class _Trees:
             for _, nodes, links, _ in () if clock.expired else short.of(demand, self._limit.item(demand)):
                 self._consider(sub, demand, list(nodes), list(links))
         gaining = {column.demand for column in sub.improving[found:]}
-        self._many_gain = len(gaining) > _MANY_GAIN * len(demands)
+        self._many_gain = len(gaining) > MANY_GAIN * len(demands)
         return bool(gaining) or (hurried and sub.width == PLAIN and sub.effort < Effort.CAREFUL)
 
     def _measure(self, clock: Clock) -> None:
