@@ -1,8 +1,4 @@
-"""Column generation: solve over the routes at hand, price all others, add those that gain, and repeat.
-
-Every link's price is first raised by a *floor*, whose whole cost is a known small part of the value. It makes
-rounding errors harmless, breaks ties towards short routes on wide links, and ends long detours.
-"""
+"""Column generation: solve over the routes at hand, price all others, add those that gain, and repeat."""
 
 import math
 import time
@@ -11,17 +7,18 @@ from functools import cached_property
 from itertools import compress
 
 import attrs
-import numpy as np
 
 from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import SolverError
 from qmcf.optimize.formulations.detours import detours, look_ahead
+from qmcf.optimize.formulations.duals import DualPricing
 from qmcf.optimize.formulations.earlier_stages import EarlierStages
-from qmcf.optimize.formulations.restricted import RestrictedMaster, scaled
+from qmcf.optimize.formulations.restricted import RestrictedMaster
+from qmcf.optimize.formulations.smoothing import MeanRelaxation, Wentges
 from qmcf.optimize.model.builder import Scales
 from qmcf.optimize.model.columns import Pool
-from qmcf.optimize.pricing import Effort, Priced, Prices, Pricing
-from qmcf.optimize.problem import Floats, Ints, Problem, dot
+from qmcf.optimize.pricing import Effort, Pricing
+from qmcf.optimize.problem import Floats
 from qmcf.optimize.solvers.master import Master, Solution
 
 _FIRST_FLOOR = 0.1  # The floor's cost as a part of the value. It falls as the rounds gain less.
@@ -32,11 +29,7 @@ _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let 
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
 # Floors at which a careful search ends soon, each with the part of a time limit after which it is due.
 _COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.1: 0.4, 0.01: 0.45}
-_SMOOTHING = (0.9, 0.65, 0.2)  # weights of the duals that have given the best bound
 _LEAST_GAIN = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
-_AVERAGED = 0.7  # the weight of all earlier rounds' duals, in those that the relaxation is given
-_SLOW = 3e-3  # The relaxation begins once a round wins less than this part of the value.
-_RELAXED_FLOOR = 0.3  # its highest floor
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
 
@@ -62,11 +55,10 @@ class ColumnGeneration:
     def __init__(self, pricing: Pricing, pool: Pool, scales: Scales, clock: Clock) -> None:
         self.pricing, self.pool, self.scales, self.clock = pricing, pool, scales, clock
         self.earlier = EarlierStages(pricing, pool, scales, clock)
+        self._duals = DualPricing(pricing, pool, scales, clock, self.earlier)
         endless = pricing.open_ended and pricing.problem.hop_limit.max() > _LONG
         self.last_floor = _LAST_OPEN_FLOOR if endless else _LAST_FLOOR
         self._settled = False  # whether the last pricing left no route unexplored
-        self._centre: Solution | None = None  # with duals that are steadier than the master's
-        self._relaxed_floor: float | None = None  # once the relaxation has begun
 
     def run(
         self, master: Master, enough: Callable[[float, float], bool] | None = None, *, first: bool = False
@@ -78,8 +70,8 @@ class ColumnGeneration:
         """
         restricted, result, bound = self.restricted(master), None, math.inf
         floor, searched = _LATER_FLOOR * self.pricing.open_ended if self.earlier else _FIRST_FLOOR, -math.inf
-        smooth, self._centre = first and self.pricing.only_mixes, None
-        self._relaxed_floor = None
+        smooth = Wentges(self._duals, self.last_floor) if first and self.pricing.only_mixes else None
+        relaxation = MeanRelaxation(self._duals, self.last_floor) if first and self.pricing.relaxes else None
         slow = self.pricing.open_ended or self.pricing.guesses
         coarse = (
             dict(_COARSE_FLOORS) if first and slow and not (smooth or self.pricing.relaxation_bounds) else {}
@@ -94,13 +86,13 @@ class ColumnGeneration:
                 return attrs.evolve(result, failure=str(error)) if isinstance(error, SolverError) else result
             if solution is None:
                 return result
-            if first and self.pricing.relaxes:
-                bound = min(bound, self._relaxed(solution, result.solution.gain if result else -math.inf))
-            if result and (
-                self.clock.expired
-                or len(self.pool) > restricted.known
-                or self._known_paths_gain(solution, floor, result.solution.gain, searched)
-            ):
+            if result and not self.clock.expired:
+                if relaxation:
+                    relaxation.note(solution)
+                since = max(searched, relaxation.last_gain) if relaxation else searched
+                if not self._known_paths_gain(solution, floor, result.solution.gain, since) and relaxation:
+                    bound = min(bound, relaxation.bound(solution, searched))
+            if result and (self.clock.expired or len(self.pool) > restricted.known):
                 result = Result(restricted.rates(solution), solution, bound, master.name, finished=False)
                 self._report(result, first=first)
                 if self.clock.expired:
@@ -109,7 +101,7 @@ class ColumnGeneration:
                 continue
             floor, searched = self._lowered(floor, solution, searched), solution.gain
             bound = (
-                self._smoothed(solution, bound)
+                smooth.bound(solution, bound)
                 if smooth
                 else self._coarse_bound(solution, bound, coarse, floor)
             )
@@ -129,7 +121,7 @@ class ColumnGeneration:
             ):
                 return result
             if not (self.earlier or smooth or self.pricing.guesses):
-                prices = self._prices(solution, floor)[0]
+                prices = self._duals.prices(solution, floor)[0]
                 look_ahead(self.pool, self.pricing, solution, prices, restricted.known, self.clock)
             if first and floor > _FINE_FLOOR:
                 self.pool.add(detours(self.pool, self.pricing, solution, self.clock))
@@ -150,8 +142,10 @@ class ColumnGeneration:
         effort = Effort.CAREFUL if floor > _COVERING_FLOORS[-1] else Effort.EXHAUSTIVE
         effort, any_gain, again = Effort.QUICK if floor >= _FINE_FLOOR else effort, True, True
         while again:
-            priced, bound, prices = self._priced(solution, floor, effort, clipped=clipped, any_gain=any_gain)
-            hidden, again = self._take(priced, solution)
+            priced, bound, prices = self._duals.price(
+                solution, floor, effort, clipped=clipped, any_gain=any_gain
+            )
+            hidden, again = self._duals.take(priced, solution)
             if any_gain and priced.improving and priced.unsettled.any() and not again:
                 any_gain, again = False, True  # What gains may be nothing new.
             again &= len(self.pool) == known and not self.clock.expired
@@ -218,50 +212,14 @@ class ColumnGeneration:
             wanted = self.clock.used > due or (current < _FINE_FLOOR and floor > _FIRST_FLOOR)
             wanted &= current < 3 * floor**2  # Far from the optimum, too many routes gain at a low floor.
             if wanted and bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
-                priced, latest, _ = self._priced(
+                priced, latest, _ = self._duals.price(
                     solution, floor, Effort.CAREFUL, any_gain=self.pricing.guesses
                 )
                 bound = min(bound, latest)
-                self._take(priced, solution)
+                self._duals.take(priced, solution)
                 if len(self.pool) > known:
                     break
                 del floors[floor]
-        return bound
-
-    def _smoothed(self, solution: Solution, bound: float) -> float:
-        """Price between these duals and the best so far (Wentges, 1997), and give the best bound.
-
-        Where a few long paths must mix many recipes, the master's own duals swing from link to link.
-        """
-        known = len(self.pool)
-        for weight in _SMOOTHING:
-            mixed = _mixed(self._centre or solution, solution, weight)
-            priced, latest, _ = self._priced(mixed, self.last_floor, Effort.CAREFUL)
-            self._take(priced, solution)
-            if latest < bound:
-                bound, self._centre = latest, mixed
-            if len(self.pool) > known or self.clock.expired:
-                break
-        return bound
-
-    def _relaxed(self, solution: Solution, last: float) -> float:
-        """Price the relaxation at a running mean of the duals, unless much was won since the `last` gain.
-
-        Gives its bound, which is best where the floor costs about what the relaxed routes still gain.
-        """
-        known, bound = len(self.pool), math.inf
-        if self._relaxed_floor is None and solution.gain - last < _SLOW * solution.magnitude:
-            self._relaxed_floor = _RELAXED_FLOOR
-        for _ in range(2):
-            self._centre = _mixed(self._centre or solution, solution, _AVERAGED)
-            if (floor := self._relaxed_floor) is None or self.clock.expired:
-                break
-            priced, latest, _ = self._priced(self._centre, floor, Effort.RELAXED)
-            self._take(priced, solution)
-            excess, bound = priced.most_gain / (solution.magnitude or 1), min(bound, latest)
-            self._relaxed_floor = min(max(excess, 0.7 * floor, self.last_floor), 1.2 * floor, _RELAXED_FLOOR)
-            if len(self.pool) > known:
-                break
         return bound
 
     def _known_paths_gain(self, solution: Solution, floor: float, last: float, searched: float) -> bool:
@@ -269,82 +227,5 @@ class ColumnGeneration:
         if not self.pricing.knows_paths or solution.gain - last < _LEAST_GAIN * (solution.gain - searched):
             return False
         known = len(self.pool)
-        self._take(self._priced(solution, floor, Effort.KNOWN_PATHS)[0], solution)
+        self._duals.take(self._duals.price(solution, floor, Effort.KNOWN_PATHS)[0], solution)
         return len(self.pool) > known
-
-    def _priced(
-        self,
-        solution: Solution,
-        floor: float,
-        effort: Effort,
-        *,
-        clipped: bool = False,
-        any_gain: bool = False,
-    ) -> tuple[Priced, float, Floats]:
-        """Price at a solution's duals. Gives what was found, a bound on any gain, and the link prices."""
-        prices, demands, charge = self._prices(solution, floor, clipped=clipped)
-        priced = self.pricing.price(prices, demands, effort, self.clock, any_gain=any_gain)
-        return priced, solution.dual_gain + charge + priced.most_gain, prices.links
-
-    def _prices(
-        self, solution: Solution, floor: float, *, clipped: bool = False
-    ) -> tuple[Prices, Ints, float]:
-        """A solution's duals, the demands that may gain at them, and what the floor adds to a bound.
-
-        The prices have the floor, and a penalty on the routes that earlier stages rule out.
-        """
-        problem, served = self.pool.problem, self.scales.served
-        rate_dual, worth_dual, load_dual = problem.split(self._penalised(solution))
-        tolerance = math.inf if clipped else 1e-7 if solution.program.linear else 1e-6
-        own = problem.split(solution.gains)[2]  # What earlier stages add to the prices sets no tolerance.
-        noise = max(solution.magnitude, dot(np.abs(own), problem.room)) * tolerance
-        prices, charge = _with_floor(problem, -load_dual, floor * solution.magnitude, noise)
-        if (
-            -dot(np.minimum(worth_dual[served], 0), self.scales.rate * self.scales.worth[served])
-            <= noise / 100
-        ):
-            np.maximum(worth_dual, 0, out=worth_dual)  # Rounding errors, and a higher dual is always safe.
-        demands = served[~self.earlier.listed[served]]
-        if not (prices < 0).any():
-            demands = demands[(rate_dual[demands] > 0) | (worth_dual[demands] > 0)]
-        tie_scale = problem.split(solution.gains)[:2] if self.earlier else None
-        return Prices(prices, rate_dual, worth_dual, self.pool.worth, tie_scale), demands, charge
-
-    def _penalised(self, solution: Solution) -> Floats:
-        return solution.gains + self.earlier.penalty * (solution.magnitude or 1)
-
-    def _take(self, priced: Priced, solution: Solution) -> tuple[bool, bool]:
-        """Add the improving routes to the pool.
-
-        Gives whether earlier stages rule out some, which may hide others; and whether they are now penalised.
-        """
-        if not (self.earlier and priced.improving):
-            self.pool.add(priced.improving)
-            return False, False
-        found = Pool(self.pool.problem, self.pool.worth)
-        found.add(priced.improving)
-        matrix = scaled(found.matrix(), self.scales.of_columns(found))
-        allowed = self.earlier.allows(matrix)
-        self.pool.add(column for column, fits in zip(found.columns, allowed, strict=True) if fits)
-        gains = (self._penalised(solution) @ matrix)[~allowed] / (solution.magnitude or 1)
-        return not allowed.all(), self.earlier.raise_penalty(matrix[:, ~allowed], gains)
-
-
-def _mixed(centre: Solution, solution: Solution, weight: float) -> Solution:
-    """The solution, with this weight of the centre's duals. A mix of feasible duals is feasible."""
-    return attrs.evolve(
-        solution,
-        duals=weight * centre.duals + (1 - weight) * solution.duals,
-        dual_gain=weight * centre.dual_gain + (1 - weight) * solution.dual_gain,
-    )
-
-
-def _with_floor(problem: Problem, prices: Floats, budget: float, noise: float = 0.0) -> tuple[Floats, float]:
-    """Higher prices, and the most that any plan pays for the rise: `budget`, and a little for `noise`.
-
-    Negative prices that come to less than `noise` are taken for rounding errors, and start from 0.
-    """
-    room, negative = problem.room, np.minimum(prices, 0)
-    rise = problem.scarcity * budget / max(1, int(np.count_nonzero(room)))
-    rise -= negative if -dot(negative, room) <= noise else negative * (room == 0)
-    return prices + rise, dot(rise, room)

@@ -1,0 +1,82 @@
+"""Pricing at duals that are steadier than the master's, which swing from link to link."""
+
+import math
+
+import attrs
+
+from qmcf.optimize.formulations.duals import DualPricing
+from qmcf.optimize.pricing import Effort
+from qmcf.optimize.solvers.master import Solution
+
+_WEIGHTS = (0.9, 0.65, 0.2)  # of the duals that have given the best bound
+_EARLIER = 0.7  # the weight of all earlier rounds in a running mean
+_SLOW = 5e-3  # The relaxation begins once a search wins less than this part of the value.
+_HIGHEST_FLOOR, _FALL, _RISE = 0.3, 0.7, 1.2  # the relaxation's floor, and its factors from call to call
+
+
+class Wentges:
+    """Prices between the master's duals and the best so far (Wentges, 1997).
+
+    That pays where a few long paths must mix many recipes.
+    """
+
+    def __init__(self, duals: DualPricing, floor: float) -> None:
+        self._duals, self._floor = duals, floor
+        self._centre: Solution | None = None
+
+    def bound(self, solution: Solution, bound: float) -> float:
+        """Price ever nearer to the solution's duals, until a route gains. Gives the best bound so far."""
+        known = len(pool := self._duals.pool)
+        for weight in _WEIGHTS:
+            mixed = _mixed(self._centre or solution, solution, weight)
+            priced, latest, _ = self._duals.price(mixed, self._floor, Effort.CAREFUL)
+            self._duals.take(priced, solution)
+            if latest < bound:
+                bound, self._centre = latest, mixed
+            if len(pool) > known or self._duals.clock.expired:
+                break
+        return bound
+
+
+class MeanRelaxation:
+    """Prices the Lagrangian relaxation at a running mean of the master's duals.
+
+    The floor follows what the relaxed routes still gain, because the bound is best about there.
+
+    Attributes:
+        last_gain: The master's, when it last priced.
+    """
+
+    def __init__(self, duals: DualPricing, lowest_floor: float) -> None:
+        self._duals, self._lowest, self._floor = duals, lowest_floor, _HIGHEST_FLOOR
+        self._mean: Solution | None = None
+        self.last_gain = -math.inf
+
+    def note(self, solution: Solution) -> Solution:
+        """Take a round's duals into the mean, and give that."""
+        self._mean = _mixed(self._mean or solution, solution, _EARLIER)
+        return self._mean
+
+    def bound(self, solution: Solution, searched: float) -> float:
+        """Price, unless the cheaper searches still win much: the last began at the gain `searched`."""
+        if self.last_gain == -math.inf and solution.gain - searched >= _SLOW * solution.magnitude:
+            return math.inf
+        known, bound, self.last_gain = len(pool := self._duals.pool), math.inf, solution.gain
+        for again in False, True:
+            mean = self.note(solution) if again else self._mean or solution
+            priced, latest, _ = self._duals.price(mean, floor := self._floor, Effort.RELAXED)
+            self._duals.take(priced, solution)
+            excess, bound = priced.most_gain / (solution.magnitude or 1), min(bound, latest)
+            self._floor = min(max(excess, _FALL * floor, self._lowest), _RISE * floor, _HIGHEST_FLOOR)
+            if len(pool) > known or self._duals.clock.expired:
+                break
+        return bound
+
+
+def _mixed(centre: Solution, solution: Solution, weight: float) -> Solution:
+    """The solution, with this weight of the centre's duals. A mix of feasible duals is feasible."""
+    return attrs.evolve(
+        solution,
+        duals=weight * centre.duals + (1 - weight) * solution.duals,
+        dual_gain=weight * centre.dual_gain + (1 - weight) * solution.dual_gain,
+    )
