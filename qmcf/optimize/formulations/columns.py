@@ -27,8 +27,9 @@ _FINE_FLOOR = 1e-4  # Below this, prices move little, and careful searches pay.
 _LAST_FLOOR = 1e-9
 _LAST_OPEN_FLOOR = 1e-7  # With no hop limit, each tenth of the floor would let routes grow longer still.
 _COVERING_FLOORS = (2e-7, 3e-6)  # within the tolerance of a linear optimum, and of a conic one
-# Floors at which a careful search ends soon, each with the part of a time limit after which it is due.
-_COARSE_FLOORS = {0.8: 0.3, 0.3: 0.3, 0.1: 0.4, 0.01: 0.45}
+# Floors at which a careful search ends soon: the part of a time limit after which each is due, and the gap
+# above which it is.
+_COARSE_FLOORS = {0.8: (0.3, 1.6), 0.2: (0.3, 0.24), 0.1: (0.4, 0.2), 0.01: (0.45, 0.02)}
 _LEAST_GAIN = 0.02  # Known paths are tried while a round wins this part of all won since the last search.
 _LONG = 64  # hops; on smaller networks, routes are short anyway
 
@@ -200,7 +201,7 @@ class ColumnGeneration:
         return floor, bound, closed
 
     def _coarse_bound(
-        self, solution: Solution, bound: float, floors: dict[float, float], current: float
+        self, solution: Solution, bound: float, floors: dict[float, tuple[float, float]], current: float
     ) -> float:
         """One to fall back on if time runs out. At a high floor few routes gain, so a careful search ends.
 
@@ -208,10 +209,10 @@ class ColumnGeneration:
         The high ones are due as soon as the `current` floor is fine.
         """
         known = len(self.pool)
-        for floor, due in list(floors.items()):
+        for floor, (due, gap) in list(floors.items()):
             wanted = self.clock.used > due or (current < _FINE_FLOOR and floor > _FIRST_FLOOR)
             wanted &= current < 3 * floor**2  # Far from the optimum, too many routes gain at a low floor.
-            if wanted and bound - solution.gain > 2 * floor * solution.magnitude and not self.clock.expired:
+            if wanted and bound - solution.gain > gap * solution.magnitude and not self.clock.expired:
                 priced, latest, _ = self._duals.price(
                     solution, floor, Effort.CAREFUL, any_gain=self.pricing.guesses
                 )
