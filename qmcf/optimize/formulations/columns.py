@@ -142,6 +142,13 @@ class ColumnGeneration:
         known = len(self.pool)
         effort = Effort.CAREFUL if floor > _COVERING_FLOORS[-1] else Effort.EXHAUSTIVE
         effort, any_gain, again = Effort.QUICK if floor >= _FINE_FLOOR else effort, True, True
+        if effort > Effort.QUICK and self.earlier and self.pricing.open_ended and not clipped:
+            # Only a later stage's last bound is of use, so quick searches will do while they find routes.
+            priced, bound, _ = self._duals.price(solution, floor, Effort.QUICK, any_gain=True)
+            self._duals.take(priced, solution)
+            if len(self.pool) > known:
+                self._settled = False
+                return bound
         while again:
             priced, bound, prices = self._duals.price(
                 solution, floor, effort, clipped=clipped, any_gain=any_gain
