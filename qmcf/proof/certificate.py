@@ -44,12 +44,14 @@ def certificate_bound(
     )
     noise = 1e-7 * max(abs(plan.routable_value), np.abs(prices) @ usage.loads)
     prices = np.where(-prices * room <= noise, np.maximum(prices, 0), prices)  # Any prices give a true bound.
-    per_worth = np.where(-per_worth * usage.worth.max() <= noise, np.maximum(per_worth, 0), per_worth)
+    perfect = worth.of_werner(1.0)
+    at_stake = max(usage.worth.max(), 1e-3 * perfect * usage.rates.max())  # A goal may shun all worth.
+    per_worth = np.where(-per_worth * at_stake <= noise, np.maximum(per_worth, 0), per_worth)
     prices[room > 0] += extra / np.count_nonzero(room) / room[room > 0]
     at_least = np.where(np.isin(np.arange(len(per_pair)), carried), 0, np.inf)
     if (best := routes.best(prices, LinearGoal(0, per_pair, per_worth), at_least)) is None:
         return None
-    most, perfect = most_rates(plan, best[1])[carried], worth.of_werner(1.0)
+    most = most_rates(plan, best[1])[carried]
     used = np.array([plan.demands[number].rate for number in carried])
     unit = np.where(used > 0, used, np.minimum(most, used.max() or np.inf))
     capacity = np.array([link.capacity for link in plan.links])

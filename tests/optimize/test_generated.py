@@ -20,6 +20,10 @@ def test_cases_that_are_hard_to_get_right(seed):
     assert generated_trial(seed) == "optimal"
 
 
+def test_verify_proves_a_goal_that_shuns_all_worth():
+    assert generated_trial(50048) == "optimal"
+
+
 def test_a_plan_is_kept_where_a_conic_bound_near_zero_is_noise():
     assert generated_trial(17292) in ("optimal", "feasible")
 
