@@ -1,4 +1,4 @@
-"""Branch and cut: the cheapest purchases that meet a growing list of covers.
+"""The cheapest purchases that meet a growing list of covers, by branch and bound.
 
 HiGHS solves the linear relaxations, and each bound is worked out again from its duals.
 """
@@ -7,16 +7,23 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator
 from itertools import count
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from qmcf.base.clock import Clock
 from qmcf.designs.catalogue import Catalogue, Items
 from qmcf.designs.covers import Cover
-from qmcf.optimize.problem import Flags, Floats
+from qmcf.designs.weighting import weighting_search
+from qmcf.optimize.problem import Flags, Floats, Ints
 
 _WHOLE = 1e-6  # A variable this near 0 or 1 is taken for it.
+_RELIABLE = 2  # So many trials of a branch make its pseudocost reliable.
+_MOST_TRIALS = 6  # of branches at one node
+_FIRST_STEPS, _STEPS_PER_SOLVE = 300, 1  # of local search
+_SOLVE_WORK, _ENTRY_WORK, _PIVOT_WORK = 300_000, 30, 50  # operations; the last for each row and column
 
 
 class Covering:
@@ -24,84 +31,185 @@ class Covering:
 
     Attributes:
         limit: The most that a candidate may cost.
-        bound: What every purchase within `limit` costs at least, if it meets the covers.
+        bound: What every purchase within `limit` costs at least, if it meets the covers and was not given.
     """
 
     def __init__(self, catalogue: Catalogue, limit: float, clock: Clock) -> None:
         self.limit, self.bound, self._catalogue, self._clock = limit, 0.0, catalogue, clock
         self._items = np.array(sorted(catalogue.everything), int)
         self._costs = np.array([catalogue.costs[item] for item in self._items.tolist()], float)
-        self._unit = float(np.median(self._costs)) if len(self._costs) else 1.0
-        self._covers: dict[Cover, tuple[Floats, float]] = {}  # Each is `row @ x >= least`.
-        self._rows, self._least = np.zeros((0, len(self._items))), np.zeros(0)
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
-        # A last variable meets every cover, dearer than all else. So there are always duals.
-        costs = np.append(self._costs, 10 * self._costs.sum() + 1) / self._unit
-        self._columns = np.arange(len(costs), dtype=np.int32)
-        self._highs.addVars(len(costs), np.zeros(len(costs)), np.full(len(costs), np.inf))
-        self._highs.changeColsCost(len(costs), self._columns, costs)
+        self._covers: set[Cover] = set()
+        self._rows, self._least = sp.csr_array((0, len(self._items))), np.zeros(0)  # `rows @ x >= least`
+        self._last = np.zeros(len(self._items), bool)  # the latest candidate
+        self._random = np.random.default_rng(0)
 
     def add(self, covers: Iterable[Cover]) -> None:
         """Rule out the purchases that miss any of these."""
-        for cover in (cover for cover in covers if cover not in self._covers):
-            sites, fibres, unless = (np.isin(self._items, list(part)) * 1.0 for part in cover[:3])
-            row, least = sites + cover.times * (fibres - unless), cover.times * (1 - unless.sum())
-            self._covers[cover] = row, least
-            used = np.flatnonzero(entries := np.append(row, 1.0)).astype(np.int32)
-            self._highs.addRow(least, np.inf, len(used), used, entries[used])
-        if len(self._covers) > len(self._least):
-            self._rows, self._least = map(np.array, zip(*self._covers.values(), strict=True))
+        if not (new := [cover for cover in dict.fromkeys(covers) if cover not in self._covers]):
+            return
+        self._covers.update(new)
+        entries = [
+            (row, item, factor)
+            for row, cover in enumerate(new)
+            for part, factor in zip(cover[:3], (1, cover.times, -cover.times), strict=True)
+            for item in part & self._catalogue.everything
+        ]
+        row, item, factor = np.array(entries, int).reshape(-1, 3).T
+        rows = sp.csr_array((factor, (row, self._items.searchsorted(item))), (len(new), len(self._items)))
+        least = [cover.times * (1 - len(cover.unless & self._catalogue.everything)) for cover in new]
+        self._rows, self._least = sp.vstack([self._rows, rows], "csr", float), np.append(self._least, least)
 
     def candidates(self) -> Iterator[Items]:
         """Purchases within `limit` that meet the covers so far, until there is none that was not given."""
-        order, size = count(), len(self._items)
-        waiting = [(0.0, 0, np.zeros(size), np.ones(size))]
-        given: set[Items] = set()
-        while waiting and waiting[0][0] <= self.limit:
-            bound, _, lower, upper = heapq.heappop(waiting)
-            while True:  # It dives, buying one item at a time, and leaves the other branches for later.
-                self._clock.check()
-                x, least, reduced = self._relaxation(lower, upper)
-                bound = max(bound, float(self._rounded(least)))
-                self.bound = float(f"{min(bound, waiting[0][0]) if waiting else bound:.12g}")
-                if bound > self.limit:
-                    break
-                chosen, free = x > 0.5, lower < upper
-                purchase = frozenset(self._items[chosen].tolist())
-                if purchase not in given and self._admits(purchase, chosen):
-                    given.add(purchase)
-                    yield purchase
-                    continue
-                if not free.any():
-                    break
-                place = np.argmax(np.where(free, np.where(x < 1 - _WHOLE, x + 1, 0), -1))
-                upper = np.where(
-                    free & (self._rounded(least + np.maximum(reduced, 0)) > self.limit), 0, upper
-                )
-                if upper[place]:
-                    bought = np.arange(size) == place
-                    heapq.heappush(waiting, (bound, -next(order), lower, upper - bought))
-                    lower = lower + bought
+        everything = self._catalogue.everything
+        while (chosen := self._search()) is not None:
+            self._last = chosen
+            yield (purchase := frozenset(self._items[chosen].tolist()))
+            if self._admits(chosen):
+                self.add([Cover(everything - purchase, unless=purchase)])
         self.bound = math.inf
 
-    def _admits(self, purchase: Items, chosen: Flags) -> bool:
+    def _search(self) -> Flags | None:
+        """One such purchase. The search begins anew, since which items are dominated depends on the covers."""
+        self._clock.check()
+        kept = np.flatnonzero(~dominated(self._rows, self._least, self._costs))
+        program = _Program(self._rows[:, kept], self._least, self._costs[kept], self.limit, self._clock)
+        for found in self._guesses(program, self._last[kept]):
+            chosen = np.zeros(len(self._items), bool)
+            chosen[kept[found]] = True
+            if self._admits(chosen):
+                return chosen
+        return None
+
+    def _guesses(self, program: "_Program", start: Flags) -> Iterator[Flags]:
+        """Purchases among which is one that is admitted, if any is. Local search runs between the dives."""
+        order, size = count(), len(program.costs)
+        local = weighting_search(program.rows, program.least, program.costs, self.limit, start, self._random)
+        waiting, steps = [(0.0, 0, np.zeros(size, bool), np.ones(size, bool))], -_FIRST_STEPS
+        while waiting and self._rounded(waiting[0][0]) <= self.limit:
+            bound, _, lower, upper = heapq.heappop(waiting)
+            while True:  # It dives, buying one item at a time, and leaves the other branches for later.
+                upper = program.undominated(lower, upper)
+                node = program.solve(lower, upper)
+                bound = max(bound, node.bound)
+                least = self._rounded(min(bound, waiting[0][0]) if waiting else bound)
+                self.bound = max(self.bound, float(f"{least:.12g}"))
+                if self._rounded(bound) > self.limit:
+                    break
+                yield node.x > 0.5
+                if not (free := upper & ~lower).any():
+                    break
+                while steps < _STEPS_PER_SOLVE * program.solves:
+                    steps += 1
+                    if (found := next(local, None)) is not None:
+                        yield found
+                beyond = free & (self._rounded(node.bound + np.abs(node.reduced)) > self.limit)
+                lower, upper = lower | (beyond & (node.reduced < 0)), upper & ~(beyond & (node.reduced > 0))
+                if not (upper & ~lower).any():
+                    continue
+                item, without, having = program.branch(node, lower, upper)
+                if self._rounded(having) > self.limit:
+                    upper, bound = upper & ~item, max(bound, without)
+                    continue
+                heapq.heappush(waiting, (max(bound, without), -next(order), lower, upper & ~item))
+                lower = lower | item
+
+    def _admits(self, chosen: Flags) -> bool:
         met = bool((self._rows @ chosen >= self._least).all())
-        return met and self._catalogue.cost(purchase) <= self.limit
+        return met and self._catalogue.cost(self._items[chosen].tolist()) <= self.limit
 
     def _rounded(self, cost: Floats | float) -> Floats:
         """The least that a purchase can cost, if it costs at least this but for rounding."""
         step = self._catalogue.step
         return np.ceil(cost * (1 - 1e-10) / step) * step * (1 - 1e-14)
 
-    def _relaxation(self, lower: Floats, upper: Floats) -> tuple[Floats, float, Floats]:
-        """A fractional purchase; what any within these bounds costs at least; and the reduced costs."""
-        self._highs.changeColsBounds(len(lower), self._columns[:-1], lower, upper)
-        self._highs.run()
-        solution = self._highs.getSolution()
-        duals = np.maximum(np.nan_to_num(solution.row_dual), 0) * self._unit
-        reduced = self._costs - duals @ self._rows
-        least = duals @ self._least + reduced @ np.where(reduced > 0, lower, upper)
-        rounding = 1e-14 * float(duals @ (np.abs(self._least) + np.abs(self._rows).sum(axis=1)))
-        return np.clip(solution.col_value[:-1], lower, upper), float(least) - rounding, reduced
+
+def dominated(rows: Any, least: Floats, costs: Floats) -> Flags:
+    """Columns that some cheapest x of zeros and ones with `rows @ x >= least` does without, all at once.
+
+    One column dominates another if it is in all its rows and costs no more. If as many do so as any of those
+    rows asks for, then either one of them can take its place, or they meet its rows without it.
+    """
+    if (rows.data != 1).any():
+        return np.zeros(len(costs), bool)
+    sizes, shared = np.bincount(rows.indices, minlength=len(costs)), (rows.T @ rows).tocoo()
+    within = shared.data == sizes[shared.row]
+    own, other = shared.row[within], shared.col[within]
+    rank = np.empty(len(costs), int)
+    rank[np.lexsort((-sizes, costs))] = np.arange(len(costs))
+    better = np.bincount(own[rank[other] < rank[own]], minlength=len(costs))
+    return (sizes == 0) | (better >= least.max(initial=1))
+
+
+class _Relaxed(NamedTuple):
+    x: Floats  # a fractional purchase
+    bound: float  # what any purchase within the same limits costs at least
+    reduced: Floats  # by item, its reduced cost
+
+
+class _Program:
+    """The least `costs @ x` with `rows @ x >= least`, for x between a `lower` and an `upper` purchase."""
+
+    def __init__(self, rows: Any, least: Floats, costs: Floats, limit: float, clock: Clock) -> None:
+        self.rows, self.least, self.costs, self.solves = rows, least, costs, 0
+        self._limit, self._clock = limit, clock
+        self._columns, self._unit = rows.T.tocsr(), float(np.median(costs)) if len(costs) else 1.0
+        self._sizes = np.abs(least) + abs(rows).sum(axis=1)
+        self._rises, self._trials = np.zeros((2, len(costs))), np.zeros(len(costs))
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")
+        size, self._places = len(costs), np.arange(len(costs), dtype=np.int32)
+        highs.addVars(size, np.zeros(size), np.ones(size))
+        highs.changeColsCost(size, self._places, costs / self._unit)
+        most, every = np.full(len(least), np.inf), np.arange(len(least), dtype=np.int32)
+        highs.addRows(len(least), least, most, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        # A last variable meets every cover, dearer than all else. So there are always duals.
+        dear = 10 * max(costs.sum(), limit) / self._unit + 1
+        highs.addCol(dear, 0, np.inf, len(every), every, np.ones(len(every)))
+
+    def solve(self, lower: Flags, upper: Flags) -> _Relaxed:
+        """The linear relaxation."""
+        self._clock.check()
+        highs, self.solves = self._highs, self.solves + 1
+        highs.changeColsBounds(len(lower), self._places, lower.astype(float), upper.astype(float))
+        highs.run()
+        solution, pivots = highs.getSolution(), highs.getInfoValue("simplex_iteration_count")[1]
+        self._clock.spend(
+            _SOLVE_WORK + _ENTRY_WORK * self.rows.nnz + _PIVOT_WORK * pivots * sum(self.rows.shape)
+        )
+        duals = np.array(solution.row_dual)
+        duals = np.where((duals > 0) & (duals < np.inf), duals, 0) * self._unit
+        reduced = self.costs - self._columns @ duals
+        bound = duals @ self.least + reduced @ np.where(reduced > 0, lower, upper)
+        x = np.minimum(np.maximum(solution.col_value[:-1], lower), upper)
+        return _Relaxed(x, float(bound - 1e-14 * (duals @ self._sizes)), reduced)
+
+    def undominated(self, lower: Flags, upper: Flags) -> Flags:
+        """`upper`, without the items that are dominated once `lower` is bought."""
+        if (self.rows.data != 1).any():
+            return upper
+        lacking, free = self.least - self.rows @ lower, np.flatnonzero(upper & ~lower)
+        upper = upper.copy()
+        upper[free] = ~dominated(self.rows[lacking > 0][:, free], lacking, self.costs[free])
+        return upper
+
+    def branch(self, node: _Relaxed, lower: Flags, upper: Flags) -> tuple[Flags, float, float]:
+        """The item to branch on, as a mask, with the bounds without it and with it: reliability branching."""
+        x, free = node.x, upper & ~lower
+        places: Ints = np.flatnonzero(free & (x > _WHOLE) & (x < 1 - _WHOLE))
+        if not len(places):
+            return self._places == np.argmax(free), node.bound, node.bound
+        moves, bounds = np.array([x, 1 - x]), np.full((2, len(x)), node.bound)
+        tiny, most = _WHOLE * self._unit, max(self._limit - node.bound, self._unit)
+        mean = (self._rises.sum(axis=1, keepdims=True) + tiny) / (self._trials.sum() + 1)
+        rises = moves * np.where(self._trials > 0, self._rises / np.maximum(self._trials, 1), mean)
+        places = places[np.argsort(-rises.prod(axis=0)[places], kind="stable")][:_MOST_TRIALS]
+        for place in places[self._trials[places] < _RELIABLE]:
+            item = self._places == place
+            bounds[:, place] = self.solve(lower, upper & ~item).bound, self.solve(lower | item, upper).bound
+            rises[:, place] = np.clip(bounds[:, place] - node.bound, tiny, most)
+            self._rises[:, place] += rises[:, place] / np.maximum(moves[:, place], 0.05)
+            self._trials[place] += 1
+        place = places[np.argmax(rises.prod(axis=0)[places])]
+        return self._places == place, *bounds[:, place]
