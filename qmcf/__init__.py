@@ -20,7 +20,7 @@ from qmcf.schedulers import Scheduler
 
 if TYPE_CHECKING:
     from qmcf import testing as testing
-    from qmcf.designs.brief import design
+    from qmcf.designs.design import design
     from qmcf.designs.result import Design
     from qmcf.formats.load import load, load_network
     from qmcf.formats.output.plan_json import load_plan
@@ -89,7 +89,7 @@ __all__ = [
 
 # These need CVXPY, NumPy or matplotlib, so they are imported on first use.
 _LAZY = {
-    "design": "designs.brief",
+    "design": "designs.design",
     "Design": "designs.result",
     "load": "formats.load",
     "load_network": "formats.load",
