@@ -37,7 +37,6 @@ class BestWithin:
 
     def __init__(self, requirements: Requirements, seen: Ints, budget: float, start: Items) -> None:
         self._requirements, self._seen, self._budget = requirements, seen, budget
-        self._report = requirements.report
         self._catalogue, self._clock = requirements.catalogue, requirements.clock
         self.purchase, self.gain, self.bound, self.finished = start, -math.inf, math.inf, False
         linear = at_ends(requirements.intact.networks.problem, seen, seen[:0]).linear
@@ -47,9 +46,9 @@ class BestWithin:
         self._unsettled = -math.inf  # the highest bound of a purchase that could not be settled
         self._values = lru_cache(20_000)(self._value)
 
-    def run(self, *, prove: bool = True) -> "BestWithin":
-        """Search until it is finished or time is up."""
-        with suppress(OutOfTimeError):
+    def run(self, *, prove: bool = True, share: float = 1.0) -> "BestWithin":
+        """Search until it is finished or for a `share` of the time."""
+        with suppress(OutOfTimeError), self._clock.search(share):
             self._try(self.purchase)
             self._top = self.value(self._catalogue.everything, relaxed=True)
             self.bound = self._top.bound
@@ -106,8 +105,12 @@ class BestWithin:
             self.purchase, self.gain = purchase, gain if better else self.gain
         if bound > self._level():
             self._unsettled = max(self._unsettled, bound)
-        self._report(self.gain, max(self.bound, self.gain))
+        self._report()
         return kept
+
+    def _report(self) -> None:
+        self._clock.progress(self.gain, bound := max(self.bound, self.gain))
+        self._requirements.report(self.gain, bound)
 
     def _shrink(self) -> None:
         """Begin with everything, and drop what carries the least for its cost until it is affordable."""
@@ -162,7 +165,7 @@ class BestWithin:
             if self._level(gap) < self.bound and (self.gain or not gap):
                 self._exhaust(partial(self._level, gap), lambda: self._budget)
                 self.bound = min(self.bound, max(self._level(gap), self._unsettled))
-                self._report(self.gain, self.bound)
+                self._report()
         if self.gain > -math.inf:
             self._exhaust(
                 lambda: self.gain - self._tolerance,

@@ -36,9 +36,9 @@ class Cheapest:
         """That of `purchase`."""
         return math.inf if self.purchase is None else self.requirements.catalogue.cost(self.purchase)
 
-    def run(self, starts: Iterable[Items], *, prove: bool = True) -> "Cheapest":
-        """Search from the good `starts` until time is up, or one is found and, if need be, proven."""
-        with suppress(OutOfTimeError):
+    def run(self, starts: Iterable[Items], *, prove: bool = True, share: float = 1.0) -> "Cheapest":
+        """From the `starts` until one is found and, if need be, proven; or for a `share` of the time."""
+        with suppress(OutOfTimeError), self.requirements.clock.search(share):
             for start in starts:
                 if self.cost and not self._take(start):
                     self.requirements.missed(start)  # Its covers may show at once that none is good.
@@ -71,7 +71,7 @@ class Cheapest:
                 return
             beyond = (math.floor(screen.limit / step) + 1) * step
             self.bound = self.cost if screen.limit >= self._ceiling else float(f"{beyond:.12g}")
-            requirements.report(self.cost, min(self.bound, self.cost))
+            self._report()
 
     def _exhaust(self, screen: Screen, prove: bool) -> bool:
         """Try the purchases that a screen lets through. Whether all were tried, and decided."""
@@ -89,22 +89,22 @@ class Cheapest:
 
     def _branch_and_cut(self, prove: bool) -> None:
         requirements = self.requirements
-        covering = Covering(requirements.catalogue, self._ceiling, requirements.clock)
-        covering.add(requirements.covers)
         sound = all(cover.proven for cover in requirements.covers)
-        try:
-            for candidate in covering.candidates():
-                self.bound = max(self.bound, covering.bound) if sound else self.bound
-                covering.add(covers := requirements.missed(candidate))
-                sound &= all(cover.proven for cover in covers)
-                if not covers:
-                    self._take(candidate)
-                    covering.limit = self._ceiling
-                    if not prove:
-                        break
-                requirements.report(self.cost, min(self.bound, self.cost))
-        finally:
-            self.bound = float(max(self.bound, covering.bound) if sound else self.bound)
+
+        def bounded(bound: float) -> None:
+            self.bound = max(self.bound, bound) if sound else self.bound
+            self._report()
+
+        covering = Covering(requirements.catalogue, self._ceiling, requirements.clock, bounded)
+        covering.add(requirements.covers)
+        for candidate in covering.candidates():
+            covering.add(covers := requirements.missed(candidate))
+            sound &= all(cover.proven for cover in covers)
+            if not covers:
+                self._take(candidate)
+                covering.limit = self._ceiling
+                if not prove:
+                    break
 
     def _take(self, purchase: Items) -> bool:
         """Whether a purchase is good. If so, it sheds what it can, and is kept if it is the cheapest."""
@@ -138,4 +138,9 @@ class Cheapest:
         cost = self.requirements.catalogue.cost(purchase)
         if cost < self.cost and cost <= self.limit:
             self.purchase = purchase
-            self.requirements.report(cost, min(self.bound, cost))
+            self._report()
+
+    def _report(self) -> None:
+        bound = min(self.bound, self.cost)
+        self.requirements.clock.progress(-self.cost, -bound)
+        self.requirements.report(self.cost, bound)

@@ -5,8 +5,8 @@ HiGHS solves the linear relaxations, and each bound is worked out again from its
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import highspy
@@ -22,7 +22,12 @@ from qmcf.optimize.problem import Flags, Floats, Ints
 _WHOLE = 1e-6  # A variable this near 0 or 1 is taken for it.
 _RELIABLE = 2  # So many trials of a branch make its pseudocost reliable.
 _MOST_TRIALS = 6  # of branches at one node
-_FIRST_STEPS, _STEPS_PER_SOLVE = 300, 1  # of local search
+_FIRST_STEPS, _LOCAL_SHARE = (
+    300,
+    0.4,
+)  # Local search takes so many steps, and then this part of the solves' work.
+_GROWTH = 1.2  # of the number of covers, between bounds
+_STEP_WORK = 40_000
 _SOLVE_WORK, _ENTRY_WORK, _PIVOT_WORK = 300_000, 30, 50  # operations; the last for each row and column
 
 
@@ -31,11 +36,19 @@ class Covering:
 
     Attributes:
         limit: The most that a candidate may cost.
-        bound: What every purchase within `limit` costs at least, if it meets the covers and was not given.
+        report: Is told what every purchase within `limit` costs at least, if it meets the covers and was not
+            given, whenever that rises.
     """
 
-    def __init__(self, catalogue: Catalogue, limit: float, clock: Clock) -> None:
-        self.limit, self.bound, self._catalogue, self._clock = limit, 0.0, catalogue, clock
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        limit: float,
+        clock: Clock,
+        report: Callable[[float], None] = lambda _: None,
+    ) -> None:
+        self.limit, self.report, self._catalogue, self._clock = limit, report, catalogue, clock
+        self._bound, self._bounded = 0.0, 0  # and the number of covers when it was last sought
         self._items = np.array(sorted(catalogue.everything), int)
         self._costs = np.array([catalogue.costs[item] for item in self._items.tolist()], float)
         self._covers: set[Cover] = set()
@@ -62,30 +75,53 @@ class Covering:
     def candidates(self) -> Iterator[Items]:
         """Purchases within `limit` that meet the covers so far, until there is none that was not given."""
         everything = self._catalogue.everything
-        while (chosen := self._search()) is not None:
+        while (chosen := next(filter(self._admits, self._guesses()), None)) is not None:
             self._last = chosen
             yield (purchase := frozenset(self._items[chosen].tolist()))
             if self._admits(chosen):
                 self.add([Cover(everything - purchase, unless=purchase)])
-        self.bound = math.inf
+        self.report(math.inf)
 
-    def _search(self) -> Flags | None:
-        """One such purchase. The search begins anew, since which items are dominated depends on the covers."""
+    def _guesses(self) -> Iterator[Flags]:
+        """Purchases among which is one that is admitted, if any is.
+
+        Which items are dominated depends on the covers, so the search begins anew for each candidate. Local
+        search goes first, unless the covers have grown enough to call for a new bound.
+        """
         self._clock.check()
         kept = np.flatnonzero(~dominated(self._rows, self._least, self._costs))
-        program = _Program(self._rows[:, kept], self._least, self._costs[kept], self.limit, self._clock)
-        for found in self._guesses(program, self._last[kept]):
+        rows, costs = self._rows[:, kept], self._costs[kept]
+        self._clock.spend(_SOLVE_WORK + 20 * _ENTRY_WORK * self._rows.nnz)
+        local = weighting_search(rows, self._least, costs, self.limit, self._last[kept], self._random)
+        step_work = _STEP_WORK + 3 * rows.nnz
+
+        def steps(count: int) -> Iterator[Flags]:
+            for found in islice(local, count):
+                self._clock.check()
+                self._clock.spend(step_work)
+                if found is not None:
+                    yield found
+
+        def searched() -> Iterator[Flags]:
+            yield from steps(_FIRST_STEPS * (len(self._least) < _GROWTH * self._bounded))
+            self._bounded, needed = len(self._least), ~implied(rows, self._least)
+            program = _Program(rows[needed], self._least[needed], costs, self.limit, self._clock)
+            taken = 0
+            for rounded in self._branch_and_bound(program):
+                yield rounded
+                due = _FIRST_STEPS + int(_LOCAL_SHARE * program.work / step_work)
+                yield from steps(due - taken)
+                taken = due
+
+        for found in searched():
             chosen = np.zeros(len(self._items), bool)
             chosen[kept[found]] = True
-            if self._admits(chosen):
-                return chosen
-        return None
+            yield chosen
 
-    def _guesses(self, program: "_Program", start: Flags) -> Iterator[Flags]:
-        """Purchases among which is one that is admitted, if any is. Local search runs between the dives."""
+    def _branch_and_bound(self, program: "_Program") -> Iterator[Flags]:
+        """The rounded optimum of each node that may hold a purchase within the limit."""
         order, size = count(), len(program.costs)
-        local = weighting_search(program.rows, program.least, program.costs, self.limit, start, self._random)
-        waiting, steps = [(0.0, 0, np.zeros(size, bool), np.ones(size, bool))], -_FIRST_STEPS
+        waiting = [(0.0, 0, np.zeros(size, bool), np.ones(size, bool))]
         while waiting and self._rounded(waiting[0][0]) <= self.limit:
             bound, _, lower, upper = heapq.heappop(waiting)
             while True:  # It dives, buying one item at a time, and leaves the other branches for later.
@@ -93,16 +129,14 @@ class Covering:
                 node = program.solve(lower, upper)
                 bound = max(bound, node.bound)
                 least = self._rounded(min(bound, waiting[0][0]) if waiting else bound)
-                self.bound = max(self.bound, float(f"{least:.12g}"))
+                if least > self._bound:
+                    self._bound = float(least)
+                    self.report(float(f"{least:.12g}"))
                 if self._rounded(bound) > self.limit:
                     break
                 yield node.x > 0.5
                 if not (free := upper & ~lower).any():
                     break
-                while steps < _STEPS_PER_SOLVE * program.solves:
-                    steps += 1
-                    if (found := next(local, None)) is not None:
-                        yield found
                 beyond = free & (self._rounded(node.bound + np.abs(node.reduced)) > self.limit)
                 lower, upper = lower | (beyond & (node.reduced < 0)), upper & ~(beyond & (node.reduced > 0))
                 if not (upper & ~lower).any():
@@ -141,6 +175,18 @@ def dominated(rows: Any, least: Floats, costs: Floats) -> Flags:
     return (sizes == 0) | (better >= least.max(initial=1))
 
 
+def implied(rows: Any, least: Floats) -> Flags:
+    """Rows that hold if the others do, since each has all the columns of one that asks for as much."""
+    flags = np.zeros(len(least), bool)
+    if (rows.data == 1).all():
+        sizes, shared = np.diff(rows.indptr), (rows @ rows.T).tocoo()
+        within = shared.data == sizes[shared.row]
+        small, large = shared.row[within], shared.col[within]
+        earlier = (sizes[small] < sizes[large]) | (small < large)
+        flags[large[earlier & (least[small] >= least[large])]] = True
+    return flags
+
+
 class _Relaxed(NamedTuple):
     x: Floats  # a fractional purchase
     bound: float  # what any purchase within the same limits costs at least
@@ -151,7 +197,7 @@ class _Program:
     """The least `costs @ x` with `rows @ x >= least`, for x between a `lower` and an `upper` purchase."""
 
     def __init__(self, rows: Any, least: Floats, costs: Floats, limit: float, clock: Clock) -> None:
-        self.rows, self.least, self.costs, self.solves = rows, least, costs, 0
+        self.rows, self.least, self.costs, self.work = rows, least, costs, 0.0
         self._limit, self._clock = limit, clock
         self._columns, self._unit = rows.T.tocsr(), float(np.median(costs)) if len(costs) else 1.0
         self._sizes = np.abs(least) + abs(rows).sum(axis=1)
@@ -171,13 +217,13 @@ class _Program:
     def solve(self, lower: Flags, upper: Flags) -> _Relaxed:
         """The linear relaxation."""
         self._clock.check()
-        highs, self.solves = self._highs, self.solves + 1
+        highs = self._highs
         highs.changeColsBounds(len(lower), self._places, lower.astype(float), upper.astype(float))
         highs.run()
         solution, pivots = highs.getSolution(), highs.getInfoValue("simplex_iteration_count")[1]
-        self._clock.spend(
-            _SOLVE_WORK + _ENTRY_WORK * self.rows.nnz + _PIVOT_WORK * pivots * sum(self.rows.shape)
-        )
+        work = _SOLVE_WORK + _ENTRY_WORK * self.rows.nnz + _PIVOT_WORK * pivots * sum(self.rows.shape)
+        self.work += work
+        self._clock.spend(work)
         duals = np.array(solution.row_dual)
         duals = np.where((duals > 0) & (duals < np.inf), duals, 0) * self._unit
         reduced = self.costs - self._columns @ duals

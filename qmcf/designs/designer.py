@@ -1,6 +1,7 @@
 """The course of a design: the requirements, the search, and the plan for what was bought."""
 
 import math
+import time
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -18,6 +19,7 @@ from qmcf.designs.brief import Brief
 from qmcf.designs.budget import BestWithin
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
 from qmcf.designs.cheapest import Cheapest
+from qmcf.designs.clock import SearchClock, for_one_plan
 from qmcf.designs.covers import Outcome
 from qmcf.designs.needs import quantities_read
 from qmcf.designs.real import Trials, best_delivering
@@ -33,23 +35,44 @@ from qmcf.optimize.solve import checked_method, checked_scenario
 from qmcf.planning.solve import Request, plan_for
 
 _SEARCHING = {False: 0.97, True: 0.7}  # the part of the time, on ideal memories and on real ones
-_LAST_SECONDS = 2.0  # The plan of the purchase gets this long, even if time is up.
+_RELAXED = 0.3  # of that, for the search on ideal memories that comes before one on real ones
+_SETUPS = 5  # Laying the network as bought and planning it take about so many times as long as setting up.
+_LAST_SECONDS = (
+    1.8  # The plan of the purchase gets this long after Ctrl-C, or where the limit leaves no time.
+)
 _PATIENCE = 3.0  # seconds to spend on a cost that only an error shows
-_NO_TIME = "stopped before a purchase was found that serves: allow more time."
+_STALLED = "the search had stopped closing the gap. Give a time limit to search for that long"
 
 
 @rarely_collected()
 def design_by(clock: Clock, scenario: Scenario, brief: Brief, request: Request) -> Design:
     """`design`, for a scenario whose components are instances."""
+    searching = SearchClock(clock)
     try:
-        designer = _Designer(clock, checked_scenario(scenario), brief, request)
-        return designer.cheapest() if brief.budget is None else designer.best(float(brief.budget))
+        designer = _Designer(clock, searching, checked_scenario(scenario), brief, request)
+        design = designer.cheapest() if brief.budget is None else designer.best(float(brief.budget))
     except OutOfTimeError:
-        raise SolverError(_NO_TIME) from None
+        raise _stopped(searching) from None
+    if searching.stalled and design.status != "optimal" and design.value != design.bound:
+        warn(f"a better purchase may exist: {_STALLED}.")
+    return design
+
+
+def _stopped(clock: Clock) -> SolverError:
+    remedy = (
+        "it made no progress. Give a time limit to search for that long"
+        if clock.stalled
+        else "allow more time"
+    )
+    return SolverError(f"stopped before a purchase was found that serves: {remedy}.")
 
 
 class _Designer:
-    def __init__(self, clock: Clock, scenario: Scenario, brief: Brief, request: Request) -> None:
+    def __init__(
+        self, clock: Clock, searching: SearchClock, scenario: Scenario, brief: Brief, request: Request
+    ) -> None:
+        started = time.monotonic()
+        self._deadline = started + (clock.left if clock.left > 0.5 else _LAST_SECONDS)
         self._clock, self._scenario, self._brief, self._request = clock, scenario, brief, request
         self._real, (_, solver) = (
             request.is_real(scenario),
@@ -57,8 +80,9 @@ class _Designer:
         )
         request.check_rules(scenario)
         self._catalogue = Catalogue(scenario, self._real)
-        searching = clock.within(clock.left * _SEARCHING[self._real])
         self._requirements = Requirements(self._catalogue, brief.survive, brief.cuts, solver, searching)
+        left, setup = clock.left, time.monotonic() - started
+        searching.stop_within(max(left / 2, left * _SEARCHING[self._real] - _SETUPS * setup))
         self._trials = Trials(self._catalogue, request, searching)
         self._asking = [d for d, demand in enumerate(scenario.demands) if demand.rate != 0]
         self._required = [
@@ -110,7 +134,7 @@ class _Designer:
         sign = at_ends(requirements.intact.networks.problem, seen, seen[:0]).sign
         requirements.report = lambda gain, bound: self._clock.tick(sign * gain, sign * bound)
         ideal = BestWithin(requirements.relaxed() if self._real else requirements, seen, budget, start)
-        ideal.run(prove=not self._real)
+        ideal.run(prove=not self._real, share=_RELAXED if self._real else 1.0)
         purchases = [ideal.purchase]
         if self._real:
             purchases = best_delivering(ideal, requirements, self._trials, seen, budget, start)
@@ -118,7 +142,7 @@ class _Designer:
             purchase, plan = self._first_with_plan(purchases)
         except InfeasibleError:
             wanted = f"within a budget of {figure(budget, 9)} on which the required rates can be met"
-            if ideal.finished or (self._real and not requirements.clock.expired):
+            if ideal.finished or (self._real and not self._cut_short):
                 raise InfeasibleError(
                     f"infeasible: no purchase was found {wanted}. Raise the budget."
                 ) from None
@@ -139,15 +163,19 @@ class _Designer:
     def _real_starts(self) -> tuple[list[Items], float]:
         """Purchases to try first on real memories, and what the relaxation costs."""
         requirements, everything = self._requirements, self._catalogue.everything
-        least = Cheapest(relaxed := requirements.relaxed()).run([everything])
+        least = Cheapest(relaxed := requirements.relaxed()).run([everything], share=_RELAXED)
         requirements.covers = relaxed.covers
         if least.purchase is None:
-            return [], least.bound
+            return [everything] * (least.bound < math.inf), least.bound
         if not requirements.failure(least.purchase):
             return [least.purchase], least.bound
         if not self._catalogue.is_small:
             requirements.promising = requirements.needed(everything) | least.purchase
         return [everything], least.bound
+
+    @property
+    def _cut_short(self) -> bool:
+        return self._requirements.clock.expired or self._requirements.clock.stalled
 
     @cached_property
     def _seen(self) -> tuple[Ints, bool]:
@@ -192,8 +220,8 @@ class _Designer:
 
     def _why_none(self, search: Cheapest, budget: float = math.inf) -> QmcfError:
         requirements = self._requirements
-        if requirements.clock.expired and search.bound < math.inf:
-            return SolverError(_NO_TIME)
+        if self._cut_short and search.bound < math.inf:
+            return _stopped(requirements.clock)
         if failure := requirements.failure(self._catalogue.everything):
             return defeat(self._catalogue, failure, self._request, self._clock)
         if search.bound < math.inf and not self._real:
@@ -215,7 +243,7 @@ class _Designer:
         self._require(self._required, [], constraints=False)
         search = Cheapest(self._requirements, budget).run([NOTHING, self._catalogue.everything])
         if search.purchase is None:
-            raise SolverError(_NO_TIME)
+            raise _stopped(self._requirements.clock)
         gives = "gives" if certain else "was found to give"
         warn(
             f"no purchase within a budget of {figure(budget, 9)} {gives} "
@@ -234,9 +262,13 @@ class _Designer:
         return purchases[-1], self._plan(purchases[-1])
 
     def _plan(self, purchase: Items) -> Plan:
-        left = self._clock.left
-        clock = self._clock.within(left) if left > _LAST_SECONDS else Clock(_LAST_SECONDS)
-        return plan_for(clock, self._catalogue.as_bought(purchase), self._request)
+        scenario, left = self._catalogue.as_bought(purchase), self._clock.left
+        if left == math.inf:
+            return plan_for(for_one_plan(self._clock), scenario, self._request)
+        if left > _LAST_SECONDS:
+            return plan_for(self._clock.within(left), scenario, self._request)
+        last = min(_LAST_SECONDS, max(0.0, self._deadline - time.monotonic()))
+        return plan_for(Clock(last), scenario, self._request)
 
     def _design(self, purchase: Items, plan: Plan, value: float, bound: float | None, proven: bool) -> Design:
         catalogue, brief = self._catalogue, self._brief

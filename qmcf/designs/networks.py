@@ -22,6 +22,8 @@ from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Flags, Problem
 
 Path = tuple[str, str, tuple[int, ...]]
+_BUILDING_WORK, _PRICING_WORK = 25_000, 1000  # operations for each link: see `Clock.spend`
+_SEARCH_WORK = 1_000_000
 
 
 class Networks:
@@ -45,6 +47,7 @@ class Networks:
         if catalogue.real:
             scenario = attrs.evolve(scenario, network=never_blocking(scenario.network))
         self.problem, links = Problem.of(scenario), scenario.network.links
+        clock.spend(_BUILDING_WORK * len(links))
         self.under = [  # by link, its fibres as items
             [catalogue.first_fibre + fibre for fibre in link.fibres or [index]]
             for index, link in enumerate(links)
@@ -67,6 +70,7 @@ class Networks:
     def pricing_of(self, purchase: Items, relaxed: bool) -> Pricing:
         """The routes of a purchase. Its problem has the same links, of which those that it lacks are dead."""
         problem, unbought = self.problem, self.catalogue.sites - purchase
+        self._clock.spend(_SEARCH_WORK + _PRICING_WORK * len(problem.capacity))
         relays = problem.relays.copy()
         relays[list(unbought)] = False
         stops = relays.copy()

@@ -18,6 +18,7 @@ from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import InfeasibleError, QmcfWarning, SolverError
 from qmcf.designs.budget import BestWithin
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
+from qmcf.designs.clock import for_one_plan
 from qmcf.designs.covers import Outcome
 from qmcf.designs.requirements import Requirements
 from qmcf.designs.result import appraisal_of
@@ -32,6 +33,7 @@ _NOISE = 0.02  # Rough gains within this part of each other cannot be told apart
 _CLOSE, _FINALISTS = 0.1, 3
 _ALL_TRIED = 40  # With no more affordable purchases that have room for nothing else, each is a candidate.
 _NEIGHBOURS = 12  # that are simulated in one round of local search
+_DEMAND_WORK, _LINK_WORK = 30_000_000, 50_000  # operations in a rough plan: see `Clock.spend`
 
 
 class Trials:
@@ -82,7 +84,8 @@ class Trials:
             suppress(InfeasibleError, SolverError),
             warnings.catch_warnings(action="ignore", category=QmcfWarning),
         ):
-            plan = plan_for(self._clock.within(math.inf), scenario, request)
+            plan = plan_for(for_one_plan(self._clock), scenario, request)
+        self._clock.spend(_DEMAND_WORK * len(scenario.demands) + _LINK_WORK * len(scenario.network.links))
         self._clock.check()  # A search that was cut short says nothing.
         return plan
 
@@ -117,11 +120,12 @@ def best_delivering(
         hopeful = ideal.value(purchase).bound > best() and not requirements.failure(purchase, tiers=-1)
         if hopeful and gain(purchase) > best() - _CLOSE * abs(best()) and not requirements.failure(purchase):
             gains[purchase] = gain(purchase)
+            requirements.clock.progress(best(), ideal.bound)
             requirements.report(best(), ideal.bound)
 
     untested = [ideal.purchase] * (not (requirements.survive or requirements.cuts))  # Its last plan tests it.
     ranked = [*untested, start]
-    with suppress(OutOfTimeError):
+    with suppress(OutOfTimeError), requirements.clock.search():
         full = list(islice(_full_purchases(catalogue, sorted(catalogue.everything), budget), _ALL_TRIED + 1))
         waiting, tried = [ideal.purchase, start, *(full if len(full) <= _ALL_TRIED else ())], set[Items]()
         while waiting := [own for own in dict.fromkeys(waiting) if own not in tried]:

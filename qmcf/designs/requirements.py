@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from qmcf.base.clock import Clock
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
+from qmcf.designs.clock import SearchClock
 from qmcf.designs.covers import Cover, Outcome, cover_of
-from qmcf.designs.service import Service
+from qmcf.designs.paths import Paths
+from qmcf.designs.service import Service, has_route
 
-_KEPT_CUTS = 256  # sets of cut fibres whose networks are kept
+_KEPT_CUTS, _KEPT_LINKS = 256, 300_000  # Networks with cut fibres are kept up to so many, and so many links.
+_TEST_WORK = 50_000  # operations: see `Clock.spend`
 
 
 class Requirement(NamedTuple):
@@ -54,11 +56,15 @@ class Requirements:
         survive: int,
         cuts: int,
         solver: str | None,
-        clock: Clock,
+        clock: SearchClock,
     ) -> None:
         self.catalogue, self.survive, self.cuts, self.clock = catalogue, survive, cuts, clock
         self.intact = Service(catalogue, NOTHING, solver, clock)
-        self._after = lru_cache(_KEPT_CUTS)(partial(Service, catalogue, solver=solver, clock=clock))
+        kept = max(2, min(_KEPT_CUTS, _KEPT_LINKS // (len(self.intact.networks.under) + 1)))
+        self._after = lru_cache(kept)(partial(Service, catalogue, solver=solver, clock=clock))
+        self._paths = Paths(lambda cut: self.service(cut).networks, clock)
+        self._routed: dict[tuple[int, tuple[int, ...], tuple[tuple[int, ...], ...]], bool] = {}
+        self._passed: dict[Requirement, tuple[Items, Items]] = {}  # the fibres last had, and the items used
         self.covers: list[Cover] = []
         self.tiers: list[list[Requirement]] = []
         self.promising = catalogue.everything
@@ -105,13 +111,14 @@ class Requirements:
             self.tiers[:1] if tiers == 1 else self.tiers[1:tiers]
         )  # Where there is a route, there is a path.
         used = [self._tried(own, purchase) for tier in telling for own in tier]
-        return purchase if any(isinstance(own, Failure) for own in used) else purchase & NOTHING.union(*used)
+        return purchase if any(isinstance(own, Failure) for own in used) else NOTHING.union(*used)
 
     def missed(self, purchase: Items) -> list[Cover]:
         """Covers that a purchase misses; none if it is good."""
         covers: list[Cover] = []
         for tier in self.tiers:
             for requirement in tier:
+                self.clock.check()
                 if isinstance(failure := self._tried(requirement, purchase), Failure):
                     covers += self._covers(failure, purchase - failure.lost)
             if covers:
@@ -122,14 +129,18 @@ class Requirements:
     def _covers(self, failure: Failure, left: Items) -> list[Cover]:
         requirement, _, cut, _ = failure
         times = 1 + self.survive * requirement.under_failures
-        test = partial(requirement.test, cut)
+
+        def test(purchase: Items, relaxed: bool) -> Outcome:
+            self.clock.check()
+            return requirement.test(cut, purchase, relaxed)
+
         among = (self.catalogue.everything if requirement.certain else self.promising | left) - cut
         if requirement.demand is None:
             cover = cover_of(self.catalogue, test, left, among, times)
             return [cover._replace(proven=cover.proven and requirement.certain)]
 
         if requirement in self.tiers[0] and not self.catalogue.fibres:
-            separators = self.service(cut).paths.separators(requirement.demand, left)
+            separators = self._paths.separators(requirement.demand, cut, left)
             return [Cover(sites, times=times) for sites in separators]
 
         def backwards(purchase: Items, relaxed: bool) -> Outcome:  # It gives a cover near the other end.
@@ -139,22 +150,34 @@ class Requirements:
         return [cover_of(self.catalogue, own, left, among, times) for own in (test, backwards)]
 
     def _path(self, demand: int, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
-        return self.service(cut).paths.path(demand, purchase)
+        return self._paths.path(demand, cut, purchase)
 
     def _route(self, demand: int, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
+        if cut and (nodes := self._paths.nodes(demand, cut, purchase)):  # It spares laying the whole network.
+            fibres = self._paths.fibres(nodes, cut, purchase)
+            if (key := (demand, tuple(nodes), tuple(fibres))) not in self._routed:
+                links = self._paths.links(nodes, fibres)
+                self._routed[key] = has_route(self.catalogue, demand, nodes, links, self.clock)
+            if self._routed[key]:
+                return Outcome(self._paths.items_of(nodes, cut, purchase))
         return self.service(cut).route(demand, purchase, relaxed)
 
-    def _tried(self, requirement: Requirement, purchase: Items) -> Failure | set[int]:
-        """The smallest failure that defeats a purchase, or else all that its witnesses use.
+    def _tried(self, requirement: Requirement, purchase: Items) -> Failure | Items:
+        """The smallest failure that defeats a purchase, or else the part of it that its witnesses use.
 
         Only the loss of something that the last witness uses can matter.
         """
+        if requirement in self._passed:
+            fibres, needed = self._passed[requirement]
+            if needed <= purchase and purchase & self.catalogue.fibres <= fibres:
+                return needed
         survive, cuts = (self.survive, self.cuts) if requirement.under_failures else (0, 0)
         used: set[int] = set()
         failures, known = [(NOTHING, NOTHING)], set()
         for lost, cut in failures:
             if cut or lost:
                 self.clock.check()
+            self.clock.spend(_TEST_WORK)
             witness, proven = requirement.test(cut, purchase - lost, False)
             if witness is None:
                 return Failure(requirement, lost, cut, proven)
@@ -164,4 +187,6 @@ class Requirements:
                 if further not in known and len(further[1]) <= cuts and len(further[0]) <= survive:
                     known.add(further)
                     failures += [further] * (further[0] <= purchase)
-        return used
+        if requirement.certain and (survive or cuts):
+            self._passed[requirement] = purchase & self.catalogue.fibres, purchase & used
+        return purchase & used

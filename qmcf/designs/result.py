@@ -11,6 +11,7 @@ import attrs
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InfeasibleError, QmcfWarning, SolverError
 from qmcf.designs.catalogue import without
+from qmcf.designs.clock import for_one_plan
 from qmcf.domain.network import titles
 from qmcf.domain.plan import Plan, relative_gap
 from qmcf.domain.views import Displayed
@@ -128,7 +129,7 @@ def _losses(design: Design, clock: Clock) -> Iterator[Loss]:
         value, reason = None, None
         try:
             with warnings.catch_warnings(action="ignore", category=QmcfWarning):
-                plan = plan_for(clock.within(math.inf), without(scenario, [item]), request)
+                plan = plan_for(for_one_plan(clock), without(scenario, [item]), request)
             value, reason = plan.value, _stranded(design.plan, plan)
         except InfeasibleError as error:
             share = error.fraction and f"{100 * error.fraction:.3g}% of the required rates can be met"

@@ -28,6 +28,8 @@ _WIDTH = 32  # sets of prices in a table
 _MOST_ROWS = 2_000_000  # of all tables together. Later prices replace the earliest.
 _MOST_TABLES = 64
 _ROWS_TRIED = 6000  # at one step of the search; but always one whole table
+_STEP_WORK, _ROW_WORK, _ROUTE_WORK = 20_000, 20, 30_000  # operations: see `Clock.spend`
+_BATCH = 10_000  # routes that are taken in between looks at the clock
 _ROUNDING = 1 - 2e-7  # Tables are in single precision, rounded down.
 
 
@@ -44,18 +46,21 @@ class Screen:
         self.level, self.limit, self.complete = -math.inf, math.inf, complete
         self._catalogue, self._clock, problem = networks.catalogue, clock, networks.problem
         self._problem, self._needs = problem, needs
-        (pool := Pool(problem, worth_of(problem.scenario.objective))).add(routes)
+        pool, for_sale = Pool(problem, worth_of(problem.scenario.objective)), self._catalogue.everything
+        numbers: dict[tuple[int, Items], int] = {}
+        numbered = []
+        for start in range(0, len(routes), _BATCH):
+            clock.check()
+            pool.add(routes[start : start + _BATCH])
+            for route in pool.columns[len(numbered) :]:
+                key = 0 if needs.summed else route.demand, for_sale.intersection(networks.items_of(route))
+                numbered.append(numbers.setdefault(key, len(numbers)))
+        clock.spend(_ROUTE_WORK * len(routes))
         count, demands, matrix = len(problem.source), pool.demands(), pool.matrix().tocsr()
         worth, loads = matrix[count : 2 * count].sum(axis=0), matrix[2 * count :]
         yields = needs.per_pair[demands] + needs.per_worth[demands] * worth
 
-        numbers: dict[tuple[int, Items], int] = {}
-        for_sale = self._catalogue.everything
-        keys = (
-            (0 if needs.summed else route.demand, for_sale.intersection(networks.items_of(route)))
-            for route in pool.columns
-        )
-        groups = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        groups = np.array(numbered)
         order = np.argsort(groups, kind="stable")
         self._starts = np.searchsorted(groups[order], np.arange(len(numbers)))
         self._loads, self._demands, self._yields = loads.T.tocsr()[order], demands[order], yields[order]
@@ -96,6 +101,7 @@ class Screen:
             groups, bought, spent, unpaid = branches.pop()
             groups = affordable(groups, self._first, self._items, unpaid, self.limit * (1 + 1e-12) - spent)
             tried = self._order[: max(1, _ROWS_TRIED // max(1, len(groups)))]
+            self._clock.spend(_STEP_WORK + _ROW_WORK * len(groups) * len(tried))
             amounts = self._needs.amounts(self.level) / self._unit
             item = next_item(
                 groups, self._first, self._items, unpaid, self._need, amounts, self._tables, tried
@@ -113,6 +119,8 @@ class Screen:
 
 def screens(networks: Networks, needs: Needs, budget: float, clock: Clock) -> Iterator[Screen]:
     """Ever better ones: on the short routes, and then on all."""
+    if not (affordable.ready_within(clock.left) and next_item.ready_within(clock.left)):
+        return
     catalogue = networks.catalogue
     whole = networks.pricing_of(catalogue.everything, relaxed=False)
     prices = np.cumsum(sorted(catalogue.costs[site] for site in catalogue.sites))

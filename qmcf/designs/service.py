@@ -19,12 +19,16 @@ from qmcf.components.objective import stated_by
 from qmcf.designs.catalogue import Catalogue, Items
 from qmcf.designs.covers import Outcome
 from qmcf.designs.networks import Networks
-from qmcf.designs.paths import Paths
+from qmcf.domain.elements import Link
+from qmcf.domain.network import Network
+from qmcf.memories.resources import never_blocking
 from qmcf.objectives import Model, Objective
 from qmcf.optimize.formulations.allocation import Allocation, optimum
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Floats, Ints, Problem
+
+_SOLVE_WORK, _SOLVE_LINK_WORK, _ROUTE_WORK = 8_000_000, 5000, 30_000  # operations: see `Clock.spend`
 
 
 class Valuation(NamedTuple):
@@ -48,7 +52,6 @@ class Service:
 
     def __init__(self, catalogue: Catalogue, cut: Items, solver: str | None, clock: Clock) -> None:
         self.networks = Networks(catalogue, cut, clock)
-        self.paths = Paths(self.networks)
         self._catalogue, self._solver, self._clock = catalogue, solver, clock
         problem = self.networks.problem
         self._everyone = np.flatnonzero(problem.max_rate > 0)
@@ -123,7 +126,10 @@ class Service:
     def _optimum(self, pricing: Pricing, seeds: dict[int, Column], objective: Objective) -> Allocation:
         if len(np.setdiff1d(self._required, list(seeds))):
             raise InfeasibleError("a demand that must be served has no route.")
-        return optimum(pricing, seeds, objective, self._clock, self._solver)
+        self._clock.spend(_SOLVE_WORK + _SOLVE_LINK_WORK * len(pricing.problem.capacity))
+        allocation = optimum(pricing, seeds, objective, self._clock, self._solver)
+        self._clock.spend(_ROUTE_WORK * len(allocation.pool))
+        return allocation
 
     def _usage(self, allocation: Allocation) -> dict[int, float]:
         usage: dict[int, float] = defaultdict(float)
@@ -145,9 +151,9 @@ class Service:
         return links, problem.split(allocation.gains)[0], float(earnings.sum() + shared @ problem.supply)
 
     def _known_route(self, demand: int, purchase: Items, relaxed: bool) -> Column | None:
-        live, relays = self.networks.live(purchase, relaxed), self.paths.relays(purchase)
+        live, unbought = self.networks.live(purchase, relaxed), self._catalogue.sites - purchase
         for route in reversed(self._known[demand]):
-            if all(relays >> node & 1 for node in route.nodes[1:-1]) and all(map(live.item, route.links)):
+            if unbought.isdisjoint(route.nodes[1:-1]) and all(map(live.item, route.links)):
                 return route
         return None
 
@@ -161,6 +167,18 @@ class Service:
         if len(doubtful):
             self._clock.check()
         return doubtful
+
+
+def has_route(catalogue: Catalogue, demand: int, nodes: list[int], links: list[Link], clock: Clock) -> bool:
+    """Whether a demand was found to have a route on a network of just these nodes and links."""
+    scenario = catalogue.scenario
+    network = Network(
+        links, [scenario.network.nodes[node] for node in nodes], directed=scenario.network.directed
+    )
+    network = never_blocking(network) if catalogue.real else network
+    problem = Problem.of(attrs.evolve(scenario, network=network, demands=[scenario.demands[demand]]))
+    clock.spend(_SOLVE_WORK / 4)
+    return bool(Pricing(problem, clock).wide_routes(np.arange(1), problem.room, clock)[0])
 
 
 def model_of(problem: Problem, seen: Ints, quantity: Callable[[str], Any]) -> Model:
