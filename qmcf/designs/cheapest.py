@@ -24,12 +24,14 @@ class Cheapest:
     Attributes:
         purchase: The best so far, or None.
         bound: What any good purchase within the limit costs at least. Infinite where there is none.
+        favoured: The items that a good purchase sheds last.
     """
 
     requirements: Requirements
     limit: float = math.inf
     purchase: Items | None = None
     bound: float = 0.0
+    favoured: Items = NOTHING
 
     @property
     def cost(self) -> float:
@@ -40,9 +42,9 @@ class Cheapest:
         """From the `starts` until one is found and, if need be, proven; or for a `share` of the time."""
         with suppress(OutOfTimeError), self.requirements.clock.search(share):
             for start in starts:
-                if self.cost and not self._take(start):
+                if self.cost > self.bound and not self._take(start):
                     self.requirements.missed(start)  # Its covers may show at once that none is good.
-            if self.requirements.suit_prices and self.cost and (prove or self.purchase is None):
+            if self.requirements.suit_prices and self.cost > self.bound and (prove or self.purchase is None):
                 self._by_prices(prove)
             if self.bound < self.cost and (prove or self.purchase is None):
                 self._branch_and_cut(prove)
@@ -124,15 +126,26 @@ class Cheapest:
         return True
 
     def _shedding(self, purchase: Items, tiers: int | None = None) -> Iterator[Items]:
-        """Ever smaller parts of a purchase that is good in so many tiers, which are so too."""
+        """Ever smaller parts of a purchase that is good in so many tiers, which are so too.
+
+        It tries to drop several items at once: twice as many after a success, and half after a failure.
+        """
         requirements, costs = self.requirements, self.requirements.catalogue.costs
         yield (purchase := requirements.needed(purchase, tiers))
-        for item in sorted(purchase, key=lambda item: (-costs[item], item)):
+        untried, size = sorted(purchase, key=lambda item: (item in self.favoured, -costs[item], item)), 1
+        while untried := [item for item in untried if item in purchase]:
             if tiers is None:
                 requirements.clock.check()
-            if item in purchase and not requirements.failure(purchase - {item}, tiers):
-                purchase -= {item}
-                yield (purchase := requirements.needed(purchase) if requirements.catalogue.real else purchase)
+            size = min(size, len(untried))
+            if requirements.failure(rest := purchase.difference(untried[:size]), tiers):
+                untried, size = untried[size == 1 :], max(1, size // 2)
+            else:
+                yield (
+                    purchase := requirements.needed(rest)
+                    if requirements.catalogue.real and not tiers
+                    else rest
+                )
+                size *= 2
 
     def _keep(self, purchase: Items) -> None:
         cost = self.requirements.catalogue.cost(purchase)

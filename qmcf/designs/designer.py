@@ -10,7 +10,6 @@ import numpy as np
 
 from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import InfeasibleError, QmcfError, SolverError, warn
-from qmcf.base.garbage import rarely_collected
 from qmcf.base.text import figure
 from qmcf.components.hooks import replaces
 from qmcf.components.objective import whole_value
@@ -35,7 +34,7 @@ from qmcf.optimize.solve import checked_method, checked_scenario
 from qmcf.planning.solve import Request, plan_for
 
 _SEARCHING = {False: 0.97, True: 0.7}  # the part of the time, on ideal memories and on real ones
-_RELAXED = 0.3  # of that, for the search on ideal memories that comes before one on real ones
+_RELAXED = 0.3  # of that, for a search that leaves out the slowest requirements
 _SETUPS = 5  # Laying the network as bought and planning it take about so many times as long as setting up.
 _LAST_SECONDS = (
     1.8  # The plan of the purchase gets this long after Ctrl-C, or where the limit leaves no time.
@@ -44,7 +43,6 @@ _PATIENCE = 3.0  # seconds to spend on a cost that only an error shows
 _STALLED = "the search had stopped closing the gap. Give a time limit to search for that long"
 
 
-@rarely_collected()
 def design_by(clock: Clock, scenario: Scenario, brief: Brief, request: Request) -> Design:
     """`design`, for a scenario whose components are instances."""
     searching = SearchClock(clock)
@@ -94,11 +92,8 @@ class _Designer:
         requirements = self._requirements
         self._require(self._asking, [], constraints=True)
         requirements.report = self._clock.tick
-        starts, bound = [self._catalogue.everything], 0.0
-        if self._real:
-            starts, bound = self._real_starts()
+        search = self._cheapest(requirements)
         while True:
-            search = Cheapest(requirements, bound=bound).run(starts)
             if (purchase := search.purchase) is None:
                 raise self._why_none(search)
             try:
@@ -107,7 +102,7 @@ class _Designer:
                 if not self._real or self._clock.expired:
                     raise
                 self._trials.rejected.append(purchase)
-                bound = search.bound
+                search = Cheapest(requirements, bound=search.bound).run([self._catalogue.everything])
             else:
                 proven, bounded = search.bound >= search.cost, self._relaxation_bounds
                 return self._design(purchase, plan, search.cost, search.bound if bounded else None, proven)
@@ -160,18 +155,19 @@ class _Designer:
             return self._design(purchase, plan, value, None, proven=False)
         return self._design(purchase, plan, value, whole_value(self._scenario, seen, sign * bound), proven)
 
-    def _real_starts(self) -> tuple[list[Items], float]:
-        """Purchases to try first on real memories, and what the relaxation costs."""
-        requirements, everything = self._requirements, self._catalogue.everything
-        least = Cheapest(relaxed := requirements.relaxed()).run([everything], share=_RELAXED)
-        requirements.covers = relaxed.covers
-        if least.purchase is None:
-            return [everything] * (least.bound < math.inf), least.bound
-        if not requirements.failure(least.purchase):
-            return [least.purchase], least.bound
-        if not self._catalogue.is_small:
+    def _cheapest(self, requirements: Requirements, share: float = 1.0) -> Cheapest:
+        """The search. One without the last requirements goes first, for a bound and a purchase to try."""
+        everything = self._catalogue.everything
+        if len(requirements.tiers) == 2:
+            return Cheapest(requirements).run([everything], share=share)
+        least = self._cheapest(relaxed := requirements.relaxed(), _RELAXED * share)
+        requirements.covers, starts = relaxed.covers, [everything]
+        search = Cheapest(requirements, bound=least.bound, favoured=least.purchase or NOTHING)
+        if least.purchase is not None and not requirements.failure(least.purchase):
+            starts = [least.purchase]
+        elif least.purchase is not None and not (self._catalogue.is_small or requirements.certain):
             requirements.promising = requirements.needed(everything) | least.purchase
-        return [everything], least.bound
+        return search.run(starts, share=share)
 
     @property
     def _cut_short(self) -> bool:

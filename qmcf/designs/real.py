@@ -33,7 +33,7 @@ _NOISE = 0.02  # Rough gains within this part of each other cannot be told apart
 _CLOSE, _FINALISTS = 0.1, 3
 _ALL_TRIED = 40  # With no more affordable purchases that have room for nothing else, each is a candidate.
 _NEIGHBOURS = 12  # that are simulated in one round of local search
-_DEMAND_WORK, _LINK_WORK = 30_000_000, 50_000  # operations in a rough plan: see `Clock.spend`
+_PLAN_WORK, _DEMAND_WORK, _LINK_WORK = 2e8, 4e7, 5e4  # operations in a rough plan: see `Clock.spend`
 
 
 class Trials:
@@ -85,7 +85,9 @@ class Trials:
             warnings.catch_warnings(action="ignore", category=QmcfWarning),
         ):
             plan = plan_for(for_one_plan(self._clock), scenario, request)
-        self._clock.spend(_DEMAND_WORK * len(scenario.demands) + _LINK_WORK * len(scenario.network.links))
+        self._clock.spend(
+            _PLAN_WORK + _DEMAND_WORK * len(scenario.demands) + _LINK_WORK * len(scenario.network.links)
+        )
         self._clock.check()  # A search that was cut short says nothing.
         return plan
 

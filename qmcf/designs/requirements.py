@@ -85,6 +85,11 @@ class Requirements:
         plain = not (catalogue.real or catalogue.is_small or self.survive or self.cuts)
         return plain and rates and self.intact.networks.monotone
 
+    @property
+    def certain(self) -> bool:
+        """Whether all tests are."""
+        return all(own.certain for tier in self.tiers for own in tier)
+
     def relaxed(self) -> "Requirements":
         """Without the last tier, and with no reports."""
         other = copy.copy(self)
@@ -92,9 +97,11 @@ class Requirements:
         other.covers = [cover for cover in self.covers if cover.proven]
         return other
 
-    def rates(self, cut: Items, purchase: Items, relaxed: bool) -> Outcome:
-        """The test of every `min_rate` and `min_worth`."""
-        return self.service(cut).rates(purchase, relaxed and not self.intact.networks.monotone)
+    def rates(
+        self, cut: Items, purchase: Items, relaxed: bool, demands: tuple[int, ...] | None = None
+    ) -> Outcome:
+        """The test of every `min_rate` and `min_worth`, or of those of some demands."""
+        return self.service(cut).rates(purchase, relaxed and not self.intact.networks.monotone, demands)
 
     def service(self, cut: Items) -> Service:
         """The tests once these fibres are cut."""
@@ -129,6 +136,8 @@ class Requirements:
     def _covers(self, failure: Failure, left: Items) -> list[Cover]:
         requirement, _, cut, _ = failure
         times = 1 + self.survive * requirement.under_failures
+        if requirement.test == self.rates and (demands := self.service(cut).short_of_rate(left)):
+            requirement = requirement._replace(test=partial(self.rates, demands=demands))
 
         def test(purchase: Items, relaxed: bool) -> Outcome:
             self.clock.check()

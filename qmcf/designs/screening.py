@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from qmcf.base.clock import Clock
+from qmcf.base.garbage import rarely_collected
 from qmcf.components.objective import worth_of
 from qmcf.designs.catalogue import Items
 from qmcf.designs.kernels import RULED_OUT, SETTLED, affordable, next_item
@@ -40,6 +41,7 @@ class Screen:
         complete: Whether it knows every route. If not, it makes good guesses and proves nothing.
     """
 
+    @rarely_collected()
     def __init__(
         self, networks: Networks, needs: Needs, routes: list[Column], clock: Clock, complete: bool
     ) -> None:
@@ -126,6 +128,7 @@ def screens(networks: Networks, needs: Needs, budget: float, clock: Clock) -> It
     prices = np.cumsum(sorted(catalogue.costs[site] for site in catalogue.sites))
     most_hops = int(1 + whole.problem.relays.sum() - np.count_nonzero(prices > budget * (1 + 1e-12)))
 
+    @rarely_collected()
     def listed(hops: Floats | int, most: int) -> list[Column] | None:
         problem = attrs.evolve(whole.problem, max_hops=np.minimum(whole.problem.max_hops, hops))
         return Pricing(problem, clock, whole.lengths).every_route(most, clock)

@@ -28,7 +28,7 @@ from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing import Pricing
 from qmcf.optimize.problem import Floats, Ints, Problem
 
-_SOLVE_WORK, _SOLVE_LINK_WORK, _ROUTE_WORK = 8_000_000, 5000, 30_000  # operations: see `Clock.spend`
+_SOLVE_WORK, _SOLVE_LINK_WORK, _ROUTE_WORK = 12_000_000, 5000, 30_000  # operations: see `Clock.spend`
 
 
 class Valuation(NamedTuple):
@@ -85,7 +85,8 @@ class Service:
         seeds |= pricing.wide_routes(worthless, problem.room, self._clock)[0]
         seeds = dict(sorted(seeds.items()))
         try:
-            allocation = self._optimum(pricing, seeds, _OverAll(objective, problem, seen, list(seeds)))
+            over_all = _OverAll(objective, problem, seen, list(seeds))
+            allocation = self._optimum(pricing, seeds, over_all, self._required)
         except (InfeasibleError, SolverError) as error:
             self._clock.check()
             certain = isinstance(error, InfeasibleError) and not len(doubtful)
@@ -99,32 +100,55 @@ class Service:
 
     def share(self, purchase: Items) -> Valuation:
         """A bound on the share of every `min_rate` and `min_worth` that can be met at once, with prices."""
-        pricing = self.networks.pricing_of(purchase, relaxed=True)
-        problem, nothing = pricing.problem, np.zeros(len(pricing.problem.source))
-        pricing = Pricing(
-            attrs.evolve(problem, min_rate=nothing, min_worth=nothing), self._clock, pricing.lengths
-        )
-        seeds, doubtful = pricing.wide_routes(self._required, problem.room, self._clock)
-        try:
-            allocation = self._optimum(pricing, seeds, _Share())
-        except (InfeasibleError, SolverError) as error:
-            return Valuation(
-                0.0, 0.0 if isinstance(error, InfeasibleError) and not len(doubtful) else math.inf, {}
-            )
-        return Valuation(0.0, allocation.bound, {}, self._prices(allocation))
+        allocation, bound = self._shared(purchase)
+        return Valuation(0.0, bound, {}, allocation and self._prices(allocation))
 
-    def _rates(self, purchase: Items, relaxed: bool) -> Outcome:
-        """Whether every `min_rate` and `min_worth` can be met at once."""
-        pricing = self.networks.pricing_of(purchase, relaxed)
+    def short_of_rate(self, purchase: Items) -> tuple[int, ...] | None:
+        """Demands whose required rates alone are too much for a purchase's relaxed network, if it finds any.
+
+        They are those that have a price when the share is greatest, and as a rule they are few.
+        """
+        if (allocation := self._shared(purchase)[0]) is None or allocation.gains is None:
+            return None
+        problem = self.networks.problem
+        per_pair, per_worth, _ = problem.split(allocation.gains)
+        parts = per_pair * problem.min_rate + per_worth * problem.min_worth
+        demands = tuple(np.flatnonzero(parts > 1e-9 * parts.max()).tolist())
+        some = 0 < len(demands) < len(self._required)
+        return demands if some and self.rates(purchase, True, demands).refuted else None
+
+    def _shared(self, purchase: Items) -> tuple[Allocation | None, float]:
+        pricing = self._requiring(purchase, True, ())
         seeds, doubtful = pricing.wide_routes(self._required, pricing.problem.room, self._clock)
         try:
-            return Outcome(list(self._usage(self._optimum(pricing, seeds, _AnyPlan()))))
+            allocation = self._optimum(pricing, seeds, _Share(), self._required)
+        except (InfeasibleError, SolverError) as error:
+            return None, 0.0 if isinstance(error, InfeasibleError) and not len(doubtful) else math.inf
+        return allocation, allocation.bound
+
+    def _rates(self, purchase: Items, relaxed: bool, demands: tuple[int, ...] | None) -> Outcome:
+        """Whether the `min_rate` and `min_worth` of these demands, or of all, can be met at once."""
+        required = self._required if demands is None else np.array(demands, int)
+        pricing = self._requiring(purchase, relaxed, required)
+        seeds, doubtful = pricing.wide_routes(required, pricing.problem.room, self._clock)
+        try:
+            return Outcome(list(self._usage(self._optimum(pricing, seeds, _AnyPlan(), required))))
         except (InfeasibleError, SolverError) as error:
             self._clock.check()
             return Outcome(None, isinstance(error, InfeasibleError) and not len(doubtful))
 
-    def _optimum(self, pricing: Pricing, seeds: dict[int, Column], objective: Objective) -> Allocation:
-        if len(np.setdiff1d(self._required, list(seeds))):
+    def _requiring(self, purchase: Items, relaxed: bool, demands: Any) -> Pricing:
+        """The routes of a purchase, where only these demands keep their `min_rate` and `min_worth`."""
+        problem = self.networks.problem
+        kept = np.isin(np.arange(len(problem.source)), demands)
+        return self.networks.pricing_of(
+            purchase, relaxed, min_rate=problem.min_rate * kept, min_worth=problem.min_worth * kept
+        )
+
+    def _optimum(
+        self, pricing: Pricing, seeds: dict[int, Column], objective: Objective, required: Ints
+    ) -> Allocation:
+        if len(np.setdiff1d(required, list(seeds))):
             raise InfeasibleError("a demand that must be served has no route.")
         self._clock.spend(_SOLVE_WORK + _SOLVE_LINK_WORK * len(pricing.problem.capacity))
         allocation = optimum(pricing, seeds, objective, self._clock, self._solver)
@@ -177,7 +201,7 @@ def has_route(catalogue: Catalogue, demand: int, nodes: list[int], links: list[L
     )
     network = never_blocking(network) if catalogue.real else network
     problem = Problem.of(attrs.evolve(scenario, network=network, demands=[scenario.demands[demand]]))
-    clock.spend(_SOLVE_WORK / 4)
+    clock.spend(_SOLVE_WORK / 5)
     return bool(Pricing(problem, clock).wide_routes(np.arange(1), problem.room, clock)[0])
 
 
