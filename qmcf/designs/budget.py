@@ -52,6 +52,7 @@ class BestWithin:
             self._try(self.purchase)
             self._top = self.value(self._catalogue.everything, relaxed=True)
             self.bound = self._top.bound
+            self._fill()
             self._shrink()
             self._improve()
             if prove:
@@ -111,6 +112,15 @@ class BestWithin:
     def _report(self) -> None:
         self._clock.progress(self.gain, bound := max(self.bound, self.gain))
         self._requirements.report(self.gain, bound)
+
+    def _fill(self) -> None:
+        """Add what carries the most for its cost when everything is bought: an answer after one solve."""
+        catalogue, usage, purchase = self._catalogue, self._top.usage, self.purchase
+        used = catalogue.everything.intersection(usage)
+        for item in sorted(used, key=lambda item: (-usage[item] / catalogue.costs[item], item)):
+            if catalogue.cost(purchase | {item}) <= self._budget:
+                purchase |= {item}
+        self._try(purchase)
 
     def _shrink(self) -> None:
         """Begin with everything, and drop what carries the least for its cost until it is affordable."""

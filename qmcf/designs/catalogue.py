@@ -43,13 +43,14 @@ class Catalogue:
         self.fibres = frozenset(spans.keys() & live)
         self.everything = self.sites | self.fibres
         self.is_small = len(self.everything) <= _FEW_ITEMS
-        self._decimals = {item: Fraction(repr(cost)) for item, cost in self.costs.items()}
-        unit = math.lcm(*(cost.denominator for cost in self._decimals.values()))
-        self.step = math.gcd(*(int(cost * unit) for cost in self._decimals.values())) / unit
+        decimals = {item: Fraction(repr(cost)) for item, cost in self.costs.items()}
+        self._denominator = math.lcm(*(cost.denominator for cost in decimals.values()))
+        self._numerators = {item: int(cost * self._denominator) for item, cost in decimals.items()}
+        self.step = math.gcd(*self._numerators.values()) / self._denominator
 
     def cost(self, purchase: Iterable[int]) -> float:
         """The sum of the costs as they are written, so that 0.1 and 0.2 make 0.3."""
-        return float(sum(self._decimals[item] for item in purchase))
+        return sum(map(self._numerators.__getitem__, purchase)) / self._denominator
 
     def just_under(self, cost: float) -> float:
         """A limit that admits every purchase that is cheaper than `cost` by more than rounding."""

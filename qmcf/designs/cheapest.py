@@ -137,15 +137,14 @@ class Cheapest:
             if tiers is None:
                 requirements.clock.check()
             size = min(size, len(untried))
-            if requirements.failure(rest := purchase.difference(untried[:size]), tiers):
-                untried, size = untried[size == 1 :], max(1, size // 2)
-            else:
-                yield (
-                    purchase := requirements.needed(rest)
-                    if requirements.catalogue.real and not tiers
-                    else rest
-                )
+            if not requirements.failure(rest := purchase.difference(untried[:size]), tiers):
+                simulated = requirements.catalogue.real and tiers is None
+                yield (purchase := requirements.needed(rest) if simulated else rest)
                 size *= 2
+            elif size > 1:
+                size //= 2
+            else:
+                del untried[0]
 
     def _keep(self, purchase: Items) -> None:
         cost = self.requirements.catalogue.cost(purchase)

@@ -1,34 +1,25 @@
-"""The cheapest purchases that meet a growing list of covers, by branch and bound.
-
-HiGHS solves the linear relaxations, and each bound is worked out again from its duals.
-"""
+"""The cheapest purchases that meet a growing list of covers, by local search and branch and bound."""
 
 import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count, islice
-from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 import scipy.sparse as sp
 
 from qmcf.base.clock import Clock
 from qmcf.designs.catalogue import Catalogue, Items
 from qmcf.designs.covers import Cover
+from qmcf.designs.dominance import dominated, implied
+from qmcf.designs.relaxation import Relaxation
 from qmcf.designs.weighting import weighting_search
-from qmcf.optimize.problem import Flags, Floats, Ints
+from qmcf.optimize.problem import Flags, Floats
 
-_WHOLE = 1e-6  # A variable this near 0 or 1 is taken for it.
-_RELIABLE = 2  # So many trials of a branch make its pseudocost reliable.
-_MOST_TRIALS = 6  # of branches at one node
-_FIRST_STEPS, _LOCAL_SHARE = (
-    300,
-    0.4,
-)  # Local search takes so many steps, and then this part of the solves' work.
+_FIRST_STEPS = 300  # of local search, before it takes turns with branch and bound
+_LOCAL_SHARE = 0.4  # of the work of branch and bound, that local search then gets
 _GROWTH = 1.2  # of the number of covers, between bounds
-_STEP_WORK = 40_000
-_SOLVE_WORK, _ENTRY_WORK, _PIVOT_WORK = 300_000, 30, 50  # operations; the last for each row and column
+_STEP_WORK, _SETUP_WORK, _ENTRY_WORK = 40_000, 300_000, 600  # operations: see `Clock.spend`
 
 
 class Covering:
@@ -91,7 +82,7 @@ class Covering:
         self._clock.check()
         kept = np.flatnonzero(~dominated(self._rows, self._least, self._costs))
         rows, costs = self._rows[:, kept], self._costs[kept]
-        self._clock.spend(_SOLVE_WORK + 20 * _ENTRY_WORK * self._rows.nnz)
+        self._clock.spend(_SETUP_WORK + _ENTRY_WORK * self._rows.nnz)
         local = weighting_search(rows, self._least, costs, self.limit, self._last[kept], self._random)
         step_work = _STEP_WORK + 3 * rows.nnz
 
@@ -105,7 +96,7 @@ class Covering:
         def searched() -> Iterator[Flags]:
             yield from steps(_FIRST_STEPS * (len(self._least) < _GROWTH * self._bounded))
             self._bounded, needed = len(self._least), ~implied(rows, self._least)
-            program = _Program(rows[needed], self._least[needed], costs, self.limit, self._clock)
+            program = Relaxation(rows[needed], self._least[needed], costs, self.limit, self._clock)
             taken = 0
             for rounded in self._branch_and_bound(program):
                 yield rounded
@@ -118,7 +109,7 @@ class Covering:
             chosen[kept[found]] = True
             yield chosen
 
-    def _branch_and_bound(self, program: "_Program") -> Iterator[Flags]:
+    def _branch_and_bound(self, program: Relaxation) -> Iterator[Flags]:
         """The rounded optimum of each node that may hold a purchase within the limit."""
         order, size = count(), len(program.costs)
         waiting = [(0.0, 0, np.zeros(size, bool), np.ones(size, bool))]
@@ -156,106 +147,3 @@ class Covering:
         """The least that a purchase can cost, if it costs at least this but for rounding."""
         step = self._catalogue.step
         return np.ceil(cost * (1 - 1e-10) / step) * step * (1 - 1e-14)
-
-
-def dominated(rows: Any, least: Floats, costs: Floats) -> Flags:
-    """Columns that some cheapest x of zeros and ones with `rows @ x >= least` does without, all at once.
-
-    One column dominates another if it is in all its rows and costs no more. If as many do so as any of those
-    rows asks for, then either one of them can take its place, or they meet its rows without it.
-    """
-    if (rows.data != 1).any():
-        return np.zeros(len(costs), bool)
-    sizes, shared = np.bincount(rows.indices, minlength=len(costs)), (rows.T @ rows).tocoo()
-    within = shared.data == sizes[shared.row]
-    own, other = shared.row[within], shared.col[within]
-    rank = np.empty(len(costs), int)
-    rank[np.lexsort((-sizes, costs))] = np.arange(len(costs))
-    better = np.bincount(own[rank[other] < rank[own]], minlength=len(costs))
-    return (sizes == 0) | (better >= least.max(initial=1))
-
-
-def implied(rows: Any, least: Floats) -> Flags:
-    """Rows that hold if the others do, since each has all the columns of one that asks for as much."""
-    flags = np.zeros(len(least), bool)
-    if (rows.data == 1).all():
-        sizes, shared = np.diff(rows.indptr), (rows @ rows.T).tocoo()
-        within = shared.data == sizes[shared.row]
-        small, large = shared.row[within], shared.col[within]
-        earlier = (sizes[small] < sizes[large]) | (small < large)
-        flags[large[earlier & (least[small] >= least[large])]] = True
-    return flags
-
-
-class _Relaxed(NamedTuple):
-    x: Floats  # a fractional purchase
-    bound: float  # what any purchase within the same limits costs at least
-    reduced: Floats  # by item, its reduced cost
-
-
-class _Program:
-    """The least `costs @ x` with `rows @ x >= least`, for x between a `lower` and an `upper` purchase."""
-
-    def __init__(self, rows: Any, least: Floats, costs: Floats, limit: float, clock: Clock) -> None:
-        self.rows, self.least, self.costs, self.work = rows, least, costs, 0.0
-        self._limit, self._clock = limit, clock
-        self._columns, self._unit = rows.T.tocsr(), float(np.median(costs)) if len(costs) else 1.0
-        self._sizes = np.abs(least) + abs(rows).sum(axis=1)
-        self._rises, self._trials = np.zeros((2, len(costs))), np.zeros(len(costs))
-        self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
-        size, self._places = len(costs), np.arange(len(costs), dtype=np.int32)
-        highs.addVars(size, np.zeros(size), np.ones(size))
-        highs.changeColsCost(size, self._places, costs / self._unit)
-        most, every = np.full(len(least), np.inf), np.arange(len(least), dtype=np.int32)
-        highs.addRows(len(least), least, most, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
-        # A last variable meets every cover, dearer than all else. So there are always duals.
-        dear = 10 * max(costs.sum(), limit) / self._unit + 1
-        highs.addCol(dear, 0, np.inf, len(every), every, np.ones(len(every)))
-
-    def solve(self, lower: Flags, upper: Flags) -> _Relaxed:
-        """The linear relaxation."""
-        self._clock.check()
-        highs = self._highs
-        highs.changeColsBounds(len(lower), self._places, lower.astype(float), upper.astype(float))
-        highs.run()
-        solution, pivots = highs.getSolution(), highs.getInfoValue("simplex_iteration_count")[1]
-        work = _SOLVE_WORK + _ENTRY_WORK * self.rows.nnz + _PIVOT_WORK * pivots * sum(self.rows.shape)
-        self.work += work
-        self._clock.spend(work)
-        duals = np.array(solution.row_dual)
-        duals = np.where((duals > 0) & (duals < np.inf), duals, 0) * self._unit
-        reduced = self.costs - self._columns @ duals
-        bound = duals @ self.least + reduced @ np.where(reduced > 0, lower, upper)
-        x = np.minimum(np.maximum(solution.col_value[:-1], lower), upper)
-        return _Relaxed(x, float(bound - 1e-14 * (duals @ self._sizes)), reduced)
-
-    def undominated(self, lower: Flags, upper: Flags) -> Flags:
-        """`upper`, without the items that are dominated once `lower` is bought."""
-        if (self.rows.data != 1).any():
-            return upper
-        lacking, free = self.least - self.rows @ lower, np.flatnonzero(upper & ~lower)
-        upper = upper.copy()
-        upper[free] = ~dominated(self.rows[lacking > 0][:, free], lacking, self.costs[free])
-        return upper
-
-    def branch(self, node: _Relaxed, lower: Flags, upper: Flags) -> tuple[Flags, float, float]:
-        """The item to branch on, as a mask, with the bounds without it and with it: reliability branching."""
-        x, free = node.x, upper & ~lower
-        places: Ints = np.flatnonzero(free & (x > _WHOLE) & (x < 1 - _WHOLE))
-        if not len(places):
-            return self._places == np.argmax(free), node.bound, node.bound
-        moves, bounds = np.array([x, 1 - x]), np.full((2, len(x)), node.bound)
-        tiny, most = _WHOLE * self._unit, max(self._limit - node.bound, self._unit)
-        mean = (self._rises.sum(axis=1, keepdims=True) + tiny) / (self._trials.sum() + 1)
-        rises = moves * np.where(self._trials > 0, self._rises / np.maximum(self._trials, 1), mean)
-        places = places[np.argsort(-rises.prod(axis=0)[places], kind="stable")][:_MOST_TRIALS]
-        for place in places[self._trials[places] < _RELIABLE]:
-            item = self._places == place
-            bounds[:, place] = self.solve(lower, upper & ~item).bound, self.solve(lower | item, upper).bound
-            rises[:, place] = np.clip(bounds[:, place] - node.bound, tiny, most)
-            self._rises[:, place] += rises[:, place] / np.maximum(moves[:, place], 0.05)
-            self._trials[place] += 1
-        place = places[np.argmax(rises.prod(axis=0)[places])]
-        return self._places == place, *bounds[:, place]

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -36,9 +37,7 @@ from qmcf.planning.solve import Request, plan_for
 _SEARCHING = {False: 0.97, True: 0.7}  # the part of the time, on ideal memories and on real ones
 _RELAXED = 0.3  # of that, for a search that leaves out the slowest requirements
 _SETUPS = 5  # Laying the network as bought and planning it take about so many times as long as setting up.
-_LAST_SECONDS = (
-    1.8  # The plan of the purchase gets this long after Ctrl-C, or where the limit leaves no time.
-)
+_LAST_SECONDS = 1.8  # for the plan of the purchase after Ctrl-C, or where the limit leaves no time
 _PATIENCE = 3.0  # seconds to spend on a cost that only an error shows
 _STALLED = "the search had stopped closing the gap. Give a time limit to search for that long"
 
@@ -163,10 +162,11 @@ class _Designer:
         least = self._cheapest(relaxed := requirements.relaxed(), _RELAXED * share)
         requirements.covers, starts = relaxed.covers, [everything]
         search = Cheapest(requirements, bound=least.bound, favoured=least.purchase or NOTHING)
-        if least.purchase is not None and not requirements.failure(least.purchase):
-            starts = [least.purchase]
-        elif least.purchase is not None and not (self._catalogue.is_small or requirements.certain):
-            requirements.promising = requirements.needed(everything) | least.purchase
+        with suppress(OutOfTimeError), requirements.clock.search(share):
+            if least.purchase is not None and not requirements.failure(least.purchase):
+                starts = [least.purchase]
+            elif least.purchase is not None and not (self._catalogue.is_small or requirements.certain):
+                requirements.promising = requirements.needed(everything) | least.purchase
         return search.run(starts, share=share)
 
     @property
@@ -175,7 +175,8 @@ class _Designer:
 
     @cached_property
     def _seen(self) -> tuple[Ints, bool]:
-        return self._requirements.intact.routable()
+        with self._requirements.clock.search():
+            return self._requirements.intact.routable()
 
     @cached_property
     def _relaxation_bounds(self) -> bool:
@@ -197,7 +198,7 @@ class _Designer:
         requirements, objective = self._requirements, self._scenario.objective
         requirements.require_routes(always, intact)
         if self._required and not self._request.asap:  # Swapping early can beat a recipe's own costs.
-            requirements.tiers.append([Requirement(requirements.rates)])
+            requirements.tiers.append([requirements.rates])
         if constraints and replaces(objective, Objective, "constraints"):
             requirements.tiers.append([Requirement(self._has_plan, under_failures=False)])
         if self._real:

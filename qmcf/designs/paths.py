@@ -17,10 +17,8 @@ from qmcf.domain.elements import Link
 from qmcf.domain.network import Network
 from qmcf.domain.reach import FibreGraph
 
-_KEPT_NODES, _KEPT_LAID = (
-    1_000_000,
-    20_000,
-)  # over all the graphs that are kept; and of those with their fibres
+_KEPT_NODES = 1_000_000  # over all the graphs that are kept
+_KEPT_LAID = 20_000  # nodes whose links are kept with their fibres
 _VISIT_WORK, _LINK_WORK = 500, 3000  # operations: see `Clock.spend`
 
 _Graph = Callable[[int], int]  # From a node, to those that its links lead to.
@@ -43,17 +41,13 @@ class _Laying:
         self._index = index = {name: place for place, name in enumerate(self._names)}
         nodes = dict(zip(self._names, network.nodes, strict=True))
         self.reach = FibreGraph(fibres, nodes, network.reach, network.directed) if network.reach else None
-        self._fibres: list[list[tuple[int, int]]] = [
-            [] for _ in index
-        ]  # by node: a head, and the fibre to it
+        self._fibres: list[list[tuple[int, int]]] = [[] for _ in index]  # by node: each head and its fibre
         for number, fibre in enumerate(fibres):
             ends = index[fibre.source], index[fibre.target]
             for tail, head in (ends, ends[::-1])[: live[number] * (2 - network.directed)]:
                 self._fibres[tail].append((head, number))
-        self._intact, self._changed = (
-            cache(partial(self._laid, frozenset())),
-            lru_cache(_KEPT_LAID)(self._laid),
-        )
+        self._intact = cache(partial(self._laid, frozenset()))
+        self._changed = lru_cache(_KEPT_LAID)(self._laid)
         self._near = cache(self._fibres_near)
         self.graph = lru_cache(max(16, _KEPT_NODES // len(index)))(self._graph)
 

@@ -67,6 +67,7 @@ class Trials:
         return list(dict.fromkeys(items))
 
     def _serves(self, demands: tuple[int, ...], cut: Items, purchase: Items) -> Outcome:
+        self._clock.check()
         scenario = self._catalogue.as_bought(purchase, cut)
         wishes = [scenario.demands[demand] for demand in demands]
         fair = _EachByWorth(scenario.objective) if any(wish.min_worth for wish in wishes) else _Each()
@@ -74,6 +75,7 @@ class Trials:
         return Outcome(self.items_of(plan) if plan and all(own.routes for own in plan.demands) else None)
 
     def _plan(self, purchase: Items, effort: float = _ROUGH) -> Plan | None:
+        self._clock.check()
         return self._planned(self._catalogue.as_bought(purchase), effort)
 
     def _planned(self, scenario: Scenario, effort: float) -> Plan | None:

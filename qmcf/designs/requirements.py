@@ -45,6 +45,7 @@ class Requirements:
 
     Attributes:
         tiers: The requirements, from the quickest to test. A tier is tested once those before it hold.
+        rates: The requirement of every `min_rate` and `min_worth`, for `tiers`.
         covers: All that were found.
         promising: The items that are tried as a remedy, where a test is not `certain`.
         report: Is told the value and the bound as a search goes on.
@@ -65,6 +66,7 @@ class Requirements:
         self._paths = Paths(lambda cut: self.service(cut).networks, clock)
         self._routed: dict[tuple[int, tuple[int, ...], tuple[tuple[int, ...], ...]], bool] = {}
         self._passed: dict[Requirement, tuple[Items, Items]] = {}  # the fibres last had, and the items used
+        self.rates = Requirement(self._rates)
         self.covers: list[Cover] = []
         self.tiers: list[list[Requirement]] = []
         self.promising = catalogue.everything
@@ -81,7 +83,7 @@ class Requirements:
     @property
     def suit_prices(self) -> bool:
         """Whether prices rule out purchases sooner than covers do: for required rates, with no failures."""
-        catalogue, rates = self.catalogue, [Requirement(self.rates)] in self.tiers
+        catalogue, rates = self.catalogue, [self.rates] in self.tiers
         plain = not (catalogue.real or catalogue.is_small or self.survive or self.cuts)
         return plain and rates and self.intact.networks.monotone
 
@@ -97,7 +99,7 @@ class Requirements:
         other.covers = [cover for cover in self.covers if cover.proven]
         return other
 
-    def rates(
+    def _rates(
         self, cut: Items, purchase: Items, relaxed: bool, demands: tuple[int, ...] | None = None
     ) -> Outcome:
         """The test of every `min_rate` and `min_worth`, or of those of some demands."""
@@ -114,9 +116,8 @@ class Requirements:
 
     def needed(self, purchase: Items, tiers: int | None = None) -> Items:
         """The part of a good purchase that its tests used, which is as good in so many tiers."""
-        telling = (
-            self.tiers[:1] if tiers == 1 else self.tiers[1:tiers]
-        )  # Where there is a route, there is a path.
+        # Where there is a route, there is a path.
+        telling = self.tiers[:1] if tiers == 1 else self.tiers[1:tiers]
         used = [self._tried(own, purchase) for tier in telling for own in tier]
         return purchase if any(isinstance(own, Failure) for own in used) else NOTHING.union(*used)
 
@@ -136,8 +137,8 @@ class Requirements:
     def _covers(self, failure: Failure, left: Items) -> list[Cover]:
         requirement, _, cut, _ = failure
         times = 1 + self.survive * requirement.under_failures
-        if requirement.test == self.rates and (demands := self.service(cut).short_of_rate(left)):
-            requirement = requirement._replace(test=partial(self.rates, demands=demands))
+        if requirement is self.rates and (demands := self.service(cut).short_of_rate(left)):
+            requirement = requirement._replace(test=partial(self._rates, demands=demands))
 
         def test(purchase: Items, relaxed: bool) -> Outcome:
             self.clock.check()
