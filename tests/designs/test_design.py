@@ -2,7 +2,7 @@
 
 import json
 import math
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import attrs
 import cvxpy as cp
@@ -10,7 +10,7 @@ import pytest
 
 import qmcf
 from qmcf import Demand, Link, Network, Node, Scenario
-from qmcf.base.clock import Clock
+from qmcf.base.clock import PATIENCE, Clock
 from qmcf.components.registry import with_components
 from qmcf.designs.brief import Brief
 from qmcf.designs.designer import design_by
@@ -181,6 +181,58 @@ def test_a_search_that_is_stopped_gives_a_purchase_and_a_true_bound(budget, roun
     assert low * (1 - 1e-6) <= best.value <= high * (1 + 1e-6)
     assert design.status == "feasible" or design.value == pytest.approx(best.value)
     assert qmcf.verify(design.plan)
+
+
+def joined_pairs(size, **values):
+    """Each two of so many sites serve a demand of their own, so all but one are needed: a vertex cover."""
+    pairs = list(combinations(range(size), 2))
+    links = [Link(f"{end}{u}-{v}", str(site), 10) for u, v in pairs for end in "st" for site in (u, v)]
+    nodes = [Node(str(site), repeater_cost=1) for site in range(size)]
+    demands = [Demand(f"s{u}-{v}", f"t{u}-{v}", max_hops=2) for u, v in pairs]
+    return Scenario(Network(links, nodes), demands).with_values(**values)
+
+
+def test_a_cost_is_proven_where_the_linear_relaxation_falls_short():
+    design = qmcf.design(joined_pairs(8))
+    assert (design.status, design.cost, design.bound) == ("optimal", 7, 7)
+
+
+@pytest.mark.parametrize(("survive", "cost"), [(0, 13), (1, 26), (2, 39)])
+def test_a_long_chain_needs_so_many_of_every_three_sites(survive, cost):
+    design = qmcf.design(chain(*[20] * 40, swap_success=0.99), survive=survive)
+    assert (design.status, design.cost) == ("optimal", cost)
+
+
+def test_a_search_that_makes_no_progress_ends_with_its_purchase_and_says_so(monkeypatch):
+    monkeypatch.setattr("qmcf.designs.relaxation._SOLVE_WORK", PATIENCE / 3)
+    with pytest.warns(qmcf.QmcfWarning, match="a better purchase may exist: .* stopped closing the gap"):
+        design = qmcf.design(joined_pairs(8))
+    assert (design.status, design.cost, design.plan.status) == ("feasible", 7, "optimal")
+    assert design.bound < 7
+    assert qmcf.design(joined_pairs(8), time_limit=600).status == "optimal"
+
+
+def test_a_budget_that_makes_no_progress_keeps_a_true_bound(monkeypatch):
+    """Fibres of 10 km pass 10^-0.2 of the pairs, and two repeaters cut 15 of them into fives."""
+    monkeypatch.setattr("qmcf.designs.screening._STEP_WORK", 2 * PATIENCE)
+    with pytest.warns(qmcf.QmcfWarning, match="a better purchase may exist"):
+        design = qmcf.design(chain(*[10] * 15, swap_success=1), 2)
+    assert design.status == "feasible"
+    assert design.value * (1 - 1e-9) <= 100 <= design.bound
+
+
+def test_a_search_that_stalls_before_any_purchase_does_not_call_it_infeasible(monkeypatch):
+    monkeypatch.setattr("qmcf.designs.requirements._TEST_WORK", 2 * PATIENCE)
+    with pytest.raises(qmcf.SolverError, match="it made no progress"):
+        qmcf.design(chain(*[20] * 6), survive=1)
+
+
+def test_where_nothing_for_sale_is_of_use_nothing_is_bought():
+    for budget in (None, 1):
+        design = qmcf.design(chain(20, 20, swap_success=0), budget)
+        assert (design.status, design.cost) == ("optimal", 0)
+    with pytest.raises(qmcf.InfeasibleError):
+        qmcf.design(chain(50, 50, swap_success=0))
 
 
 def on_memories(**values):

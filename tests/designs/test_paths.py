@@ -1,0 +1,58 @@
+"""The quick tests of paths and routes once fibres are cut, against laying the whole network again."""
+
+import random
+
+import networkx as nx
+import pytest
+
+from qmcf.base.clock import Clock
+from qmcf.components.registry import with_components
+from qmcf.designs.catalogue import Catalogue
+from qmcf.designs.clock import SearchClock
+from qmcf.designs.paths import Paths
+from qmcf.designs.requirements import Requirements
+from tests.designs import brute
+
+
+def has_path(scenario, demand, absent, relays):
+    """By NetworkX, where only the `relays` may be passed."""
+    network, wish = scenario.network, scenario.demands[demand]
+    graph = nx.DiGraph() if network.directed else nx.Graph()
+    graph.add_nodes_from(node.name for node in network.nodes)
+    graph.add_edges_from((k.source, k.target) for k in brute.laid(network, absent)[0] if k.capacity)
+    graph = graph.subgraph([wish.source, wish.target, *(network.nodes[item].name for item in relays)])
+    return wish.target in nx.single_source_shortest_path_length(graph, wish.source, wish.max_hops)
+
+
+def trials(seed, nodes, **values):
+    """Requirements for a scenario whose sites are all for sale, and some cut fibres with a purchase."""
+    draw, scenario = random.Random(seed), brute.random_scenario(seed, nodes).with_values(**values)
+    catalogue = Catalogue(with_components(scenario.with_values(repeater_cost=1)), real=False)
+    requirements = Requirements(catalogue, 0, 0, None, SearchClock(Clock()))
+    for _ in range(6):
+        absent = draw.sample(range(len(scenario.network.fibres)), draw.randint(0, 2))
+        purchase = frozenset(draw.sample(range(nodes), draw.randint(0, nodes - 2)))
+        yield scenario, requirements, absent, frozenset(nodes + fibre for fibre in absent), purchase
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_separators_are_missed_by_the_purchase_and_by_no_path(seed):
+    for scenario, requirements, absent, cut, purchase in trials(seed, 14, max_hops=5):
+        paths = Paths(lambda cut, own=requirements: own.service(cut).networks, Clock())
+        for demand in range(len(scenario.demands)):
+            found = bool(paths.nodes(demand, cut, purchase))
+            assert found == has_path(scenario, demand, absent, purchase)
+            for sites in () if found else paths.separators(demand, cut, purchase):
+                others = set(range(14)) - sites
+                assert purchase <= others
+                assert not has_path(scenario, demand, absent, others)
+                assert all(has_path(scenario, demand, absent, others | {site}) for site in sites)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_demand_has_a_route_after_cuts_where_the_path_model_has_one(seed):
+    for scenario, requirements, absent, cut, purchase in trials(seed, 7):
+        requirements.require_routes(range(len(scenario.demands)), [])
+        idle = {node.name for item, node in enumerate(scenario.network.nodes) if item not in purchase}
+        routed = {own.demand for own in requirements.tiers[1] if own.test(cut, purchase, False).witness}
+        assert routed == brute.Paths(scenario, absent, idle).routed
