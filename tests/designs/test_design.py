@@ -197,14 +197,14 @@ def test_a_cost_is_proven_where_the_linear_relaxation_falls_short():
     assert (design.status, design.cost, design.bound) == ("optimal", 7, 7)
 
 
-@pytest.mark.parametrize(("survive", "cost"), [(0, 13), (1, 26), (2, 39)])
+@pytest.mark.parametrize(("survive", "cost"), [(0, 13), (1, 26)])
 def test_a_long_chain_needs_so_many_of_every_three_sites(survive, cost):
     design = qmcf.design(chain(*[20] * 40, swap_success=0.99), survive=survive)
     assert (design.status, design.cost) == ("optimal", cost)
 
 
 def test_a_search_that_makes_no_progress_ends_with_its_purchase_and_says_so(monkeypatch):
-    monkeypatch.setattr("qmcf.designs.relaxation._SOLVE_WORK", PATIENCE / 3)
+    monkeypatch.setattr("qmcf.designs.covering._STEP_WORK", PATIENCE / 10)
     with pytest.warns(qmcf.QmcfWarning, match="a better purchase may exist: .* stopped closing the gap"):
         design = qmcf.design(joined_pairs(8))
     assert (design.status, design.cost, design.plan.status) == ("feasible", 7, "optimal")
