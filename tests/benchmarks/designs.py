@@ -3,10 +3,12 @@
 import math
 import random
 import time
+import warnings
 from itertools import combinations
 
 import qmcf
 from qmcf import Demand, Link, Network, Node, Scenario
+from tests.benchmarks.commands import backbone
 
 FIBRE = {"attempt_rate": 1e5, "efficiency": 0.2, "fidelity": 0.99, "swap_success": 0.8, "repeater_cost": 1}
 
@@ -29,9 +31,16 @@ def random_map(size, side=300):
     return Scenario(Network(links, map(Node, range(size)), reach=100), demands).with_values(**FIBRE)
 
 
+def five_hundred():
+    return backbone(500, 60).with_values(repeater_cost=1, reach=100)
+
+
 CASES = {
     "100 sites, --survive 1": (lambda: random_map(100), {"survive": 1}),
     "200 sites": (lambda: random_map(200), {}),
+    "500 sites": (five_hundred, {}),
+    "500 sites, --survive 1": (five_hundred, {"survive": 1}),
+    "500 sites, --budget 25": (five_hundred, {"budget": 25}),
     "SURFnet, 7 hops, --cuts 1": (lambda: surfnet(max_hops=7), {"cuts": 1}),
     "SURFnet, min_worth 100": (lambda: surfnet(min_worth=100), {}),
     "SURFnet, --budget 5": (surfnet, {"budget": 5}),
@@ -39,10 +48,11 @@ CASES = {
 }
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", qmcf.QmcfWarning)
     qmcf.solve(qmcf.load("surfnet"))
     for name, (make, asked) in CASES.items():
         scenario, start = make(), time.process_time()
-        design = qmcf.design(scenario, time_limit=60, **asked)
+        design = qmcf.design(scenario, **asked)
         seconds = time.process_time() - start
         print(
             f"| {name} | {design.value:.6g} | {design.status} | {design.gap:.0%} | {seconds:.1f} |",
