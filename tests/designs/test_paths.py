@@ -10,7 +10,7 @@ from qmcf.base.clock import Clock
 from qmcf.components.registry import with_components
 from qmcf.designs.catalogue import Catalogue
 from qmcf.designs.clock import SearchClock
-from qmcf.designs.paths import Paths
+from qmcf.designs.paths import Paths, _Balls
 from qmcf.designs.requirements import Requirements
 from tests.designs import brute
 
@@ -57,6 +57,19 @@ def test_separators_are_missed_by_the_purchase_and_by_no_path(seed):
                 assert purchase <= others
                 assert not has_path(scenario, demand, absent, others)
                 assert all(has_path(scenario, demand, absent, others | {site}) for site in sites)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_distances_stay_exact_as_relays_are_added(seed):
+    graph, hops = nx.gnm_random_graph(20, 45, seed, directed=True), 2 + seed
+    balls, passed = _Balls(lambda node: sum(1 << head for head in graph[node]), 0, 0, hops), [0]
+    for relay in random.Random(seed).sample(range(1, 20), 19):
+        balls.add_relay(1 << relay)
+        passed.append(relay)
+        usable = nx.DiGraph({node: list(graph[node]) for node in passed})
+        for most in range(hops + 1):
+            near = nx.single_source_shortest_path_length(usable, 0, most)
+            assert balls.within[: most + 1][-1] == sum(1 << node for node in near)
 
 
 @pytest.mark.parametrize("seed", range(12))
