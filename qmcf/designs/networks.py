@@ -19,7 +19,7 @@ from qmcf.domain.reach import FibreGraph
 from qmcf.memories.resources import never_blocking
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing import Pricing
-from qmcf.optimize.problem import Flags, Floats, Problem
+from qmcf.optimize.problem import Flags, Problem
 
 Path = tuple[str, str, tuple[int, ...]]
 _BUILDING_WORK, _PRICING_WORK = 25_000, 1000  # operations for each link: see `Clock.spend`
@@ -67,10 +67,10 @@ class Networks:
         """By link, whether a purchase has it."""
         return self._live(self._optional - purchase, relaxed or self.monotone)
 
-    def pricing_of(self, purchase: Items, relaxed: bool, **changes: Floats) -> Pricing:
+    def pricing_of(self, purchase: Items, relaxed: bool, required: Flags | bool = True) -> Pricing:
         """The routes of a purchase. Its problem has the same links, of which those that it lacks are dead.
 
-        `changes` replace other fields of the problem.
+        Only the `required` demands keep their `min_rate` and `min_worth`.
         """
         problem, unbought = self.problem, self.catalogue.sites - purchase
         self._clock.spend(_SEARCH_WORK + _PRICING_WORK * len(problem.capacity))
@@ -84,7 +84,12 @@ class Networks:
         through = network.links[len(network.fibres) :]
         scenario = attrs.evolve(problem.scenario, network=with_through_links(network, through, nodes))
         own = attrs.evolve(
-            problem, scenario=scenario, relays=relays, capacity=problem.capacity * live, **changes
+            problem,
+            scenario=scenario,
+            relays=relays,
+            capacity=problem.capacity * live,
+            min_rate=problem.min_rate * required,
+            min_worth=problem.min_worth * required,
         )
         return Pricing(own, self._clock, self.pricing.lengths)
 

@@ -118,8 +118,9 @@ class Requirements:
         """The part of a good purchase that its tests used, which is as good in so many tiers."""
         # Where there is a route, there is a path.
         telling = self.tiers[:1] if tiers == 1 else self.tiers[1:tiers]
-        used = [self._tried(own, purchase) for tier in telling for own in tier]
-        return purchase if any(isinstance(own, Failure) for own in used) else NOTHING.union(*used)
+        tried = [self._tried(own, purchase) for tier in telling for own in tier]
+        used = [own for own in tried if not isinstance(own, Failure)]
+        return NOTHING.union(*used) if len(used) == len(tried) else purchase
 
     def missed(self, purchase: Items) -> list[Cover]:
         """Covers that a purchase misses; none if it is good."""

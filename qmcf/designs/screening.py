@@ -50,7 +50,7 @@ class Screen:
         self._problem, self._needs = problem, needs
         pool, for_sale = Pool(problem, worth_of(problem.scenario.objective)), self._catalogue.everything
         numbers: dict[tuple[int, Items], int] = {}
-        numbered = []
+        numbered: list[int] = []
         for start in range(0, len(routes), _BATCH):
             clock.check()
             pool.add(routes[start : start + _BATCH])

@@ -101,7 +101,7 @@ class Service:
     def share(self, purchase: Items) -> Valuation:
         """A bound on the share of every `min_rate` and `min_worth` that can be met at once, with prices."""
         allocation, bound = self._shared(purchase)
-        return Valuation(0.0, bound, {}, allocation and self._prices(allocation))
+        return Valuation(0.0, bound, {}, None if allocation is None else self._prices(allocation))
 
     def short_of_rate(self, purchase: Items) -> tuple[int, ...] | None:
         """Demands whose required rates alone are too much for a purchase's relaxed network, if it finds any.
@@ -118,7 +118,7 @@ class Service:
         return demands if some and self.rates(purchase, True, demands).refuted else None
 
     def _shared(self, purchase: Items) -> tuple[Allocation | None, float]:
-        pricing = self._requiring(purchase, True, ())
+        pricing = self.networks.pricing_of(purchase, relaxed=True, required=False)
         seeds, doubtful = pricing.wide_routes(self._required, pricing.problem.room, self._clock)
         try:
             allocation = self._optimum(pricing, seeds, _Share(), self._required)
@@ -129,21 +129,14 @@ class Service:
     def _rates(self, purchase: Items, relaxed: bool, demands: tuple[int, ...] | None) -> Outcome:
         """Whether the `min_rate` and `min_worth` of these demands, or of all, can be met at once."""
         required = self._required if demands is None else np.array(demands, int)
-        pricing = self._requiring(purchase, relaxed, required)
+        kept = np.isin(np.arange(len(self.networks.problem.source)), required)
+        pricing = self.networks.pricing_of(purchase, relaxed, kept)
         seeds, doubtful = pricing.wide_routes(required, pricing.problem.room, self._clock)
         try:
             return Outcome(list(self._usage(self._optimum(pricing, seeds, _AnyPlan(), required))))
         except (InfeasibleError, SolverError) as error:
             self._clock.check()
             return Outcome(None, isinstance(error, InfeasibleError) and not len(doubtful))
-
-    def _requiring(self, purchase: Items, relaxed: bool, demands: Any) -> Pricing:
-        """The routes of a purchase, where only these demands keep their `min_rate` and `min_worth`."""
-        problem = self.networks.problem
-        kept = np.isin(np.arange(len(problem.source)), demands)
-        return self.networks.pricing_of(
-            purchase, relaxed, min_rate=problem.min_rate * kept, min_worth=problem.min_worth * kept
-        )
 
     def _optimum(
         self, pricing: Pricing, seeds: dict[int, Column], objective: Objective, required: Ints
