@@ -24,25 +24,27 @@ class Cheapest:
     Attributes:
         purchase: The best so far, or None.
         bound: What any good purchase within the limit costs at least. Infinite where there is none.
+        favoured: The items that a good purchase sheds last.
     """
 
     requirements: Requirements
     limit: float = math.inf
     purchase: Items | None = None
     bound: float = 0.0
+    favoured: Items = NOTHING
 
     @property
     def cost(self) -> float:
         """That of `purchase`."""
         return math.inf if self.purchase is None else self.requirements.catalogue.cost(self.purchase)
 
-    def run(self, starts: Iterable[Items], *, prove: bool = True) -> "Cheapest":
-        """Search from the good `starts` until time is up, or one is found and, if need be, proven."""
-        with suppress(OutOfTimeError):
+    def run(self, starts: Iterable[Items], *, prove: bool = True, share: float = 1.0) -> "Cheapest":
+        """From the `starts` until one is found and, if need be, proven; or for a `share` of the time."""
+        with suppress(OutOfTimeError), self.requirements.clock.search(share):
             for start in starts:
-                if self.cost and not self._take(start):
+                if self.cost > self.bound and not self._take(start):
                     self.requirements.missed(start)  # Its covers may show at once that none is good.
-            if self.requirements.suit_prices and self.cost and (prove or self.purchase is None):
+            if self.requirements.suit_prices and self.cost > self.bound and (prove or self.purchase is None):
                 self._by_prices(prove)
             if self.bound < self.cost and (prove or self.purchase is None):
                 self._branch_and_cut(prove)
@@ -71,7 +73,7 @@ class Cheapest:
                 return
             beyond = (math.floor(screen.limit / step) + 1) * step
             self.bound = self.cost if screen.limit >= self._ceiling else float(f"{beyond:.12g}")
-            requirements.report(self.cost, min(self.bound, self.cost))
+            self._report()
 
     def _exhaust(self, screen: Screen, prove: bool) -> bool:
         """Try the purchases that a screen lets through. Whether all were tried, and decided."""
@@ -89,22 +91,22 @@ class Cheapest:
 
     def _branch_and_cut(self, prove: bool) -> None:
         requirements = self.requirements
-        covering = Covering(requirements.catalogue, self._ceiling, requirements.clock)
-        covering.add(requirements.covers)
         sound = all(cover.proven for cover in requirements.covers)
-        try:
-            for candidate in covering.candidates():
-                self.bound = max(self.bound, covering.bound) if sound else self.bound
-                covering.add(covers := requirements.missed(candidate))
-                sound &= all(cover.proven for cover in covers)
-                if not covers:
-                    self._take(candidate)
-                    covering.limit = self._ceiling
-                    if not prove:
-                        break
-                requirements.report(self.cost, min(self.bound, self.cost))
-        finally:
-            self.bound = float(max(self.bound, covering.bound) if sound else self.bound)
+
+        def bounded(bound: float) -> None:
+            self.bound = max(self.bound, bound) if sound else self.bound
+            self._report()
+
+        covering = Covering(requirements.catalogue, self._ceiling, requirements.clock, bounded)
+        covering.add(requirements.covers)
+        for candidate in covering.candidates():
+            covering.add(covers := requirements.missed(candidate))
+            sound &= all(cover.proven for cover in covers)
+            if not covers:
+                self._take(candidate)
+                covering.limit = self._ceiling
+                if not prove:
+                    break
 
     def _take(self, purchase: Items) -> bool:
         """Whether a purchase is good. If so, it sheds what it can, and is kept if it is the cheapest."""
@@ -124,18 +126,33 @@ class Cheapest:
         return True
 
     def _shedding(self, purchase: Items, tiers: int | None = None) -> Iterator[Items]:
-        """Ever smaller parts of a purchase that is good in so many tiers, which are so too."""
+        """Ever smaller parts of a purchase that is good in so many tiers, which are so too.
+
+        It tries to drop several items at once: twice as many after a success, and half after a failure.
+        """
         requirements, costs = self.requirements, self.requirements.catalogue.costs
         yield (purchase := requirements.needed(purchase, tiers))
-        for item in sorted(purchase, key=lambda item: (-costs[item], item)):
+        untried, size = sorted(purchase, key=lambda item: (item in self.favoured, -costs[item], item)), 1
+        while untried := [item for item in untried if item in purchase]:
             if tiers is None:
                 requirements.clock.check()
-            if item in purchase and not requirements.failure(purchase - {item}, tiers):
-                purchase -= {item}
-                yield (purchase := requirements.needed(purchase) if requirements.catalogue.real else purchase)
+            size = min(size, len(untried))
+            if not requirements.failure(rest := purchase.difference(untried[:size]), tiers):
+                simulated = requirements.catalogue.real and tiers is None
+                yield (purchase := requirements.needed(rest) if simulated else rest)
+                size *= 2
+            elif size > 1:
+                size //= 2
+            else:
+                del untried[0]
 
     def _keep(self, purchase: Items) -> None:
         cost = self.requirements.catalogue.cost(purchase)
         if cost < self.cost and cost <= self.limit:
             self.purchase = purchase
-            self.requirements.report(cost, min(self.bound, cost))
+            self._report()
+
+    def _report(self) -> None:
+        bound = min(self.bound, self.cost)
+        self.requirements.clock.progress(-self.cost, -bound)
+        self.requirements.report(self.cost, bound)

@@ -1,22 +1,25 @@
-"""Branch and cut: the cheapest purchases that meet a growing list of covers.
-
-HiGHS solves the linear relaxations, and each bound is worked out again from its duals.
-"""
+"""The cheapest purchases that meet a growing list of covers, by local search and branch and bound."""
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count, islice
 
-import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from qmcf.base.clock import Clock
 from qmcf.designs.catalogue import Catalogue, Items
 from qmcf.designs.covers import Cover
+from qmcf.designs.dominance import dominated, implied
+from qmcf.designs.relaxation import Relaxation
+from qmcf.designs.weighting import weighting_search
 from qmcf.optimize.problem import Flags, Floats
 
-_WHOLE = 1e-6  # A variable this near 0 or 1 is taken for it.
+_FIRST_STEPS = 300  # of local search, before it takes turns with branch and bound
+_LOCAL_SHARE = 0.4  # of the work of branch and bound, that local search then gets
+_GROWTH = 1.2  # of the number of covers, between bounds
+_STEP_WORK, _SETUP_WORK, _ENTRY_WORK = 40_000, 300_000, 600  # operations: see `Clock.spend`
 
 
 class Covering:
@@ -24,84 +27,123 @@ class Covering:
 
     Attributes:
         limit: The most that a candidate may cost.
-        bound: What every purchase within `limit` costs at least, if it meets the covers.
+        report: Is told what every purchase within `limit` costs at least, if it meets the covers and was not
+            given, whenever that rises.
     """
 
-    def __init__(self, catalogue: Catalogue, limit: float, clock: Clock) -> None:
-        self.limit, self.bound, self._catalogue, self._clock = limit, 0.0, catalogue, clock
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        limit: float,
+        clock: Clock,
+        report: Callable[[float], None] = lambda _: None,
+    ) -> None:
+        self.limit, self.report, self._catalogue, self._clock = limit, report, catalogue, clock
+        self._bound, self._bounded = 0.0, 0  # and the number of covers when it was last sought
         self._items = np.array(sorted(catalogue.everything), int)
         self._costs = np.array([catalogue.costs[item] for item in self._items.tolist()], float)
-        self._unit = float(np.median(self._costs)) if len(self._costs) else 1.0
-        self._covers: dict[Cover, tuple[Floats, float]] = {}  # Each is `row @ x >= least`.
-        self._rows, self._least = np.zeros((0, len(self._items))), np.zeros(0)
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
-        # A last variable meets every cover, dearer than all else. So there are always duals.
-        costs = np.append(self._costs, 10 * self._costs.sum() + 1) / self._unit
-        self._columns = np.arange(len(costs), dtype=np.int32)
-        self._highs.addVars(len(costs), np.zeros(len(costs)), np.full(len(costs), np.inf))
-        self._highs.changeColsCost(len(costs), self._columns, costs)
+        self._covers: set[Cover] = set()
+        self._rows, self._least = sp.csr_array((0, len(self._items))), np.zeros(0)  # `rows @ x >= least`
+        self._last = np.zeros(len(self._items), bool)  # the latest candidate
+        self._random = np.random.default_rng(0)
 
     def add(self, covers: Iterable[Cover]) -> None:
         """Rule out the purchases that miss any of these."""
-        for cover in (cover for cover in covers if cover not in self._covers):
-            sites, fibres, unless = (np.isin(self._items, list(part)) * 1.0 for part in cover[:3])
-            row, least = sites + cover.times * (fibres - unless), cover.times * (1 - unless.sum())
-            self._covers[cover] = row, least
-            used = np.flatnonzero(entries := np.append(row, 1.0)).astype(np.int32)
-            self._highs.addRow(least, np.inf, len(used), used, entries[used])
-        if len(self._covers) > len(self._least):
-            self._rows, self._least = map(np.array, zip(*self._covers.values(), strict=True))
+        if not (new := [cover for cover in dict.fromkeys(covers) if cover not in self._covers]):
+            return
+        self._covers.update(new)
+        entries = [
+            (row, item, factor)
+            for row, cover in enumerate(new)
+            for part, factor in zip(cover[:3], (1, cover.times, -cover.times), strict=True)
+            for item in part & self._catalogue.everything
+        ]
+        row, item, factor = np.array(entries, int).reshape(-1, 3).T
+        rows = sp.csr_array((factor, (row, self._items.searchsorted(item))), (len(new), len(self._items)))
+        least = [cover.times * (1 - len(cover.unless & self._catalogue.everything)) for cover in new]
+        self._rows, self._least = sp.vstack([self._rows, rows], "csr", float), np.append(self._least, least)
 
     def candidates(self) -> Iterator[Items]:
         """Purchases within `limit` that meet the covers so far, until there is none that was not given."""
-        order, size = count(), len(self._items)
-        waiting = [(0.0, 0, np.zeros(size), np.ones(size))]
-        given: set[Items] = set()
-        while waiting and waiting[0][0] <= self.limit:
+        everything = self._catalogue.everything
+        while (chosen := next(filter(self._admits, self._guesses()), None)) is not None:
+            self._last = chosen
+            yield (purchase := frozenset(self._items[chosen].tolist()))
+            if self._admits(chosen):
+                self.add([Cover(everything - purchase, unless=purchase)])
+        self.report(math.inf)
+
+    def _guesses(self) -> Iterator[Flags]:
+        """Purchases among which is one that is admitted, if any is.
+
+        Which items are dominated depends on the covers, so the search begins anew for each candidate. Local
+        search goes first, unless the covers have grown enough to call for a new bound.
+        """
+        self._clock.check()
+        kept = np.flatnonzero(~dominated(self._rows, self._least, self._costs))
+        rows, costs = self._rows[:, kept], self._costs[kept]
+        self._clock.spend(_SETUP_WORK + _ENTRY_WORK * self._rows.nnz)
+        local = weighting_search(rows, self._least, costs, self.limit, self._last[kept], self._random)
+        step_work = _STEP_WORK + 3 * rows.nnz
+
+        def steps(count: int) -> Iterator[Flags]:
+            for found in islice(local, count):
+                self._clock.check()
+                self._clock.spend(step_work)
+                if found is not None:
+                    yield found
+
+        def searched() -> Iterator[Flags]:
+            yield from steps(_FIRST_STEPS * (len(self._least) < _GROWTH * self._bounded))
+            self._bounded, needed = len(self._least), ~implied(rows, self._least)
+            program = Relaxation(rows[needed], self._least[needed], costs, self.limit, self._clock)
+            taken = 0
+            for rounded in self._branch_and_bound(program):
+                yield rounded
+                due = _FIRST_STEPS + int(_LOCAL_SHARE * program.work / step_work)
+                yield from steps(due - taken)
+                taken = due
+
+        for found in searched():
+            chosen = np.zeros(len(self._items), bool)
+            chosen[kept[found]] = True
+            yield chosen
+
+    def _branch_and_bound(self, program: Relaxation) -> Iterator[Flags]:
+        """The rounded optimum of each node that may hold a purchase within the limit."""
+        order, size = count(), len(program.costs)
+        waiting = [(0.0, 0, np.zeros(size, bool), np.ones(size, bool))]
+        while waiting and self._rounded(waiting[0][0]) <= self.limit:
             bound, _, lower, upper = heapq.heappop(waiting)
             while True:  # It dives, buying one item at a time, and leaves the other branches for later.
-                self._clock.check()
-                x, least, reduced = self._relaxation(lower, upper)
-                bound = max(bound, float(self._rounded(least)))
-                self.bound = float(f"{min(bound, waiting[0][0]) if waiting else bound:.12g}")
-                if bound > self.limit:
+                upper = program.undominated(lower, upper)
+                node = program.solve(lower, upper)
+                bound = max(bound, node.bound)
+                least = self._rounded(min(bound, waiting[0][0]) if waiting else bound)
+                if least > self._bound:
+                    self._bound = float(least)
+                    self.report(float(f"{least:.12g}"))
+                if self._rounded(bound) > self.limit:
                     break
-                chosen, free = x > 0.5, lower < upper
-                purchase = frozenset(self._items[chosen].tolist())
-                if purchase not in given and self._admits(purchase, chosen):
-                    given.add(purchase)
-                    yield purchase
+                yield node.x > 0.5
+                if not (free := upper & ~lower).any():
+                    break
+                beyond = free & (self._rounded(node.bound + np.abs(node.reduced)) > self.limit)
+                lower, upper = lower | (beyond & (node.reduced < 0)), upper & ~(beyond & (node.reduced > 0))
+                if not (upper & ~lower).any():
                     continue
-                if not free.any():
-                    break
-                place = np.argmax(np.where(free, np.where(x < 1 - _WHOLE, x + 1, 0), -1))
-                upper = np.where(
-                    free & (self._rounded(least + np.maximum(reduced, 0)) > self.limit), 0, upper
-                )
-                if upper[place]:
-                    bought = np.arange(size) == place
-                    heapq.heappush(waiting, (bound, -next(order), lower, upper - bought))
-                    lower = lower + bought
-        self.bound = math.inf
+                item, without, having = program.branch(node, lower, upper)
+                if self._rounded(having) > self.limit:
+                    upper, bound = upper & ~item, max(bound, without)
+                    continue
+                heapq.heappush(waiting, (max(bound, without), -next(order), lower, upper & ~item))
+                lower = lower | item
 
-    def _admits(self, purchase: Items, chosen: Flags) -> bool:
+    def _admits(self, chosen: Flags) -> bool:
         met = bool((self._rows @ chosen >= self._least).all())
-        return met and self._catalogue.cost(purchase) <= self.limit
+        return met and self._catalogue.cost(self._items[chosen].tolist()) <= self.limit
 
     def _rounded(self, cost: Floats | float) -> Floats:
         """The least that a purchase can cost, if it costs at least this but for rounding."""
         step = self._catalogue.step
         return np.ceil(cost * (1 - 1e-10) / step) * step * (1 - 1e-14)
-
-    def _relaxation(self, lower: Floats, upper: Floats) -> tuple[Floats, float, Floats]:
-        """A fractional purchase; what any within these bounds costs at least; and the reduced costs."""
-        self._highs.changeColsBounds(len(lower), self._columns[:-1], lower, upper)
-        self._highs.run()
-        solution = self._highs.getSolution()
-        duals = np.maximum(np.nan_to_num(solution.row_dual), 0) * self._unit
-        reduced = self._costs - duals @ self._rows
-        least = duals @ self._least + reduced @ np.where(reduced > 0, lower, upper)
-        rounding = 1e-14 * float(duals @ (np.abs(self._least) + np.abs(self._rows).sum(axis=1)))
-        return np.clip(solution.col_value[:-1], lower, upper), float(least) - rounding, reduced

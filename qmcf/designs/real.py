@@ -18,6 +18,7 @@ from qmcf.base.clock import Clock, OutOfTimeError
 from qmcf.base.errors import InfeasibleError, QmcfWarning, SolverError
 from qmcf.designs.budget import BestWithin
 from qmcf.designs.catalogue import NOTHING, Catalogue, Items
+from qmcf.designs.clock import for_one_plan
 from qmcf.designs.covers import Outcome
 from qmcf.designs.requirements import Requirements
 from qmcf.designs.result import appraisal_of
@@ -32,6 +33,7 @@ _NOISE = 0.02  # Rough gains within this part of each other cannot be told apart
 _CLOSE, _FINALISTS = 0.1, 3
 _ALL_TRIED = 40  # With no more affordable purchases that have room for nothing else, each is a candidate.
 _NEIGHBOURS = 12  # that are simulated in one round of local search
+_PLAN_WORK, _DEMAND_WORK, _LINK_WORK = 2e8, 4e7, 5e4  # operations in a rough plan: see `Clock.spend`
 
 
 class Trials:
@@ -65,6 +67,7 @@ class Trials:
         return list(dict.fromkeys(items))
 
     def _serves(self, demands: tuple[int, ...], cut: Items, purchase: Items) -> Outcome:
+        self._clock.check()
         scenario = self._catalogue.as_bought(purchase, cut)
         wishes = [scenario.demands[demand] for demand in demands]
         fair = _EachByWorth(scenario.objective) if any(wish.min_worth for wish in wishes) else _Each()
@@ -72,6 +75,7 @@ class Trials:
         return Outcome(self.items_of(plan) if plan and all(own.routes for own in plan.demands) else None)
 
     def _plan(self, purchase: Items, effort: float = _ROUGH) -> Plan | None:
+        self._clock.check()
         return self._planned(self._catalogue.as_bought(purchase), effort)
 
     def _planned(self, scenario: Scenario, effort: float) -> Plan | None:
@@ -82,7 +86,10 @@ class Trials:
             suppress(InfeasibleError, SolverError),
             warnings.catch_warnings(action="ignore", category=QmcfWarning),
         ):
-            plan = plan_for(self._clock.within(math.inf), scenario, request)
+            plan = plan_for(for_one_plan(self._clock), scenario, request)
+        self._clock.spend(
+            _PLAN_WORK + _DEMAND_WORK * len(scenario.demands) + _LINK_WORK * len(scenario.network.links)
+        )
         self._clock.check()  # A search that was cut short says nothing.
         return plan
 
@@ -117,11 +124,12 @@ def best_delivering(
         hopeful = ideal.value(purchase).bound > best() and not requirements.failure(purchase, tiers=-1)
         if hopeful and gain(purchase) > best() - _CLOSE * abs(best()) and not requirements.failure(purchase):
             gains[purchase] = gain(purchase)
+            requirements.clock.progress(best(), ideal.bound)
             requirements.report(best(), ideal.bound)
 
     untested = [ideal.purchase] * (not (requirements.survive or requirements.cuts))  # Its last plan tests it.
     ranked = [*untested, start]
-    with suppress(OutOfTimeError):
+    with suppress(OutOfTimeError), requirements.clock.search():
         full = list(islice(_full_purchases(catalogue, sorted(catalogue.everything), budget), _ALL_TRIED + 1))
         waiting, tried = [ideal.purchase, start, *(full if len(full) <= _ALL_TRIED else ())], set[Items]()
         while waiting := [own for own in dict.fromkeys(waiting) if own not in tried]:
