@@ -45,6 +45,7 @@ class CheckedProtocol:
         longer_is_no_better: Its promise, unless that was made of a `recipes` that it has replaced.
         only_swaps: Likewise.
         built_from_steps: Likewise, or that it only swaps.
+        least_cost: What each recipe takes from each link, at least.
     """
 
     def __init__(self, protocol: Protocol) -> None:
@@ -54,6 +55,7 @@ class CheckedProtocol:
         self.longer_is_no_better = self._promises("longer_is_no_better")
         self.only_swaps = self._promises("only_swaps")
         self.built_from_steps = self.only_swaps or self._promises("built_from_steps")
+        self.least_cost = 1.0 if self.built_from_steps else LEAST_COST
 
     def recipes(self, chain: Chain) -> list[Recipe]:
         """All its recipes for a chain."""

@@ -117,8 +117,9 @@ class ColumnGeneration:
             if self.clock.expired or (enough and enough(solution.gain, bound)):
                 return result
             unproven = first and bound - solution.gain > 5e-7 * solution.magnitude
+            untried = relaxation and relaxation.last_gain == -math.inf and not finished
             if (closed or stalled) and not (
-                solution.provisional or (unproven and restricted.magnify(solution))
+                solution.provisional or untried or (unproven and restricted.magnify(solution))
             ):
                 return result
             if not (self.earlier or smooth or self.pricing.guesses):

@@ -59,7 +59,7 @@ class MeanRelaxation:
 
     def bound(self, solution: Solution, searched: float) -> float:
         """Price, unless the cheaper searches still win much: the last began at the gain `searched`."""
-        if self.last_gain == -math.inf and solution.gain - searched >= _SLOW * solution.magnitude:
+        if self.last_gain == -math.inf and solution.gain - searched > _SLOW * solution.magnitude:
             return math.inf
         known, bound, self.last_gain = len(pool := self._duals.pool), math.inf, solution.gain
         for again in False, True:

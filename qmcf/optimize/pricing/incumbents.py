@@ -7,7 +7,6 @@ import numpy as np
 
 from qmcf.base.clock import Clock
 from qmcf.components.objective import Worth
-from qmcf.components.protocol import LEAST_COST
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.interface import Prices
 from qmcf.optimize.pricing.oracle.answers import Oracle
@@ -46,7 +45,7 @@ class Incumbents:
         self.negative_worth = bool((self.worth_dual < 0).any())
         self.incumbent = incumbent.astype(float)
         self.unexplored = np.full(len(incumbent), -np.inf)
-        self.least_cost = np.full(len(incumbent), LEAST_COST)
+        self.least_cost = np.full(len(incumbent), oracle.protocol.least_cost)
         self.most_return = np.full(len(incumbent), np.inf)
         self.least_spent: Floats | None = None
         self.steep_worth = False

@@ -1,6 +1,7 @@
 """The one call that prices routes, and the order in which it tries the methods."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from qmcf.base.clock import Clock
 from qmcf.components.objective import Worth, needs_worth, worth_of
-from qmcf.components.protocol import LEAST_COST, CheckedProtocol
+from qmcf.components.protocol import CheckedProtocol
 from qmcf.domain.picks import count_picks
 from qmcf.optimize.model.columns import Column
 from qmcf.optimize.pricing.bounds import dual_slack
@@ -34,6 +35,7 @@ from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 # Each takes the demands that those before it left unsettled.
 METHODS: tuple[type[Method], ...] = Listing, BellmanFord, LabelSetting, SwapTrees, Walks
 _FEW_HOPS, _MANY_PICKS = 10, 100  # Beyond both, `NarrowFirst` goes before them.
+_ASKING, _DETOUR = 0.3, 1.5  # the part of the time left for asking; the hops asked about, over the fewest
 _PLANS_FIRST = 0.3  # of a time limit. Only then is a bound worth asking the protocol about every length.
 
 
@@ -71,13 +73,10 @@ class Pricing:
         """Ask the protocol about the lengths that routes may have, and set up the methods for those."""
         problem, lengths = self.problem, self.lengths
         self.limit, self._longer = lengths.hop_limits(
-            problem.fidelity, problem.hop_limit, clock, thorough=thorough
+            problem.fidelity, problem.hop_limit, clock, thorough=thorough, enough=self._enough
         )
-        self._paused = (
-            self._longer.any()
-            and lengths.can_reach(problem.hop_limit.max())
-            and (clock.expired or not thorough)
-        )
+        goes_on = lengths.can_reach(problem.hop_limit.max()) or self._slow_to_ask
+        self._paused = self._longer.any() and goes_on and (clock.expired or not thorough)
         self._layers = Layers(problem, self.limit)
         space = SearchSpace(
             problem, lengths, self.limit, self._layers, self._parallel, self._clock, self.listed
@@ -86,12 +85,27 @@ class Pricing:
         self._methods: dict[type[Method], Any] = {kind: kind(space) for kind in METHODS}
         return space
 
+    @property
+    def _slow_to_ask(self) -> bool:
+        """Whether asking about all lengths would take much of the time that is left."""
+        return self.lengths.seconds_to_reach(self.problem.hop_limit.max()) > _ASKING * self._clock.left
+
+    def _enough(self, hops: int) -> bool:
+        """Whether a plan had better be made with routes of up to so many hops first."""
+        return self._slow_to_ask and hops > _DETOUR * self._farthest
+
+    @cached_property
+    def _farthest(self) -> float:
+        """The most hops between the ends of a demand."""
+        fewest = self.fewest_hops(np.arange(len(self.problem.source)))
+        return float(fewest[fewest < np.inf].max(initial=0))
+
     def _has_many_picks(self) -> bool:
         """Whether routes may be long, and have choices that no method prices quickly."""
         if self.listed or self._reach.max(initial=0) <= _FEW_HOPS:
             return False
-        template = self.oracle.templates.of(_FEW_HOPS)
-        if template is None or count_picks(template) <= _MANY_PICKS or self._methods[LabelSetting].applies:
+        typical = self.oracle.typical(_FEW_HOPS)
+        if typical is None or count_picks(typical) <= _MANY_PICKS or self._methods[LabelSetting].applies:
             return False
         return bool(self._longer.any()) or not self._methods[SwapTrees].applies
 
@@ -158,16 +172,11 @@ class Pricing:
         """
         incumbent, clock = self._incumbent(demands, at_least), clock or Clock()
         sub = Subproblem(self.problem, self.oracle, prices, incumbent, effort, clock, any_gain=any_gain)
-        search = self._relax if effort == Effort.RELAXED else self._search
-        search(sub, np.flatnonzero((incumbent < np.inf) & (self._reach > 0)))
-        if effort != Effort.RELAXED and len(longer := np.flatnonzero((incumbent < np.inf) & self._longer)):
-            sub.leave(longer, np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0))
-            sub.least_cost[longer] = LEAST_COST
-            if not self._paused:
-                self.obstacle = (
-                    f"{self.lengths.cut_short}, and routes may be longer. Give max_hops, or set "
-                    "longer_is_no_better on the protocol if that holds"
-                )
+        demands = np.flatnonzero((incumbent < np.inf) & (self._reach > 0))
+        if effort == Effort.RELAXED:
+            self._relax(sub, demands)
+        else:
+            self._search(sub, demands)
         self._parallel.offer_variants(sub)
         return Priced(
             sub.columns,
@@ -241,7 +250,7 @@ class Pricing:
 
     def fewest_hops(self, demands: Ints) -> Floats:
         """By demand, those of any path over live links and repeaters; infinite for all but these demands."""
-        limit, fewest = np.zeros_like(self.limit), np.full(len(self.limit), np.inf)
+        limit, fewest = np.zeros_like(self.problem.source), np.full(len(self.problem.source), np.inf)
         limit[demands] = np.where(self.problem.hop_limit[demands] > 0, len(self.problem.relays), 0)
         for region in regions(self.problem, limit, np.zeros_like(limit)):
             fewest[region.demands] = region.shortest
@@ -274,12 +283,9 @@ class Pricing:
         bounds[demands] = np.inf
         regular = not (sub.negative_prices or sub.negative_worth)
         if narrow := self._narrow if regular else None:
-            sub.width, bounds[demands] = NARROW, sub.bound(demands, 0.0, 1.0)
-            narrow.price(sub, demands := demands[sub.beats(demands, bounds[demands])])
-            too_soon = self._paused and sub.effort < Effort.EXHAUSTIVE and 0 < sub.clock.used < _PLANS_FIRST
-            if sub.effort < Effort.CAREFUL or sub.is_done or too_soon:
-                demands = demands[:0]
-        if self._paused and len(demands):
+            demands = self._search_narrowly(narrow, sub, demands, bounds)
+        of_any_length = bounds.copy()
+        if self._paused and len(demands) and (exhaustive or not self._slow_to_ask):
             self._prepare(sub.clock, thorough=True)
         bounds[demands[self.limit[demands] == 0]] = -np.inf
         futile = self._longer[demands] & bool(narrow)  # No search could settle these.
@@ -300,6 +306,27 @@ class Pricing:
             self._known.learn(sub)
         if exhaustive and len(demands) and not sub.is_done:
             self.obstacle = self._why_unsettled(sub)
+        if len(longer := np.flatnonzero((sub.incumbent < np.inf) & self._longer)):
+            free = np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0)
+            sub.leave(longer, np.minimum(of_any_length[longer], free))
+            sub.least_cost[longer] = self.oracle.protocol.least_cost
+            if not self._paused:
+                self.obstacle = (
+                    f"{self.lengths.cut_short}, and routes may be longer. Give max_hops, or set "
+                    "longer_is_no_better on the protocol if that holds"
+                )
+
+    def _search_narrowly(self, narrow: NarrowFirst, sub: Subproblem, demands: Ints, bounds: Floats) -> Ints:
+        """Try a few picks and then the relaxation, and lower `bounds`. Gives the demands still open."""
+        sub.width, bounds[demands] = NARROW, sub.bound(demands, 0.0, 1.0)
+        narrow.price(sub, demands := demands[sub.beats(demands, bounds[demands])])
+        if sub.effort < Effort.CAREFUL or sub.is_done:
+            return demands[:0]
+        if self.relaxation_bounds and (sub.incumbent[demands] >= 0).all():
+            self._relax(sub, demands)
+            bounds[demands] = np.minimum(bounds[demands], sub.unexplored[demands])
+        too_soon = self._paused and sub.effort < Effort.EXHAUSTIVE and 0 < sub.clock.used < _PLANS_FIRST
+        return demands[sub.beats(demands, bounds[demands]) & (not (too_soon or sub.is_done))]
 
     def _why_unsettled(self, sub: Subproblem) -> str:
         too_many = "and the routes are too many to list. Lower max_hops"

@@ -1,18 +1,25 @@
-"""Good picks of a template that take no Pareto fronts to find."""
+"""Good picks that take no Pareto fronts to find."""
 
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 
+from qmcf.domain.chain import Chain
 from qmcf.domain.operations import performed, swap
-from qmcf.domain.recipe import Recipe
+from qmcf.domain.picks import pairs_of
+from qmcf.domain.recipe import Recipe, has_choices, step_of
 from qmcf.domain.steps import DEJMPS, EITHER, PAIR, PURIFY, RULE, SWAP, Step, bottom_up
 from qmcf.optimize.pricing.incumbents import Incumbents
+from qmcf.optimize.pricing.oracle.answers import on
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.problem import Ints
+
+_DEEPEST = 100  # hops of a tree that is followed by recursion
+_LINK_WORK = 100_000  # of a call to `recipes`, in the clock's operations
 
 
 class Tree(NamedTuple):
@@ -33,12 +40,41 @@ class _Batch(NamedTuple):
     offsets: Ints  # of the parts' first links, likewise
 
 
-def plain_pick(sub: Incumbents, path: Path) -> list[Recipe]:
-    """The cheapest pick that only swaps, if there is one. All of those give the same pair."""
-    hops = len(path.links)
-    if (last := sub.oracle.templates.plain(hops)) is None:
+def plain_picks(sub: Incumbents, path: Path) -> list[Recipe]:
+    """Of each recipe, the cheapest pick that only swaps. All of those give the same pair."""
+
+    def pick(last: Step, chain: Chain, pairs: Sequence[Recipe]) -> Recipe | None:
+        plain = sub.oracle.templates.plain(last)
+        return _cheapest(sub, path, plain, chain, pairs) if plain else None
+
+    return _of_each_recipe(sub, path, pick, unless=0)
+
+
+def picks_like(sub: Incumbents, path: Path, tree: Tree) -> list[Recipe]:
+    """Of each recipe, the pick with a tree's swaps, and as many of its rounds as are offered."""
+    if tree.hops > _DEEPEST:
         return []
-    chain = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], hops)
+    return _of_each_recipe(sub, path, lambda last, _, pairs: _nearest(last, tree, pairs, 0), unless=RULE)
+
+
+def _of_each_recipe(
+    sub: Incumbents, path: Path, pick: Callable[[Step, Chain, Sequence[Recipe]], Recipe | None], unless: int
+) -> list[Recipe]:
+    """A pick of the template, `unless` it uses such steps; or else one of each recipe that the path has."""
+    oracle, hops = sub.oracle, len(path.links)
+    chain = oracle.hardware.chain(path.links, path.nodes[1:-1], hops)
+    if (template := oracle.templates.of(hops)) and not template.uses & unless:
+        return list(filter(None, [pick(template, chain, chain.pairs)]))
+    sub.clock.spend(_LINK_WORK * hops)
+    recipes = oracle.recipes(path.links, path.nodes[1:-1])
+    with oracle.protocol.blamed():
+        picks = [pick(step_of(own), chain, pairs_of(own)) if has_choices(own) else own for own in recipes]
+    return [on(chain, own) for own in picks if own]
+
+
+def _cheapest(sub: Incumbents, path: Path, last: Step, chain: Chain, pairs: Sequence[Recipe]) -> Recipe:
+    """The cheapest pick of steps that only swap."""
+    hops = len(path.links)
     tries = 1 / np.array([1, *(repeater.swap_success for repeater in chain.repeaters)])  # before each link
     row_of, batches = _batches(last)
     least = np.empty((len(row_of), hops))  # by step and start
@@ -57,9 +93,9 @@ def plain_pick(sub: Incumbents, path: Path) -> list[Recipe]:
     def chosen(step: Step, start: int) -> Recipe:
         while step.kind == EITHER:
             step = step.parts[least[list(map(row_of.__getitem__, step.parts)), start].argmin()]
-        return swap(*starmap(chosen, step.placed_parts(start))) if step.parts else chain.pairs[start]
+        return swap(*starmap(chosen, step.placed_parts(start))) if step.parts else pairs[start]
 
-    return [chosen(last, 0)]
+    return chosen(last, 0)
 
 
 @lru_cache
@@ -80,27 +116,22 @@ def _batches(last: Step) -> tuple[dict[Step, int], list[_Batch]]:
     return row_of, batches
 
 
-def pick_like(sub: Incumbents, path: Path, tree: Tree) -> list[Recipe]:
-    """The pick with a tree's swaps, and as many of its rounds as the template offers; if there is one."""
-    if (template := sub.oracle.templates.of(tree.hops)) is None or template.uses & RULE:
-        return []
-    pairs = sub.oracle.hardware.chain(path.links, path.nodes[1:-1], tree.hops).pairs
+def _nearest(step: Step, tree: Tree, pairs: Sequence[Recipe], start: int) -> Recipe | None:
+    """The pick of a step that is like the tree, with as many of its rounds as there can be."""
+    fewer = (_like(step, tree._replace(rounds=rounds), pairs, start) for rounds in range(tree.rounds, -1, -1))
+    return next(filter(None, fewer), None)
 
-    def nearest(step: Step, own: Tree, start: int) -> Recipe | None:
-        fewer = (like(step, own, start, rounds) for rounds in range(own.rounds, -1, -1))
-        return next(filter(None, fewer), None)
 
-    def like(step: Step, own: Tree, start: int, rounds: int) -> Recipe | None:
-        parts: list[Recipe | None] = [None]
-        if step.kind == EITHER:
-            return next(filter(None, (like(part, own, start, rounds) for part in step.parts)), None)
-        if rounds and step.kind & (PURIFY | DEJMPS):
-            parts = [like(part, own, start, rounds - 1) for part in step.parts]
-        elif not rounds and step.kind == PAIR:
-            parts = []
-        elif not rounds and step.kind == SWAP and [p.hops for p in step.parts] == [p.hops for p in own.parts]:
-            halves = zip(step.placed_parts(start), own.parts, strict=True)
-            parts = [nearest(part, half, at) for (part, at), half in halves]
-        return None if None in parts else performed(step, list(filter(None, parts)), pairs, start)
-
-    return list(filter(None, [nearest(template, tree, 0)]))
+def _like(step: Step, tree: Tree, pairs: Sequence[Recipe], start: int) -> Recipe | None:
+    parts: list[Recipe | None] = [None]
+    if step.kind == EITHER:
+        return next(filter(None, (_like(part, tree, pairs, start) for part in step.parts)), None)
+    if tree.rounds:
+        if step.kind & (PURIFY | DEJMPS | RULE):
+            parts = [_like(part, tree._replace(rounds=tree.rounds - 1), pairs, start) for part in step.parts]
+    elif step.kind == PAIR:
+        parts = []
+    elif step.kind == SWAP and [part.hops for part in step.parts] == [half.hops for half in tree.parts]:
+        halves = zip(step.placed_parts(start), tree.parts, strict=True)
+        parts = [_nearest(part, half, pairs, at) for (part, at), half in halves]
+    return None if None in parts else performed(step, list(filter(None, parts)), pairs, start)

@@ -15,7 +15,7 @@ from qmcf.optimize.pricing.incumbents import Incumbents
 from qmcf.optimize.pricing.interface import Effort, Prices
 from qmcf.optimize.pricing.oracle.answers import Oracle
 from qmcf.optimize.pricing.picking import PLAIN, Path, picks_in_bulk, picks_of
-from qmcf.optimize.pricing.quick_picks import Tree, pick_like, plain_pick
+from qmcf.optimize.pricing.quick_picks import Tree, picks_like, plain_picks
 from qmcf.optimize.problem import Floats, Ints, Problem, ranks
 
 FEW_ROUTES = 200  # Until a search has found so many, it looks for runners-up too. They save rounds.
@@ -94,7 +94,7 @@ class Subproblem(Incumbents):
         if self.width == PLAIN and self._left_for_time(path, self.clock):
             return -math.inf
         if self.width == PLAIN or self.oracle.only_picks_an_order(len(links)):
-            return self._note_best(path, plain_pick(self, path))
+            return self._note_best(path, plain_picks(self, path))
         if self.oracle.protocol.chooses:
             self.clock.spend(len(links) * (_LINK_WORK + len(links) ** 2))
         if self.oracle.picked_in_bulk(len(links)):
@@ -113,7 +113,7 @@ class Subproblem(Incumbents):
         """Note the pick that is most like a tree; or, where there is none, defer the path."""
         if self._left_for_time(path, self.clock):
             return
-        if picks := pick_like(self, path, tree):
+        if picks := picks_like(self, path, tree):
             self._note_best(path, picks)
         else:
             self.defer([path], self.clock)

@@ -181,7 +181,9 @@ def by_protocol(
     """The routes with the protocol's account of what they can gain, if their rest spends `ahead` or more."""
     links, (bound, gross) = routes.links, np.full((2, len(routes.demand)), -math.inf)
     repeaters, least = routes.nodes[:, 1 : len(length.profile)], np.full(len(bound), 1e200)
-    ways = sub.oracle.partial_bounds(links, repeaters, sub.prices[links], length.profile, length.ordered)
+    ways = sub.oracle.partial_bounds(
+        links, repeaters, sub.prices[links], length.profile, length.ordered, sub.clock
+    )
     rest: Any = 0.0
     if sub.least_spent is not None and links.shape[1] < len(length.profile):
         rest = sub.least_spent[routes.nodes[:, -1], sub.problem.target[routes.demand]]

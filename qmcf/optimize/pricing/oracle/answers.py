@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qmcf.base.clock import Clock
 from qmcf.base.errors import ComponentError
 from qmcf.base.text import counted
 from qmcf.components.protocol import MAX_COST, CheckedProtocol, unmatched
@@ -70,6 +71,19 @@ class Oracle:
         chain = self.hardware.chain(links, repeaters, len(links))
         return [on(chain, recipe) for recipe in self.ask(self.protocol.cheapest, chain, prices)]
 
+    def typical(self, hops: int) -> Step | None:
+        """The template; or, as a guess, the recipes with choices on the poorest link, repeated."""
+        if (template := self.templates.of(hops)) or self.protocol.chooses:
+            return template
+        link = int(self.hardware.links.values["fidelity"][:-1].argmin())
+        node = int(self.hardware.nodes.values["swap_success"][:-1].argmax())
+        recipes = self.recipes([link] * hops, [node] * (hops - 1))
+        return (
+            Step(EITHER, tuple(map(step_of, recipes)), hops)
+            if hops == 1 or any(map(has_choices, recipes))
+            else None
+        )
+
     def only_picks_an_order(self, hops: int) -> bool:
         """Whether routes this long have choices, and all are between orders of swaps."""
         template = self.templates.of(hops) if self.picked_in_bulk(hops) else None
@@ -95,7 +109,7 @@ class Oracle:
         )
 
     def partial_bounds(
-        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats, ordered: bool
+        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats, ordered: bool, clock: Clock
     ) -> list[PartialBound]:
         """Limits on each way to finish many routes, which begin with the rows of `links` and `repeaters`.
 
@@ -130,10 +144,10 @@ class Oracle:
                 return [
                     (spent, 0.0, fidelity if self.protocol.built_from_steps or not self.by_state else 1.0)
                 ]
-        return self._one_by_one(links, repeaters, padded.T, profile)
+        return self._one_by_one(links, repeaters, padded.T, profile, clock)
 
     def _one_by_one(
-        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats
+        self, links: Ints, repeaters: Ints, prices: Floats, profile: Floats, clock: Clock
     ) -> list[PartialBound]:
         hops, (count, done), chooses = len(profile), links.shape, self.protocol.chooses
         known, tables = self._known_limits.setdefault((hops, done), {}), []
@@ -141,6 +155,8 @@ class Oracle:
             self._known_limits.clear()
         for row, key in enumerate(self.hardware.keys(links, repeaters)):
             if chooses or key not in known:
+                if clock.expired:
+                    return [(np.zeros(count), 0.0, np.ones(count))]
                 known[key] = self._limits(links[row].tolist(), repeaters[row].tolist(), prices[row].tolist())
             tables.append(known[key])
         counts = np.array(list(map(len, tables))) // (8 * (hops + 1))

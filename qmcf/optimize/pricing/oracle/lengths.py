@@ -5,7 +5,9 @@ hardware. One length says nothing of another unless the protocol sets `longer_is
 """
 
 import math
-from collections.abc import Sequence
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,7 +20,7 @@ from qmcf.base.errors import ComponentError
 from qmcf.components.protocol import LEAST_COST, LISTED, MAX_COST
 from qmcf.domain.chain import Chain
 from qmcf.domain.recipe import has_choices, step_of
-from qmcf.domain.steps import EITHER, UNORDERED
+from qmcf.domain.steps import EITHER, UNORDERED, bottom_up
 from qmcf.optimize.pricing.oracle.answers import Oracle
 from qmcf.optimize.pricing.oracle.relaxation import OnEqualLinks
 from qmcf.optimize.problem import Flags, Floats, Ints
@@ -26,6 +28,7 @@ from qmcf.optimize.problem import Flags, Floats, Ints
 SHORT = 64  # hops. A mistake on a chain this short is the protocol's; on a longer one, it ends the asking.
 _MOST_LISTED, _FEW_RECIPES = 16, 100  # `recipes` is asked of over `LISTED` hops too, while they are few.
 MOST_WORK = 2_100_000  # steps, over all lengths: about 2,000 lengths of one tree of swaps
+_STEP_WORK = 30  # A step with choices outside a template takes as long as so many in one.
 _ALWAYS_ASKED = 17  # hops. Beyond, asking pauses at a template with over
 _MANY_STEPS = 80  # steps for each link.
 
@@ -80,6 +83,8 @@ class Lengths:
         self._bounded = SHORT
         self._refusal = ""
         self._asked = self._work = 0
+        self._sizes = Counter[int]()  # by length without a template, the work of its bound
+        self._seconds = [0.0]  # by length, those spent on asking about all up to it
 
     @property
     def cut_short(self) -> str:
@@ -89,22 +94,25 @@ class Lengths:
         )
 
     def hop_limits(
-        self, fidelity: Floats, limit: Ints, clock: Clock, *, thorough: bool
+        self, fidelity: Floats, limit: Ints, clock: Clock, *, thorough: bool, enough: Callable[[int], bool]
     ) -> tuple[Ints, Flags]:
         """`limit`, lowered where no longer chain reaches `fidelity`; and where longer ones remain unknown.
 
-        Unless `thorough`, it stops where the templates grow large.
+        Unless `thorough`, it stops where the recipes grow large, or so many hops are `enough`.
         """
         last, promised, hops = np.zeros_like(limit), self._protocol.longer_is_no_better, 0
-        while hops < limit.max(initial=0) and (
-            hops < SHORT or (not promised and self.may_ask(hops + 1, clock))
-        ):
-            large = hops >= _ALWAYS_ASKED and self.oracle.templates.sizes[hops] > _MANY_STEPS * hops
-            if large and (clock.expired or not thorough):
+        while hops < limit.max(initial=0) and not (promised and hops == SHORT):
+            large = hops >= _ALWAYS_ASKED and self._size(hops) > _MANY_STEPS * hops
+            if (large and clock.expired) or (not thorough and (large or (hops >= SHORT and enough(hops)))):
                 return last, limit > hops
+            started = time.monotonic()
+            if hops >= SHORT and not self.may_ask(hops + 1, clock):
+                break
             hops += 1
-            self._asked = max(self._asked, min(hops, SHORT))
-            if bound := self.bound(hops):
+            self._asked, bound = max(self._asked, min(hops, SHORT)), self.bound(hops)
+            if hops == len(self._seconds):
+                self._seconds.append(self._seconds[-1] + time.monotonic() - started)
+            if bound:
                 last[(hops <= limit) & (fidelity <= bound.fidelity.max())] = hops
             if promised and last.max() < hops:
                 break
@@ -113,12 +121,22 @@ class Lengths:
         return last, limit > hops
 
     def can_reach(self, hops: int) -> bool:
-        """Whether all lengths up to this could be asked about, if templates go on growing as they have."""
-        sizes, asked = self.oracle.templates.sizes, self._asked
+        """Whether all lengths up to this could be asked about, if recipes go on growing as they have."""
+        size, asked = self._size(self._asked), self._asked
         if hops <= SHORT or self._protocol.longer_is_no_better:
             return True
-        power = 1 + math.log2(max(1, sizes[asked] / max(1, sizes[asked // 2])))
-        return bool(sizes[asked] * asked / power * (hops / asked) ** power < MOST_WORK) and not self._refusal
+        power = 1 + math.log2(max(1, size / max(1, self._size(asked // 2))))
+        return bool(size * asked / power * (hops / asked) ** power < MOST_WORK) and not self._refusal
+
+    def seconds_to_reach(self, hops: int) -> float:
+        """Roughly how long it would take to ask about all further lengths up to this."""
+        asked, seconds = len(self._seconds) - 1, self._seconds[-1]
+        power = np.clip(math.log2((seconds + 1e-9) / (self._seconds[asked // 2] + 1e-9)), 2, 4)
+        hops = min(hops, SHORT) if self._protocol.longer_is_no_better else hops
+        return float(seconds * ((hops / max(1, asked)) ** power - 1))
+
+    def _size(self, hops: int) -> int:
+        return self.oracle.templates.sizes[hops] + self._sizes[hops]
 
     def may_ask(self, hops: int, clock: Clock) -> bool:
         """Whether this length can be asked about, after all shorter ones."""
@@ -184,6 +202,8 @@ class Lengths:
                 worst = self._protocol.recipes(self._hardware.worst(hops))
             oracle.expect_no_better(worst, hops)
         exact = uniform and not any(map(has_choices, recipes))
+        self._sizes[hops] = _STEP_WORK * len([*bottom_up(*map(step_of, filter(has_choices, recipes)))])
+        self._work += self._sizes[hops]
         limits = [(r.cost, oracle.grade(r)) if exact else oracle.limits_of(r) for r in recipes]
         return _joined(limits, exact, ordered=not any(step_of(r).uses & UNORDERED for r in recipes + worst))
 

@@ -54,19 +54,18 @@ class Templates:
         longest, taken = self._longest
         return hops in self._templates or taken * (hops / longest) ** 3 <= seconds
 
-    def plain(self, hops: int) -> Step | None:
-        """The picks of a template that do nothing but swap; None if it has none."""
-        if (template := self.of(hops)) is None:
-            return None
-        for step in bottom_up(template, known=self._plain):
-            parts = tuple(filter(None, map(self._plain.__getitem__, step.parts)))
+    def plain(self, last: Step) -> Step | None:
+        """The picks of a template, or of other steps, that do nothing but swap; None if there are none."""
+        plain = self._plain if last is self._templates.get(last.hops) else {}
+        for step in bottom_up(last, known=plain):
+            parts = tuple(filter(None, map(plain.__getitem__, step.parts)))
             if step.kind == PAIR or (step.kind == EITHER and len(parts) == 1):
-                self._plain[step] = parts[0] if parts else step
+                plain[step] = parts[0] if parts else step
             elif (step.kind == EITHER and parts) or (step.kind == SWAP and len(parts) == len(step.parts)):
-                self._plain[step] = self.shared(step.kind, parts, step.hops)
+                plain[step] = self.shared(step.kind, parts, step.hops)
             else:
-                self._plain[step] = None
-        return self._plain[template]
+                plain[step] = None
+        return plain[last]
 
     def shared(self, kind: int, parts: tuple[Step, ...], hops: int, setting: Any = None) -> Step:
         """The one object for such a step."""

@@ -7,6 +7,7 @@ known to be built from swaps and BBPSSW: by the hook `built_from_steps`, or by t
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -72,31 +73,37 @@ class Lagrangian(Method):
         if sub.negative_prices or sub.negative_worth:
             return False
         earned = self._earned(sub, demands)
-        sub.leave(demands, earned[:, 0])
-        demands, earned = demands[earned[:, 0] > 0], earned[earned[:, 0] > 0]
-        if not len(demands):
-            return True
+        bounds, wanted = earned[:, 0].copy(), earned[:, 0] > 0
         with suppress(OutOfTimeError), np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            slopes = earned[:, 0] / _LOSSES[(earned <= earned[:, :1] / 2).argmax(axis=1)]
-            tables, bounds = self._tables(sub, slopes, earned.max()), self.gives_bounds
-            links, best = self._links(sub, slopes.mean() / 10), {}
-            for demand, own in zip(demands.tolist(), earned[:, :-1], strict=True):
-                # Between two losses, a route earns at most as at the lower, and spends as at the higher.
-                least = tables.least[:, self._problem.source[demand], self._problem.target[demand], None]
-                lines = least * (1 - TOLERANCE * len(self._noise)) - np.outer(tables.multipliers, _LOSSES[1:])
-                spent = np.maximum(lines.max(axis=0), 0)
-                returns = np.where(own > 0, own / spent, 0)
-                best[demand] = tables.multipliers[max(1, lines[:, returns.argmax()].argmax())]
-                if bounds:
-                    sub.unexplored[demand] = max(0, (own - spent).max())
-                    sub.most_return[demand] = returns.max()
-            for demand, multiplier in best.items():
-                trace.check(sub.clock)
-                for path, tree in dict.fromkeys(self._traced(sub, tables, links, demand, multiplier)):
-                    self.paths.append(path)
-                    sub.consider_like(path, tree)
+            if wanted.any():
+                slopes = earned[wanted, 0] / _LOSSES[(earned <= earned[:, :1] / 2).argmax(axis=1)[wanted]]
+                tables = self._tables(sub, slopes, earned.max())
+                gains, returns, multipliers = zip(
+                    *map(partial(self._at_best, tables), demands[wanted], earned[wanted]), strict=True
+                )
+                if self.gives_bounds:
+                    bounds[wanted], sub.most_return[demands[wanted]] = gains, returns
+                links = self._links(sub, slopes.mean() / 10)
+                for demand, multiplier in zip(demands[wanted].tolist(), multipliers, strict=True):
+                    trace.check(sub.clock)
+                    for path, tree in dict.fromkeys(self._traced(sub, tables, links, demand, multiplier)):
+                        self.paths.append(path)
+                        sub.consider_like(path, tree)
         sub.flush(sub.clock)
+        sub.unexplored[demands] = bounds  # These also cover the picks that were left on its paths.
         return True
+
+    def _at_best(self, tables: Tables, demand: int, earned: Floats) -> tuple[float, float, float]:
+        """The most that a route gains, the most that it earns over what it pays, and the multiplier there.
+
+        Between two losses, it earns at most as at the lower, and pays at least as at the higher.
+        """
+        least = tables.least[:, self._problem.source[demand], self._problem.target[demand], None]
+        lines = least * (1 - TOLERANCE * len(self._noise)) - np.outer(tables.multipliers, _LOSSES[1:])
+        earned, paid = earned[:-1], np.maximum(lines.max(axis=0), 0)
+        returns = np.where(earned > 0, earned / paid, 0)
+        multiplier = tables.multipliers[max(1, lines[:, returns.argmax()].argmax())]
+        return max(0, (earned - paid).max()), returns.max(), multiplier
 
     def _earned(self, sub: Subproblem, demands: Ints) -> Floats:
         """What a pair earns, by demand and loss; 0 where it does not serve."""

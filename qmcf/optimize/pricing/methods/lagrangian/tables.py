@@ -27,7 +27,7 @@ from qmcf.optimize.problem import Floats, Ints
 TRIES_PER_LOSS, LOSS_PER_SQUARE, MOST_LOSS = 0.72, 0.15, math.log(3)
 RATIO = 1.3  # of one multiplier to the last
 _BELOW = 6, 2  # A round is bounded by the tables from so many multipliers below to so many, around λ/3.
-TOLERANCE = 1e-9  # An entry that falls by less is not passed on.
+TOLERANCE = 1e-12  # An entry that falls by less is not passed on.
 ROUND, LINK = -1, -2  # in a traced tree, where a swap is the node that it is at
 
 

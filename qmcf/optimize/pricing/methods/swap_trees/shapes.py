@@ -1,7 +1,7 @@
 """A protocol's trees of swaps, as numbered shapes."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -78,7 +78,10 @@ class Shapes:
     @classmethod
     def plain(cls, problem: Problem, lengths: Lengths) -> "Shapes | None":
         """Those that the picks which only swap seem to have, going by short routes. They prove nothing."""
-        shapes = cls(problem, lengths.oracle.templates.plain)
+        oracle = lengths.oracle
+        shapes = cls(
+            problem, cache(lambda hops: (own := oracle.typical(hops)) and oracle.templates.plain(own))
+        )
         if all(shapes.whole(hops) is not None for hops in range(1, _TRIED + 1)):
             return shapes
         longest = shapes._template(_TRIED)
