@@ -92,7 +92,7 @@ class ColumnGeneration:
                     relaxation.note(solution)
                 since = max(searched, relaxation.last_gain) if relaxation else searched
                 if not self._known_paths_gain(solution, floor, result.solution.gain, since) and relaxation:
-                    bound = min(bound, relaxation.bound(solution, searched))
+                    bound = min(bound, relaxation.bound(solution, searched, floor))
             if result and (self.clock.expired or len(self.pool) > restricted.known):
                 result = Result(restricted.rates(solution), solution, bound, master.name, finished=False)
                 self._report(result, first=first)

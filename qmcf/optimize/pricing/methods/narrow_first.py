@@ -37,13 +37,13 @@ class NarrowFirst(Method):
 
     def price(self, sub: Subproblem, demands: Ints) -> bool:
         """See `Method`."""
-        again = sub.effort == Effort.KNOWN_PATHS
-        for width, effort in [(self._width, sub.effort)] if again else _TRIALS:
+        widths = {Effort.KNOWN_PATHS: self._width, Effort.MODERATE: PLAIN}
+        for width, effort in [(widths[sub.effort], sub.effort)] if sub.effort in widths else _TRIALS:
             if effort > sub.effort or sub.is_done or not len(demands):
                 continue
             trial = sub.narrowed(width, effort)  # Its bounds would hold only for the picks that it tries.
             self._try(trial, demands)
-            self._width = min(width, NARROW)
+            self._width = self._width if effort == Effort.MODERATE else min(width, NARROW)
             self.remember(Path(*column[:3], np.inf) for column in trial.improving)
             sub.improving += trial.improving
             sub.columns |= trial.columns

@@ -153,7 +153,7 @@ class _Trees:
                     row: self._search(sub, int(demands[row]), costs, spent[row])
                     for row in np.flatnonzero(sub.beats(demands, within)).tolist()
                 }
-                steps = [Search.quick, Search.best][: 1 + (sub.effort >= Effort.CAREFUL)]
+                steps = [Search.quick, Search.best][: 1 + (sub.effort > Effort.QUICK)]
                 for step, row in product([Search.ties] if sub.wants_ties else steps, searches):
                     sub.clock.check()
                     within[row] = min(within[row], step(searches[row]))

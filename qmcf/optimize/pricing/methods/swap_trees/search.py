@@ -73,7 +73,7 @@ class Search:
         budget = sub.prices * sub.problem.room
         free = (budget < _FREE * budget[budget < np.inf].sum()) & (budget > 0)
         prices = np.where(free, 0, sub.prices) if free.any() else sub.prices
-        if sub.any_gain and sub.improving:  # There will be another round, so a bound is worth little.
+        if sub.effort == Effort.MODERATE or (sub.any_gain and sub.improving):  # A bound is then worth little.
             return self._among(np.inf, _CAREFUL if sub.effort == Effort.EXHAUSTIVE else _PASSING, prices)
         return self._among(np.inf, _FULL if sub.effort == Effort.EXHAUSTIVE else _CAREFUL, prices)
 
