@@ -1,6 +1,5 @@
 """One recipe on one route's hardware, ready to be run on any lanes and with any cutoff."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -17,9 +16,6 @@ from qmcf.hardware.wiring import Wiring
 
 MOST_LANES = 1_000_000  # of one route
 _WARM_UP_SHARE = 0.25  # the most of a run's elementary pairs
-_FEWEST_PAIRS = 1000  # from which an error is trusted
-_FEWEST_PAIRS_PER_LANE = 100  # A batch must outlast the pairs that wait in memory.
-_OVERSHOOT = 1.2  # A run is lengthened by more than seems needed, since its error is itself an estimate.
 
 
 @attrs.frozen
@@ -38,6 +34,10 @@ class Rules:
 class Circuit:
     """The steps of a recipe on the given links, by index, and nodes, by name. Threads may share one.
 
+    Whether the last swap works is independent of all that came before it. So where it is `averaged`, a run
+    counts each of its attempts, weighted by the chance of success. The rate and the state have the same
+    means, and far smaller errors where swaps often fail.
+
     Attributes:
         last: The last use of a step, whose `recipe` is what ideal memories would give.
         least_lanes: Link by link, the fewest on which the recipe can finish.
@@ -45,7 +45,14 @@ class Circuit:
     """
 
     def __init__(
-        self, network: Network, links: Sequence[int], nodes: Sequence[str], step: Step, rules: Rules
+        self,
+        network: Network,
+        links: Sequence[int],
+        nodes: Sequence[str],
+        step: Step,
+        rules: Rules,
+        *,
+        averaged: bool = False,
     ) -> None:
         if step.uses & (EITHER | FORMULA):
             raise InputError("only a recipe with steps and without choices can run on hardware.")
@@ -53,7 +60,7 @@ class Circuit:
         needs = self._needs = Requirements(self.last)
         self.least_lanes = tuple(sum(needs.lanes[supply] for supply in own) for own in needs.supplies)
         hardware = [network.links[index] for index in links], [network.node(name) for name in nodes]
-        self._wiring = Wiring(network, *hardware, self.last, needs, rules.asap)
+        self._wiring = Wiring(network, *hardware, self.last, needs, rules.asap, averaged)
         self.calls_python = bool(self._wiring.rules)
 
     def run(
@@ -88,15 +95,17 @@ class Circuit:
         most_made: float = 1e8,
     ) -> Measurement:
         """Run until the rate's standard error is that share of it, or `most_made` or the clock ends it."""
+        simulator = self.started(lanes, cutoff, seed, clock, most_made)
+        simulator.advance_to_precision(relative_error, most_made)
+        return simulator.measurement()
+
+    def started(
+        self, lanes: Sequence[int], cutoff: float | None, seed: Seed, clock: Clock | None, most_made: float
+    ) -> Simulator:
+        """A run that has warmed up, for a caller that will advance it by at most `most_made` in all."""
         simulator = self._simulator(lanes, cutoff, seed, clock, None)
         simulator.warm_up(None, most_made * _WARM_UP_SHARE)
-        pairs = max(_FEWEST_PAIRS, _FEWEST_PAIRS_PER_LANE * max(lanes))
-        while simulator.advance(pairs, None, most_made):
-            measured = simulator.measurement()
-            if (excess := measured.rate_error / (relative_error * measured.rate)) <= 1:
-                return measured
-            pairs = math.ceil(measured.delivered * min(excess, 10) ** 2 * _OVERSHOOT)
-        return simulator.measurement()
+        return simulator
 
     def _simulator(
         self,

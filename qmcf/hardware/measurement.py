@@ -30,7 +30,8 @@ class Measurement:
 
     Attributes:
         seconds: The time measured.
-        delivered: End-to-end pairs.
+        delivered: End-to-end pairs that were counted.
+        weight: What each of those counts for in the rate.
         made: Elementary pairs, with those that were in memory when measuring began.
         pairs_delivered: The elementary pairs that ended in a delivered pair.
         pairs_failed: In a step that failed.
@@ -43,6 +44,7 @@ class Measurement:
 
     seconds: float
     delivered: int
+    weight: float
     made: int
     batches: Batches
     pairs_delivered: int
@@ -56,14 +58,14 @@ class Measurement:
     @property
     def rate(self) -> float:
         """Delivered pairs per second."""
-        return self.delivered / self.seconds
+        return self.weight * self.delivered / self.seconds
 
     @property
     def rate_error(self) -> float:
         """Its standard error. With no pair at all, it is the rate of one."""
-        return (
-            _ratio_error(self.batches.delivered, self.batches.seconds) if self.delivered else 1 / self.seconds
-        )
+        if not self.delivered:
+            return self.weight / self.seconds
+        return self.weight * _ratio_error(self.batches.delivered, self.batches.seconds)
 
     @property
     def state(self) -> State:
@@ -98,7 +100,7 @@ class Measurement:
                 self.seconds - seconds, self.delivered - delivered, weights.sum(0) - weights, strict=True
             )
         ]
-        return value, float(np.std(estimates)) * math.sqrt(len(estimates) - 1)
+        return value, self.weight * float(np.std(estimates)) * math.sqrt(len(estimates) - 1)
 
 
 def _ratio_error(numerators: Any, denominators: Any) -> float:

@@ -19,12 +19,19 @@ Seed = int | tuple[int, ...]
 _STRETCH = 200_000  # elementary pairs between two looks at the clock and at Ctrl-C
 _STRETCH_WITH_RULES = 2_000
 _UNLIMITED = 2**62
+_FEWEST_PAIRS = 1000  # from which an error is trusted
+_FEWEST_PAIRS_PER_LANE = 100  # A batch must outlast the pairs that wait in memory.
+_OVERSHOOT = 1.2  # A run is lengthened by more than seems needed, since its error is itself an estimate.
 # Bell weights are linear in a count of pairs and the sums of their eigenvalues.
 _BELL_WEIGHTS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 4
 
 
 class Simulator:
-    """A route's lanes, from empty memories on. `lanes` are counted by source, as the wiring numbers them."""
+    """A route's lanes, from empty memories on. `lanes` are counted by source, as the wiring numbers them.
+
+    Attributes:
+        clock: It stops advancing when this expires.
+    """
 
     def __init__(
         self,
@@ -37,7 +44,7 @@ class Simulator:
         watcher: Callable[[int], None] | None = None,
     ) -> None:
         qubits, segments = 2 * sum(lanes), 0 if cutoff is None else wiring.segments
-        self._wiring, self._clock, self._watcher = wiring, clock, watcher
+        self._wiring, self.clock, self._watcher = wiring, clock, watcher
         self._arrays = records.Arrays(
             run=np.zeros(1, records.RUN),
             stations=np.frombuffer(bytearray(wiring.stations), records.STATION),
@@ -54,13 +61,11 @@ class Simulator:
         run = self._run = self._arrays.run[0]
         words = repr([int(word) for word in (seed if isinstance(seed, tuple) else (seed,))])
         run["seed"] = int.from_bytes(hashlib.blake2b(words.encode(), digest_size=8).digest(), "little")
-        run["cutoff"], run["handshake"], run["any_shared"] = (
-            wiring.in_ticks(cutoff),
-            handshake,
-            wiring.any_shared,
-        )
+        run["cutoff"], run["handshake"] = wiring.in_ticks(cutoff), handshake
+        run["any_shared"], run["counts_failures"] = wiring.any_shared, wiring.weight < 1
         run["batch_length"] = wiring.longest_wait * wiring.ticks
         self._settled = 0  # elementary pairs that met their fate in the warm-up
+        self._next_look = max(_FEWEST_PAIRS, _FEWEST_PAIRS_PER_LANE * max(lanes))  # pairs, at the error
 
     def warm_up(self, seconds: float | None, most_made: float) -> None:
         """Run until each lane has made a few pairs and one more is delivered, and begin to measure there.
@@ -103,8 +108,20 @@ class Simulator:
                 self._watcher(int(run["made"]) - before)
             if status == records.FINISHED:
                 return True
-            if run["made"] >= most_made or (self._clock and self._clock.expired):
+            if run["made"] >= most_made or (self.clock and self.clock.expired):
                 return False
+
+    def advance_to_precision(self, relative_error: float, most_made: float, pairs: int = 0) -> bool:
+        """Go on until the rate's standard error is that share of it, and at least `pairs` are measured.
+
+        False if `most_made` or the clock ends it first. A later call goes on from there.
+        """
+        while self.advance(max(pairs, self._next_look), None, most_made):
+            measured = self.measurement()
+            if (excess := measured.rate_error / (relative_error * measured.rate)) <= 1:
+                return True
+            self._next_look = math.ceil(measured.delivered * min(excess, 10) ** 2 * _OVERSHOOT)
+        return False
 
     def _apply_rule(self) -> None:
         run = self._run
@@ -125,6 +142,7 @@ class Simulator:
         return Measurement(
             seconds=span / ticks,
             delivered=int(run["delivered"]),
+            weight=self._wiring.weight,
             made=int(run["made"]) - self._settled,
             batches=Batches(seconds, sums[:, 0].copy(), sums @ _BELL_WEIGHTS),
             pairs_delivered=fates[records.DELIVERED],

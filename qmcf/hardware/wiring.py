@@ -33,6 +33,8 @@ class Wiring:
         sources: By supply, the number of its station.
         rules: By station, the user's rule that Python must apply.
         segments: The most that one tree of swaps joins under `asap`.
+        weight: What each counted pair counts for. It is 1, unless the last swap is `averaged`: then each
+            attempt of that swap is counted, whatever its outcome, and this is its chance of success.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Wiring:
         last: Use,
         needs: Requirements,
         asap: bool,
+        averaged: bool,
     ) -> None:
         uses = {supply: use for use, supply in needs.supply_of.items()}
         attempts = {
@@ -73,6 +76,8 @@ class Wiring:
         self.rules: dict[int, steps.Rule] = {}
         self.segments = 0
         self._wire(last, {})
+        joints = last.parts[1:] if averaged and last.step.kind == steps.SWAP and not asap else ()
+        self.weight = math.prod((nodes[part.start].swap_success for part in joints), start=1.0)
 
         self.stations, self.inputs = (
             _table(self._stations, records.STATION),

@@ -7,12 +7,19 @@ from qmcf.domain.state import werner
 from qmcf.memories.sampling import Estimate, Setting
 
 _MOST_FACTOR = 6  # by which a cutoff changes at one time
-_SHORTENING, _LENGTHENING = 0.6, 0.9  # the power of the cutoff that decay is taken to grow with
+_LEAST_SPARE = 0.05  # of that age
+_SHORTENING, _LENGTHENING = 0.6, 0.9  # Decay is taken to grow with this power of the time to spare.
 
 
 def rounded(cutoff: float) -> float:
     """To the three digits that an experimenter would set."""
     return float(f"{cutoff:.3g}")
+
+
+def scaled(setting: Setting, cutoff: float, factor: float) -> float:
+    """With this factor on the time that it leaves to spare, beyond the age of a pair in the best case."""
+    age = setting.pick.best.age
+    return rounded(age + factor * max(cutoff - age, _LEAST_SPARE * age))
 
 
 def effective(cutoff: float | None, estimate: Estimate) -> float:
@@ -25,8 +32,8 @@ def effective(cutoff: float | None, estimate: Estimate) -> float:
 
 
 def decay(setting: Setting, fidelity: float) -> float:
-    """How far -ln W at this fidelity is above that of the ideal pair."""
-    return max(1e-9, math.log(werner(setting.pick.recipe.fidelity) / max(werner(fidelity), 1e-3)))
+    """How far -ln W at this fidelity is above that of the best case."""
+    return max(1e-9, math.log(werner(setting.pick.best.fidelity) / max(werner(fidelity), 1e-3)))
 
 
 def cutoff_for(setting: Setting, runs: Mapping[float | None, Estimate], fidelity: float) -> float | None:
@@ -47,4 +54,4 @@ def cutoff_for(setting: Setting, runs: Mapping[float | None, Estimate], fidelity
     if not own.max_wait or (ratio > 1 and own.expired < 0.01 * own.made):
         return None
     factor = ratio ** (1 / (_LENGTHENING if ratio > 1 else _SHORTENING))
-    return rounded(effective(setting.cutoff, own) * min(max(factor, 1 / _MOST_FACTOR), _MOST_FACTOR))
+    return scaled(setting, effective(setting.cutoff, own), min(max(factor, 1 / _MOST_FACTOR), _MOST_FACTOR))

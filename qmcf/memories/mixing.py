@@ -8,7 +8,6 @@ sees.
 """
 
 import math
-from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -21,12 +20,12 @@ from qmcf.base.errors import SolverError
 from qmcf.components.appraisal import Usage, appraise
 from qmcf.components.objective import has_stages, needs_worth, next_stage_of, stated_by
 from qmcf.convex.conic import UnboundedError
-from qmcf.memories.options import Option, Options, Placement, Weights
+from qmcf.memories.options import Option, Options, Table, Weights
 from qmcf.memories.packing import Packing, Phase
 from qmcf.objectives import Objective, Outcome
 from qmcf.optimize.formulations.repair import SameService
 from qmcf.optimize.model.builder import Program, Quantities, Scales, Stage, elastic
-from qmcf.optimize.problem import Flags, Floats
+from qmcf.optimize.problem import Flags, Floats, Ints
 from qmcf.optimize.solvers.conic import ConicMaster
 from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.optimize.solvers.master import Solution
@@ -34,7 +33,7 @@ from qmcf.optimize.solvers.matrix_form import MatrixForm
 
 _GAINFUL = 1e-3  # A phase joins the master if it would gain this part of what time is worth.
 _SLACK = 1e-6  # that a later stage may give up
-_MOST_PHASES = 60  # beside those in use
+_SPARE_PHASES, _MOST_PHASES = 6, 60  # kept beside those in use: for each of them, and in all
 
 
 @attrs.frozen(eq=False)
@@ -59,12 +58,14 @@ class Mixer:
 
     Attributes:
         caution: By demand, by how many standard errors its options' figures are lowered.
+        table: The options as they stood at the last solve.
     """
 
     def __init__(self, options: Options, solver: str | None, random: Any) -> None:
         self.options, self._solver, self._random = options, solver, random
         self._objective: Objective = options.problem.scenario.objective
-        self._phases: dict[Phase, None] = {}
+        self._phases: dict[Phase, Ints] = {}  # each with the numbers of its placements in the table
+        self.table = Table(options)
         self.caution: Floats = np.zeros(len(options.problem.source))
 
     def solve(self, rounds: int, clock: Clock, *, stages: bool = False) -> Mix | None:
@@ -79,7 +80,10 @@ class Mixer:
         if stages:
             mix = self._sparse(self._later_stages(mix, scales, clock), scales)
         idle = [phase for phase in self._phases if phase not in mix.phases]
-        self._phases = dict.fromkeys([*idle[-_MOST_PHASES:], *mix.phases])
+        for phase in idle[: -min(_MOST_PHASES, _SPARE_PHASES * len(mix.phases) + _SPARE_PHASES)]:
+            del self._phases[phase]
+        for phase in mix.phases:
+            self._phases[phase] = self._phases.pop(phase)
         return mix
 
     def least_time(self, clock: Clock) -> float:
@@ -105,16 +109,18 @@ class Mixer:
 
     def _scales(self) -> Scales | None:
         """The units, on a problem with time as its last demand. Each demand's best option gets a phase."""
-        options, problem, seen = self.options, self.options.problem, self.seen()
-        rates, worths, best = np.zeros(len(seen)), np.zeros(len(seen)), dict[tuple[int, bool], Placement]()
-        for option in options:
-            demand, (rate, worth) = option.demand, self._figures(option)
-            for by_worth, most, own in ((False, rates, rate), (True, worths, worth)):
-                if own > most[demand]:
-                    most[demand], best[demand, by_worth] = own, option.placement
+        problem, seen, table = self.options.problem, self.seen(), Table(self.options)
+        self.table, self._figures = table, table.lowered(self.caution)
+        rates, worths = np.zeros((2, len(seen)))
+        for most, own in zip((rates, worths), self._figures, strict=True):
+            np.maximum.at(most, table.demand, own)
+            for place in table.placement[(own == most[table.demand]) & (own > 0)].tolist():
+                self._phases.setdefault((table.placements[place],), np.array([place]))
+        for phase in self._phases:
+            self._phases[phase] = np.array([n for n in map(table.numbers.get, phase) if n is not None], int)
         if not len(served := np.flatnonzero((rates > 0) & (seen | (problem.min_rate > 0)))):
             return None
-        self._phases |= dict.fromkeys((placement,) for placement in best.values())
+        self._useful = np.intersect1d(self._undominated(), np.flatnonzero(np.isin(table.demand, served)))
         timed = attrs.evolve(
             problem,
             **{name: np.r_[getattr(problem, name), 0] for name in ("min_rate", "min_worth")},
@@ -129,98 +135,84 @@ class Mixer:
         unit = np.minimum(rates, timed.max_rate[:-1])[served]
         return Scales(timed, np.r_[served, len(seen)], np.r_[unit, 1], np.r_[per_pair, 1])
 
-    def _figures(self, option: Option) -> tuple[float, float]:
-        """Its rate and its worth per second, with the caution of its demand."""
-        own, caution = self.options.sampler[option.setting], self.caution[option.demand]
-        worth, worth_error = self.options.worth_of(own)
-        rate = max(own.rate - caution * own.rate_error, own.rate / 2)
-        error = math.hypot(own.rate_error * worth, own.rate * worth_error)
-        return rate, max(own.rate * worth - caution * error, own.rate * worth / 2)
+    def _undominated(self) -> Ints:
+        """The options that no other of their placement beats in both rate and worth."""
+        (rate, worth), placement = self._figures, self.table.placement
+        order = np.lexsort((-worth, -rate, placement))
+        rank = (placement * len(worth) + np.unique(worth, return_inverse=True)[1])[order]
+        return order[np.diff(np.maximum.accumulate(rank), prepend=-1) > 0]
 
     def _generated(self, program: Program, rounds: int, clock: Clock, *, exact: bool = True) -> Mix | None:
-        """The optimum of a program, as new phases are found for it."""
-        mix = self._mixed(program, form := MatrixForm.of(program))
-        for _ in range(rounds):
-            if mix is None or clock.expired:
+        """The optimum of a program, as new phases are found for it. The first round heeds no clock."""
+        mix, table = self._mixed(program, form := MatrixForm.of(program)), self.table
+        for number in range(rounds):
+            if mix is None or (number and clock.expired):
                 break
-            gains = self.options.best_by_placement(mix.weights)
-            packing = Packing(self.options.resources, gains)
-
-            def gain(phase: Phase, gains: dict[Placement, float] = gains) -> float:
-                return sum(gains.get(placement, 0) for placement in phase)
-
-            known = max(self._phases, key=gain)
-            if packing.bound <= (enough := gain(known) * (1 + _GAINFUL)):
+            gains = table.gains(mix.weights)
+            packing = Packing(self.options.resources, table.lanes, gains)
+            known = max(self._phases.values(), key=lambda own: gains[own].sum())
+            if packing.bound <= (enough := gains[known].sum() * (1 + _GAINFUL)):
                 break
-            new = [phase for phase in packing.greedy(self._random, 8) if gain(phase) > enough]
-            if not new and exact and gain(best := packing.best(known, clock)) > enough:
-                new = [best]
+            new = [counts for counts in packing.greedy(self._random, 8) if gains @ counts > enough]
+            if not new and exact and not clock.expired:
+                best = packing.best(np.bincount(known, minlength=len(gains)), clock)
+                new = [best] if gains @ best > enough else []
             if not new:
                 break
-            self._phases |= dict.fromkeys(new)
+            for places in (np.arange(len(gains)).repeat(counts) for counts in new):
+                self._phases[tuple(sorted(table.placements[place] for place in places))] = places
             mix = self._mixed(program, form) or mix
         return mix
 
     def _mixed(self, program: Program, form: MatrixForm) -> Mix | None:
-        """The optimum over the phases at hand."""
-        scales, phases = program.quantities.scales, list(self._phases)
-        demands, served = (
-            len(scales.problem.source),
-            dict(zip(scales.served.tolist(), scales.rate, strict=True)),
+        """The optimum over the phases at hand. Its columns are options, phases, and idle placements."""
+        scales, table, phases = program.quantities.scales, self.table, list(self._phases)
+        demands, held = len(scales.problem.source), np.concatenate(list(self._phases.values()))
+        options = self._useful[np.isin(table.placement[self._useful], held)]
+        (rate, worth), demand = (own[options] for own in self._figures), table.demand[options]
+        units = np.minimum(1, scales.rate[np.searchsorted(scales.served, demand)] / rate)
+        columns, places = np.arange(len(options)), table.placement[options]
+        lengths, rows = list(map(len, self._phases.values())), np.unique(places)
+        own_columns = len(options) + np.arange(len(phases))
+        idle = len(options) + len(phases) + np.arange(len(rows))
+        width, loads = len(options) + len(phases) + len(rows), table.lanes[:, places].tocoo()
+        stacked = _matrix(
+            (2 * demands + len(scales.problem.capacity), width),
+            (demand, columns, units * rate),
+            (demands + demand, columns, units * worth),
+            (
+                2 * demands + loads.row,
+                loads.col,
+                units[loads.col] * self.options.lane_load[loads.row] * loads.data,
+            ),
+            (demands - 1, own_columns, 1),
         )
-        placements = dict.fromkeys(own for phase in phases for own in phase if own.demand in served)
-        row = {placement: number for number, placement in enumerate(placements)}
-        options = [option for placement in row for option in self._undominated(placement)]
-        units, stacked, balance = np.ones(len(options)), _Entries(), _Entries()
-        for column, option in enumerate(options):
-            (rate, worth), (demand, path, lanes) = self._figures(option), option.placement
-            unit = units[column] = min(1, served[demand] / rate)
-            loads = self.options.lane_load[list(path.links)] * lanes
-            rows = [demand, demands + demand, *(2 * demands + link for link in path.links)]
-            stacked.add(column, rows, unit * np.r_[rate, worth, loads])
-            balance.add(column, [row[option.placement]], [unit])
-        for column, phase in enumerate(phases, len(options)):
-            stacked.add(column, [demands - 1], [1])
-            counts = Counter(row[placement] for placement in phase if placement in row)
-            balance.add(column, list(counts), [-count for count in counts.values()])
-        for number in range(len(row)):
-            balance.add(len(options) + len(phases) + number, [number], [1])  # The placement may stand idle.
-        width, height = len(options) + len(phases) + len(row), 2 * demands + len(scales.problem.capacity)
+        balance = _matrix(
+            (len(table.placements), width),
+            (places, columns, units),
+            (held, own_columns.repeat(lengths), -1),
+            (rows, idle, 1),
+        )[rows]
         master = ConicMaster(program, self._solver, form) if len(form.cones) else HighsMaster(program, form)
-        master.add(stacked.matrix(height, width), balance.matrix(len(row), width))
+        master.add(stacked, balance)
         with suppress(SolverError, UnboundedError):
             if solution := master.solve(Clock()):
-                x, y = solution.flows[: len(options)], solution.flows[len(options) :][: len(phases)]
+                x, y = solution.flows[columns], solution.flows[own_columns]
                 per_pair, per_worth, relief = scales.problem.split(solution.gains)
                 return Mix(
-                    {
-                        option: own * unit
-                        for option, own, unit in zip(options, x, units, strict=True)
-                        if own > 1e-7
-                    },
-                    {
-                        phase: own
-                        for phase, own in zip(phases, y.tolist(), strict=True)
-                        if own > 1e-7 * units.min()
-                    },
+                    {table.options[options[k]]: x[k] * units[k] for k in np.flatnonzero(x > 1e-7)},
+                    {phases[k]: float(y[k]) for k in np.flatnonzero(y > 1e-7 * units.min())},
                     Weights(per_pair[:-1], per_worth[:-1], relief * self.options.lane_load),
                     solution,
                     feasible=True,
                 )
         return None
 
-    def _undominated(self, placement: Placement) -> list[Option]:
-        """Its options that no other beats in both rate and worth."""
-        kept, most = [], -1.0
-        for option in sorted(self.options.at(placement), key=self._figures, reverse=True):
-            if (worth := self._figures(option)[1]) > most:
-                kept.append(option)
-                most = worth
-        return kept
-
     def _later_stages(self, mix: Mix, scales: Scales, clock: Clock) -> Mix:
         held, objective = mix.solution.gain - _SLACK * mix.solution.magnitude, self._objective
         for _ in range(2 * len(scales.served) + 100 if has_stages(objective) else 0):
+            if clock.expired:
+                break
             usage, seen = self.usage(mix.solution), scales.problem.seen(scales.served)
             value, (rate, worth, _) = mix.solution.program.sign * mix.solution.gain, mix.weights
             rates, worths = usage.rates * (1 - _SLACK), usage.worth * (1 - _SLACK)
@@ -257,16 +249,9 @@ def reads(options: Options) -> tuple[set[str], bool]:
     return set(quantities.variables), bool(constraints)
 
 
-class _Entries:
-    """A sparse matrix, column by column."""
-
-    def __init__(self) -> None:
-        self._rows, self._columns, self._values = list[int](), list[int](), list[float]()
-
-    def add(self, column: int, rows: list[int], values: Any) -> None:
-        self._rows += rows
-        self._columns += [column] * len(rows)
-        self._values += list(values)
-
-    def matrix(self, height: int, width: int) -> Any:
-        return sp.csc_array((self._values, (self._rows, self._columns)), (height, width), dtype=float)
+def _matrix(shape: tuple[int, int], *entries: tuple[Any, Any, Any]) -> Any:
+    """A sparse one, from triples of rows, columns and values. Entries in one place add up."""
+    rows, columns, values = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*own) for own in entries), strict=True)
+    )
+    return sp.csc_array((values, (rows, columns)), shape, dtype=float)

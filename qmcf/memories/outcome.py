@@ -93,30 +93,38 @@ class Outcome:
     @cached_property
     def value_error(self) -> float:
         """The standard error of the value, by drawing each demand's figures from within theirs."""
-        usage, objective = self._usage, self.problem.scenario.objective
-        rate_error, worth_error = (
-            self.total(name, 2)[self.seen] ** 0.5 for name in ("rate_error", "worth_error")
-        )
-        if not (rate_error.any() or worth_error.any()):
+        if not (self._errors[0].any() or self._errors[1].any()):
             return 0.0
-        draws = np.random.default_rng(0).standard_normal((_DRAWS, len(rate_error)))
-        values = np.array(
-            [
-                appraise(
-                    objective,
-                    usage._replace(rates=usage.rates + z * rate_error, worth=usage.worth + z * worth_error),
-                ).value
-                for z in (draws - draws.mean(axis=0)) / draws.std(axis=0)
-            ]
-        )
+        draws = np.random.default_rng(0).standard_normal((_DRAWS, len(self._errors[0])))
+        values = np.array([self._value_at(z) for z in (draws - draws.mean(axis=0)) / draws.std(axis=0)])
         return float(np.std(finite)) if len(finite := values[np.isfinite(values)]) else 0.0
+
+    def variances(self) -> Floats:
+        """By route, roughly in proportion to what it adds to the variance of the value."""
+        effect, value = np.zeros(len(self.seen)), self.appraisal.value
+        effect[self.seen] = [self._value_at(-2 * own) - value for own in np.eye(self.seen.sum())]
+        effect = np.where(np.isfinite(effect), effect, self.value_error) ** 2 + (0.01 * self.value_error) ** 2
+        demands, own = [own.demand for own in self.routes], np.array([own.worth_error for own in self.routes])
+        return effect[demands] * (own**2 + 1e-200) / (self.total("worth_error", 2)[demands] + 1e-200)
+
+    def _value_at(self, errors: Floats) -> float:
+        """With each demand's figures moved by so many standard errors."""
+        usage, (rate_error, worth_error) = self._usage, self._errors
+        moved = usage._replace(
+            rates=usage.rates + errors * rate_error, worth=usage.worth + errors * worth_error
+        )
+        return appraise(self.problem.scenario.objective, moved).value
+
+    @cached_property
+    def _errors(self) -> list[Floats]:
+        return [self.total(name, 2)[self.seen] ** 0.5 for name in ("rate_error", "worth_error")]
 
     @property
     def relative_error(self) -> float:
         """Of the value; or, for a logarithm near 0, of what a change of the plan does to it."""
         return self.value_error / (max(abs(self.appraisal.value), self.appraisal.sensitivity / 3) or math.inf)
 
-    @property
+    @cached_property
     def _usage(self) -> Usage:
         stacked = np.r_[self.total("rate"), self.total("worth"), self.lanes * self.lane_load]
         return self.problem.usage(np.flatnonzero(self.seen), stacked)

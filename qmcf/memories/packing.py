@@ -1,7 +1,7 @@
 """Phases: integer packings of placements into the qubits and the memories."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import highspy
@@ -12,7 +12,7 @@ from qmcf.base.clock import Clock
 from qmcf.convex.linear import run_highs
 from qmcf.memories.options import Placement
 from qmcf.memories.resources import Resources
-from qmcf.optimize.problem import Floats
+from qmcf.optimize.problem import Floats, Ints
 
 Phase = tuple[Placement, ...]  # in order; one may stand several times
 _MOST_CANDIDATES = 250  # of an integer program
@@ -27,61 +27,57 @@ _OPTIONS = {
 
 
 class Packing:
-    """The most gain from whole numbers of placements.
+    """The most gain from whole numbers of placements, whose `lanes` are a matrix by link and placement.
+
+    A packing is an array of their counts.
 
     Attributes:
         prices: By row of the resources, the duals of the linear relaxation.
         bound: Its optimum.
     """
 
-    def __init__(self, resources: Resources, gains: Mapping[Placement, float]) -> None:
-        self._placements, self._limits = list(gains), resources.limits
-        self._gains = np.array(list(gains.values()), float)
-        self._unit = self._gains.max(initial=0) or 1.0
-        lanes = sp.csc_array(
-            (
-                [float(count) for own in gains for count in own.lanes],
-                [link for own in gains for link in own.path.links],
-                np.cumsum([0, *(len(own.lanes) for own in gains)]),
-            ),
-            (resources.matrix.shape[1], len(gains)),
-        )
-        self._matrix = sp.csc_array(resources.matrix @ lanes)
-        self.prices, self.bound, self._relaxed = np.zeros(len(self._limits)), 0.0, np.zeros(len(gains))
-        if gains:
-            (highs := self._model(np.arange(len(gains)))).run()
-            self._relaxed = np.array(highs.getSolution().col_value)
-            self.prices = np.abs(highs.getSolution().row_dual) * self._unit
+    def __init__(self, resources: Resources, lanes: Any, gains: Floats) -> None:
+        self._count, self._gainful, self._limits = len(gains), np.flatnonzero(gains > 0), resources.limits
+        self._gains, self._unit = gains[self._gainful], gains.max(initial=0) or 1.0
+        self._matrix = sp.csc_array(resources.matrix @ lanes[:, self._gainful])
+        self.prices, self.bound, self._relaxed = np.zeros(len(self._limits)), 0.0, np.zeros(0)
+        if len(self._gains):
+            (highs := self._model(self._matrix, self._gains)).setOptionValue("presolve", "off")
+            highs.run()
+            self._relaxed = np.array((solution := highs.getSolution()).col_value)
+            self.prices = np.abs(solution.row_dual) * self._unit
             self.bound = float(self._gains @ self._relaxed)
 
-    def greedy(self, random: Any, tries: int) -> list[Phase]:
+    def greedy(self, random: Any, tries: int) -> list[Ints]:
         """Packings that take placements by their gain over their price, with that order disturbed."""
-        matrix, phases = self._matrix, []
+        matrix, packings = self._matrix, []
         volume = (1 / np.maximum(self._limits, 1)) @ matrix
         paid = self.prices @ matrix + 0.03 * volume * (self.bound / max(volume @ self._relaxed, 1e-9))
-        for attempt in range(tries if self._placements else 0):
+        entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
+        uses = [entries[start:end] for start, end in pairwise(matrix.indptr.tolist())]
+        for attempt in range(tries if uses else 0):
             score = self._gains / paid ** random.uniform(0.6, 1) * random.lognormal(0, 0.1, len(paid))
             score *= 1 + 10 * np.minimum(self._relaxed, 1) * (attempt % 2 == 0)
-            free, counts = self._limits + 1e-9, np.zeros(len(paid), int)
-            while (
-                room := np.minimum.reduceat(free[matrix.indices] / matrix.data, matrix.indptr[:-1])
-            ).max() >= 1:
-                best = int(np.where(room >= 1, score, -1).argmax())
-                own = slice(matrix.indptr[best], matrix.indptr[best + 1])
-                counts[best] += 1
-                free[matrix.indices[own]] -= matrix.data[own]
-            phases.append(self._phase(counts))
-        return phases
+            free, counts = (self._limits + 1e-9).tolist(), np.zeros(len(paid), int)
+            for place in np.argsort(-score).tolist():
+                for row, used in uses[place]:
+                    if free[row] < used:
+                        break
+                else:
+                    counts[place] = count = int(min(free[row] / used for row, used in uses[place]))
+                    for row, used in uses[place]:
+                        free[row] -= count * used
+            packings.append(self._of_all(counts))
+        return packings
 
-    def best(self, start: Phase, clock: Clock) -> Phase:
+    def best(self, start: Ints, clock: Clock) -> Ints:
         """The best packing that a short branch and bound finds, among those that lose least at the prices."""
-        if not self._placements:
-            return ()
-        begun = Counter(start)
-        counts = np.array([begun[placement] for placement in self._placements], int)
+        if not len(counts := start[self._gainful]):
+            return start
         loss = np.where(counts > 0, -np.inf, (self.prices @ self._matrix - self._gains) / self._gains**0.5)
-        kept = np.sort(np.argsort(loss, kind="stable")[: max(_MOST_CANDIDATES, len(begun))])
-        highs, places = self._model(kept), np.arange(len(kept), dtype=np.int32)
+        kept = np.sort(np.argsort(loss, kind="stable")[: max(_MOST_CANDIDATES, np.count_nonzero(counts))])
+        highs = self._model(self._matrix[:, kept], self._gains[kept])
+        places = np.arange(len(kept), dtype=np.int32)
         highs.changeColsIntegrality(len(kept), places, np.full(len(kept), highspy.HighsVarType.kInteger))
         highs.setSolution(len(kept), places, counts[kept].astype(float))
         for option, value in _OPTIONS.items():
@@ -89,10 +85,10 @@ class Packing:
         run_highs(highs, clock, watch_simplex=False)
         if highs.getSolution().value_valid:
             counts[kept] = np.round(highs.getSolution().col_value)
-        return self._phase(counts) if (self._matrix @ counts <= self._limits + 1e-9).all() else start
+        return self._of_all(counts) if (self._matrix @ counts <= self._limits + 1e-9).all() else start
 
-    def _model(self, columns: Any) -> Any:
-        highs, matrix, count = highspy.Highs(), self._matrix[:, columns], len(columns)
+    def _model(self, matrix: Any, gains: Floats) -> Any:
+        highs, count = highspy.Highs(), len(gains)
         highs.setOptionValue("output_flag", False)
         rows, none = len(self._limits), np.zeros(0, np.int32)
         highs.addRows(rows, np.full(rows, -np.inf), self._limits, 0, np.zeros(rows, np.int32), none, none)
@@ -102,15 +98,19 @@ class Packing:
             matrix.indices.astype(np.int32),
             matrix.data,
         )
-        highs.addCols(
-            count, -self._gains[columns] / self._unit, np.zeros(count), np.full(count, np.inf), *entries
-        )
+        highs.addCols(count, -gains / self._unit, np.zeros(count), np.full(count, np.inf), *entries)
         return highs
 
-    def _phase(self, counts: Any) -> Phase:
-        return tuple(sorted(self._placements[place] for place in np.arange(len(counts)).repeat(counts)))
+    def _of_all(self, counts: Ints) -> Ints:
+        """With zeros for the placements that gain nothing."""
+        whole = np.zeros(self._count, int)
+        whole[self._gainful] = counts
+        return whole
 
 
 def free_in(resources: Resources, phase: Sequence[Placement]) -> Floats:
     """By row, what a phase leaves."""
-    return resources.limits - sum(resources.usage(own.path, own.lanes) for own in phase)
+    links, counts = [k for own in phase for k in own.path.links], [n for own in phase for n in own.lanes]
+    return resources.limits - resources.matrix @ np.bincount(
+        np.array(links, int), counts, len(resources.qubits)
+    )

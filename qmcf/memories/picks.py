@@ -7,8 +7,8 @@ ideal fidelity best. That only proposes picks, which simulation then judges, so 
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import product
-from typing import Any
+from itertools import accumulate, product
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -18,9 +18,10 @@ from qmcf.domain.chain import Chain
 from qmcf.domain.network import Network
 from qmcf.domain.operations import performed
 from qmcf.domain.recipe import Recipe, has_choices, step_of
-from qmcf.domain.state import werner
+from qmcf.domain.state import from_werner, werner
 from qmcf.domain.steps import EITHER, FORMULA, PAIR, SWAP, TUNE, Step, placed
 from qmcf.hardware import Circuit, Rules
+from qmcf.hardware.links import flight_time
 from qmcf.memories.resources import Lanes, Path
 from qmcf.proof.recipes import Rebuilder, chain_of
 
@@ -30,6 +31,13 @@ _LONG = 20  # hops, beyond which a protocol's `cheapest` is asked, where it has 
 _OVERLAP = 2.5  # The wait for two pairs is this norm of their mean waits: 1.7 on one lane, and more on many.
 
 
+class BestCase(NamedTuple):
+    """A delivered pair that has waited only for heralds and for news: its fidelity, and age in seconds."""
+
+    fidelity: float
+    age: float
+
+
 @attrs.frozen(eq=False)
 class Pick:
     """A recipe without choices, on a path. A formula has no `circuit`."""
@@ -37,6 +45,7 @@ class Pick:
     path: Path
     recipe: Recipe
     circuit: Circuit | None
+    best: BestCase
 
     @property
     def least_lanes(self) -> Lanes:
@@ -68,13 +77,16 @@ class Picks:
         self._offers: dict[Path, tuple[Chain, list[Recipe] | None]] = {}
         self._places: dict[Step, dict[Step, list[int]]] = {}
         self._known: dict[tuple[Any, ...], Pick] = {}
+        self._best_cases: dict[tuple[Path, str], BestCase] = {}
+        self._flights = [flight_time(network, link) for link in network.links]
 
     def front(
         self, path: Path, waits: Sequence[float], least_fidelity: float, random: Any = None
     ) -> list[Recipe]:
         """Picks from the quickest to the best, where each link makes a pair in its mean wait.
 
-        With a `random` generator, the waits are disturbed.
+        Any that would miss the fidelity even in its best case is left out. With a `random` generator, the
+        waits are disturbed.
         """
         chain, recipes = self._offered(path)
         waits = (
@@ -89,16 +101,30 @@ class Picks:
                 for label in good:
                     label.wait *= random.lognormal(0, 0.15)
             picks = [label.recipe for label in _pareto(good)]
-        return [pick for pick in picks if max(pick.cost) < MAX_COST and pick.fidelity >= least_fidelity]
+        picks = [pick for pick in picks if max(pick.cost) < MAX_COST]
+        return [pick for pick in picks if self.best_case(path, pick).fidelity >= least_fidelity]
+
+    def best_case(self, path: Path, recipe: Recipe) -> BestCase:
+        """Each pair is made just in time for its swap. Decay before any other step is left out."""
+        if recipe.steps is None:
+            return BestCase(recipe.fidelity, 0.0)
+        if (key := (path, recipe.steps)) not in self._best_cases:
+            at = list(accumulate((self._flights[link] for link in path.links), initial=0.0))
+            rates = [1 / (self._network.node(name).coherence_time or math.inf) for name in path.nodes]
+            decay, age = _least_decay(step_of(recipe), at, rates, self._rules.asap)
+            fidelity = from_werner(werner(recipe.fidelity) * math.exp(-decay)) if decay else recipe.fidelity
+            self._best_cases[key] = BestCase(fidelity, age)
+        return self._best_cases[key]
 
     def pick(self, path: Path, recipe: Recipe) -> Pick:
         """The one object for this recipe on this path."""
         if (key := (path, recipe.steps or (recipe.cost, recipe.state))) not in self._known:
-            runs = recipe.steps is not None
-            circuit = (
-                Circuit(self._network, path.links, path.nodes, step_of(recipe), self._rules) if runs else None
-            )
-            self._known[key] = Pick(path, recipe, circuit)
+            circuit = None
+            if recipe.steps is not None:
+                circuit = Circuit(
+                    self._network, path.links, path.nodes, step_of(recipe), self._rules, averaged=True
+                )
+            self._known[key] = Pick(path, recipe, circuit, self.best_case(path, recipe))
         return self._known[key]
 
     def _offered(self, path: Path) -> tuple[Chain, list[Recipe] | None]:
@@ -130,6 +156,29 @@ class Picks:
                     labels = [_performed(step, start, own, chain, waits) for own in product(*parts)]
                 fronts[step, start] = labels if step is last else _pareto(labels)
         return fronts[last, 0]
+
+
+def _least_decay(last: Step, at: list[float], rates: list[float], asap: bool) -> tuple[float, float]:
+    """The exponent of decay and the age, for nodes that lie `at` so many seconds of flight from the first."""
+    # By step, those two when it is done, and the outermost positions from which news of it must come.
+    done: dict[tuple[Step, int], tuple[float, float, float, float]] = {}
+    for step, starts in placed(last).items():
+        for start in starts:
+            if step.kind != SWAP:
+                done[step, start] = 0.0, 0.0, at[start], at[start + step.hops]
+                continue
+            parts, decay, age = list(step.placed_parts(start)), 0.0, 0.0
+            first, final = at[parts[1][1]], at[parts[-1][1]]
+            for part, begin in parts:
+                own_decay, own_age, left, right = done[part, begin]
+                wait = (right - left) * (part.kind != SWAP) if asap else max(final - left, right - first)
+                decay += own_decay + wait * (rates[begin] + rates[begin + part.hops])
+                age = max(age, own_age + wait)
+            done[step, start] = decay, age, first, final
+    decay, age, left, right = done[last, 0]
+    if asap and last.kind == SWAP:
+        return decay, age
+    return decay + right * rates[0] + (at[-1] - left) * rates[-1], age + max(right, at[-1] - left)
 
 
 def _swapped(step: Step, start: int, parts: list[list[_Label]], chain: Chain, factor: float) -> list[_Label]:

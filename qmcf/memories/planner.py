@@ -26,7 +26,9 @@ _WORK, _MOST_WORK = 7e6, 7e7  # elementary pairs to simulate: for one demand, an
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
 _PROGRESS, _PATIENCE = 3e-3, 0.6  # It ends once it has gained less of the value for this part of its budget.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
-_SEARCH_SHARE = 0.55  # of a time limit
+_FIRST_SHARE, _SEARCH_SHARE = 0.5, 0.65  # of the time that is left
+_LEAST_SECONDS = 0.3  # for a first plan
+_BATCH = 8  # demands whose first races are held together
 _SLIGHT, _RARE = 0.01, 300  # a part of the whole gain, and elementary pairs for each one delivered
 _RIVALS = 2  # other picks that are improved beside one in use
 _PROPOSALS = 10  # demands for which a path is sought in each free space
@@ -67,7 +69,7 @@ class Planner:
         clock: Clock,
     ) -> None:
         scenario, self._first, self.settings = problem.scenario, first, settings
-        self._clock, self._watched = clock.within(_SEARCH_SHARE * clock.left), clock
+        self._clock = self._watched = clock
         self._random, self._resources = np.random.default_rng(settings.seed), Resources(scenario.network)
         self._sampler, self._paths = Sampler(self._resources, settings.seed), Paths(problem, self._resources)
         self.options = Options(problem, self._resources, self._sampler, worth_of(scenario.objective))
@@ -114,11 +116,9 @@ class Planner:
         by_rate = np.where(by_worth, 1e-6 * (problem.min_rate > 0) + 1e-3 * ("rates" in self.quantities), 1)
         search.weights = Weights(by_rate, by_worth.astype(float), np.zeros(len(problem.capacity)))
         search.prices, lacking = np.zeros(len(limits)), list(self._first)
-        if self._clock.left < math.inf:  # A first plan is made however short the time.
-            first = filter(
-                None, (search.proposal(demand, path, limits) for demand, path in self._first.items())
-            )
-            search.run([attrs.evolve(search.opening(own), heats=1) for own in first], Clock())
+        if self._clock.left < math.inf:
+            self._first_plan()
+        self._clock = self._watched.within(_SEARCH_SHARE * self._watched.left)
         for tries, kept, effort in ((6, 2, 1), (20, 4, 3), (0, 1, 100)):  # Then only for those still lacking.
             if not lacking or self._clock.expired:
                 break
@@ -145,6 +145,19 @@ class Planner:
         search.most_effort = MOST_EFFORT
         search.weights = Weights(np.zeros_like(by_rate), np.zeros_like(by_rate), search.weights.lane)
         self._direction = by_rate, by_worth.astype(float)
+
+    def _first_plan(self) -> None:
+        """Run each demand's first path briefly. A few are run however short the time.
+
+        The first run loads the simulator, or compiles it, so the time is shared out only after that.
+        """
+        search, limits, clocks = self.search, self._resources.limits, list[Clock]()
+        for demands in _batches(list(self._first)):
+            proposals = filter(None, (search.proposal(d, self._first[d], limits) for d in demands))
+            search.run([attrs.evolve(search.opening(own), heats=1) for own in proposals], Clock())
+            clocks = clocks or [Clock(_LEAST_SECONDS), self._clock.part(_FIRST_SHARE)]
+            if all(clock.expired for clock in clocks):
+                break
 
     def _hold(self, races: list[Race]) -> None:
         """Make sure of the fidelity of the winners, where they are too near the edge to count."""
@@ -176,12 +189,13 @@ class Planner:
         search.weights = Weights(
             *(share * a + (1 - share) * b for a, b in zip(new, search.weights, strict=True))
         )
-        gains = self.options.best_by_placement(search.weights)
-        users = sum(
-            (self._resources.usage(path, [1] * len(path.links)) > 0) * 1
-            for _, path in {own[:2] for own in gains}
-        )
-        search.prices = (Packing(self._resources, gains).prices * (users > 1) + search.prices) / 2
+        table, users = self.mixer.table, np.zeros(len(search.prices))
+        gains = table.gains(search.weights)
+        for _, path in {table.placements[place][:2] for place in np.flatnonzero(gains)}:
+            users[self._resources.block(path)[0]] += 1
+        search.prices = (
+            Packing(self._resources, table.lanes, gains).prices * (users > 1) + search.prices
+        ) / 2
 
     def _worth_improving(self, mix: Mix) -> list[Option]:
         """Those in use, but for any whose pairs are so rare that its runs would cost much and gain little."""
@@ -215,7 +229,9 @@ class Planner:
             races[-1].heats = heats
             self._challenged[option] += 1
             if stalls and place < _CHALLENGES - len(ranked):  # Another pick may win once its lanes suit it.
-                own = (other for other in self.options if other.placement[:2] == (demand, path))
+                own = (
+                    k for k in self.mixer.table.options if k.demand == demand and k.setting.pick.path == path
+                )
                 rivals = {other.setting.pick: other for other in sorted(own, key=gain)}
                 rivals.pop(option.setting.pick, None)
                 for rival in sorted(rivals.values(), key=promise)[-_RIVALS:]:
@@ -253,3 +269,7 @@ class Planner:
         chosen = sorted(proposals, key=net)[:count]
         self._opened.update(chosen)
         return [self.search.opening(proposals[key]) for key in chosen]
+
+
+def _batches(demands: list[int]) -> list[list[int]]:
+    return [demands[start : start + _BATCH] for start in range(0, len(demands), _BATCH)]

@@ -64,9 +64,9 @@ class Estimate:
             i, x, y, z = (old * a + new * b for a, b in zip(self.state, run.state, strict=True))
             self.state = i, x, y, z
             self.fidelity_error = math.hypot(old * self.fidelity_error, new * min(run.fidelity_error, 0.2))
-        error = min(run.rate_error * run.seconds, 2 * math.sqrt(run.delivered + 1))
+        error = min(run.rate_error * run.seconds, 2 * run.weight * math.sqrt(run.delivered + 1))
         self.rate_error = math.hypot(self.rate_error * self.seconds, error) / seconds
-        self.rate, self.seconds, self.delivered = delivered / seconds, seconds, delivered
+        self.rate, self.seconds, self.delivered = run.weight * delivered / seconds, seconds, delivered
         self.made, self.expired = self.made + run.made, self.expired + run.pairs_expired
         self.max_wait, self.runs = max(self.max_wait, run.max_wait), self.runs + 1
 

@@ -10,11 +10,12 @@ import numpy as np
 from qmcf.base.clock import Clock
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.state import from_werner, werner
-from qmcf.memories.cutoffs import cutoff_for, decay, effective, rounded
+from qmcf.hardware import Measurement
+from qmcf.memories.cutoffs import cutoff_for, decay, effective, rounded, scaled
 from qmcf.memories.options import Option, Options, Weights
 from qmcf.memories.picks import Pick, Picks
 from qmcf.memories.resources import Lanes, Path
-from qmcf.memories.sampling import Setting, slowdown
+from qmcf.memories.sampling import Estimate, Setting, slowdown
 from qmcf.optimize.problem import Floats
 
 HEATS = (120, 480, 1900, 7000)  # delivered pairs
@@ -84,9 +85,14 @@ class Search:
         decays = 0.01 * len(self._decays.keys() & path.nodes) ** 0.5
         for recipe in self._fronts[key]:
             used, w = block @ self._need(path, recipe), werner(recipe.fidelity)
-            rate = float((free[rows] / used).min())
-            worth = self._options.worth.of_werner(from_werner(w * math.exp(-decays)))
-            margin = math.log(w / werner(key[1])) / (decays + 1e-12)  # With little, most pairs would expire.
+            rate, most = (
+                float((free[rows] / used).min()),
+                werner(self._picks.best_case(path, recipe).fidelity),
+            )
+            worth = self._options.worth.of_werner(from_werner(min(most, w * math.exp(-decays))))
+            margin = math.log(most / werner(key[1])) / (
+                decays + 1e-12
+            )  # With little, most pairs would expire.
             gain = (
                 rate
                 * min(1, 0.05 + margin / 3)
@@ -159,11 +165,11 @@ class Search:
 
     def retuned(self, demand: int, setting: Setting, pairs: float) -> Setting:
         """The setting, with another cutoff if its fidelity is too low, or is higher than is of any use."""
-        own, ideal = self._sampler[setting], setting.pick.recipe.fidelity
+        own, ideal = self._sampler[setting], setting.pick.best.fidelity
         if not self._chooses_cutoff(setting) or not own.runs:
             return setting
         if not own.delivered:
-            return setting._replace(cutoff=setting.cutoff and rounded(3 * setting.cutoff))
+            return setting._replace(cutoff=setting.cutoff and scaled(setting, setting.cutoff, 3))
         error = own.fidelity_error * math.sqrt(min(1, own.pairs / pairs))
         least = self._problem.fidelity[demand] + self._options.margin * error
         wanted = min(least + 1.2 * error + 1e-4, (least + ideal) / 2)
@@ -182,12 +188,22 @@ class Search:
         if (
             cutoff and decay(setting, own.fidelity) > 1
         ):  # Fully decayed pairs do not tell by how much they are late.
-            nodes = setting.pick.path.nodes
-            cutoff = min(
-                cutoff,
-                rounded(2 * decay(setting, wanted) * len(nodes) / sum(self._decays.get(v, 0) for v in nodes)),
-            )
+            rate = np.mean([self._decays.get(node, 0) for node in setting.pick.path.nodes])
+            cutoff = min(cutoff, rounded(setting.pick.best.age + 2 * decay(setting, wanted) / rate))
         return setting._replace(cutoff=cutoff)
+
+    def stricter(self, option: Option, run: Measurement) -> Option | None:
+        """With a shorter cutoff, if it can have one, for an option whose new `run` missed the fidelity."""
+        (demand, setting), own = option, Estimate()
+        if not (self._chooses_cutoff(setting) and run.delivered):
+            return None
+        own.pool(run)
+        least = self._problem.fidelity.item(demand)
+        wanted = min(least + 2 * own.fidelity_error, (least + setting.pick.best.fidelity) / 2)
+        cutoff = cutoff_for(setting, {setting.cutoff: own}, wanted)
+        if cutoff is None or cutoff >= (setting.cutoff or math.inf):
+            return None
+        return Option(demand, setting._replace(cutoff=cutoff))
 
     def _leaders(self, race: Race, most: int) -> list[Setting]:
         """The candidates that may beat the incumbent, or without one each other; the likeliest first."""
@@ -267,7 +283,7 @@ class Search:
         return [setting._replace(cutoff=rounded(own) if own < math.inf else None) for own in cutoffs]
 
     def _other_lanes(self, pick: Pick, lanes: Lanes, free: Floats) -> Iterator[Lanes]:
-        scaled = [tuple(max(1, round(count * factor)) for count in lanes) for factor in (0.5, 0.75)]
+        smaller = [tuple(max(1, round(count * factor)) for count in lanes) for factor in (0.5, 0.75)]
         others = [
             self._balanced(pick, own, self._random.uniform(1, 3)) for own in (free, self._resources.limits)
         ]
@@ -280,7 +296,7 @@ class Search:
                     others.append(tuple(own - step * (at in taken) for at, own in enumerate(more)))
                     if self._possible(pick, others[-1] or ()):
                         break
-        return (own for own in dict.fromkeys([*others, *scaled]) if own and self._possible(pick, own))
+        return (own for own in dict.fromkeys([*others, *smaller]) if own and self._possible(pick, own))
 
     def _other_picks(self, demand: int, setting: Setting, free: Floats, tries: int) -> list[Setting]:
         path, fidelity, others = setting.pick.path, setting.pick.recipe.fidelity, dict[Setting, None]()

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import qmcf
 from qmcf.base.clock import Clock
-from qmcf.memories.options import Option, Placement
+from qmcf.memories.options import Option, Placement, lanes_of
 from qmcf.memories.packing import Packing
 from qmcf.memories.phases import timetable
 from qmcf.memories.picks import Pick
@@ -45,10 +45,14 @@ def test_the_best_packing_is_that_of_brute_force(random):
         for counts in itertools.product(range(5), repeat=5)
     )
     best = max(sum(map(gains.get, phase)) for phase in phases if len(phase) <= 12 and fits(phase))
-    packing = Packing(Resources(network), gains)
-    assert sum(map(gains.get, packing.best((), Clock()))) == pytest.approx(best, rel=3e-3)
+    worth = np.array(list(gains.values()))
+    packing = Packing(Resources(network), lanes_of(list(gains), 3), worth)
+    assert worth @ packing.best(np.zeros(5, int), Clock()) == pytest.approx(best, rel=3e-3)
     assert packing.bound >= best * (1 - 1e-9)
-    assert all(map(fits, packing.greedy(np.random.default_rng(0), 4)))
+    for counts in packing.greedy(np.random.default_rng(0), 4):
+        phase = [own for own, n in zip(gains, counts, strict=True) for _ in range(n)]
+        assert fits(phase)
+        assert not any(fits([*phase, own]) for own in gains)
 
 
 @given(st.randoms(use_true_random=False))
@@ -59,7 +63,7 @@ def test_a_timetable_gives_each_option_its_share_within_the_phases(random):
     for own in placements:
         room, pick = (
             sum(share * phase.count(own) for phase, share in phases.items()),
-            Pick(own.path, None, None),
+            Pick(own.path, None, None, None),
         )
         for cutoff in (1, 2) if room else ():
             shares[Option(own.demand, Setting(pick, own.lanes, cutoff))] = room * random.choice([0.2, 0.5])
@@ -75,7 +79,7 @@ def test_a_timetable_gives_each_option_its_share_within_the_phases(random):
 
 def test_a_brief_phase_stays_only_where_it_matters_to_a_demand():
     first, second = (
-        Option(own.demand, Setting(Pick(own.path, None, None), own.lanes, None))
+        Option(own.demand, Setting(Pick(own.path, None, None, None), own.lanes, None))
         for own in random_placements(Random(0))[:2]
     )
     shares = {first: 0.9999, second: 0.0001}

@@ -20,7 +20,7 @@ from qmcf.hardware.kernel.memory import (
     start_attempts,
 )
 from qmcf.hardware.kernel.primitives import enqueue, mixed, next_event, schedule
-from qmcf.hardware.kernel.records import BATCHES, DELIVERED, EXPIRED, GOOD, NONE, Arrays
+from qmcf.hardware.kernel.records import BATCHES, DELIVERED, EXPIRED, FAILED, GOOD, NONE, Arrays
 from qmcf.hardware.kernel.steps import begin_operation, can_run, end_operation, swap
 
 
@@ -120,11 +120,15 @@ def _send(sim: Arrays, number: int) -> bool:
     maker, left, right = sim.stations[pair.maker], sim.qubits[pair.left], sim.qubits[pair.right]
     heard, expiry = (pair.leftward - left.position, pair.rightward + right.position), pair.born + run.cutoff
     if maker.left_queue == NONE and maker.right_queue == NONE:
+        since, late = (left.since, right.since), max(heard[0], heard[1]) > expiry
         hold(pair, left, min(heard[0], left.deadline))
         hold(pair, right, min(heard[1], right.deadline))
-        set_fate(run, pair, EXPIRED if max(heard[0], heard[1]) > expiry else DELIVERED)
-        if pair.fate == DELIVERED and run.cold_lanes <= 0:
+        set_fate(run, pair, EXPIRED if late else DELIVERED)
+        if not late and run.cold_lanes <= 0:
             _count_delivery(run, sim.batches, pair)
+        if pair.fate == FAILED:  # It was counted as if it had worked, but its qubits go by the failure.
+            left.since, right.since = since
+            heard = pair.failure_leftward - left.position, pair.failure_rightward + right.position
         free_pair(sim, number, heard[0], heard[1])
         return False
     if expiry < math.inf:

@@ -123,6 +123,7 @@ RUN = _record(
         ("cutoff", float),
         ("handshake", _INDEX),
         ("any_shared", _INDEX),
+        ("counts_failures", _INDEX),  # whether a pair is counted even if the last swap fails
         ("started", _INDEX),
         ("now", float),
         ("events", _INDEX),  # in the heap

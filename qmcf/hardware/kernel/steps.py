@@ -80,7 +80,8 @@ def swap(sim: Arrays, number: int) -> int:
     left, right = sim.qubits[pair.left], sim.qubits[pair.right]
     failure = pair.failure_leftward - left.position, pair.failure_rightward + right.position
     if station.kind != SWAP_ASAP:
-        if pair.fate == GOOD:
+        last = station.left_queue == NONE and station.right_queue == NONE
+        if pair.fate == GOOD or (last and run.counts_failures):
             return int(joined)
         free_pair(sim, joined, *failure)
         return NONE
