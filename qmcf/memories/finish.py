@@ -22,7 +22,7 @@ from qmcf.memories.sampling import Setting, slowdown
 from qmcf.optimize.problem import Flags
 
 _MARGIN = 3.0  # standard errors
-_CONFIRMING_SHARE = 0.4  # of the search's budget
+_CONFIRMING_SHARE = 0.15  # of the search's budget
 _CONFIRMING_PAIRS = 2500, 30_000  # the fewest and the most
 _TRIES = 4
 
@@ -31,7 +31,7 @@ def finished(planner: Planner, clock: Clock) -> Outcome:
     """The plan, confirmed and measured. Where a run misses what is required, it is made more cautiously."""
     options, mixer, problem = planner.options, planner.mixer, planner.options.problem
     required = (problem.min_rate > 0) | (problem.min_worth > 0)
-    firm = required | (problem.max_rate < np.inf) | planner.constrained
+    firm = required | (problem.max_rate < np.inf) | mixer.constrained
     for attempt in range(_TRIES):
         mixer.caution = np.where(firm, _MARGIN + 1.5 * attempt, 0.0)
         mix = _confirmed(planner, firm, clock.part(0.6))

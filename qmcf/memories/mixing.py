@@ -5,6 +5,9 @@
 y is a phase's share, and x the share in which an option runs. It is the master of a column generation whose
 pricing is `packing`. To the model builder, time is one more demand, with a `rate` of 1, that no objective
 sees.
+
+Where only a demand's rate counts, or only its worth, a placement has one best option, and it gains nothing by
+pausing. Its x is then substituted, which spares most of the rows.
 """
 
 import math
@@ -25,7 +28,7 @@ from qmcf.memories.packing import Packing, Phase
 from qmcf.objectives import Objective, Outcome
 from qmcf.optimize.formulations.repair import SameService
 from qmcf.optimize.model.builder import Program, Quantities, Scales, Stage, elastic
-from qmcf.optimize.problem import Flags, Floats, Ints
+from qmcf.optimize.problem import Flags, Floats, Ints, Problem
 from qmcf.optimize.solvers.conic import ConicMaster
 from qmcf.optimize.solvers.highs import HighsMaster
 from qmcf.optimize.solvers.master import Solution
@@ -33,6 +36,7 @@ from qmcf.optimize.solvers.matrix_form import MatrixForm
 
 _GAINFUL = 1e-3  # A phase joins the master if it would gain this part of what time is worth.
 _SLACK = 1e-6  # that a later stage may give up
+_LOOSE = 2.0  # times the capacity of a link
 _SPARE_PHASES, _MOST_PHASES = 6, 60  # kept beside those in use: for each of them, and in all
 
 
@@ -59,13 +63,20 @@ class Mixer:
     Attributes:
         caution: By demand, by how many standard errors its options' figures are lowered.
         table: The options as they stood at the last solve.
+        quantities: Those of the model that the objective reads.
+        constrained: Whether it has constraints of its own.
     """
 
     def __init__(self, options: Options, solver: str | None, random: Any) -> None:
         self.options, self._solver, self._random = options, solver, random
         self._objective: Objective = options.problem.scenario.objective
         self._phases: dict[Phase, Ints] = {}  # each with the numbers of its placements in the table
-        self.table = Table(options)
+        self.table, problem = Table(options), options.problem
+        self.quantities, self.constrained = _reads(problem)
+        self._by_worth = self.quantities == {"worth"}
+        one_quantity = (self._by_worth or self.quantities == {"rates"}) and not self.constrained
+        other_minimum = problem.min_rate if self._by_worth else problem.min_worth
+        self._substituted = one_quantity & (other_minimum == 0) & (problem.max_rate == np.inf)
         self.caution: Floats = np.zeros(len(options.problem.source))
 
     def solve(self, rounds: int, clock: Clock, *, stages: bool = False) -> Mix | None:
@@ -73,9 +84,9 @@ class Mixer:
         if not (scales := self._scales()):
             return None
         stage = Stage(self._objective)
-        if not (mix := self._generated(stage.program(scales), rounds, clock)):
-            nearest = self._generated(elastic(stage.program(scales)), rounds, clock)
-            if not (mix := self._generated(stage.program(scales), rounds, clock)):
+        if not (mix := self._generated(_program(stage, scales), rounds, clock)):
+            nearest = self._generated(elastic(_program(stage, scales)), rounds, clock)
+            if not (mix := self._generated(_program(stage, scales), rounds, clock)):
                 return nearest and attrs.evolve(nearest, feasible=False)
         if stages:
             mix = self._sparse(self._later_stages(mix, scales, clock), scales)
@@ -94,7 +105,7 @@ class Mixer:
         program = Stage(self._objective).program(attrs.evolve(scales, problem=problem))
         limits = (quantities := program.quantities).limits()
         time = quantities.expression("rates")[-1]
-        constraints = program.constraints[: -len(limits)] + quantities.limits(time)
+        constraints = program.constraints[: -len(limits)] + quantities.limits(_LOOSE * time)
         mix = self._generated(attrs.evolve(program, gain=-time, constraints=constraints), 10, clock)
         return float(-mix.solution.gain) if mix else math.inf
 
@@ -136,8 +147,10 @@ class Mixer:
         return Scales(timed, np.r_[served, len(seen)], np.r_[unit, 1], np.r_[per_pair, 1])
 
     def _undominated(self) -> Ints:
-        """The options that no other of their placement beats in both rate and worth."""
+        """The options that no other of their placement beats in all that counts, of rate and worth."""
         (rate, worth), placement = self._figures, self.table.placement
+        alone = self._substituted[self.table.demand]
+        rate, worth = np.where(alone & self._by_worth, worth, rate), np.where(alone, 0, worth)
         order = np.lexsort((-worth, -rate, placement))
         rank = (placement * len(worth) + np.unique(worth, return_inverse=True)[1])[order]
         return order[np.diff(np.maximum.accumulate(rank), prepend=-1) > 0]
@@ -164,44 +177,55 @@ class Mixer:
             mix = self._mixed(program, form) or mix
         return mix
 
-    def _mixed(self, program: Program, form: MatrixForm) -> Mix | None:
-        """The optimum over the phases at hand. Its columns are options, phases, and idle placements."""
+    def _mixed(self, program: Program, form: MatrixForm, *, substitute: bool = True) -> Mix | None:
+        """The optimum over the phases at hand. Its columns are phases, options, and idle placements."""
         scales, table, phases = program.quantities.scales, self.table, list(self._phases)
         demands, held = len(scales.problem.source), np.concatenate(list(self._phases.values()))
         options = self._useful[np.isin(table.placement[self._useful], held)]
         (rate, worth), demand = (own[options] for own in self._figures), table.demand[options]
         units = np.minimum(1, scales.rate[np.searchsorted(scales.served, demand)] / rate)
-        columns, places = np.arange(len(options)), table.placement[options]
-        lengths, rows = list(map(len, self._phases.values())), np.unique(places)
-        own_columns = len(options) + np.arange(len(phases))
-        idle = len(options) + len(phases) + np.arange(len(rows))
-        width, loads = len(options) + len(phases) + len(rows), table.lanes[:, places].tocoo()
-        stacked = _matrix(
-            (2 * demands + len(scales.problem.capacity), width),
-            (demand, columns, units * rate),
-            (demands + demand, columns, units * worth),
-            (
-                2 * demands + loads.row,
-                loads.col,
-                units[loads.col] * self.options.lane_load[loads.row] * loads.data,
-            ),
-            (demands - 1, own_columns, 1),
+        numbers, places, columns = np.arange(len(options)), table.placement[options], np.arange(len(phases))
+        loads, height = table.lanes[:, places].tocoo(), 2 * demands + len(scales.problem.capacity)
+        gives = _matrix(
+            (height, len(options)),
+            (demand, numbers, rate),
+            (demands + demand, numbers, worth),
+            (2 * demands + loads.row, loads.col, self.options.lane_load[loads.row] * loads.data),
+        )
+        implied = self._substituted[demand] & substitute
+        own, (rows, row) = numbers[~implied], np.unique(places[~implied], return_inverse=True)
+        holding = columns.repeat(list(map(len, self._phases.values())))
+        holds = _matrix((len(table.placements), len(phases)), (held, holding, 1))
+        width, own_columns = len(phases) + len(own) + len(rows), len(phases) + np.arange(len(own))
+        running, held_rows = holds[places[implied]].tocoo(), holds[rows].tocoo()
+        shares = _matrix(
+            (len(options), width),
+            (numbers[implied][running.row], running.col, running.data),
+            (own, own_columns, units[own]),
         )
         balance = _matrix(
-            (len(table.placements), width),
-            (places, columns, units),
-            (held, own_columns.repeat(lengths), -1),
-            (rows, idle, 1),
-        )[rows]
+            (len(rows), width),
+            (held_rows.row, held_rows.col, -held_rows.data),
+            (row, own_columns, units[own]),
+            (np.arange(len(rows)), np.arange(width - len(rows), width), 1),
+        )
         master = ConicMaster(program, self._solver, form) if len(form.cones) else HighsMaster(program, form)
-        master.add(stacked, balance)
+        master.add(gives @ shares + _matrix((height, width), (demands - 1, columns, 1)), balance)
         with suppress(SolverError, UnboundedError):
-            if solution := master.solve(Clock()):
-                x, y = solution.flows[columns], solution.flows[own_columns]
+            solution = master.solve(Clock())
+            if implied.any() and (
+                solution is None or (gives.T @ solution.gains)[implied].min() < -_SLACK * solution.terms
+            ):  # Some would pause after all.
+                return self._mixed(program, form, substitute=False)
+            if solution:
+                flows = solution.flows * (
+                    solution.flows > np.where(np.arange(width) < len(phases), units.min(), 1) * 1e-7
+                )
+                x, y = shares @ flows, flows[columns]
                 per_pair, per_worth, relief = scales.problem.split(solution.gains)
                 return Mix(
-                    {table.options[options[k]]: x[k] * units[k] for k in np.flatnonzero(x > 1e-7)},
-                    {phases[k]: float(y[k]) for k in np.flatnonzero(y > 1e-7 * units.min())},
+                    {table.options[options[k]]: x.item(k) for k in np.flatnonzero(x)},
+                    {phases[k]: y.item(k) for k in np.flatnonzero(y)},
                     Weights(per_pair[:-1], per_worth[:-1], relief * self.options.lane_load),
                     solution,
                     feasible=True,
@@ -219,7 +243,7 @@ class Mixer:
             outcome = Outcome(usage.demands, value, rates, usage.utilisation, rate[seen], worths, worth[seen])
             if (following := next_stage_of(objective, outcome)) is None:
                 break
-            program = Stage(following, self._objective, held).program(scales)
+            program = _program(Stage(following, self._objective, held), scales)
             if not (later := self._generated(program, 3, clock, exact=False)):
                 break
             mix, objective = later, following
@@ -233,16 +257,22 @@ class Mixer:
         had = appraise(self._objective, usage)
         for loads in (None, usage.loads):
             same = SameService(usage.rates * (1 - _SLACK), usage.worth * (1 - _SLACK), loads)
-            if vertex := self._generated(Stage(same).program(scales), 0, Clock()):
+            if vertex := self._generated(_program(Stage(same), scales), 0, Clock()):
                 gain = appraise(self._objective, self.usage(vertex.solution)).gain
                 if gain >= had.gain - 1e-4 * max(abs(had.value), had.sensitivity):
                     return vertex
         return mix
 
 
-def reads(options: Options) -> tuple[set[str], bool]:
+def _program(stage: Stage, scales: Scales) -> Program:
+    """Phases keep within the links' capacities. So those limits are loosened, and then take no price."""
+    program = stage.program(scales)
+    limits = program.quantities.limits(_LOOSE)
+    return attrs.evolve(program, constraints=program.constraints[: -len(limits)] + limits)
+
+
+def _reads(problem: Problem) -> tuple[set[str], bool]:
     """The quantities that the objective reads, and whether it has constraints of its own."""
-    problem = options.problem
     served = np.flatnonzero(problem.max_rate > 0)
     quantities = Quantities(Scales(problem, served, np.ones(len(served)), np.ones(len(problem.source))))
     _, _, constraints = stated_by(problem.scenario.objective, quantities.model)

@@ -12,7 +12,7 @@ from qmcf.base.clock import Clock
 from qmcf.components.objective import worth_of
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.hardware import Rules
-from qmcf.memories.mixing import Mix, Mixer, reads
+from qmcf.memories.mixing import Mix, Mixer
 from qmcf.memories.options import Option, Options, Weights
 from qmcf.memories.packing import Packing, free_in
 from qmcf.memories.paths import Paths
@@ -25,9 +25,11 @@ from qmcf.optimize.problem import Problem
 _WORK, _MOST_WORK = 7e6, 7e7  # elementary pairs to simulate: for one demand, and for many
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
 _PROGRESS, _PATIENCE = 3e-3, 0.6  # It ends once it has gained less of the value for this part of its budget.
+_FEWEST_STALLS = 6  # Or for so many rounds, and one more for every few options.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
 _FIRST_SHARE, _SEARCH_SHARE = 0.5, 0.65  # of the time that is left
 _LEAST_SECONDS = 0.3  # for a first plan
+_FIRST_EFFORT = 100  # elementary pairs for each pair that its runs are asked for
 _BATCH = 8  # demands whose first races are held together
 _SLIGHT, _RARE = 0.01, 300  # a part of the whole gain, and elementary pairs for each one delivered
 _RIVALS = 2  # other picks that are improved beside one in use
@@ -56,8 +58,6 @@ class Planner:
 
     Attributes:
         budget: The elementary pairs that the search may simulate.
-        quantities: Those of the model that the objective reads.
-        constrained: Whether it has constraints of its own.
     """
 
     def __init__(
@@ -78,7 +78,6 @@ class Planner:
         )
         self.search = Search(self.options, picks, settings.cutoff, self._random)
         self.mixer = Mixer(self.options, solver, self._random)
-        self.quantities, self.constrained = reads(self.options)
         count = max(len(first), 3 * self._paths.has_cycles)
         self.budget = settings.effort * min(_MOST_WORK, _WORK * count**0.85)
         self._opened: set[tuple[int, Path, bytes]] = set()
@@ -87,7 +86,7 @@ class Planner:
     def run(self) -> None:
         """Search until that gains no more, or the work or the time is spent."""
         self._begin()
-        best, improved_at, stalls, idle = (False, -math.inf), 0.0, 0, 0
+        best, improved_at, stalls = (False, -math.inf), 0.0, 0
         for number in range(_MOST_ROUNDS):
             if not (mix := self.mixer.solve(6, self._clock)):
                 return
@@ -97,7 +96,9 @@ class Planner:
             stalls += 1
             if (mix.feasible, solution.gain - _PROGRESS * solution.terms) > best:
                 best, improved_at, stalls = (mix.feasible, solution.gain), before, 0
-            settled = idle > 3 or (stalls > 3 and before - improved_at > _PATIENCE * self.budget)
+            settled = stalls > _FEWEST_STALLS + len(self.mixer.table.options) / 4 or (
+                stalls > 3 and before - improved_at > _PATIENCE * self.budget
+            )
             spent = before > self.budget and number >= _FEWEST_ROUNDS * min(1, self.settings.effort)
             if settled or spent or self._clock.expired:
                 return
@@ -106,14 +107,15 @@ class Planner:
             options = self._worth_improving(mix)
             self.search.refine(dict.fromkeys(options, HEATS[heats - 1]), self._clock)
             self.search.run(self._challenges(mix, options, stalls, heats) + self._openings(mix), self._clock)
-            idle = idle + 1 if self._sampler.work == before else 0
             self._sampler.work += _ROUND_WORK * len(mix.shares)
 
     def _begin(self) -> None:
         """Give each demand a few options, each as if it had the network alone."""
         problem, search, limits = self.options.problem, self.search, self._resources.limits
-        by_worth = ("worth" in self.quantities) | (problem.min_worth > 0)
-        by_rate = np.where(by_worth, 1e-6 * (problem.min_rate > 0) + 1e-3 * ("rates" in self.quantities), 1)
+        by_worth = ("worth" in self.mixer.quantities) | (problem.min_worth > 0)
+        by_rate = np.where(
+            by_worth, 1e-6 * (problem.min_rate > 0) + 1e-3 * ("rates" in self.mixer.quantities), 1
+        )
         search.weights = Weights(by_rate, by_worth.astype(float), np.zeros(len(problem.capacity)))
         search.prices, lacking = np.zeros(len(limits)), list(self._first)
         if self._clock.left < math.inf:
@@ -142,7 +144,7 @@ class Planner:
             self._hold(races)
             seen = self.mixer.seen()
             lacking = [demand for demand in lacking if not seen[demand]]
-        search.most_effort = MOST_EFFORT
+        search.most_effort = MOST_EFFORT * min(1, self.settings.effort)
         search.weights = Weights(np.zeros_like(by_rate), np.zeros_like(by_rate), search.weights.lane)
         self._direction = by_rate, by_worth.astype(float)
 
@@ -152,6 +154,7 @@ class Planner:
         The first run loads the simulator, or compiles it, so the time is shared out only after that.
         """
         search, limits, clocks = self.search, self._resources.limits, list[Clock]()
+        search.most_effort = _FIRST_EFFORT
         for demands in _batches(list(self._first)):
             proposals = filter(None, (search.proposal(d, self._first[d], limits) for d in demands))
             search.run([attrs.evolve(search.opening(own), heats=1) for own in proposals], Clock())

@@ -170,8 +170,8 @@ def _beside_ideal(plan: SimulatedPlan, planner: Planner, clock: Clock) -> Simula
         if ideal and math.isfinite(ideal.value) and ideal.status == "optimal"
         else None,
     )
-    by_worth = planner.quantities == {"worth"} and not planner.options.problem.min_rate.any()
-    comparable = planner.quantities == {"rates"} or by_worth
+    by_worth = planner.mixer.quantities == {"worth"} and not planner.options.problem.min_rate.any()
+    comparable = planner.mixer.quantities == {"rates"} or by_worth
     if not (ideal and comparable and CheckedProtocol(scenario.protocol).built_from_steps) or plan.asap:
         return plan
     relaxed = never_blocking(network)

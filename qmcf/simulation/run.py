@@ -28,7 +28,8 @@ _DEFAULT_PAIRS = 1e7
 _MOST_PAIRS = 1e10
 _MOST_FRAMES = 1e10  # Beyond this, a float can no longer place a pair within its slot.
 _WINDOW = 2**18  # pairs
-_WINDOW_PER_LINK = 256  # A large plan needs larger windows, to keep NumPy's arrays long.
+_WINDOW_PER_LINK = 2048  # A large plan needs larger windows, to keep NumPy's arrays long.
+_LARGEST_WINDOW = 2**22
 
 
 def simulate(
@@ -106,7 +107,7 @@ def simulate_by(options: Options, plan: Plan, progress: Callable[[float], None] 
 
     instant = 2e-15 * seconds + 1e-13 * frame  # Times this close differ only by rounding.
     lifetime = math.inf if cutoff is None else cutoff + instant
-    window = max(_WINDOW, _WINDOW_PER_LINK * len(links))
+    window = max(_WINDOW, min(_WINDOW_PER_LINK * len(links), _LARGEST_WINDOW))
     edges = window_edges([link.emitter for link in links], window, seconds + instant, lifetime)
     occupancy = Occupancy(plan.scenario.network, links, edges, instant)
     execution = Execution(edges, seed, lifetime, occupancy)

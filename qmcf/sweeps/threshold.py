@@ -14,7 +14,9 @@ _DIGITS = 3
 _TOWARDS_ZERO = 8  # the factor of a step towards an end that is 0
 _NEGLIGIBLE = 1e-9  # of the other end: what counts as 0
 _WIDE = 0.25  # Across a relative gap above this, a rough trial will do.
-_MOST_GUESSES = 2  # in a row, after which the gap is halved
+_MOST_GUESSES = 4  # in a row, after which the gap is halved
+_FAR = 0.8  # A guess from a trial that met less than this share of what is required is a rough one.
+_CLEAR = 5  # tolerances by which two trials' shares must differ, to give a slope despite their noise
 
 
 class Trial(NamedTuple):
@@ -84,10 +86,12 @@ class Search:
                 or (0 in (low, high) and high - low < _NEGLIGIBLE * span)
             ):
                 return met, unmet[0]
-            guess = _extrapolated(unmet) if guesses < _MOST_GUESSES else None
+            guess = _extrapolated(unmet, _CLEAR * self._tolerance) if guesses < _MOST_GUESSES else None
             if guess is not None and low * 0.99 <= guess <= high * 1.01:
-                guesses += 1
-                self._try(self._inside(guess, low, high) or middle, rough=False)
+                # As in Brent's method, no step is much shorter than the tolerance: it could not close the gap.
+                guesses, step = guesses + 1, 0.75 * self._tolerance
+                guess = min(max(guess, low * (1 + step)), high * (1 - step))
+                self._try(self._inside(guess, low, high) or middle, rough=_fraction(unmet[0]) < _FAR)
             else:
                 guesses = 0
                 self._try(middle, rough=gap > _WIDE)
@@ -112,12 +116,12 @@ def _fraction(trial: Trial) -> float:
     return (trial.result.fraction or 0.0) if isinstance(trial.result, InfeasibleError) else 1.0
 
 
-def _extrapolated(unmet: list[Trial]) -> float | None:
-    """Where all would be met, if the share followed a power law through the nearest two that fall short."""
+def _extrapolated(unmet: list[Trial], apart: float) -> float | None:
+    """Where all would be met, by a power law through the nearest trial and the next that is so far `apart`."""
     points = [
         (math.log(own.value), math.log(_fraction(own))) for own in unmet if own.value * _fraction(own) > 0
     ]
-    if len(points) < 2 or points[0][1] <= points[1][1]:
+    if not (far := [point for point in points[1:] if point[1] < points[0][1] - apart]):
         return None
-    (x, y), (far_x, far_y) = points[:2]
+    (x, y), (far_x, far_y) = points[0], far[0]
     return math.exp(min(x - y * (x - far_x) / (y - far_y), 700))
