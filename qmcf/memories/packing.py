@@ -16,6 +16,7 @@ from qmcf.optimize.problem import Floats, Ints
 
 Phase = tuple[Placement, ...]  # in order; one may stand several times
 _MOST_CANDIDATES = 250  # of an integer program
+_CENTRAL = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-3}
 _OPTIONS = {
     "mip_rel_gap": 3e-3,
     "mip_max_nodes": 50,  # Unlike a time limit, this gives one answer.
@@ -32,17 +33,20 @@ class Packing:
     A packing is an array of their counts.
 
     Attributes:
-        prices: By row of the resources, the duals of the linear relaxation.
+        prices: By row of the resources, the duals of the linear relaxation. Those of a vertex put all of a
+            route's gain on one of its links. `central` ones, from an interior point, spread it.
         bound: Its optimum.
     """
 
-    def __init__(self, resources: Resources, lanes: Any, gains: Floats) -> None:
+    def __init__(self, resources: Resources, lanes: Any, gains: Floats, *, central: bool = False) -> None:
         self._count, self._gainful, self._limits = len(gains), np.flatnonzero(gains > 0), resources.limits
         self._gains, self._unit = gains[self._gainful], gains.max(initial=0) or 1.0
         self._matrix = sp.csc_array(resources.matrix @ lanes[:, self._gainful])
         self.prices, self.bound, self._relaxed = np.zeros(len(self._limits)), 0.0, np.zeros(0)
         if len(self._gains):
             (highs := self._model(self._matrix, self._gains)).setOptionValue("presolve", "off")
+            for option, value in _CENTRAL.items() if central else ():
+                highs.setOptionValue(option, value)
             highs.run()
             self._relaxed = np.array((solution := highs.getSolution()).col_value)
             self.prices = np.abs(solution.row_dual) * self._unit

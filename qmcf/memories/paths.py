@@ -10,6 +10,8 @@ from qmcf.domain.state import werner
 from qmcf.memories.resources import Path, Resources
 from qmcf.optimize.problem import Floats, Problem
 
+_TRIES = 3  # for a path within the hop limit
+
 
 class Paths:
     """Of one problem's demands."""
@@ -41,8 +43,8 @@ class Paths:
         graph = self._graph.to_undirected(as_view=True)
         return np.count_nonzero(self._problem.room) > len(graph) - nx.number_connected_components(graph)
 
-    def lengths(self, free: Floats, prices: Floats, random: Any) -> list[float]:
-        """By link; infinite where no lane is free. `prices` are by row of the resources."""
+    def lengths(self, free: Floats, prices: Floats, random: Any, *, by_price: bool = False) -> list[float]:
+        """By link; infinite where no lane is free. `prices` are by row; `by_price`, they count for most."""
         resources = self._resources
         lanes = resources.most_lanes(free)
         if not (usable := lanes > 0).any():
@@ -52,21 +54,26 @@ class Paths:
         terms = [0.3 + self._failure, self._noise + wait * self._decay, wait, wait**2, paid]
         means = [term[usable & (term > 0)].mean() if term[usable].any() else 1 for term in terms]
         mixed = sum(random.exponential() ** 2 * term / mean for term, mean in zip(terms, means, strict=True))
+        if by_price:
+            mixed = 0.5 * mixed / mixed[usable].mean() + paid / means[-1]
         return np.where(usable, mixed * random.lognormal(0, 0.2, len(lanes)), np.inf).tolist()
 
     def shortest(self, demand: int, lengths: list[float]) -> Path | None:
-        """None if there is none, or it has too many hops."""
+        """None if there is none. Where it has too many hops, each link is lengthened alike, ever more."""
         source, target = int(self._problem.source[demand]), int(self._problem.target[demand])
+        extra = 0.0
 
         def length(_: int, head: int, arc: dict[str, Any]) -> float | None:
             least = min(lengths[link] for link in arc["links"])
-            return least if least < np.inf and (self._relays[head] or head == target) else None
+            return least + extra if least < np.inf and (self._relays[head] or head == target) else None
 
-        try:
-            nodes = nx.bidirectional_dijkstra(self._graph, source, target, length)[1]
-        except nx.NetworkXNoPath:
-            return None
-        links = [min(self._graph[u][v]["links"], key=lengths.__getitem__) for u, v in pairwise(nodes)]
-        if len(links) > self._problem.max_hops[demand]:
-            return None
-        return Path(tuple(self._names[node] for node in nodes), tuple(links))
+        for _ in range(_TRIES):
+            try:
+                total, nodes = nx.bidirectional_dijkstra(self._graph, source, target, length)
+            except nx.NetworkXNoPath:
+                break
+            links = [min(self._graph[u][v]["links"], key=lengths.__getitem__) for u, v in pairwise(nodes)]
+            if len(links) <= self._problem.max_hops[demand]:
+                return Path(tuple(self._names[node] for node in nodes), tuple(links))
+            extra += 1.5 * total / len(links)
+        return None

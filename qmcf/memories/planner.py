@@ -13,18 +13,18 @@ from qmcf.components.objective import worth_of
 from qmcf.components.protocol import CheckedProtocol
 from qmcf.hardware import Rules
 from qmcf.memories.mixing import Mix, Mixer
-from qmcf.memories.options import Option, Options, Weights
+from qmcf.memories.options import Option, Options, Placement, Weights
 from qmcf.memories.packing import Packing, free_in
 from qmcf.memories.paths import Paths
 from qmcf.memories.picks import Picks
 from qmcf.memories.resources import Path, Resources
 from qmcf.memories.sampling import Sampler
-from qmcf.memories.search import HEATS, MOST_EFFORT, Proposal, Race, Search
-from qmcf.optimize.problem import Problem
+from qmcf.memories.search import HEATS, MOST_EFFORT, PricedProposal, Proposal, Race, Search
+from qmcf.optimize.problem import Floats, Problem
 
 _WORK, _MOST_WORK = 7e6, 7e7  # elementary pairs to simulate: for one demand, and for many
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
-_PROGRESS, _PATIENCE = 3e-3, 0.6  # It ends once it has gained less of the value for this part of its budget.
+_PROGRESS, _PATIENCE = 3e-3, 0.3  # It ends once it has gained less of the value for this part of its budget.
 _FEWEST_STALLS = 6  # Or for so many rounds, and one more for every few options.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
 _FIRST_SHARE, _SEARCH_SHARE = 0.5, 0.65  # of the time that is left
@@ -34,7 +34,11 @@ _BATCH = 8  # demands whose first races are held together
 _SLIGHT, _RARE = 0.01, 300  # a part of the whole gain, and elementary pairs for each one delivered
 _RIVALS = 2  # other picks that are improved beside one in use
 _PROPOSALS = 10  # demands for which a path is sought in each free space
-_CHALLENGES, _OPENINGS = 12, 10  # races in one round, or one for every few demands if that is more
+_CHALLENGES, _OPENINGS, _TRIALS = (
+    12,
+    6,
+    12,
+)  # races in one round, or one for every few demands if that is more
 
 
 @attrs.frozen
@@ -81,6 +85,7 @@ class Planner:
         count = max(len(first), 3 * self._paths.has_cycles)
         self.budget = settings.effort * min(_MOST_WORK, _WORK * count**0.85)
         self._opened: set[tuple[int, Path, bytes]] = set()
+        self._tried: set[Placement] = set()
         self._challenged: Counter[Option] = Counter()
 
     def run(self) -> None:
@@ -102,11 +107,12 @@ class Planner:
             spent = before > self.budget and number >= _FEWEST_ROUNDS * min(1, self.settings.effort)
             if settled or spent or self._clock.expired:
                 return
-            self._weigh(mix)
+            prices = self._weigh(mix)
             heats = len(HEATS) if stalls > 1 and len(mix.shares) < _CHALLENGES else len(HEATS) - 1
             options = self._worth_improving(mix)
             self.search.refine(dict.fromkeys(options, HEATS[heats - 1]), self._clock)
-            self.search.run(self._challenges(mix, options, stalls, heats) + self._openings(mix), self._clock)
+            races = self._challenges(mix, options, stalls, heats) + self._openings(mix)
+            self.search.run(races + self._trials(mix, prices), self._clock)
             self._sampler.work += _ROUND_WORK * len(mix.shares)
 
     def _begin(self) -> None:
@@ -167,8 +173,11 @@ class Planner:
         winners = [Option(race.demand, own) for race in races for own in race.candidates[:1]]
         self.search.refine({own: HEATS[1] for own in winners if not self.options.serves(own)}, self._clock, 3)
 
-    def _weigh(self, mix: Mix) -> None:
-        """Average the marginal values, which jump from round to round. No demand is left with none."""
+    def _weigh(self, mix: Mix) -> Floats:
+        """Average the marginal values, which jump from round to round. No demand is left with none.
+
+        Gives the prices of the resources at these weights, by row.
+        """
         search, (by_rate, by_worth), scales = (
             self.search,
             self._direction,
@@ -196,9 +205,9 @@ class Planner:
         gains = table.gains(search.weights)
         for _, path in {table.placements[place][:2] for place in np.flatnonzero(gains)}:
             users[self._resources.block(path)[0]] += 1
-        search.prices = (
-            Packing(self._resources, table.lanes, gains).prices * (users > 1) + search.prices
-        ) / 2
+        prices = Packing(self._resources, table.lanes, gains, central=True).prices
+        search.prices = (prices * (users > 1) + search.prices) / 2
+        return prices
 
     def _worth_improving(self, mix: Mix) -> list[Option]:
         """Those in use, but for any whose pairs are so rare that its runs would cost much and gain little."""
@@ -242,8 +251,37 @@ class Planner:
                     self._challenged[rival] += 1
         return races
 
+    def _trials(self, mix: Mix, prices: Floats) -> list[Race]:
+        """For the placements that seem to gain most at the prices: on the paths in use, and on cheap ones.
+
+        This is the pricing of a column generation for the packing. As that is in whole numbers, a placement
+        that loses a little can help too.
+        """
+        search, limits = self.search, self._resources.limits
+        found, ratios = list[PricedProposal | None](), list[float]()
+        for option in takewhile(lambda _: not self._clock.expired, mix.shares):
+            (demand, (pick, _, cutoff)), per_pair = option, search.per_rough_pair(option)
+            found.append(search.priced(demand, pick.path, pick.recipe, per_pair, prices, cutoff))
+            if rough := search.proposal(demand, pick.path, limits):
+                ratios.append(per_pair / rough.per_pair)
+        ratio = float(np.median(ratios or 1))  # It corrects the proposals' figures by those that were run.
+        for _ in range(max(2, 2 * _TRIALS // len(self._first))):
+            lengths = self._paths.lengths(limits, prices, self._random, by_price=True)
+            for demand in takewhile(lambda _: not self._clock.expired, self._first):
+                path = self._paths.shortest(demand, lengths)
+                if path and (rough := search.proposal(demand, path, limits)):
+                    found.append(search.priced(demand, path, rough.recipe, ratio * rough.per_pair, prices))
+        races = list[Race]()
+        for own in sorted(filter(None, found), key=lambda own: -own.net_gain):
+            if len(races) >= max(_TRIALS, len(self._first)) or self._clock.expired:
+                break
+            if own.placement not in self._tried and own.placement not in self.mixer.table.numbers:
+                self._tried.add(own.placement)
+                races.append(search.trial(own))
+        return races
+
     def _openings(self, mix: Mix) -> list[Race]:
-        """For new paths: on the whole network at the prices, and on what phases leave free."""
+        """For new paths with all the lanes that they can have: alone, and on what phases leave free."""
         shares, spaces = np.array(list(mix.phases.values())), [self._resources.limits]
         for place in self._random.choice(len(shares), 5, p=shares / shares.sum()) if len(shares) else ():
             phase = list(mix.phases)[place]
@@ -256,20 +294,16 @@ class Planner:
         )
         for free in spaces * max(1, 8 // len(self._first)):
             lengths = self._paths.lengths(free, self.search.prices, self._random)
-            for demand in self._random.choice(
-                demands, min(len(demands), max(_PROPOSALS, len(demands) // 4)), False, odds / odds.sum()
-            ).tolist():
+            size = min(len(demands), max(_PROPOSALS, len(demands) // 4))
+            chosen_demands = self._random.choice(demands, size, False, odds / odds.sum()).tolist()
+            for demand in takewhile(lambda _: not self._clock.expired, chosen_demands):
                 if path := self._paths.shortest(demand, lengths):
                     key = demand, path, free[self._resources.block(path)[0]].tobytes()
                     if key not in self._opened and (proposal := self.search.proposal(demand, path, free)):
                         proposals[key] = proposal
-        count = max(_OPENINGS, len(self._first) // 2)
+        count = max(_OPENINGS, len(self._first) // 4)
 
-        def net(key: tuple[int, Path, bytes]) -> float:
-            own = proposals[key]
-            return -own.gain * (own.gain / own.price if own.price > own.gain else 1) ** 2
-
-        chosen = sorted(proposals, key=net)[:count]
+        chosen = sorted(proposals, key=lambda key: -proposals[key].gain)[:count]
         self._opened.update(chosen)
         return [self.search.opening(proposals[key]) for key in chosen]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -16,6 +16,8 @@ from qmcf.optimize.problem import Floats, Ints
 
 Lanes = tuple[int, ...]
 _ROUNDING = 1e-9
+_AMPLE = 4  # times the lanes that a link needs
+_SMOOTHNESS = 3  # Two equal links then give 0.79 of what either could, as they do with a few lanes each.
 
 
 class Path(NamedTuple):
@@ -101,6 +103,27 @@ class Resources:
             else:
                 lanes[link] += step
         return tuple(lanes.tolist())
+
+    def priced(self, path: Path, need: Floats, per_pair: float, prices: Floats) -> tuple[Lanes, float] | None:
+        """The lanes whose `rough_rate` gains most beyond their `prices`, which are by row; and that gain.
+
+        From as many as fit, lanes are given up for as long as that saves more than it loses.
+        """
+        if not (most := self.balanced(path, need, (1,) * len(need), self.limits, _AMPLE)):
+            return None
+        (rows, block), lanes = self.block(path), np.array(most)
+        cost = prices[rows] @ block
+        while True:
+            tries = np.vstack([lanes, (lanes - np.diag(np.maximum(1, lanes // 8)))[lanes > 1]])
+            net = per_pair * rough_rate(need, tries) - tries @ cost
+            if not (best := int(net.argmax())):
+                return tuple(lanes.tolist()), net.item(0)
+            lanes = tries[best]
+
+
+def rough_rate(need: Floats, lanes: Any) -> Any:
+    """A smooth minimum of what each link's lanes could supply, as links wait for each other."""
+    return ((need / lanes) ** _SMOOTHNESS).sum(axis=-1) ** (-1 / _SMOOTHNESS)
 
 
 def never_blocking(network: Network) -> Network:

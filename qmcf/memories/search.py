@@ -12,9 +12,9 @@ from qmcf.domain.recipe import Recipe
 from qmcf.domain.state import from_werner, werner
 from qmcf.hardware import Measurement
 from qmcf.memories.cutoffs import cutoff_for, decay, effective, rounded, scaled
-from qmcf.memories.options import Option, Options, Weights
+from qmcf.memories.options import Option, Options, Placement, Weights
 from qmcf.memories.picks import Pick, Picks
-from qmcf.memories.resources import Lanes, Path
+from qmcf.memories.resources import Lanes, Path, rough_rate
 from qmcf.memories.sampling import Estimate, Setting, slowdown
 from qmcf.optimize.problem import Floats
 
@@ -45,14 +45,23 @@ class Race:
 
 
 class Proposal(NamedTuple):
-    """A recipe on a path, with rough figures for its gain and for the price of its lanes."""
+    """A recipe on a path, with rough figures for its gain in all, and from each pair."""
 
     demand: int
     path: Path
     recipe: Recipe
     free: Floats
     gain: float
-    price: float
+    per_pair: float
+
+
+class PricedProposal(NamedTuple):
+    """A recipe on lanes, with a rough figure for its gain beyond their price."""
+
+    placement: Placement
+    recipe: Recipe
+    cutoff: float | None
+    net_gain: float
 
 
 class Search:
@@ -100,7 +109,7 @@ class Search:
             )
             gain *= self._random.lognormal(0, 0.15)
             if gain > (best.gain if best else 0):
-                best = Proposal(demand, path, recipe, free, gain, rate * float(self.prices[rows] @ used))
+                best = Proposal(demand, path, recipe, free, gain, gain / rate)
         return best
 
     def opening(self, proposal: Proposal) -> Race:
@@ -115,6 +124,35 @@ class Search:
         if candidates and candidates[0].lanes:  # The order of swaps should suit the lanes that there are.
             candidates += self._other_picks(demand, candidates[0], free, 1)
         return Race(demand, candidates, free)
+
+    def per_rough_pair(self, option: Option) -> float:
+        """What an option gains, over its `rough_rate`."""
+        pick, lanes, _ = option.setting
+        rate = float(rough_rate(self._need(pick.path, pick.recipe), lanes))
+        return self._options.gain(option, self.weights)[0] / rate
+
+    def priced(
+        self,
+        demand: int,
+        path: Path,
+        recipe: Recipe,
+        per_pair: float,
+        prices: Floats,
+        cutoff: float | None = None,
+    ) -> PricedProposal | None:
+        """The recipe on the lanes that seem worth their price, with the prices disturbed."""
+        prices, (rows, _) = prices.copy(), self._resources.block(path)
+        prices[rows] *= self._random.lognormal(0, 0.2, len(rows))
+        found = self._resources.priced(path, self._need(path, recipe), per_pair, prices)
+        return found and PricedProposal(Placement(demand, path, found[0]), recipe, cutoff, found[1])
+
+    def trial(self, proposal: PricedProposal) -> Race:
+        """A short race of it alone."""
+        (demand, path, lanes), recipe, cutoff, _ = proposal
+        pick = self._picks.pick(path, recipe)
+        cutoff = (cutoff or self._cutoff) if pick.circuit else None
+        setting = Setting(pick, tuple(map(max, lanes, pick.least_lanes)), cutoff)
+        return Race(demand, [setting] * self._possible(pick, setting.lanes), self._resources.limits, heats=2)
 
     def challenge(self, option: Option, free: Floats, leaps: int) -> Race:
         """A race of an option's neighbours, each with one change, and of `leaps` with several."""
