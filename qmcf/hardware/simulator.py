@@ -67,6 +67,11 @@ class Simulator:
         self._settled = 0  # elementary pairs that met their fate in the warm-up
         self._next_look = max(_FEWEST_PAIRS, _FEWEST_PAIRS_PER_LANE * max(lanes))  # pairs, at the error
 
+    @property
+    def made(self) -> int:
+        """Elementary pairs so far, with those of the warm-up."""
+        return int(self._run["made"])
+
     def warm_up(self, seconds: float | None, most_made: float) -> None:
         """Run until each lane has made a few pairs and one more is delivered, and begin to measure there.
 

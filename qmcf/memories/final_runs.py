@@ -18,20 +18,32 @@ _ROUTE_ERROR, _VALUE_ERROR = 0.014, 0.0095  # standard errors to stay within, as
 _FIRM_ERROR = 0.005  # of a rate that must hold
 _AIM = 0.9  # of the value's error, when runs are lengthened for it
 _CLEARANCE = 2.5  # standard errors of the run, by which a fidelity is expected to clear the least
-_FIRST_PAIRS, _FIRST_MADE = 100, 2e5  # A run that time cuts short still has so many of one or the other.
-_MOST_MADE = 1e8  # elementary pairs in one run
+_FIRST_PAIRS = 20  # that a run is expected to deliver, however short the time
+_FIRST_MADE = 3e3, 1e5  # the fewest and the most elementary pairs for that
+_MOST_MADE, _MOST_IN_ALL = 1e8, 3e8  # elementary pairs: in one run, and in all of them
+_ASSURED = 3e6  # elementary pairs that a run may make however many others there are
 _LENGTHENINGS = 4
 
 
 @attrs.define(eq=False)
 class _Run:
-    """It is `done` at this relative `error` and so many `pairs`, or at `most` elementary pairs."""
+    """It is `done` at this relative `error` and so many `pairs`, or once it is `spent`.
+
+    Attributes:
+        slowdown: The work of one of its elementary pairs.
+        spent: Whether it has done all the work that it may.
+    """
 
     simulator: Simulator
+    slowdown: float
     error: float
     pairs: int
-    most: float
     done: bool = False
+    spent: bool = False
+
+    @property
+    def work(self) -> float:
+        return self.simulator.made * self.slowdown
 
 
 class FinalRuns:
@@ -56,32 +68,36 @@ class FinalRuns:
         return outcome
 
     def _started(self, instance: Instance) -> _Run:
+        """Its first stretch has a set length, as stopping at the n-th delivery overstates a rate by 1/n."""
         demand, setting = instance.option
         assert setting.pick.circuit is not None
-        seed, speed = (*self._seed, len(self._runs)), 1 / slowdown(setting)
-        first = speed * _FIRST_MADE + 50 * sum(setting.lanes)
-        simulator = setting.pick.circuit.started(setting.lanes, setting.cutoff, seed, None, first)
-        simulator.advance(_FIRST_PAIRS, None, first)
+        seed, slow = (*self._seed, len(self._runs)), slowdown(setting)
         known = self._options.sampler.by_cutoff(setting).get(setting.cutoff, Estimate())
+        needed = _FIRST_PAIRS * known.made / known.delivered if known.delivered else math.inf
+        first = min(max(needed, _FIRST_MADE[0] / slow), _FIRST_MADE[1] / slow) + 50 * sum(setting.lanes)
+        simulator = setting.pick.circuit.started(setting.lanes, setting.cutoff, seed, None, first)
+        simulator.advance(None, None, simulator.made + first)
         least = self._options.problem.fidelity[demand]
         doubt = _CLEARANCE * known.fidelity_error / max(known.fidelity - least, 1e-12)
         error = (_FIRM_ERROR if self._firm[demand] else _ROUTE_ERROR) * self._looseness
-        return _Run(simulator, error, math.ceil(known.delivered * min(1, doubt) ** 2), speed * _MOST_MADE)
+        return _Run(simulator, slow, error, math.ceil(known.delivered * min(1, doubt) ** 2))
 
     def _advance(self, instances: list[Instance], clock: Clock) -> None:
-        """Until all are done or the clock expires, in turns of ever more elementary pairs."""
-        made = _FIRST_MADE / 32
+        """Until all are done or the clock expires, in turns of ever more work. They share what is left."""
+        turn = most = _FIRST_MADE[0]
 
         def advance(instance: Instance) -> None:
             run = self._runs[instance]
             if not clock.expired:
-                run.simulator.clock, most = clock, made / slowdown(instance.option.setting)
-                run.done = run.simulator.advance_to_precision(run.error, min(most, run.most), run.pairs)
-                run.done |= most >= run.most
+                run.simulator.clock, made = clock, min(turn, most) / run.slowdown
+                precise = run.simulator.advance_to_precision(run.error, made, run.pairs)
+                run.spent = not precise and turn >= most
+                run.done = precise or run.spent
 
         while not clock.expired and (instances := [own for own in instances if not self._runs[own].done]):
+            left = _MOST_IN_ALL - sum(run.work for run in self._runs.values() if run.done)
+            turn, most = 2 * turn, min(max(left / len(instances), _ASSURED), _MOST_MADE)
             in_threads(advance, instances, (own.option.setting for own in instances))
-            made *= 2
 
     def _lengthened(self, outcome: Outcome) -> bool:
         """Ask more of the runs that lower the value's error most cheaply, if it is too large and they can.
@@ -95,13 +111,13 @@ class FinalRuns:
             outcome.variances(),
             [(own.run, self._runs.get(own.instance)) for own in outcome.routes],
         )
-        cost = np.array([got.made / run.most if got and run else 1 for got, run in runs])
+        cost = np.array([run.work if run else 1 for _, run in runs])
         factors = (
             np.sqrt(variance / cost) * np.sqrt(variance * cost).sum() / variance.sum() * (excess / _AIM) ** 2
         )
         longer = False
-        for (got, run), factor, spent in zip(runs, factors.tolist(), cost.tolist(), strict=True):
-            if got and run and factor > 1 and spent < 0.9:
+        for (got, run), factor in zip(runs, factors.tolist(), strict=True):
+            if got and run and factor > 1 and not run.spent:
                 run.pairs, run.done, longer = math.ceil(got.delivered * min(factor, 25)), False, True
         return longer
 

@@ -5,12 +5,14 @@ set by that. Then each is run once more, on a seed of its own, for the figures o
 """
 
 import math
+from itertools import count
 
 import attrs
 import numpy as np
 
 from qmcf.base.clock import Clock
 from qmcf.base.errors import InfeasibleError
+from qmcf.components.objective import needs_worth
 from qmcf.domain.network import titles
 from qmcf.memories.final_runs import FinalRuns
 from qmcf.memories.mixing import Mix
@@ -24,6 +26,7 @@ from qmcf.optimize.problem import Flags
 _MARGIN = 3.0  # standard errors
 _CONFIRMING_SHARE = 0.15  # of the search's budget
 _CONFIRMING_PAIRS = 2500, 30_000  # the fewest and the most
+_DEAREST = 6  # times its part of that share, that an option with rare pairs may take
 _TRIES = 4
 
 
@@ -76,10 +79,8 @@ def _confirmed(planner: Planner, firm: Flags, clock: Clock) -> Mix | None:
 def _confirming_pairs(planner: Planner, option: Option, work: float) -> int:
     own, (fewest, most) = planner.options.sampler[option.setting], _CONFIRMING_PAIRS
     cost = max(1, own.made / own.delivered * slowdown(option.setting))
-    return round(
-        min(max(work / cost, fewest), most, planner.budget / cost + 100)
-        * min(1, planner.settings.effort**0.5)
-    )
+    pairs = min(max(work / cost, fewest), most, min(planner.budget, _DEAREST * work) / cost + 100)
+    return round(pairs * min(1, planner.settings.effort**0.5))
 
 
 def _measured(
@@ -87,7 +88,8 @@ def _measured(
 ) -> tuple[Outcome, set[Option]]:
     """The mix as it was measured, without the options that miss their fidelity; and those options.
 
-    One that misses it is first tried again with a shorter cutoff, in the same phases.
+    One that misses it is first tried again with a shorter cutoff, in the same phases. A demand that
+    is left with nothing of what it was to get counts as having no route.
     """
     options, missing = planner.options, set[Option]()
     rates, worths, _ = mix.solution.program.quantities.scales.problem.split(mix.solution.stacked)
@@ -99,7 +101,8 @@ def _measured(
         )
 
     shares, routes = timetable(mix.shares, mix.phases, {option: part(option) for option in mix.shares})
-    for again in range(_TRIES + 1):
+    owed = np.bincount([own.option.demand for own in routes], minlength=len(empty.seen)) > 0
+    for again in count():
         outcome = runs.measured(attrs.evolve(empty, shares=shares), routes, clock.part(0.7))
         if not (low := [own for own in outcome.routes if own.state[0] < empty.problem.fidelity[own.demand]]):
             break
@@ -110,7 +113,8 @@ def _measured(
                 routes[Instance(stricter, copy)] = phases
             else:
                 missing.add(option)
-    return outcome, missing
+    gets = outcome.total("worth" if needs_worth(empty.problem.scenario.objective) else "rate") > 0
+    return attrs.evolve(outcome, seen=empty.seen & (gets | ~owed)), missing
 
 
 def _unmet(planner: Planner, required: Flags, clock: Clock) -> InfeasibleError:

@@ -5,7 +5,7 @@ ideal fidelity best. That only proposes picks, which simulation then judges, so 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, product
 from typing import Any, NamedTuple
@@ -26,7 +26,8 @@ from qmcf.memories.resources import Lanes, Path
 from qmcf.proof.recipes import Rebuilder, chain_of
 
 _Place = tuple[Step, int, Chain]  # a step, and the link of a chain at which it begins
-_FRONT = 12  # picks that are kept for each step
+WIDE, NARROW = 12, 4  # picks that are kept for each step
+_MOST_LABELS = 15_000  # A recipe with very many steps keeps fewer picks for each.
 _LONG = 20  # hops, beyond which a protocol's `cheapest` is asked, where it has one
 _OVERLAP = 2.5  # The wait for two pairs is this norm of their mean waits: 1.7 on one lane, and more on many.
 
@@ -69,11 +70,15 @@ class _Label:
 
 
 class Picks:
-    """The picks of one protocol on the paths of one network."""
+    """The picks of one protocol on the paths of one network.
+
+    Attributes:
+        width: The most picks that are kept for each step. The quickest is always among them.
+    """
 
     def __init__(self, network: Network, protocol: CheckedProtocol, rules: Rules) -> None:
         self._network, self._protocol, self._rules = network, protocol, rules
-        self._physics = Rebuilder(network, protocol).physics
+        self._physics, self.width = Rebuilder(network, protocol).physics, WIDE
         self._offers: dict[Path, tuple[Chain, list[Recipe] | None]] = {}
         self._places: dict[Step, dict[Step, list[int]]] = {}
         self._known: dict[tuple[Any, ...], Pick] = {}
@@ -100,7 +105,7 @@ class Picks:
             if random and len(good) > 1:  # Recipes that are listed one by one get their turn too.
                 for label in good:
                     label.wait *= random.lognormal(0, 0.15)
-            picks = [label.recipe for label in _pareto(good)]
+            picks = [label.recipe for label in _pareto(good, WIDE)]
         picks = [pick for pick in picks if max(pick.cost) < MAX_COST]
         return [pick for pick in picks if self.best_case(path, pick).fidelity >= least_fidelity]
 
@@ -145,6 +150,7 @@ class Picks:
         if last not in self._places:
             self._places[last] = placed(last)
         noise = random.lognormal if random and has_choices(recipe) else None
+        width = min(self.width, max(NARROW, _MOST_LABELS // sum(map(len, self._places[last].values()))))
         for step, starts in self._places[last].items():
             for start in starts:
                 parts = [fronts[part] for part in step.placed_parts(start)]
@@ -154,7 +160,7 @@ class Picks:
                     labels = _swapped(step, start, parts, chain, noise(0, 0.05) if noise else 1)
                 else:
                     labels = [_performed(step, start, own, chain, waits) for own in product(*parts)]
-                fronts[step, start] = labels if step is last else _pareto(labels)
+                fronts[step, start] = labels if step is last else _pareto(labels, width)
         return fronts[last, 0]
 
 
@@ -182,18 +188,24 @@ def _least_decay(last: Step, at: list[float], rates: list[float], asap: bool) ->
 
 
 def _swapped(step: Step, start: int, parts: list[list[_Label]], chain: Chain, factor: float) -> list[_Label]:
-    joined = [_Label(label.wait, label.w, (label,)) for label in parts[0]]
+    joined: list[tuple[float, float, tuple[_Label, ...]]] = [(own.wait, own.w, (own,)) for own in parts[0]]
     for part, (_, at) in list(zip(parts, step.placed_parts(start), strict=True))[1:]:
         joint = chain.repeaters[at - 1]
         factor, w = factor / (joint.swap_success + 1e-100), werner(joint.swap_fidelity)
-        joined = _pareto(
-            [
-                _Label(_longest(one.wait, other.wait), one.w * other.w * w, (*one.parts, other))
-                for one in joined
-                for other in part
-            ]
-        )
-    return [_Label(own.wait * factor, own.w, own.parts, (step, start, chain)) for own in joined]
+        joined = [
+            (_longest(joined[i][0], part[j].wait), joined[i][1] * part[j].w * w, (*joined[i][2], part[j]))
+            for i, j in _merged([own[0] for own in joined], [own.wait for own in part])
+        ]
+    return [_Label(wait * factor, w, own, (step, start, chain)) for wait, w, own in joined]
+
+
+def _merged(one: list[float], other: list[float]) -> Iterator[tuple[int, int]]:
+    """Places in two rising lists of waits: for each wait in either, the last of both that are no longer."""
+    i = j = 0
+    yield i, j
+    for _, first in sorted([*((wait, True) for wait in one[1:]), *((wait, False) for wait in other[1:])]):
+        i, j = i + first, j + (not first)
+        yield i, j
 
 
 def _longest(one: float, other: float) -> float:
@@ -213,7 +225,7 @@ def _performed(step: Step, start: int, parts: Sequence[_Label], chain: Chain, wa
     return label
 
 
-def _pareto(labels: list[_Label]) -> list[_Label]:
+def _pareto(labels: list[_Label], width: int) -> list[_Label]:
     """Those that no other beats in both wait and W, thinned evenly."""
     if len(labels) < 2:
         return labels
@@ -221,6 +233,6 @@ def _pareto(labels: list[_Label]) -> list[_Label]:
     for label in sorted(labels, key=lambda label: label.wait):
         if not front or label.w > front[-1].w + 1e-9:
             front.append(label)
-    if len(front) <= _FRONT:
+    if len(front) <= width:
         return front
-    return [front[round(place * (len(front) - 1) / (_FRONT - 1))] for place in range(_FRONT)]
+    return [front[round(place * (len(front) - 1) / (width - 1))] for place in range(width)]

@@ -1,9 +1,10 @@
 """The rounds of search, packing and mixing."""
 
 import math
+import time
 from collections import Counter
-from collections.abc import Mapping
-from itertools import takewhile
+from collections.abc import Iterator, Mapping
+from itertools import chain, takewhile
 
 import attrs
 import numpy as np
@@ -28,9 +29,9 @@ _PROGRESS, _PATIENCE = 3e-3, 0.3  # It ends once it has gained less of the value
 _FEWEST_STALLS = 6  # Or for so many rounds, and one more for every few options.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
 _FIRST_SHARE, _SEARCH_SHARE = 0.5, 0.65  # of the time that is left
-_LEAST_SECONDS = 0.3  # for a first plan
-_FIRST_EFFORT = 100  # elementary pairs for each pair that its runs are asked for
-_BATCH = 8  # demands whose first races are held together
+_OVERRUN = 1.5  # times the budget, at which even a round that has begun is cut short
+_FEWEST_FIRST = 3  # demands that get a first route however short the time
+_GRACE = 0.05  # of the time that those took, for the others
 _SLIGHT, _RARE = 0.01, 300  # a part of the whole gain, and elementary pairs for each one delivered
 _RIVALS = 2  # other picks that are improved beside one in use
 _PROPOSALS = 10  # demands for which a path is sought in each free space
@@ -92,8 +93,9 @@ class Planner:
         """Search until that gains no more, or the work or the time is spent."""
         self._begin()
         best, improved_at, stalls = (False, -math.inf), 0.0, 0
+        most = self._sampler.work + _OVERRUN * max(self.budget, _WORK)
         for number in range(_MOST_ROUNDS):
-            if not (mix := self.mixer.solve(6, self._clock)):
+            if self._clock.expired or not (mix := self.mixer.solve(6, self._clock)):
                 return
             solution, before = mix.solution, self._sampler.work
             if mix.feasible:
@@ -104,15 +106,17 @@ class Planner:
             settled = stalls > _FEWEST_STALLS + len(self.mixer.table.options) / 4 or (
                 stalls > 3 and before - improved_at > _PATIENCE * self.budget
             )
-            spent = before > self.budget and number >= _FEWEST_ROUNDS * min(1, self.settings.effort)
+            spent = before > (
+                self.budget if number >= _FEWEST_ROUNDS * min(1, self.settings.effort) else most
+            )
             if settled or spent or self._clock.expired:
                 return
             prices = self._weigh(mix)
             heats = len(HEATS) if stalls > 1 and len(mix.shares) < _CHALLENGES else len(HEATS) - 1
             options = self._worth_improving(mix)
             self.search.refine(dict.fromkeys(options, HEATS[heats - 1]), self._clock)
-            races = self._challenges(mix, options, stalls, heats) + self._openings(mix)
-            self.search.run(races + self._trials(mix, prices), self._clock)
+            races = chain(self._challenges(mix, options, stalls, heats), self._openings(mix))
+            self.search.run(chain(self._trials(mix, prices), races), self._clock, most)
             self._sampler.work += _ROUND_WORK * len(mix.shares)
 
     def _begin(self) -> None:
@@ -124,51 +128,45 @@ class Planner:
         )
         search.weights = Weights(by_rate, by_worth.astype(float), np.zeros(len(problem.capacity)))
         search.prices, lacking = np.zeros(len(limits)), list(self._first)
-        if self._clock.left < math.inf:
-            self._first_plan()
+        search.first_options(self._first_in_time())
         self._clock = self._watched.within(_SEARCH_SHARE * self._watched.left)
         for tries, kept, effort in ((6, 2, 1), (20, 4, 3), (0, 1, 100)):  # Then only for those still lacking.
             if not lacking or self._clock.expired:
                 break
             choices = [self._paths.lengths(limits, search.prices, self._random) for _ in range(tries or 6)]
             choices.append([1 + 1e-4 * length for length in choices[0]])  # The fewest hops decay least.
-            races, search.most_effort = list[Race](), effort * MOST_EFFORT
-            for demand in takewhile(lambda _: not self._clock.expired, lacking):
-                paths = dict.fromkeys(
-                    [self._first[demand], *(self._paths.shortest(demand, own) for own in choices)]
-                )
-                proposals = filter(None, (search.proposal(demand, path, limits) for path in paths if path))
-                ranked = sorted(proposals, key=lambda own: -own.gain)
-                hops = [len(own.path.links) for own in ranked]
-                # The ranking is blind to waits, so any with fewer hops than all above it runs too.
-                races += (
-                    search.opening(own)
-                    for place, own in enumerate(ranked)
-                    if place < kept or hops[place] < min(hops[:place])
-                )
-            search.run(races := [attrs.evolve(race, heats=2) for race in races], self._clock)
-            self._hold(races)
+            search.most_effort = effort * MOST_EFFORT
+            races = (race for demand in lacking for race in self._first_races(demand, choices, kept))
+            self._confirm_winners(search.run(races, self._clock))
             seen = self.mixer.seen()
             lacking = [demand for demand in lacking if not seen[demand]]
         search.most_effort = MOST_EFFORT * min(1, self.settings.effort)
         search.weights = Weights(np.zeros_like(by_rate), np.zeros_like(by_rate), search.weights.lane)
         self._direction = by_rate, by_worth.astype(float)
 
-    def _first_plan(self) -> None:
-        """Run each demand's first path briefly. A few are run however short the time.
+    def _first_in_time(self) -> Iterator[tuple[int, Path]]:
+        """The demands with their first paths, while there is time for a first plan.
 
         The first run loads the simulator, or compiles it, so the time is shared out only after that.
         """
-        search, limits, clocks = self.search, self._resources.limits, list[Clock]()
-        search.most_effort = _FIRST_EFFORT
-        for demands in _batches(list(self._first)):
-            proposals = filter(None, (search.proposal(d, self._first[d], limits) for d in demands))
-            search.run([attrs.evolve(search.opening(own), heats=1) for own in proposals], Clock())
-            clocks = clocks or [Clock(_LEAST_SECONDS), self._clock.part(_FIRST_SHARE)]
-            if all(clock.expired for clock in clocks):
-                break
+        start, paths = time.monotonic(), list(self._first.items())
+        yield from paths[:_FEWEST_FIRST]
+        clocks = self._clock.part(_FIRST_SHARE), Clock(_GRACE * (time.monotonic() - start))
+        yield from takewhile(lambda _: not all(own.expired for own in clocks), paths[_FEWEST_FIRST:])
 
-    def _hold(self, races: list[Race]) -> None:
+    def _first_races(self, demand: int, choices: list[list[float]], kept: int) -> Iterator[Race]:
+        """On the `kept` most promising of its first path and those that are shortest by some `choices`."""
+        found = dict.fromkeys([self._first[demand], *(self._paths.shortest(demand, own) for own in choices)])
+        paths = takewhile(lambda _: not self._clock.expired, filter(None, found))
+        proposals = filter(None, (self.search.proposal(demand, own, self._resources.limits) for own in paths))
+        ranked = sorted(proposals, key=lambda own: -own.gain)
+        hops = [len(own.path.links) for own in ranked]
+        for place, own in enumerate(ranked):
+            # The ranking is blind to waits, so any with fewer hops than all above it runs too.
+            if (place < kept or hops[place] < min(hops[:place])) and not self._clock.expired:
+                yield attrs.evolve(self.search.opening(own), heats=2)
+
+    def _confirm_winners(self, races: list[Race]) -> None:
         """Make sure of the fidelity of the winners, where they are too near the edge to count."""
         winners = [Option(race.demand, own) for race in races for own in race.candidates[:1]]
         self.search.refine({own: HEATS[1] for own in winners if not self.options.serves(own)}, self._clock, 3)
@@ -221,9 +219,9 @@ class Planner:
             if gain >= least or sampler[own.setting].made <= _RARE * sampler[own.setting].delivered
         ]
 
-    def _challenges(self, mix: Mix, options: list[Option], stalls: int, heats: int) -> list[Race]:
+    def _challenges(self, mix: Mix, options: list[Option], stalls: int, heats: int) -> Iterator[Race]:
         """For the options in use that matter most and were tried least; after `stalls`, for rivals too."""
-        weights, races = self.search.weights, []
+        weights = self.search.weights
 
         def gain(option: Option) -> float:
             return self.options.gain(option, weights)[0]
@@ -237,9 +235,9 @@ class Planner:
             others = list(max(holding, key=mix.phases.__getitem__, default=(option.placement,)))
             others.remove(option.placement)
             free, (demand, path, _) = free_in(self._resources, others), option.placement
-            races.append(self.search.challenge(option, free, min(12, 4 * self._challenged[option])))
-            races[-1].heats = heats
+            leaps = min(12, 4 * self._challenged[option])
             self._challenged[option] += 1
+            yield attrs.evolve(self.search.challenge(option, free, leaps), heats=heats)
             if stalls and place < _CHALLENGES - len(ranked):  # Another pick may win once its lanes suit it.
                 own = (
                     k for k in self.mixer.table.options if k.demand == demand and k.setting.pick.path == path
@@ -247,9 +245,8 @@ class Planner:
                 rivals = {other.setting.pick: other for other in sorted(own, key=gain)}
                 rivals.pop(option.setting.pick, None)
                 for rival in sorted(rivals.values(), key=promise)[-_RIVALS:]:
-                    races.append(self.search.challenge(rival, free, 0))
                     self._challenged[rival] += 1
-        return races
+                    yield self.search.challenge(rival, free, 0)
 
     def _trials(self, mix: Mix, prices: Floats) -> list[Race]:
         """For the placements that seem to gain most at the prices: on the paths in use, and on cheap ones.
@@ -280,7 +277,7 @@ class Planner:
                 races.append(search.trial(own))
         return races
 
-    def _openings(self, mix: Mix) -> list[Race]:
+    def _openings(self, mix: Mix) -> Iterator[Race]:
         """For new paths with all the lanes that they can have: alone, and on what phases leave free."""
         shares, spaces = np.array(list(mix.phases.values())), [self._resources.limits]
         for place in self._random.choice(len(shares), 5, p=shares / shares.sum()) if len(shares) else ():
@@ -302,11 +299,6 @@ class Planner:
                     if key not in self._opened and (proposal := self.search.proposal(demand, path, free)):
                         proposals[key] = proposal
         count = max(_OPENINGS, len(self._first) // 4)
-
         chosen = sorted(proposals, key=lambda key: -proposals[key].gain)[:count]
         self._opened.update(chosen)
-        return [self.search.opening(proposals[key]) for key in chosen]
-
-
-def _batches(demands: list[int]) -> list[list[int]]:
-    return [demands[start : start + _BATCH] for start in range(0, len(demands), _BATCH)]
+        yield from (self.search.opening(proposals[key]) for key in chosen)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,7 +14,7 @@ from qmcf.domain.state import from_werner, werner
 from qmcf.hardware import Measurement
 from qmcf.memories.cutoffs import cutoff_for, decay, effective, rounded, scaled
 from qmcf.memories.options import Option, Options, Placement, Weights
-from qmcf.memories.picks import Pick, Picks
+from qmcf.memories.picks import NARROW, WIDE, Pick, Picks
 from qmcf.memories.resources import Lanes, Path, rough_rate
 from qmcf.memories.sampling import Estimate, Setting, slowdown
 from qmcf.optimize.problem import Floats
@@ -21,7 +22,8 @@ from qmcf.optimize.problem import Floats
 HEATS = (120, 480, 1900, 7000)  # delivered pairs
 _SURVIVORS = (9, 4, 2, 2)  # of one race after each heat
 _WORTHWHILE = 0.015  # Telling smaller gains from chance would take all the runs.
-MOST_EFFORT = 1000  # elementary pairs for each pair that a run is asked for
+MOST_EFFORT, _BRIEF_EFFORT = 1000, 100  # elementary pairs for each pair that a run is asked for
+_BATCH = 8  # races that are held together
 _POOR, _FAIR = (
     0.06,
     0.35,
@@ -112,8 +114,17 @@ class Search:
                 best = Proposal(demand, path, recipe, free, gain, gain / rate)
         return best
 
-    def opening(self, proposal: Proposal) -> Race:
-        """A race of a proposal's lanes and its neighbouring picks."""
+    def first_options(self, paths: Iterable[tuple[int, Path]]) -> None:
+        """Give each demand an option on its path, from few picks and brief runs."""
+        effort, self.most_effort, self._picks.width = self.most_effort, _BRIEF_EFFORT, NARROW
+        for demand, path in paths:
+            if proposal := self.proposal(demand, path, self._resources.limits):
+                self.run([attrs.evolve(self.opening(proposal, reorder=False), heats=1)], Clock())
+        self.most_effort, self._picks.width = effort, WIDE
+        self._fronts.clear()
+
+    def opening(self, proposal: Proposal, *, reorder: bool = True) -> Race:
+        """A race of a proposal's lanes and its neighbours; with `reorder`, of a pick to suit those lanes."""
         demand, path, recipe, free, _, _ = proposal
         front = self._fronts[path, self._problem.fidelity.item(demand)]
         place, candidates = next(k for k, own in enumerate(front) if own is recipe), []
@@ -121,7 +132,7 @@ class Search:
             for surplus in (1.2, 2.5) if own is recipe else (1.5,):
                 if lanes := self._balanced(pick := self._picks.pick(path, own), free, surplus):
                     candidates.append(Setting(pick, lanes, self._cutoff if pick.circuit else None))
-        if candidates and candidates[0].lanes:  # The order of swaps should suit the lanes that there are.
+        if candidates and reorder:
             candidates += self._other_picks(demand, candidates[0], free, 1)
         return Race(demand, candidates, free)
 
@@ -164,8 +175,16 @@ class Search:
         candidates += [self._leap([*picks, setting][k % (1 + len(picks))], free) for k in range(leaps)]
         return Race(option.demand, [own for own in candidates if own != setting], free, setting)
 
-    def run(self, races: list[Race], clock: Clock) -> None:
-        """Hold the races, and keep what gets into the second heat."""
+    def run(self, races: Iterable[Race], clock: Clock, most_work: float = math.inf) -> list[Race]:
+        """Hold the races a few at a time, until the clock or the sampler's work ends it. Gives those held."""
+        held, waiting = list[Race](), takewhile(lambda _: not clock.expired, races)
+        while self._sampler.work < most_work and not clock.expired and (batch := [*islice(waiting, _BATCH)]):
+            self._hold(batch, clock)
+            held += batch
+        return held
+
+    def _hold(self, races: list[Race], clock: Clock) -> None:
+        """Keep what gets into the second heat."""
         for heat, (pairs, survivors) in enumerate(zip(HEATS, _SURVIVORS, strict=True)):
             races = [race for race in races if race.heats > heat and race.candidates]
             for again in range(3 if heat == 0 else 2):

@@ -88,7 +88,7 @@ class Search:
                 return met, unmet[0]
             guess = _extrapolated(unmet, _CLEAR * self._tolerance) if guesses < _MOST_GUESSES else None
             if guess is not None and low * 0.99 <= guess <= high * 1.01:
-                # As in Brent's method, no step is much shorter than the tolerance: it could not close the gap.
+                # As in Brent's method, a step far below the tolerance is lengthened, to close the gap.
                 guesses, step = guesses + 1, 0.75 * self._tolerance
                 guess = min(max(guess, low * (1 + step)), high * (1 - step))
                 self._try(self._inside(guess, low, high) or middle, rough=_fraction(unmet[0]) < _FAR)
@@ -117,7 +117,7 @@ def _fraction(trial: Trial) -> float:
 
 
 def _extrapolated(unmet: list[Trial], apart: float) -> float | None:
-    """Where all would be met, by a power law through the nearest trial and the next that is so far `apart`."""
+    """Where all would be met, by a power law through the nearest trial and the next so far `apart`."""
     points = [
         (math.log(own.value), math.log(_fraction(own))) for own in unmet if own.value * _fraction(own) > 0
     ]
