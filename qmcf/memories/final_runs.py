@@ -20,7 +20,7 @@ _AIM = 0.9  # of the value's error, when runs are lengthened for it
 _CLEARANCE = 2.5  # standard errors of the run, by which a fidelity is expected to clear the least
 _FIRST_PAIRS = 20  # that a run is expected to deliver, however short the time
 _FIRST_MADE = 3e3, 1e5  # the fewest and the most elementary pairs for that
-_MOST_MADE, _MOST_IN_ALL = 1e8, 3e8  # elementary pairs: in one run, and in all of them
+_MOST_MADE, _MOST_IN_ALL = 1e8, 2e8  # elementary pairs: in one run, and in all of them
 _ASSURED = 3e6  # elementary pairs that a run may make however many others there are
 _LENGTHENINGS = 4
 

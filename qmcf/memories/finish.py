@@ -37,7 +37,7 @@ def finished(planner: Planner, clock: Clock) -> Outcome:
     firm = required | (problem.max_rate < np.inf) | mixer.constrained
     for attempt in range(_TRIES):
         mixer.caution = np.where(firm, _MARGIN + 1.5 * attempt, 0.0)
-        mix = _confirmed(planner, firm, clock.part(0.6))
+        mix = _confirmed(planner, firm, planner.clock_for(0.6))
         if (required & ~options.demands(with_worth=False)).any() or (mix and not mix.feasible):
             break
         empty = Outcome(problem, options.lane_load, mixer.seen())

@@ -28,7 +28,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
 _PROGRESS, _PATIENCE = 3e-3, 0.3  # It ends once it has gained less of the value for this part of its budget.
 _FEWEST_STALLS = 6  # Or for so many rounds, and one more for every few options.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
-_FIRST_SHARE, _SEARCH_SHARE = 0.5, 0.65  # of the time that is left
+_FIRST_SHARE, _SEARCH_SHARE = 0.4, 0.65  # of the time that is left
 _OVERRUN = 1.5  # times the budget, at which even a round that has begun is cut short
 _FEWEST_FIRST = 3  # demands that get a first route however short the time
 _GRACE = 0.05  # of the time that those took, for the others
@@ -75,6 +75,7 @@ class Planner:
     ) -> None:
         scenario, self._first, self.settings = problem.scenario, first, settings
         self._clock = self._watched = clock
+        self._reserve = 0.0  # seconds
         self._random, self._resources = np.random.default_rng(settings.seed), Resources(scenario.network)
         self._sampler, self._paths = Sampler(self._resources, settings.seed), Paths(problem, self._resources)
         self.options = Options(problem, self._resources, self._sampler, worth_of(scenario.objective))
@@ -119,6 +120,10 @@ class Planner:
             self.search.run(chain(self._trials(mix, prices), races), self._clock, most)
             self._sampler.work += _ROUND_WORK * len(mix.shares)
 
+    def clock_for(self, share: float) -> Clock:
+        """For a share of the time that can be spared. Finishing takes as long as the first plan did."""
+        return self._watched.within(share * max(0.0, self._watched.left - self._reserve))
+
     def _begin(self) -> None:
         """Give each demand a few options, each as if it had the network alone."""
         problem, search, limits = self.options.problem, self.search, self._resources.limits
@@ -129,7 +134,7 @@ class Planner:
         search.weights = Weights(by_rate, by_worth.astype(float), np.zeros(len(problem.capacity)))
         search.prices, lacking = np.zeros(len(limits)), list(self._first)
         search.first_options(self._first_in_time())
-        self._clock = self._watched.within(_SEARCH_SHARE * self._watched.left)
+        self._clock = self.clock_for(_SEARCH_SHARE)
         for tries, kept, effort in ((6, 2, 1), (20, 4, 3), (0, 1, 100)):  # Then only for those still lacking.
             if not lacking or self._clock.expired:
                 break
@@ -151,8 +156,10 @@ class Planner:
         """
         start, paths = time.monotonic(), list(self._first.items())
         yield from paths[:_FEWEST_FIRST]
-        clocks = self._clock.part(_FIRST_SHARE), Clock(_GRACE * (time.monotonic() - start))
+        loaded = time.monotonic()
+        clocks = self._clock.part(_FIRST_SHARE), Clock(_GRACE * (loaded - start))
         yield from takewhile(lambda _: not all(own.expired for own in clocks), paths[_FEWEST_FIRST:])
+        self._reserve = time.monotonic() - loaded
 
     def _first_races(self, demand: int, choices: list[list[float]], kept: int) -> Iterator[Race]:
         """On the `kept` most promising of its first path and those that are shortest by some `choices`."""
