@@ -141,7 +141,8 @@ class Planner:
             choices = [self._paths.lengths(limits, search.prices, self._random) for _ in range(tries or 6)]
             choices.append([1 + 1e-4 * length for length in choices[0]])  # The fewest hops decay least.
             search.most_effort = effort * MOST_EFFORT
-            races = (race for demand in lacking for race in self._first_races(demand, choices, kept))
+            demands = takewhile(lambda _: not self._clock.expired, lacking)
+            races = (race for demand in demands for race in self._first_races(demand, choices, kept))
             self._confirm_winners(search.run(races, self._clock))
             seen = self.mixer.seen()
             lacking = [demand for demand in lacking if not seen[demand]]
