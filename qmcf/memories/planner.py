@@ -25,8 +25,9 @@ from qmcf.optimize.problem import Floats, Problem
 
 _WORK, _MOST_WORK = 7e6, 7e7  # elementary pairs to simulate: for one demand, and for many
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 60
-_PROGRESS, _PATIENCE = 3e-3, 0.3  # It ends once it has gained less of the value for this part of its budget.
-_FEWEST_STALLS = 6  # Or for so many rounds, and one more for every few options.
+_PROGRESS, _PATIENCE = 3e-3, 0.3  # It ends once it has gained less of the value for this part of its budget,
+_LEAST_PATIENCE = 0.6  # or of the budget of one demand, if that is more.
+_FEWEST_STALLS = 6  # It also ends after so many rounds, and one more for every few options.
 _ROUND_WORK = 4e4  # what the master and the packing take, for each option in use, in elementary pairs
 _FIRST_SHARE, _SEARCH_SHARE = 0.4, 0.65  # of the time that is left
 _OVERRUN = 1.5  # times the budget, at which even a round that has begun is cut short
@@ -35,11 +36,7 @@ _GRACE = 0.05  # of the time that those took, for the others
 _SLIGHT, _RARE = 0.01, 300  # a part of the whole gain, and elementary pairs for each one delivered
 _RIVALS = 2  # other picks that are improved beside one in use
 _PROPOSALS = 10  # demands for which a path is sought in each free space
-_CHALLENGES, _OPENINGS, _TRIALS = (
-    12,
-    6,
-    12,
-)  # races in one round, or one for every few demands if that is more
+_CHALLENGES, _OPENINGS, _TRIALS = 12, 6, 12  # races in one round, or more where there are many demands
 
 
 @attrs.frozen
@@ -94,6 +91,7 @@ class Planner:
         """Search until that gains no more, or the work or the time is spent."""
         self._begin()
         best, improved_at, stalls = (False, -math.inf), 0.0, 0
+        patience = max(_PATIENCE * self.budget, _LEAST_PATIENCE * _WORK * self.settings.effort)
         most = self._sampler.work + _OVERRUN * max(self.budget, _WORK)
         for number in range(_MOST_ROUNDS):
             if self._clock.expired or not (mix := self.mixer.solve(6, self._clock)):
@@ -105,14 +103,16 @@ class Planner:
             if (mix.feasible, solution.gain - _PROGRESS * solution.terms) > best:
                 best, improved_at, stalls = (mix.feasible, solution.gain), before, 0
             settled = stalls > _FEWEST_STALLS + len(self.mixer.table.options) / 4 or (
-                stalls > 3 and before - improved_at > _PATIENCE * self.budget
+                stalls > 3 and before - improved_at > patience
             )
             spent = before > (
                 self.budget if number >= _FEWEST_ROUNDS * min(1, self.settings.effort) else most
             )
             if settled or spent or self._clock.expired:
                 return
-            prices = self._weigh(mix)
+            prices, self.search.in_use = self._weigh(mix), {}
+            for demand, setting in mix.shares:
+                self.search.in_use.setdefault(demand, []).append(setting)
             heats = len(HEATS) if stalls > 1 and len(mix.shares) < _CHALLENGES else len(HEATS) - 1
             options = self._worth_improving(mix)
             self.search.refine(dict.fromkeys(options, HEATS[heats - 1]), self._clock)
@@ -263,6 +263,8 @@ class Planner:
         that loses a little can help too.
         """
         search, limits = self.search, self._resources.limits
+        if not search.prices.any():  # No two paths compete.
+            return []
         found, ratios = list[PricedProposal | None](), list[float]()
         for option in takewhile(lambda _: not self._clock.expired, mix.shares):
             (demand, (pick, _, cutoff)), per_pair = option, search.per_rough_pair(option)

@@ -23,6 +23,7 @@ HEATS = (120, 480, 1900, 7000)  # delivered pairs
 _SURVIVORS = (9, 4, 2, 2)  # of one race after each heat
 _WORTHWHILE = 0.015  # Telling smaller gains from chance would take all the runs.
 MOST_EFFORT, _BRIEF_EFFORT = 1000, 100  # elementary pairs for each pair that a run is asked for
+_SPARE_EFFORT = 4  # times the effort that a run is expected to need
 _BATCH = 8  # races that are held together
 _POOR, _FAIR = (
     0.06,
@@ -72,6 +73,7 @@ class Search:
     Attributes:
         weights: What the options are judged by.
         prices: By row of the resources, what other routes would gain from it.
+        in_use: By demand, the settings that run in the plan so far.
     """
 
     weights: Weights
@@ -85,6 +87,7 @@ class Search:
             v.name: 1 / v.coherence_time for v in self._problem.scenario.network.nodes if v.coherence_time
         }
         self.most_effort: float = MOST_EFFORT
+        self.in_use: dict[int, list[Setting]] = {}
 
     def proposal(self, demand: int, path: Path, free: Floats) -> Proposal | None:
         """The path's most promising recipe within what is `free`, judged without a run."""
@@ -190,9 +193,7 @@ class Search:
             for again in range(3 if heat == 0 else 2):
                 for race in races if again else ():
                     race.candidates = [self.retuned(race.demand, own, pairs) for own in race.candidates]
-                efforts = {
-                    own: self._effort(race.incumbent or own) for race in races for own in race.candidates
-                }
+                efforts = {own: self._effort_in(race, own) for race in races for own in race.candidates}
                 efforts |= {race.incumbent: self._effort(race.incumbent) for race in races if race.incumbent}
                 most = self.most_effort * HEATS[1] / pairs  # Rare pairs would spend the budget in one heat.
                 self._sampler.measure({own: (pairs, min(k, most)) for own, k in efforts.items()}, clock)
@@ -389,10 +390,17 @@ class Search:
         links = list(path.links)
         return ((1 / self._resources.lane_rate[links] + self._resources.flight[links]) / lanes).tolist()
 
+    def _effort_in(self, race: Race, setting: Setting) -> float:
+        """A candidate whose pairs are far rarer than those of its demand's routes is not run to the end."""
+        if race.incumbent:
+            return self._effort(race.incumbent)
+        usual = max(map(self._effort, self.in_use.get(race.demand, ())), default=math.inf)
+        return min(self._effort(setting), max(usual, _SPARE_EFFORT * sum(setting.pick.recipe.cost)))
+
     def _effort(self, setting: Setting) -> float:
         """The elementary pairs that a run may make for each that it is to deliver."""
         known = self._sampler.by_cutoff(setting).get(setting.cutoff)
-        usual = 4 * known.made / known.delivered if known and known.delivered > 10 else math.inf
+        usual = _SPARE_EFFORT * known.made / known.delivered if known and known.delivered > 10 else math.inf
         return max(10, min(usual, self.most_effort / slowdown(setting) ** 0.5))
 
     def _chooses_cutoff(self, setting: Setting) -> bool:
