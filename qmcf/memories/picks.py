@@ -19,7 +19,7 @@ from qmcf.domain.network import Network
 from qmcf.domain.operations import performed
 from qmcf.domain.recipe import Recipe, has_choices, step_of
 from qmcf.domain.state import from_werner, werner
-from qmcf.domain.steps import EITHER, FORMULA, PAIR, SWAP, TUNE, Step, placed
+from qmcf.domain.steps import DEJMPS, EITHER, FORMULA, PAIR, PURIFY, RULE, SWAP, TUNE, Step, placed
 from qmcf.hardware import Circuit, Rules
 from qmcf.hardware.links import flight_time
 from qmcf.memories.resources import Lanes, Path
@@ -28,6 +28,7 @@ from qmcf.proof.recipes import Rebuilder, chain_of
 _Place = tuple[Step, int, Chain]  # a step, and the link of a chain at which it begins
 WIDE, NARROW = 12, 4  # picks that are kept for each step
 _MOST_LABELS = 15_000  # A recipe with very many steps keeps fewer picks for each.
+_PURIFYING = PURIFY | DEJMPS | RULE
 _LONG = 20  # hops, beyond which a protocol's `cheapest` is asked, where it has one
 _OVERLAP = 2.5  # The wait for two pairs is this norm of their mean waits: 1.7 on one lane, and more on many.
 
@@ -86,12 +87,18 @@ class Picks:
         self._flights = [flight_time(network, link) for link in network.links]
 
     def front(
-        self, path: Path, waits: Sequence[float], least_fidelity: float, random: Any = None
+        self,
+        path: Path,
+        waits: Sequence[float],
+        least_fidelity: float,
+        random: Any = None,
+        *,
+        plain: bool = False,
     ) -> list[Recipe]:
         """Picks from the quickest to the best, where each link makes a pair in its mean wait.
 
         Any that would miss the fidelity even in its best case is left out. With a `random` generator, the
-        waits are disturbed.
+        waits are disturbed. With `plain`, there are only those that do not purify, which are quick to find.
         """
         chain, recipes = self._offered(path)
         waits = (
@@ -100,7 +107,7 @@ class Picks:
         labels: list[_Label] = []
         with self._protocol.blamed():
             for recipe in self._protocol.cheapest(chain, waits) if recipes is None else recipes:
-                labels += self._labels(recipe, chain, waits, random)
+                labels += self._labels(recipe, chain, waits, random, plain)
             good = [label for label in labels if label.w >= werner(least_fidelity) - 1e-12]
             if random and len(good) > 1:  # Recipes that are listed one by one get their turn too.
                 for label in good:
@@ -108,6 +115,11 @@ class Picks:
             picks = [label.recipe for label in _pareto(good, WIDE)]
         picks = [pick for pick in picks if max(pick.cost) < MAX_COST]
         return [pick for pick in picks if self.best_case(path, pick).fidelity >= least_fidelity]
+
+    def may_purify(self, path: Path) -> bool:
+        """Whether there can be more picks than the plain ones."""
+        recipes = self._offered(path)[1]
+        return recipes is None or any(step_of(own).uses & _PURIFYING for own in recipes)
 
     def best_case(self, path: Path, recipe: Recipe) -> BestCase:
         """Each pair is made just in time for its swap. Decay before any other step is left out."""
@@ -145,7 +157,9 @@ class Picks:
             self._offers[path] = chain, recipes
         return self._offers[path]
 
-    def _labels(self, recipe: Recipe, chain: Chain, waits: list[float], random: Any) -> list[_Label]:
+    def _labels(
+        self, recipe: Recipe, chain: Chain, waits: list[float], random: Any, plain: bool
+    ) -> list[_Label]:
         last, fronts = step_of(recipe), dict[tuple[Step, int], list[_Label]]()
         if last not in self._places:
             self._places[last] = placed(last)
@@ -156,6 +170,8 @@ class Picks:
                 parts = [fronts[part] for part in step.placed_parts(start)]
                 if step.kind == EITHER:
                     labels = [label for part in parts for label in part]
+                elif (plain and step.kind & _PURIFYING) or not all(parts):
+                    labels = []
                 elif step.kind == SWAP:
                     labels = _swapped(step, start, parts, chain, noise(0, 0.05) if noise else 1)
                 else:

@@ -24,11 +24,9 @@ _SURVIVORS = (9, 4, 2, 2)  # of one race after each heat
 _WORTHWHILE = 0.015  # Telling smaller gains from chance would take all the runs.
 MOST_EFFORT, _BRIEF_EFFORT = 1000, 100  # elementary pairs for each pair that a run is asked for
 _SPARE_EFFORT = 4  # times the effort that a run is expected to need
+_PLAIN_ENOUGH = 0.3  # of a perfect pair's gain. Above it, purifying seldom pays for the pairs that it takes.
 _BATCH = 8  # races that are held together
-_POOR, _FAIR = (
-    0.06,
-    0.35,
-)  # A pair that keeps only the first part of its ideal worth is retuned to the second.
+_POOR, _FAIR = 0.06, 0.35  # A pair with only the first part of its best worth is retuned to the second.
 
 
 @attrs.define(eq=False)
@@ -48,7 +46,10 @@ class Race:
 
 
 class Proposal(NamedTuple):
-    """A recipe on a path, with rough figures for its gain in all, and from each pair."""
+    """A recipe on a path, with rough figures for its gain in all, and from each pair.
+
+    It is the best of the `plain` picks, or else of all.
+    """
 
     demand: int
     path: Path
@@ -56,6 +57,7 @@ class Proposal(NamedTuple):
     free: Floats
     gain: float
     per_pair: float
+    plain: bool
 
 
 class PricedProposal(NamedTuple):
@@ -82,7 +84,7 @@ class Search:
     def __init__(self, options: Options, picks: Picks, cutoff: float | None, random: Any) -> None:
         self._options, self._picks, self._cutoff, self._random = options, picks, cutoff, random
         self._resources, self._sampler, self._problem = options.resources, options.sampler, options.problem
-        self._fronts: dict[tuple[Path, float], list[Recipe]] = {}
+        self._fronts: dict[tuple[Path, float, bool], list[Recipe]] = {}
         self._decays = {
             v.name: 1 / v.coherence_time for v in self._problem.scenario.network.nodes if v.coherence_time
         }
@@ -91,31 +93,32 @@ class Search:
 
     def proposal(self, demand: int, path: Path, free: Floats) -> Proposal | None:
         """The path's most promising recipe within what is `free`, judged without a run."""
-        resources, best, (rows, block) = self._resources, None, self._resources.block(path)
-        if (key := (path, self._problem.fidelity.item(demand))) not in self._fronts:
-            self._fronts[key] = self._picks.front(
-                path, self._waits(path, resources.qubits[list(path.links)]), key[1]
-            )
+        plain = self._best_of(demand, path, free, plain=True)
+        perfect = self.weights.rate[demand] + self.weights.worth[demand] * self._options.worth.of_werner(1.0)
+        if (plain and plain.per_pair >= _PLAIN_ENOUGH * perfect) or not self._picks.may_purify(path):
+            return plain
+        return self._best_of(demand, path, free, plain=False)
+
+    def _best_of(self, demand: int, path: Path, free: Floats, *, plain: bool) -> Proposal | None:
+        best, (rows, block), least = None, self._resources.block(path), self._problem.fidelity.item(demand)
         decays = 0.01 * len(self._decays.keys() & path.nodes) ** 0.5
-        for recipe in self._fronts[key]:
-            used, w = block @ self._need(path, recipe), werner(recipe.fidelity)
-            rate, most = (
-                float((free[rows] / used).min()),
-                werner(self._picks.best_case(path, recipe).fidelity),
-            )
+        for recipe in self._front(demand, path, plain):
+            rate = float((free[rows] / (block @ self._need(path, recipe))).min())
+            w, most = werner(recipe.fidelity), werner(self._picks.best_case(path, recipe).fidelity)
             worth = self._options.worth.of_werner(from_werner(min(most, w * math.exp(-decays))))
-            margin = math.log(most / werner(key[1])) / (
-                decays + 1e-12
-            )  # With little, most pairs would expire.
-            gain = (
-                rate
-                * min(1, 0.05 + margin / 3)
-                * (self.weights.rate[demand] + self.weights.worth[demand] * worth)
-            )
-            gain *= self._random.lognormal(0, 0.15)
-            if gain > (best.gain if best else 0):
-                best = Proposal(demand, path, recipe, free, gain, gain / rate)
+            margin = math.log(most / werner(least)) / (decays + 1e-12)  # With little, most pairs expire.
+            per_pair = self.weights.rate[demand] + self.weights.worth[demand] * worth
+            per_pair *= min(1, 0.05 + margin / 3) * self._random.lognormal(0, 0.15)
+            if rate * per_pair > (best.gain if best else 0):
+                best = Proposal(demand, path, recipe, free, rate * per_pair, per_pair, plain)
         return best
+
+    def _front(self, demand: int, path: Path, plain: bool) -> list[Recipe]:
+        """The picks that suit all of the path's lanes."""
+        if (key := (path, self._problem.fidelity.item(demand), plain)) not in self._fronts:
+            waits = self._waits(path, self._resources.qubits[list(path.links)])
+            self._fronts[key] = self._picks.front(path, waits, key[1], plain=plain)
+        return self._fronts[key]
 
     def first_options(self, paths: Iterable[tuple[int, Path]]) -> None:
         """Give each demand an option on its path, from few picks and brief runs."""
@@ -128,15 +131,15 @@ class Search:
 
     def opening(self, proposal: Proposal, *, reorder: bool = True) -> Race:
         """A race of a proposal's lanes and its neighbours; with `reorder`, of a pick to suit those lanes."""
-        demand, path, recipe, free, _, _ = proposal
-        front = self._fronts[path, self._problem.fidelity.item(demand)]
+        demand, path, recipe, free, _, _, plain = proposal
+        front = self._front(demand, path, plain)
         place, candidates = next(k for k, own in enumerate(front) if own is recipe), []
         for own in front[max(0, place - 1) : place + 2]:
             for surplus in (1.2, 2.5) if own is recipe else (1.5,):
                 if lanes := self._balanced(pick := self._picks.pick(path, own), free, surplus):
                     candidates.append(Setting(pick, lanes, self._cutoff if pick.circuit else None))
         if candidates and reorder:
-            candidates += self._other_picks(demand, candidates[0], free, 1)
+            candidates += self._other_picks(demand, candidates[0], free, 1, plain=plain)
         return Race(demand, candidates, free)
 
     def per_rough_pair(self, option: Option) -> float:
@@ -356,11 +359,13 @@ class Search:
                         break
         return (own for own in dict.fromkeys([*others, *smaller]) if own and self._possible(pick, own))
 
-    def _other_picks(self, demand: int, setting: Setting, free: Floats, tries: int) -> list[Setting]:
+    def _other_picks(
+        self, demand: int, setting: Setting, free: Floats, tries: int, *, plain: bool = False
+    ) -> list[Setting]:
         path, fidelity, others = setting.pick.path, setting.pick.recipe.fidelity, dict[Setting, None]()
         for attempt in range(tries):
             waits, random = self._waits(path, np.array(setting.lanes)), self._random if tries > 1 else None
-            front = self._picks.front(path, waits, self._problem.fidelity.item(demand), random)
+            front = self._picks.front(path, waits, self._problem.fidelity.item(demand), random, plain=plain)
             nearest = sorted(front, key=lambda recipe: abs(recipe.fidelity - fidelity))
             for pick in (self._picks.pick(path, recipe) for recipe in nearest[: 3 if attempt else 1]):
                 cutoff = (setting.cutoff if setting.pick.circuit else self._cutoff) if pick.circuit else None
