@@ -21,11 +21,13 @@ seeded = settings(max_examples=25, deadline=None, derandomize=True)
 NESTED = "swap(swap(0, 1), swap(2, 3))"
 
 
-def circuit(steps, *lane_rates, asap=False, **values):
+def circuit(steps, *lane_rates, asap=False, averaged=False, **values):
     """On links whose every lane makes pairs at these rates."""
     network = line(*lane_rates, **{"qubits": 1, "length": 0, "swap_success": 1} | values).network
     nodes = [str(at) for at in range(len(lane_rates) + 1)]
-    return Circuit(network, range(len(lane_rates)), nodes, from_text(steps), Rules(asap=asap))
+    return Circuit(
+        network, range(len(lane_rates)), nodes, from_text(steps), Rules(asap=asap), averaged=averaged
+    )
 
 
 @pytest.mark.parametrize(
@@ -97,6 +99,30 @@ def test_a_precise_run_knows_its_errors():
     ):
         values, errors = zip(*figures, strict=True)
         assert statistics.fmean(errors) == pytest.approx(statistics.stdev(values), rel=0.25)
+
+
+def test_averaging_the_last_swap_keeps_the_rate_and_knows_its_smaller_error():
+    # Both links hold a pair after a mean time of 3/2, with a variance of 5/4.
+    chain = circuit("swap(0, 1)", 1, 1, swap_success=0.1, averaged=True)
+    runs = [chain.run([1, 1], None, seed, seconds=3000) for seed in range(200)]
+    scatter = 0.1 * math.sqrt(5 / 4 / 1.5**3 / 3000)
+    assert statistics.fmean(run.rate for run in runs) == pytest.approx(0.1 / 1.5, abs=4 * scatter / 200**0.5)
+    assert statistics.fmean(run.rate_error for run in runs) == pytest.approx(scatter, rel=0.05)
+    assert runs[0].worth_rate(lambda _: 1) == pytest.approx((runs[0].rate, runs[0].rate_error), rel=0.05)
+
+
+@pytest.mark.parametrize("steps", [NESTED, "swap(0, 1, 2, 3)", "purify(swap(swap(0, 1), swap(2, 3)))"])
+@pytest.mark.parametrize(("cutoff", "asap"), [(None, False), (0.002, False), (0.002, True)])
+def test_averaging_changes_no_event(steps, cutoff, asap):
+    values = {"length": 30, "swap_success": 0.6, "coherence_time": 0.02, "asap": asap}
+    plain, averaged = (
+        circuit(steps, 3000, 900, 2000, 1500, averaged=own, **values).run([2] * 4, cutoff, 5, seconds=60)
+        for own in (False, True)
+    )
+    assert averaged.made == pytest.approx(plain.made, rel=1e-3)  # The warm-ups end at different times.
+    assert averaged.pairs_delivered == pytest.approx(plain.pairs_delivered, rel=2e-3)
+    assert averaged.rate == pytest.approx(plain.rate, abs=4 * plain.rate_error)
+    assert averaged.fidelity == pytest.approx(plain.fidelity, abs=4 * plain.fidelity_error)
 
 
 def test_runs_with_one_seed_are_correlated():

@@ -17,6 +17,8 @@ from hypothesis import strategies as st
 import qmcf
 from qmcf.base.clock import Clock
 from qmcf.components.registry import with_components
+from qmcf.hardware import Circuit
+from qmcf.memories import final_runs
 from qmcf.planning.solve import Request, plan_for
 from tests.brute import key_fraction
 from tests.cases import line, objective, protocol, rates, scenario
@@ -162,6 +164,56 @@ def test_a_stop_after_the_first_round_gives_a_true_plan():
 
 def test_with_no_time_there_is_still_a_first_plan():
     assert qmcf.solve(shared_link(), objective="max-min-fair", time_limit=0).value == near(250, 0.2)
+
+
+def test_the_figures_of_a_first_plan_are_unbiased_and_know_their_errors():
+    case, (rate, fidelity) = line(1000, 50, coherence_time=0.01, **ONE_LANE), slow_second_link(0.0002)
+    routes = [qmcf.solve(case, cutoff=0.0002, time_limit=0, seed=seed).routes[0] for seed in range(40)]
+    for errors in (
+        [(own.rate - rate) / own.rate_error for own in routes],
+        [(own.fidelity - fidelity) / own.fidelity_error for own in routes],
+    ):
+        assert (np.mean(errors), np.std(errors)) == (pytest.approx(0, abs=0.5), near(1, 0.3))
+
+
+def test_no_seed_of_the_search_gives_a_figure(monkeypatch):
+    seeds = {"run": set(), "started": set()}
+    for name in seeds:
+
+        def watched(self, lanes, cutoff, seed, *rest, name=name, method=getattr(Circuit, name), **named):  # noqa: B008
+            seeds[name].add(seed)
+            return method(self, lanes, cutoff, seed, *rest, **named)
+
+        monkeypatch.setattr(Circuit, name, watched)
+    plan = qmcf.solve(shared_link(), objective="max-min-fair")
+    assert len(seeds["started"] - seeds["run"]) == len(seeds["started"]) >= len(plan.routes) == 2
+
+
+def test_a_time_limit_that_is_not_reached_changes_nothing():
+    case = shared_link(coherence_time=0.01)
+    plans = [qmcf.solve(case, objective="secret-key", time_limit=limit) for limit in (None, 1e6)]
+    assert plans[0].demands == plans[1].demands
+
+
+def test_a_route_that_fails_its_last_runs_is_left_out(monkeypatch):
+    started = Circuit.started
+
+    def hopeless(self, lanes, cutoff, *rest):
+        return started(self, lanes, 0.0 if len(lanes) == 2 else cutoff, *rest)
+
+    monkeypatch.setattr(Circuit, "started", hopeless)
+    plan = qmcf.solve(shared_link(), objective="proportional-fair", time_limit=0)
+    assert (plan.value, rates(plan), qmcf.verify(plan).faults) == (-math.inf, near([500, 0], 0.1), ())
+    assert plan.demands[1].unserved
+
+
+def test_the_last_runs_share_their_work(monkeypatch):
+    monkeypatch.setattr(final_runs, "_MOST_IN_ALL", 2e4)
+    monkeypatch.setattr(final_runs, "_ASSURED", 0)
+    (route,) = qmcf.solve(line(1000, 50, **ONE_LANE), cutoff=0.0002).routes
+    rate = slow_second_link(0.0002)[0]
+    pairs = 2 * rate * 2e4 / 1050  # swaps that are tried; nearly all the time goes into making pairs
+    assert (route.rate_error / rate, route.rate) == (near(pairs**-0.5, 0.35), near(rate, 4 * pairs**-0.5))
 
 
 def test_a_rule_for_real_memories_is_refused_on_ideal_ones():

@@ -1,4 +1,5 @@
 import math
+import random
 from pathlib import Path
 
 import pytest
@@ -121,3 +122,18 @@ def test_a_threshold_that_ideal_plans_ignore_is_refused():
     scenario = qmcf.load("surfnet-key").with_values(min_worth=1)
     with pytest.raises(qmcf.InputError, match="--ideal ignores coherence_time"):
         qmcf.sweep(scenario, threshold={"coherence_time": (0.001, 1)}, ideal=True)
+
+
+@pytest.mark.parametrize("power", [0.5, 1, 3])
+@pytest.mark.parametrize("answer", [0.0123, 0.2, 7.7])
+def test_a_noisy_power_law_takes_few_full_trials(power, answer):
+    noise, full = random.Random(0), []
+
+    def attempt(value, rough):
+        full.extend([value] * (not rough))
+        share = (value / answer) ** power * noise.gauss(1, 0.003)
+        return Trial(value, share >= 1, qmcf.InfeasibleError("short", share) if share < 1 else None, rough)
+
+    trial, crosses = Search(attempt, whole=False, tolerance=0.02).between(0.001, 100)
+    assert (crosses, trial.rough, trial.value) == (True, False, pytest.approx(answer, rel=0.035))
+    assert len(full) <= 4
