@@ -55,7 +55,7 @@ class Paths:
         means = [term[usable & (term > 0)].mean() if term[usable].any() else 1 for term in terms]
         mixed = sum(random.exponential() ** 2 * term / mean for term, mean in zip(terms, means, strict=True))
         if by_price:
-            mixed = 0.5 * mixed / mixed[usable].mean() + paid / means[-1]
+            mixed = 0.5 * mixed / np.mean(mixed, where=usable) + paid / means[-1]
         return np.where(usable, mixed * random.lognormal(0, 0.2, len(lanes)), np.inf).tolist()
 
     def shortest(self, demand: int, lengths: list[float]) -> Path | None:
