@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,21 +11,22 @@ import numpy as np
 from qmcf.base.clock import Clock
 from qmcf.domain.recipe import Recipe
 from qmcf.domain.state import from_werner, werner
-from qmcf.memories.cutoffs import cutoff_for, decay, effective, rounded
-from qmcf.memories.options import Option, Options, Weights
-from qmcf.memories.picks import Pick, Picks
-from qmcf.memories.resources import Lanes, Path
-from qmcf.memories.sampling import Setting, slowdown
+from qmcf.hardware import Measurement
+from qmcf.memories.cutoffs import cutoff_for, decay, effective, rounded, scaled
+from qmcf.memories.options import Option, Options, Placement, Weights
+from qmcf.memories.picks import NARROW, WIDE, Pick, Picks
+from qmcf.memories.resources import Lanes, Path, rough_rate
+from qmcf.memories.sampling import Estimate, Setting, slowdown
 from qmcf.optimize.problem import Floats
 
 HEATS = (120, 480, 1900, 7000)  # delivered pairs
 _SURVIVORS = (9, 4, 2, 2)  # of one race after each heat
 _WORTHWHILE = 0.015  # Telling smaller gains from chance would take all the runs.
-MOST_EFFORT = 1000  # elementary pairs for each pair that a run is asked for
-_POOR, _FAIR = (
-    0.06,
-    0.35,
-)  # A pair that keeps only the first part of its ideal worth is retuned to the second.
+MOST_EFFORT, _BRIEF_EFFORT = 1000, 100  # elementary pairs for each pair that a run is asked for
+_SPARE_EFFORT = 4  # times the effort that a run is expected to need
+_PLAIN_ENOUGH = 0.3  # of a perfect pair's gain. Above it, purifying seldom pays for the pairs that it takes.
+_BATCH = 8  # races that are held together
+_POOR, _FAIR = 0.06, 0.35  # A pair with only the first part of its best worth is retuned to the second.
 
 
 @attrs.define(eq=False)
@@ -44,14 +46,27 @@ class Race:
 
 
 class Proposal(NamedTuple):
-    """A recipe on a path, with rough figures for its gain and for the price of its lanes."""
+    """A recipe on a path, with rough figures for its gain in all, and from each pair.
+
+    It is the best of the `plain` picks, or else of all.
+    """
 
     demand: int
     path: Path
     recipe: Recipe
     free: Floats
     gain: float
-    price: float
+    per_pair: float
+    plain: bool
+
+
+class PricedProposal(NamedTuple):
+    """A recipe on lanes, with a rough figure for its gain beyond their price."""
+
+    placement: Placement
+    recipe: Recipe
+    cutoff: float | None
+    net_gain: float
 
 
 class Search:
@@ -60,6 +75,7 @@ class Search:
     Attributes:
         weights: What the options are judged by.
         prices: By row of the resources, what other routes would gain from it.
+        in_use: By demand, the settings that run in the plan so far.
     """
 
     weights: Weights
@@ -68,47 +84,92 @@ class Search:
     def __init__(self, options: Options, picks: Picks, cutoff: float | None, random: Any) -> None:
         self._options, self._picks, self._cutoff, self._random = options, picks, cutoff, random
         self._resources, self._sampler, self._problem = options.resources, options.sampler, options.problem
-        self._fronts: dict[tuple[Path, float], list[Recipe]] = {}
+        self._fronts: dict[tuple[Path, float, bool], list[Recipe]] = {}
         self._decays = {
             v.name: 1 / v.coherence_time for v in self._problem.scenario.network.nodes if v.coherence_time
         }
         self.most_effort: float = MOST_EFFORT
+        self.in_use: dict[int, list[Setting]] = {}
 
     def proposal(self, demand: int, path: Path, free: Floats) -> Proposal | None:
         """The path's most promising recipe within what is `free`, judged without a run."""
-        resources, best, (rows, block) = self._resources, None, self._resources.block(path)
-        if (key := (path, self._problem.fidelity.item(demand))) not in self._fronts:
-            self._fronts[key] = self._picks.front(
-                path, self._waits(path, resources.qubits[list(path.links)]), key[1]
-            )
+        plain = self._best_of(demand, path, free, plain=True)
+        perfect = self.weights.rate[demand] + self.weights.worth[demand] * self._options.worth.of_werner(1.0)
+        if (plain and plain.per_pair >= _PLAIN_ENOUGH * perfect) or not self._picks.may_purify(path):
+            return plain
+        return self._best_of(demand, path, free, plain=False)
+
+    def _best_of(self, demand: int, path: Path, free: Floats, *, plain: bool) -> Proposal | None:
+        best, (rows, block), least = None, self._resources.block(path), self._problem.fidelity.item(demand)
         decays = 0.01 * len(self._decays.keys() & path.nodes) ** 0.5
-        for recipe in self._fronts[key]:
-            used, w = block @ self._need(path, recipe), werner(recipe.fidelity)
-            rate = float((free[rows] / used).min())
-            worth = self._options.worth.of_werner(from_werner(w * math.exp(-decays)))
-            margin = math.log(w / werner(key[1])) / (decays + 1e-12)  # With little, most pairs would expire.
-            gain = (
-                rate
-                * min(1, 0.05 + margin / 3)
-                * (self.weights.rate[demand] + self.weights.worth[demand] * worth)
-            )
-            gain *= self._random.lognormal(0, 0.15)
-            if gain > (best.gain if best else 0):
-                best = Proposal(demand, path, recipe, free, gain, rate * float(self.prices[rows] @ used))
+        for recipe in self._front(demand, path, plain):
+            rate = float((free[rows] / (block @ self._need(path, recipe))).min())
+            w, most = werner(recipe.fidelity), werner(self._picks.best_case(path, recipe).fidelity)
+            worth = self._options.worth.of_werner(from_werner(min(most, w * math.exp(-decays))))
+            margin = math.log(most / werner(least)) / (decays + 1e-12)  # With little, most pairs expire.
+            per_pair = self.weights.rate[demand] + self.weights.worth[demand] * worth
+            per_pair *= min(1, 0.05 + margin / 3) * self._random.lognormal(0, 0.15)
+            if rate * per_pair > (best.gain if best else 0):
+                best = Proposal(demand, path, recipe, free, rate * per_pair, per_pair, plain)
         return best
 
-    def opening(self, proposal: Proposal) -> Race:
-        """A race of a proposal's lanes and its neighbouring picks."""
-        demand, path, recipe, free, _, _ = proposal
-        front = self._fronts[path, self._problem.fidelity.item(demand)]
+    def _front(self, demand: int, path: Path, plain: bool) -> list[Recipe]:
+        """The picks that suit all of the path's lanes."""
+        if (key := (path, self._problem.fidelity.item(demand), plain)) not in self._fronts:
+            waits = self._waits(path, self._resources.qubits[list(path.links)])
+            self._fronts[key] = self._picks.front(path, waits, key[1], plain=plain)
+        return self._fronts[key]
+
+    def first_options(self, paths: Iterable[tuple[int, Path]]) -> None:
+        """Give each demand an option on its path, from few picks and brief runs."""
+        effort, self.most_effort, self._picks.width = self.most_effort, _BRIEF_EFFORT, NARROW
+        for demand, path in paths:
+            if proposal := self.proposal(demand, path, self._resources.limits):
+                self.run([attrs.evolve(self.opening(proposal, reorder=False), heats=1)], Clock())
+        self.most_effort, self._picks.width = effort, WIDE
+        self._fronts.clear()
+
+    def opening(self, proposal: Proposal, *, reorder: bool = True) -> Race:
+        """A race of a proposal's lanes and its neighbours; with `reorder`, of a pick to suit those lanes."""
+        demand, path, recipe, free, _, _, plain = proposal
+        front = self._front(demand, path, plain)
         place, candidates = next(k for k, own in enumerate(front) if own is recipe), []
         for own in front[max(0, place - 1) : place + 2]:
             for surplus in (1.2, 2.5) if own is recipe else (1.5,):
                 if lanes := self._balanced(pick := self._picks.pick(path, own), free, surplus):
                     candidates.append(Setting(pick, lanes, self._cutoff if pick.circuit else None))
-        if candidates and candidates[0].lanes:  # The order of swaps should suit the lanes that there are.
-            candidates += self._other_picks(demand, candidates[0], free, 1)
+        if candidates and reorder:
+            candidates += self._other_picks(demand, candidates[0], free, 1, plain=plain)
         return Race(demand, candidates, free)
+
+    def per_rough_pair(self, option: Option) -> float:
+        """What an option gains, over its `rough_rate`."""
+        pick, lanes, _ = option.setting
+        rate = float(rough_rate(self._need(pick.path, pick.recipe), lanes))
+        return self._options.gain(option, self.weights)[0] / rate
+
+    def priced(
+        self,
+        demand: int,
+        path: Path,
+        recipe: Recipe,
+        per_pair: float,
+        prices: Floats,
+        cutoff: float | None = None,
+    ) -> PricedProposal | None:
+        """The recipe on the lanes that seem worth their price, with the prices disturbed."""
+        prices, (rows, _) = prices.copy(), self._resources.block(path)
+        prices[rows] *= self._random.lognormal(0, 0.2, len(rows))
+        found = self._resources.priced(path, self._need(path, recipe), per_pair, prices)
+        return found and PricedProposal(Placement(demand, path, found[0]), recipe, cutoff, found[1])
+
+    def trial(self, proposal: PricedProposal) -> Race:
+        """A short race of it alone."""
+        (demand, path, lanes), recipe, cutoff, _ = proposal
+        pick = self._picks.pick(path, recipe)
+        cutoff = (cutoff or self._cutoff) if pick.circuit else None
+        setting = Setting(pick, tuple(map(max, lanes, pick.least_lanes)), cutoff)
+        return Race(demand, [setting] * self._possible(pick, setting.lanes), self._resources.limits, heats=2)
 
     def challenge(self, option: Option, free: Floats, leaps: int) -> Race:
         """A race of an option's neighbours, each with one change, and of `leaps` with several."""
@@ -120,16 +181,22 @@ class Search:
         candidates += [self._leap([*picks, setting][k % (1 + len(picks))], free) for k in range(leaps)]
         return Race(option.demand, [own for own in candidates if own != setting], free, setting)
 
-    def run(self, races: list[Race], clock: Clock) -> None:
-        """Hold the races, and keep what gets into the second heat."""
+    def run(self, races: Iterable[Race], clock: Clock, most_work: float = math.inf) -> list[Race]:
+        """Hold the races a few at a time, until the clock or the sampler's work ends it. Gives those held."""
+        held, waiting = list[Race](), takewhile(lambda _: not clock.expired, races)
+        while self._sampler.work < most_work and not clock.expired and (batch := [*islice(waiting, _BATCH)]):
+            self._hold(batch, clock)
+            held += batch
+        return held
+
+    def _hold(self, races: list[Race], clock: Clock) -> None:
+        """Keep what gets into the second heat."""
         for heat, (pairs, survivors) in enumerate(zip(HEATS, _SURVIVORS, strict=True)):
             races = [race for race in races if race.heats > heat and race.candidates]
             for again in range(3 if heat == 0 else 2):
                 for race in races if again else ():
                     race.candidates = [self.retuned(race.demand, own, pairs) for own in race.candidates]
-                efforts = {
-                    own: self._effort(race.incumbent or own) for race in races for own in race.candidates
-                }
+                efforts = {own: self._effort_in(race, own) for race in races for own in race.candidates}
                 efforts |= {race.incumbent: self._effort(race.incumbent) for race in races if race.incumbent}
                 most = self.most_effort * HEATS[1] / pairs  # Rare pairs would spend the budget in one heat.
                 self._sampler.measure({own: (pairs, min(k, most)) for own, k in efforts.items()}, clock)
@@ -159,11 +226,11 @@ class Search:
 
     def retuned(self, demand: int, setting: Setting, pairs: float) -> Setting:
         """The setting, with another cutoff if its fidelity is too low, or is higher than is of any use."""
-        own, ideal = self._sampler[setting], setting.pick.recipe.fidelity
+        own, ideal = self._sampler[setting], setting.pick.best.fidelity
         if not self._chooses_cutoff(setting) or not own.runs:
             return setting
         if not own.delivered:
-            return setting._replace(cutoff=setting.cutoff and rounded(3 * setting.cutoff))
+            return setting._replace(cutoff=setting.cutoff and scaled(setting, setting.cutoff, 3))
         error = own.fidelity_error * math.sqrt(min(1, own.pairs / pairs))
         least = self._problem.fidelity[demand] + self._options.margin * error
         wanted = min(least + 1.2 * error + 1e-4, (least + ideal) / 2)
@@ -182,12 +249,22 @@ class Search:
         if (
             cutoff and decay(setting, own.fidelity) > 1
         ):  # Fully decayed pairs do not tell by how much they are late.
-            nodes = setting.pick.path.nodes
-            cutoff = min(
-                cutoff,
-                rounded(2 * decay(setting, wanted) * len(nodes) / sum(self._decays.get(v, 0) for v in nodes)),
-            )
+            rate = np.mean([self._decays.get(node, 0) for node in setting.pick.path.nodes])
+            cutoff = min(cutoff, rounded(setting.pick.best.age + 2 * decay(setting, wanted) / rate))
         return setting._replace(cutoff=cutoff)
+
+    def stricter(self, option: Option, run: Measurement) -> Option | None:
+        """With a shorter cutoff, if it can have one, for an option whose new `run` missed the fidelity."""
+        (demand, setting), own = option, Estimate()
+        if not (self._chooses_cutoff(setting) and run.delivered):
+            return None
+        own.pool(run)
+        least = self._problem.fidelity.item(demand)
+        wanted = min(least + 2 * own.fidelity_error, (least + setting.pick.best.fidelity) / 2)
+        cutoff = cutoff_for(setting, {setting.cutoff: own}, wanted)
+        if cutoff is None or cutoff >= (setting.cutoff or math.inf):
+            return None
+        return Option(demand, setting._replace(cutoff=cutoff))
 
     def _leaders(self, race: Race, most: int) -> list[Setting]:
         """The candidates that may beat the incumbent, or without one each other; the likeliest first."""
@@ -267,7 +344,7 @@ class Search:
         return [setting._replace(cutoff=rounded(own) if own < math.inf else None) for own in cutoffs]
 
     def _other_lanes(self, pick: Pick, lanes: Lanes, free: Floats) -> Iterator[Lanes]:
-        scaled = [tuple(max(1, round(count * factor)) for count in lanes) for factor in (0.5, 0.75)]
+        smaller = [tuple(max(1, round(count * factor)) for count in lanes) for factor in (0.5, 0.75)]
         others = [
             self._balanced(pick, own, self._random.uniform(1, 3)) for own in (free, self._resources.limits)
         ]
@@ -280,13 +357,15 @@ class Search:
                     others.append(tuple(own - step * (at in taken) for at, own in enumerate(more)))
                     if self._possible(pick, others[-1] or ()):
                         break
-        return (own for own in dict.fromkeys([*others, *scaled]) if own and self._possible(pick, own))
+        return (own for own in dict.fromkeys([*others, *smaller]) if own and self._possible(pick, own))
 
-    def _other_picks(self, demand: int, setting: Setting, free: Floats, tries: int) -> list[Setting]:
+    def _other_picks(
+        self, demand: int, setting: Setting, free: Floats, tries: int, *, plain: bool = False
+    ) -> list[Setting]:
         path, fidelity, others = setting.pick.path, setting.pick.recipe.fidelity, dict[Setting, None]()
         for attempt in range(tries):
             waits, random = self._waits(path, np.array(setting.lanes)), self._random if tries > 1 else None
-            front = self._picks.front(path, waits, self._problem.fidelity.item(demand), random)
+            front = self._picks.front(path, waits, self._problem.fidelity.item(demand), random, plain=plain)
             nearest = sorted(front, key=lambda recipe: abs(recipe.fidelity - fidelity))
             for pick in (self._picks.pick(path, recipe) for recipe in nearest[: 3 if attempt else 1]):
                 cutoff = (setting.cutoff if setting.pick.circuit else self._cutoff) if pick.circuit else None
@@ -316,10 +395,17 @@ class Search:
         links = list(path.links)
         return ((1 / self._resources.lane_rate[links] + self._resources.flight[links]) / lanes).tolist()
 
+    def _effort_in(self, race: Race, setting: Setting) -> float:
+        """A candidate whose pairs are far rarer than those of its demand's routes is not run to the end."""
+        if race.incumbent:
+            return self._effort(race.incumbent)
+        usual = max(map(self._effort, self.in_use.get(race.demand, ())), default=math.inf)
+        return min(self._effort(setting), max(usual, _SPARE_EFFORT * sum(setting.pick.recipe.cost)))
+
     def _effort(self, setting: Setting) -> float:
         """The elementary pairs that a run may make for each that it is to deliver."""
         known = self._sampler.by_cutoff(setting).get(setting.cutoff)
-        usual = 4 * known.made / known.delivered if known and known.delivered > 10 else math.inf
+        usual = _SPARE_EFFORT * known.made / known.delivered if known and known.delivered > 10 else math.inf
         return max(10, min(usual, self.most_effort / slowdown(setting) ** 0.5))
 
     def _chooses_cutoff(self, setting: Setting) -> bool:
