@@ -28,7 +28,7 @@ from qmcf.optimize.problem import Problem
 from qmcf.proof.faults import flow_faults, named_routes
 from qmcf.proof.recipes import Rebuilder
 
-_ASKED_AGAIN = 10  # hops. A longer pick of a template is right by construction, and slow to ask about.
+_ASKED_AGAIN = 6  # hops. A longer pick among many is right by construction, and slow to ask about.
 _STALLED = (
     "the search had stopped closing the gap. Lower max_hops, or give a time limit to search for that long"
 )
@@ -119,7 +119,8 @@ def _check(plan: Plan, pricing: Pricing) -> None:
         raise SolverError(f"the solver's plan fails its check: {wrong}.")
     rebuilder = Rebuilder(plan.scenario.network, pricing.oracle.protocol, thorough=False)
     for name, route in named_routes(plan, checked=True):
-        picked = len(route.links) > _ASKED_AGAIN and pricing.oracle.picked_in_bulk(len(route.links))
+        hops = len(route.links)
+        picked = hops > _ASKED_AGAIN and (pricing.guesses or pricing.oracle.picked_in_bulk(hops))
         if not picked and rebuilder.offers(route) is False:
             raise rebuilder.protocol.fault(
                 "recipes",

@@ -11,7 +11,8 @@ from qmcf.optimize.solvers.master import Solution
 _WEIGHTS = (0.9, 0.65, 0.2)  # of the duals that have given the best bound
 _EARLIER = 0.7  # the weight of all earlier rounds in a running mean
 _SLOW = 5e-3  # The relaxation begins once a search wins less than this part of the value.
-_LEAST_WON, _PLAIN_FLOOR = 2e-4, 1e-3  # as parts of the value, for a turn of the plain picks
+_DUE = 0.4  # It begins at the latest after this part of a time limit.
+_LEAST_WON, _PLAIN_FLOOR = 2e-4, 0.02  # as parts of the value, for a turn of the plain picks
 _HIGHEST_FLOOR, _FALL, _RISE = 0.3, 0.7, 1.2  # the relaxation's floor, and its factors from call to call
 
 
@@ -51,7 +52,7 @@ class MeanRelaxation:
     def __init__(self, duals: DualPricing, lowest_floor: float) -> None:
         self._duals, self._lowest, self._floor = duals, lowest_floor, _HIGHEST_FLOOR
         self._mean: Solution | None = None
-        self.last_gain, self._turn = -math.inf, Effort.RELAXED
+        self.last_gain, self._turn, self._priced = -math.inf, Effort.RELAXED, False
         self._won = {Effort.MODERATE: math.inf, Effort.RELAXED: math.inf}  # in the last turn of each
 
     def note(self, solution: Solution) -> Solution:
@@ -64,19 +65,20 @@ class MeanRelaxation:
 
         The plain picks have the turn instead, at the master's own duals and `floor`, while they win more.
         """
-        if self.last_gain == -math.inf and solution.gain - searched > _SLOW * solution.magnitude:
+        due = self._duals.clock.used > _DUE and not self._priced
+        if not due and self.last_gain == -math.inf and solution.gain - searched > _SLOW * solution.magnitude:
             return math.inf
         won = solution.gain - self.last_gain if self.last_gain > -math.inf else _SLOW * solution.magnitude
         self._won[self._turn], self.last_gain = won, solution.gain
         known, bound = len(pool := self._duals.pool), math.inf
         plain, relaxed = self._won[Effort.MODERATE], self._won[Effort.RELAXED]
-        if plain >= max(relaxed, _LEAST_WON * solution.magnitude):
+        if not due and plain >= max(relaxed, _LEAST_WON * solution.magnitude):
             self._turn = Effort.MODERATE
             self._duals.take(self._duals.price(solution, max(floor, _PLAIN_FLOOR), self._turn)[0], solution)
             if len(pool) > known:
                 return bound
             self._won[self._turn] = 0
-        self._turn = Effort.RELAXED
+        self._turn, self._priced = Effort.RELAXED, True
         for again in False, True:
             mean = self.note(solution) if again else self._mean or solution
             priced, latest, _ = self._duals.price(mean, self._floor, Effort.RELAXED)
