@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 import qmcf
 from qmcf.optimize.formulations import stages
+from qmcf.optimize.pricing import pricer
 from qmcf.optimize.pricing.graph import layers
 from qmcf.optimize.solvers import highs, presolve
 from tests.generated.algebra import TooManyPicksError
@@ -127,6 +128,9 @@ def generated_trial(seed):
             patch.object(stages, "LARGE_CONIC", 0 if seed % 3 == 1 else stages.LARGE_CONIC),
             patch.object(highs, "MANY_ROWS", 0 if seed % 3 == 2 else highs.MANY_ROWS),
             patch.object(presolve, "FEWEST", 1 if seed % 2 else presolve.FEWEST),
+            patch.multiple(
+                pricer, **({"_FEW_HOPS": 2, "_MANY_PICKS": 1} if seed % 5 > 2 else {"_FEW_HOPS": 10})
+            ),
             patch.object(layers, "_APART", 1 if seed % 7 < 4 else layers._APART),
         ):
             plan = qmcf.solve(scaled(case, goal.unit), formulation=formulation, **components)

@@ -17,6 +17,7 @@ from qmcf.components.registry import with_components
 from qmcf.convex.linear import run_highs
 from qmcf.optimize.pricing import Effort, Prices, Pricing, pricer
 from qmcf.optimize.pricing.methods.swap_trees import joining
+from qmcf.optimize.pricing.oracle.lengths import Lengths
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solve import solve_by
 from tests.benchmarks import instances
@@ -42,6 +43,21 @@ class OnlyNested(NestedOrPurified):
         def between(i, j):
             middle = i + 2 ** ((j - i - 1).bit_length() - 1)
             return chain.pairs[i] if j == i + 1 else qmcf.swap(between(i, middle), between(middle, j))
+
+        yield between(0, chain.hops)
+
+
+class PurifiesPoorLinks(qmcf.Protocol):
+    """It reads each link's fidelity, and so has no template."""
+
+    def recipes(self, chain):
+        def between(i, j):
+            if j == i + 1:
+                pair, poor = chain.pairs[i], chain.links[i].fidelity < 0.995
+                return qmcf.either(pair, qmcf.purify(pair)) if poor else pair
+            middle = i + 2 ** ((j - i - 1).bit_length() - 1)
+            pair = qmcf.swap(between(i, middle), between(middle, j))
+            return qmcf.either(pair, qmcf.purify(pair))
 
         yield between(0, chain.hops)
 
@@ -74,6 +90,7 @@ def until(case, value, rounds=300):
         ("purify-anywhere", "optimal-swap"),
         ("purify-anywhere:method=dejmps", "optimal-swap"),
         (NestedOrPurified(), OnlyNested()),
+        (PurifiesPoorLinks(), OnlyNested()),
     ],
 )
 def test_choices_reach_the_optimum_of_the_plain_picks_with_no_exact_search(rich, plain, monkeypatch):
@@ -110,6 +127,33 @@ def test_a_narrow_search_keeps_bounds_true_and_leads_to_the_optimum(seed, monkey
         assert (best.reduced_costs <= priced.bounds + 1e-11).all()
     grown = qmcf.solve(case, formulation="columns")
     assert (grown.status, grown.value) == ("optimal", pytest.approx(listed.value))
+
+
+def test_a_plan_comes_before_long_chains_are_asked_about_where_that_is_slow(monkeypatch):
+    asked, seen = [], []
+
+    class Counted(OnlyNested):
+        def recipes(self, chain):
+            asked.append(chain.hops)
+            return super().recipes(chain)
+
+    case = with_components(instances.scenario(instances.gabriel(90), 3, mixed=True), protocol=Counted())
+    monkeypatch.setattr(Lengths, "seconds_to_reach", lambda *_: 1e9)
+    plan = solve_by(Clock(1e6, lambda *_: seen.append(max(asked))), case, "columns", None)
+    assert seen[0] == 64 < seen[-1]
+    assert (plan.status, plan.value) == (
+        "optimal",
+        pytest.approx(qmcf.solve(case, protocol="nested-swap").value),
+    )
+
+
+def test_purification_that_cannot_help_is_proven_not_to_on_a_network_too_large_to_ask_about():
+    """The source hangs on a link of 1 pair/s, and one swap halves that."""
+    graph = instances.gabriel(150)
+    links = [qmcf.Link("leaf", 0, 1), *(qmcf.Link(u, v, 100, 0.99) for u, v in graph.edges)]
+    case = qmcf.Scenario(qmcf.Network(links), [qmcf.Demand("leaf", next(iter(graph[0])))])
+    plan = qmcf.solve(case, protocol="purify-anywhere")
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(0.5))
 
 
 def test_a_search_that_stops_closing_ends_by_counted_work(monkeypatch):

@@ -38,9 +38,7 @@ class Walks(Method):
             horizon, least = self._limit.copy(), np.full(len(todo), np.inf)
             longest = max((region.horizon.max() for region in self._layers.regions), default=0)
             if not self._lengths.bounded_in_time(longest, clock):
-                rest = np.flatnonzero(todo)
-                sub.leave(rest, np.inf if sub.negative_prices else sub.bound(rest, 0.0, 1.0))
-                return True
+                return _left(sub, np.flatnonzero(todo))
             lengths = list(filter(None, map(self._lengths.bound, range(1, longest + 1))))
             if not all(length.known and (length.exact or not sub.negative_prices) for length in lengths):
                 sweeps = min(sweeps, 2)  # With no bound, the search would look at every route.
@@ -56,9 +54,7 @@ class Walks(Method):
                 if len(local := np.flatnonzero(todo[region.demands])):
                     for searches in self._searches(sub, region, local, prices):
                         if clock.expired and longest > MAX_LAYERED_HOPS and not sub.negative_prices:
-                            rest = np.flatnonzero(todo)  # The walks of all lengths would take too long.
-                            sub.leave(rest, sub.bound(rest, 0.0, 1.0))
-                            return True
+                            return _left(sub, np.flatnonzero(todo))  # All lengths would take too long.
                         _price_together(searches, local, least, sweeps, clock)
             sub.flush(clock)
             beyond = np.flatnonzero(todo & (horizon < self._limit))
@@ -137,6 +133,12 @@ class Walks(Method):
             for left in range(len(loss), hops + 1):
                 loss.append(region.extend(loss[-1], left, (quality[-1] - quality)[:-1]))
         return loss
+
+
+def _left(sub: Subproblem, demands: Ints) -> bool:
+    """Leave all their routes, with the bound of a perfect pair that costs nothing."""
+    sub.leave(demands, np.inf if sub.negative_prices else sub.bound(demands, 0.0, 1.0))
+    return True
 
 
 def _price_together(
