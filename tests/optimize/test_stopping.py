@@ -137,14 +137,13 @@ def test_a_plan_comes_before_long_chains_are_asked_about_where_that_is_slow(monk
             asked.append(chain.hops)
             return super().recipes(chain)
 
-    case = with_components(instances.scenario(instances.gabriel(90), 3, mixed=True), protocol=Counted())
+    case = with_components(
+        instances.scenario(instances.gabriel(90), 3, mixed=True, min_fidelity=0.9), protocol=Counted()
+    )
     monkeypatch.setattr(Lengths, "seconds_to_reach", lambda *_: 1e9)
     plan = solve_by(Clock(1e6, lambda *_: seen.append(max(asked))), case, "columns", None)
     assert seen[0] == 64 < seen[-1]
-    assert (plan.status, plan.value) == (
-        "optimal",
-        pytest.approx(qmcf.solve(case, protocol="nested-swap").value),
-    )
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(qmcf.solve(case).value))
 
 
 def test_purification_that_cannot_help_is_proven_not_to_on_a_network_too_large_to_ask_about():
