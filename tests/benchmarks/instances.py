@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from functools import cache
 
 import attrs
 import networkx as nx
@@ -67,6 +68,45 @@ class Branching(qmcf.Protocol):
         yield qmcf.Recipe([1 / success] * chain.hops, qmcf.swap(*chain.pairs).fidelity)
 
 
+class NestedOrPurified(qmcf.Protocol):
+    """A user's protocol: the order of nested-swap, with a choice of purifying after each swap."""
+
+    def recipes(self, chain):
+        @cache
+        def between(i, j):
+            if j == i + 1:
+                return chain.pairs[i]
+            middle = i + 2 ** ((j - i - 1).bit_length() - 1)
+            pair = qmcf.swap(between(i, middle), between(middle, j))
+            return qmcf.either(pair, qmcf.purify(pair))
+
+        yield between(0, chain.hops)
+
+
+class OnlyNested(NestedOrPurified):
+    def recipes(self, chain):
+        def between(i, j):
+            middle = i + 2 ** ((j - i - 1).bit_length() - 1)
+            return chain.pairs[i] if j == i + 1 else qmcf.swap(between(i, middle), between(middle, j))
+
+        yield between(0, chain.hops)
+
+
+class PurifiesPoorLinks(qmcf.Protocol):
+    """It reads each link's fidelity, and so has no template."""
+
+    def recipes(self, chain):
+        def between(i, j):
+            if j == i + 1:
+                pair, poor = chain.pairs[i], chain.links[i].fidelity < 0.995
+                return qmcf.either(pair, qmcf.purify(pair)) if poor else pair
+            middle = i + 2 ** ((j - i - 1).bit_length() - 1)
+            pair = qmcf.swap(between(i, middle), between(middle, j))
+            return qmcf.either(pair, qmcf.purify(pair))
+
+        yield between(0, chain.hops)
+
+
 ANYWHERE = (1, None)
 SIZES = {
     "200 nodes, 20 demands, 10 hops": lambda: scenario(gabriel(200), 20, apart=(3, 8), max_hops=10),
@@ -125,6 +165,12 @@ STUDIES = {
     "500 nodes with hubs, 200 demands, proportional-fair": study(
         lambda: nx.barabasi_albert_graph(500, 3, 0), 200, "prepare-and-swap", "proportional-fair"
     ),
+}
+CHOICES = {
+    "a nested order": OnlyNested(),
+    "the same, or purified after any swap": NestedOrPurified(),
+    "the same, reading each link's fidelity": PurifiesPoorLinks(),
+    **{name: name for name in ("optimal-swap", "purify-anywhere", "purify-anywhere:method=dejmps")},
 }
 COMPONENTS = {
     **{name: {"protocol": name} for name in ("prepare-and-swap", "sequential-swap", "nested-swap")},

@@ -1,6 +1,6 @@
 """Time `qmcf.solve` against the paper's LP: python -m tests.benchmarks.solve [PART...]
 
-The parts are sizes, components, studies and command.
+The parts are sizes, components, studies, choices and command.
 Each figure is measured in a process of its own, and printed as a row of the manual's tables.
 """
 
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from tests.benchmarks import instances
 from tests.table_one import table_one
 
 SMALLEST = next(iter(instances.SIZES))
+CHOICES_NODES, CHOICES_LIMIT = (50, 250, 1000), 10
 
 
 def alone(function, *arguments):
@@ -57,6 +59,15 @@ def studied(name, limit):
     return seconds, plan.status, "" if plan.status == "optimal" else f"{plan.gap:.1%}"
 
 
+def chosen(name, nodes):
+    scenario = instances.study(lambda: instances.gabriel(nodes), 20, instances.CHOICES[name], "secret-key")()
+    qmcf.solve(qmcf.load("figure-3"))
+    with warnings.catch_warnings(action="ignore"):
+        seconds, plan = timed(lambda: qmcf.solve(scenario, time_limit=CHOICES_LIMIT))
+    bound = f"{plan.bound:,.0f}" if plan.bound < 10 * plan.value else "weak"
+    return f"{plan.value:,.0f} ({bound})", seconds, peak(resource.RUSAGE_SELF)
+
+
 def save_instance(size, path):
     qmcf.save(qmcf.solve(instances.scenario(instances.gabriel(size), size, max_hops=12), time_limit=0), path)
 
@@ -92,6 +103,11 @@ def main(parts):
         for name in instances.STUDIES:
             seconds, *outcome = alone(studied, name, 2 * unit)
             row(name, seconds, seconds / unit, *outcome)
+    if "choices" in parts:
+        row("Protocol", *(f"{nodes:,} nodes" for nodes in CHOICES_NODES), "Most seconds", "MiB")
+        for name in instances.CHOICES:
+            cells, times, memory = zip(*(alone(chosen, name, nodes) for nodes in CHOICES_NODES), strict=True)
+            row(name, *cells, f"{max(times):.1f}", max(memory, key=lambda own: (len(own), own)))
     if "command" in parts:
         row("Nodes and demands", "Seconds", "MiB")
         for size in (100, 1000, 10_000):
@@ -101,4 +117,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["sizes", "components", "studies", "command"])
+    main(sys.argv[1:] or ["sizes", "components", "studies", "choices", "command"])

@@ -2,7 +2,6 @@
 
 import math
 import signal
-from functools import cache
 
 import highspy
 import networkx as nx
@@ -21,45 +20,7 @@ from qmcf.optimize.pricing.oracle.lengths import Lengths
 from qmcf.optimize.problem import Problem
 from qmcf.optimize.solve import solve_by
 from tests.benchmarks import instances
-
-
-class NestedOrPurified(qmcf.Protocol):
-    """A user's protocol: the order of nested-swap, with a choice of purifying after each swap."""
-
-    def recipes(self, chain):
-        @cache
-        def between(i, j):
-            if j == i + 1:
-                return chain.pairs[i]
-            middle = i + 2 ** ((j - i - 1).bit_length() - 1)
-            pair = qmcf.swap(between(i, middle), between(middle, j))
-            return qmcf.either(pair, qmcf.purify(pair))
-
-        yield between(0, chain.hops)
-
-
-class OnlyNested(NestedOrPurified):
-    def recipes(self, chain):
-        def between(i, j):
-            middle = i + 2 ** ((j - i - 1).bit_length() - 1)
-            return chain.pairs[i] if j == i + 1 else qmcf.swap(between(i, middle), between(middle, j))
-
-        yield between(0, chain.hops)
-
-
-class PurifiesPoorLinks(qmcf.Protocol):
-    """It reads each link's fidelity, and so has no template."""
-
-    def recipes(self, chain):
-        def between(i, j):
-            if j == i + 1:
-                pair, poor = chain.pairs[i], chain.links[i].fidelity < 0.995
-                return qmcf.either(pair, qmcf.purify(pair)) if poor else pair
-            middle = i + 2 ** ((j - i - 1).bit_length() - 1)
-            pair = qmcf.swap(between(i, middle), between(middle, j))
-            return qmcf.either(pair, qmcf.purify(pair))
-
-        yield between(0, chain.hops)
+from tests.benchmarks.instances import NestedOrPurified, OnlyNested, PurifiesPoorLinks
 
 
 def on_mesh(nodes, protocol, objective="max-rate", **values):
