@@ -24,7 +24,7 @@ from qmcf.components.appraisal import Usage, appraise
 from qmcf.components.objective import has_stages, needs_worth, next_stage_of, stated_by
 from qmcf.convex.conic import UnboundedError
 from qmcf.memories.options import Option, Options, Table, Weights
-from qmcf.memories.packing import Packing, Phase
+from qmcf.memories.packing import Packing, Phase, filling
 from qmcf.objectives import Objective, Outcome
 from qmcf.optimize.formulations.repair import SameService
 from qmcf.optimize.model.builder import Program, Quantities, Scales, Stage, elastic
@@ -246,8 +246,18 @@ class Mixer:
             program = _program(Stage(following, self._objective, held), scales)
             if not (later := self._generated(program, 3, clock, exact=False)):
                 break
-            mix, objective = later, following
+            mix, objective = self._filled(later, program), following
         return mix
+
+    def _filled(self, mix: Mix, program: Program) -> Mix:
+        """With its free lanes in use. Beside earlier stages' prices, that gain is too slight to see."""
+        table, known = self.table, len(self._phases)
+        gains = table.gains(mix.weights)
+        for phase in mix.phases:
+            if more := filling(self.options.resources, phase, table.lanes, gains):
+                places = np.r_[self._phases[phase], more]
+                self._phases[tuple(sorted(table.placements[place] for place in places))] = places
+        return (len(self._phases) > known and self._mixed(program, MatrixForm.of(program))) or mix
 
     def _sparse(self, mix: Mix, scales: Scales) -> Mix:
         """As good a mix on few phases, where an interior-point solver has spread it over all."""

@@ -112,6 +112,18 @@ class Packing:
         return whole
 
 
+def filling(resources: Resources, phase: Sequence[Placement], lanes: Any, gains: Floats) -> list[int]:
+    """Placements that fit in what a phase leaves, taken greedily by their gain."""
+    uses, free = sp.csc_array(resources.matrix @ lanes), free_in(resources, phase) + 1e-9
+    placement, taken = np.arange(len(gains)).repeat(np.diff(uses.indptr)), []
+    while (
+        fitting := gains * (np.bincount(placement, uses.data > free[uses.indices], len(gains)) == 0)
+    ).max() > 0:
+        taken.append(best := int(fitting.argmax()))
+        free[uses.indices[placement == best]] -= uses.data[placement == best]
+    return taken
+
+
 def free_in(resources: Resources, phase: Sequence[Placement]) -> Floats:
     """By row, what a phase leaves."""
     links, counts = [k for own in phase for k in own.path.links], [n for own in phase for n in own.lanes]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import qmcf
 from qmcf.base.clock import Clock
 from qmcf.memories.options import Option, Placement, lanes_of
-from qmcf.memories.packing import Packing
+from qmcf.memories.packing import Packing, filling
 from qmcf.memories.phases import timetable
 from qmcf.memories.picks import Pick
 from qmcf.memories.resources import Path, Resources
@@ -26,6 +26,14 @@ def random_placements(random):
     return [
         Placement(k, path, tuple(random.randint(1, 3) for _ in path.links)) for k, path in enumerate(paths)
     ]
+
+
+def test_filling_takes_the_best_that_fits_in_what_a_phase_leaves():
+    """The phase leaves one of four lanes on link 0, all on link 1, and three qubits at the node between."""
+    resources = Resources(line(9, 9, nodes=[qmcf.Node(1, memory=6)], qubits=4).network)
+    first, second = Path(("0", "1"), (0,)), Path(("1", "2"), (1,))
+    placements = [Placement(0, first, (3,)), Placement(1, second, (2,)), Placement(1, second, (1,))]
+    assert filling(resources, placements[:1], lanes_of(placements, 2), np.array([1e6, 2e-3, 1e-3])) == [1, 2]
 
 
 @settings(max_examples=25)

@@ -292,3 +292,10 @@ def test_a_random_plan_verifies_and_keeps_under_its_bound(random):
 def test_a_link_of_unknown_length_is_refused():
     with pytest.raises(qmcf.InputError, match=r"no length is known for link 0 \(0 – 1\) and 1 more"):
         qmcf.solve(line(10, 10, qubits=1))
+
+
+def test_fairness_leaves_no_lanes_idle_that_only_one_demand_can_use():
+    """No other demand has a use for the links through Breukelen, so a route on them can always run."""
+    plan = qmcf.solve(qmcf.load("surfnet-key"))
+    busy = {phase for route in plan.routes if "Breukelen" in route.nodes for phase in route.phases}
+    assert sum(plan.phases[phase] for phase in busy) > 0.99
