@@ -35,7 +35,8 @@ from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 # Each takes the demands that those before it left unsettled.
 METHODS: tuple[type[Method], ...] = Listing, BellmanFord, LabelSetting, SwapTrees, Walks
 _FEW_HOPS, _MANY_PICKS = 10, 100  # Beyond both, `NarrowFirst` goes before them.
-_ASKING, _DETOUR = 0.3, 1.5  # the part of the time left for asking; the hops asked about, over the fewest
+_ASKING = 0.3, 0.7  # the part of the time left that asking about all lengths may take: at first, and later
+_DETOUR = 1.5  # times the hops between a demand's ends, that are asked about in any case
 _PLANS_FIRST = 0.3  # of a time limit. Only then is a bound worth asking the protocol about every length.
 
 
@@ -63,6 +64,7 @@ class Pricing:
         self.oracle = self.lengths.oracle
         self.obstacle: str | None = None
         self._clock, self._parallel = clock, ParallelLinks(problem, self.oracle.hardware)
+        self._narrow: NarrowFirst | None = None
         space = self._prepare(clock, thorough=listed)
         self._reach = np.where(self._longer, problem.hop_limit, self.limit)  # with the lengths not yet known
         space = space._replace(limit=self._reach)
@@ -88,7 +90,8 @@ class Pricing:
     @property
     def _slow_to_ask(self) -> bool:
         """Whether asking about all lengths would take much of the time that is left."""
-        return self.lengths.seconds_to_reach(self.problem.hop_limit.max()) > _ASKING * self._clock.left
+        share = _ASKING[self._clock.used > _PLANS_FIRST and not self.guesses]
+        return self.lengths.seconds_to_reach(self.problem.hop_limit.max()) > share * self._clock.left
 
     def _enough(self, hops: int) -> bool:
         """Whether a plan had better be made with routes of up to so many hops first."""

@@ -84,7 +84,7 @@ class Lengths:
         self._refusal = ""
         self._asked = self._work = 0
         self._sizes = Counter[int]()  # by length without a template, the work of its bound
-        self._seconds = [0.0]  # by length, those spent on asking about all up to it
+        self._timed = 0, 0.0  # a length, and the seconds spent on asking about all up to it
 
     @property
     def cut_short(self) -> str:
@@ -110,8 +110,8 @@ class Lengths:
                 break
             hops += 1
             self._asked, bound = max(self._asked, min(hops, SHORT)), self.bound(hops)
-            if hops == len(self._seconds):
-                self._seconds.append(self._seconds[-1] + time.monotonic() - started)
+            if hops > self._timed[0]:
+                self._timed = hops, self._timed[1] + time.monotonic() - started
             if bound:
                 last[(hops <= limit) & (fidelity <= bound.fidelity.max())] = hops
             if promised and last.max() < hops:
@@ -125,15 +125,20 @@ class Lengths:
         size, asked = self._size(self._asked), self._asked
         if hops <= SHORT or self._protocol.longer_is_no_better:
             return True
-        power = 1 + math.log2(max(1, size / max(1, self._size(asked // 2))))
+        power = self._power(asked)
         return bool(size * asked / power * (hops / asked) ** power < MOST_WORK) and not self._refusal
 
     def seconds_to_reach(self, hops: int) -> float:
         """Roughly how long it would take to ask about all further lengths up to this."""
-        asked, seconds = len(self._seconds) - 1, self._seconds[-1]
-        power = np.clip(math.log2((seconds + 1e-9) / (self._seconds[asked // 2] + 1e-9)), 2, 4)
+        asked, seconds = self._timed
+        power = max(2, round(self._power(asked)))
+        power += power > 2 and bool(self.oracle.templates.sizes[asked])  # Its steps are made at every start.
         hops = min(hops, SHORT) if self._protocol.longer_is_no_better else hops
         return float(seconds * ((hops / max(1, asked)) ** power - 1))
+
+    def _power(self, hops: int) -> float:
+        """That of the hops, with which the steps of all lengths so far have grown."""
+        return 1 + math.log2(max(1, self._size(hops) / max(1, self._size(hops // 2))))
 
     def _size(self, hops: int) -> int:
         return self.oracle.templates.sizes[hops] + self._sizes[hops]
