@@ -172,10 +172,13 @@ class Mixer:
                 new = [best] if gains @ best > enough else []
             if not new:
                 break
-            for places in (np.arange(len(gains)).repeat(counts) for counts in new):
-                self._phases[tuple(sorted(table.placements[place] for place in places))] = places
+            for counts in new:
+                self._add_phase(np.arange(len(gains)).repeat(counts))
             mix = self._mixed(program, form) or mix
         return mix
+
+    def _add_phase(self, places: Ints) -> None:
+        self._phases[tuple(sorted(self.table.placements[place] for place in places))] = places
 
     def _mixed(self, program: Program, form: MatrixForm, *, substitute: bool = True) -> Mix | None:
         """The optimum over the phases at hand. Its columns are phases, options, and idle placements."""
@@ -255,8 +258,7 @@ class Mixer:
         gains = table.gains(mix.weights)
         for phase in mix.phases:
             if more := filling(self.options.resources, phase, table.lanes, gains):
-                places = np.r_[self._phases[phase], more]
-                self._phases[tuple(sorted(table.placements[place] for place in places))] = places
+                self._add_phase(np.r_[self._phases[phase], more])
         return (len(self._phases) > known and self._mixed(program, MatrixForm.of(program))) or mix
 
     def _sparse(self, mix: Mix, scales: Scales) -> Mix:

@@ -13,6 +13,7 @@ from qmcf.components.appraisal import Usage
 from qmcf.domain.fibre import capacity, holding_times
 from qmcf.domain.reach import shared_fibres
 from qmcf.domain.scenario import Scenario, least_fidelity
+from qmcf.domain.state import werner
 
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]
@@ -120,6 +121,16 @@ class Problem:
         return inverse(self.room)
 
     @cached_property
+    def link_loss(self) -> Floats:
+        """By link, `-ln W` of its pairs."""
+        return loss_of(werner(np.array([link.fidelity for link in self.scenario.network.links])))
+
+    @cached_property
+    def swap_loss(self) -> Floats:
+        """By node, what a swap there adds to `-ln W`."""
+        return loss_of(werner(np.array([node.swap_fidelity for node in self.scenario.network.nodes])))
+
+    @cached_property
     def arcs(self) -> Arcs:
         """The directions in which live links can be crossed."""
         return self.arcs_of(np.flatnonzero(self.room))
@@ -191,6 +202,11 @@ def members(first: Ints, groups: Ints) -> tuple[Ints, Ints]:
     counts = ends - first.take(groups)
     which = np.arange(len(groups)).repeat(counts)
     return which, np.arange(len(which)) + (ends - counts.cumsum()).take(which)
+
+
+def loss_of(werner: Floats) -> Floats:
+    """`-ln W`, rounded down so that a route's sum is the same in any order."""
+    return np.floor(-np.log(np.maximum(werner, 1e-300)) * 2.0**52) / 2.0**52
 
 
 def inverse(values: Floats) -> Floats:

@@ -35,7 +35,7 @@ from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
 # Each takes the demands that those before it left unsettled.
 METHODS: tuple[type[Method], ...] = Listing, BellmanFord, LabelSetting, SwapTrees, Walks
 _FEW_HOPS, _MANY_PICKS = 10, 100  # Beyond both, `NarrowFirst` goes before them.
-_ASKING = 0.3, 0.7  # the part of the time left that asking about all lengths may take: at first, and later
+_ASK_EARLY, _ASK_LATE = 0.3, 0.7  # the part of the time left that asking about all lengths may take
 _DETOUR = 1.5  # times the hops between a demand's ends, that are asked about in any case
 _PLANS_FIRST = 0.3  # of a time limit. Only then is a bound worth asking the protocol about every length.
 
@@ -90,7 +90,7 @@ class Pricing:
     @property
     def _slow_to_ask(self) -> bool:
         """Whether asking about all lengths would take much of the time that is left."""
-        share = _ASKING[self._clock.used > _PLANS_FIRST and not self.guesses]
+        share = _ASK_LATE if self._clock.used > _PLANS_FIRST and not self.guesses else _ASK_EARLY
         return self.lengths.seconds_to_reach(self.problem.hop_limit.max()) > share * self._clock.left
 
     def _enough(self, hops: int) -> bool:
@@ -309,6 +309,10 @@ class Pricing:
             self._known.learn(sub)
         if exhaustive and len(demands) and not sub.is_done:
             self.obstacle = self._why_unsettled(sub)
+        self._leave_longer(sub, of_any_length)
+
+    def _leave_longer(self, sub: Subproblem, of_any_length: Floats) -> None:
+        """Bound the routes that are longer than the protocol has been asked about."""
         if len(longer := np.flatnonzero((sub.incumbent < np.inf) & self._longer)):
             free = np.inf if sub.negative_prices else sub.bound(longer, 0.0, 1.0)
             sub.leave(longer, np.minimum(of_any_length[longer], free))

@@ -43,7 +43,8 @@ class NarrowFirst(Method):
                 continue
             trial = sub.narrowed(width, effort)  # Its bounds would hold only for the picks that it tries.
             self._try(trial, demands)
-            self._width = self._width if effort == Effort.MODERATE else min(width, NARROW)
+            if effort != Effort.MODERATE:
+                self._width = min(width, NARROW)
             self.remember(Path(*column[:3], np.inf) for column in trial.improving)
             sub.improving += trial.improving
             sub.columns |= trial.columns

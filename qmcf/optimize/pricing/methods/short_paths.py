@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qmcf.domain.state import werner
 from qmcf.optimize.pricing.graph.shortest import ShortestPaths
-from qmcf.optimize.pricing.methods.swap_trees.shapes import loss_of
 from qmcf.optimize.pricing.picking import Path
-from qmcf.optimize.problem import Floats, Problem
+from qmcf.optimize.problem import Floats, Problem, loss_of
 
 # Of the loss of fidelity and of the swaps' failures, each in units of the price of the path of least loss.
 _WEIGHTS = (0, 0), (0.1, 0.1), (0.5, 0), (0, 1), (2, 0.5), (8, 0), (0, 100)
@@ -20,8 +18,7 @@ class ShortPaths:
 
     def __init__(self, problem: Problem, prices: Floats) -> None:
         network, self._problem, self._prices = problem.scenario.network, problem, prices
-        loss = loss_of(werner(np.array([link.fidelity for link in network.links])))
-        noise = loss_of(werner(np.array([node.swap_fidelity for node in network.nodes])))
+        loss, noise = problem.link_loss, problem.swap_loss
         failure = loss_of(np.array([node.swap_success for node in network.nodes])) * problem.relays
         self._by_price = graph = ShortestPaths(problem, prices)
         self._by_loss = ShortestPaths(problem, np.where(prices < np.inf, loss + _HOP, np.inf))

@@ -13,7 +13,6 @@ import numpy as np
 
 from qmcf.base.clock import OutOfTimeError
 from qmcf.components.objective import Worth
-from qmcf.domain.state import werner
 from qmcf.domain.steps import EITHER, PAIR, PURIFY, SWAP
 from qmcf.optimize.pricing.methods.lagrangian.tables import (
     LINK,
@@ -26,7 +25,7 @@ from qmcf.optimize.pricing.methods.lagrangian.tables import (
     trace,
 )
 from qmcf.optimize.pricing.methods.method import Method, SearchSpace
-from qmcf.optimize.pricing.methods.swap_trees.shapes import fidelity_at, loss_of
+from qmcf.optimize.pricing.methods.swap_trees.shapes import fidelity_at
 from qmcf.optimize.pricing.picking import Path
 from qmcf.optimize.pricing.quick_picks import Tree
 from qmcf.optimize.pricing.subproblem import Subproblem
@@ -52,8 +51,7 @@ class Lagrangian(Method):
     def __init__(self, space: SearchSpace) -> None:
         super().__init__(space)
         network = self._problem.scenario.network
-        self._loss = loss_of(werner(np.array([link.fidelity for link in network.links])))
-        self._noise = loss_of(werner(np.array([node.swap_fidelity for node in network.nodes])))
+        self._loss, self._noise = self._problem.link_loss, self._problem.swap_loss
         self._success = np.array([node.swap_success for node in network.nodes])
         self._worths: dict[Worth, Floats] = {}
         self.paths: list[Path] = []

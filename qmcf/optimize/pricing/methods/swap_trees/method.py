@@ -28,7 +28,7 @@ from qmcf.optimize.pricing.methods.swap_trees.hops import most_hops
 from qmcf.optimize.pricing.methods.swap_trees.joining import join
 from qmcf.optimize.pricing.methods.swap_trees.request import Request
 from qmcf.optimize.pricing.methods.swap_trees.search import MAX_COST_RATIO, Search
-from qmcf.optimize.pricing.methods.swap_trees.shapes import Shapes, fidelity_at, loss_of
+from qmcf.optimize.pricing.methods.swap_trees.shapes import Shapes, fidelity_at
 from qmcf.optimize.pricing.picking import PLAIN
 from qmcf.optimize.pricing.subproblem import Subproblem
 from qmcf.optimize.problem import Flags, Floats, Ints, Problem, inverse
@@ -107,9 +107,7 @@ class _Trees:
         nodes = problem.scenario.network.nodes
         success = np.array([node.swap_success for node in nodes])
         self._tries = np.where(success > 0, np.minimum(inverse(success), 1e300), np.inf)
-        self._noise = (
-            loss_of(werner(np.array([node.swap_fidelity for node in nodes]))) * shapes.multiplicative
-        )
+        self._noise = problem.swap_loss * shapes.multiplicative
         self._graph = ShortestPaths(problem, shapes.at_best[1])
         self._loss = self._loss_to = self._hops = np.zeros((0, 0))  # by pair of nodes, once measured
         self._most_loss = _ROUNDING - np.log(np.maximum(werner(problem.fidelity), 1e-300))

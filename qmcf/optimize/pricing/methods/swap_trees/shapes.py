@@ -11,15 +11,10 @@ from qmcf.domain.state import from_werner
 from qmcf.domain.steps import EITHER, LINK, NOT_WERNER, SWAP, Step, bottom_up
 from qmcf.optimize.pricing.oracle.lengths import Lengths
 from qmcf.optimize.pricing.oracle.patterns import FEW_WAYS, link_picks
-from qmcf.optimize.problem import Floats, Problem
+from qmcf.optimize.problem import Floats, Problem, loss_of
 
 FEW_SPLITS = 3  # A step with more is taken for a choice among all orders.
 _TRIED = 6  # lengths, to tell which of the two a protocol has
-
-
-def loss_of(werner: Floats) -> Floats:
-    """`-ln W`, rounded down so that a route's sum is the same in any order."""
-    return np.floor(-np.log(np.maximum(werner, 1e-300)) * 2.0**52) / 2.0**52
 
 
 def fidelity_at(loss: Floats) -> Floats:
